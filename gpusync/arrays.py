@@ -1,0 +1,39 @@
+"""Small array helpers that several layers share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def starts_of(lengths: Array) -> Array:
+    """Where each piece starts when pieces of these lengths lie end to end."""
+    return np.cumsum(lengths) - lengths
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of `arange(start, start + length)`."""
+    return np.repeat(starts - starts_of(lengths), lengths) + np.arange(lengths.sum())
+
+
+def take_ranges(values: Array, starts: Array, lengths: Array) -> Array:
+    """`values[ranges(starts, lengths)]`, by slices where the pieces are long enough for that to be faster."""
+    if 0 < len(starts) * 200 < lengths.sum():
+        pieces = [values[a : a + n] for a, n in zip(starts.tolist(), lengths.tolist(), strict=True)]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    return values[ranges(starts, lengths)]
+
+
+def exprel(x: Array) -> Array:
+    """(e^x - 1) / x, which is 1 at 0."""
+    safe = np.where(x == 0, 1.0, np.minimum(x, 650.0))
+    return np.where(x == 0, 1.0, np.expm1(safe) / safe)
+
+
+def logrel(x: Array) -> Array:
+    """ln(1 + x) / x, which is 1 at 0."""
+    safe = np.where(x == 0, 1.0, x)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(x == 0, 1.0, np.log1p(safe) / safe)

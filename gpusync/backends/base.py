@@ -1,0 +1,152 @@
+"""What every back end takes and gives."""
+
+import threading
+import time
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.plan import Part
+
+NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT = range(5)
+
+# Streams whose length differs between realizations. An outcome says how many rows each of them has.
+RAGGED_STREAMS = ("histograms", "spikes", "events", "observed")
+OUTCOME_COLUMNS = {
+    "status": np.int8,
+    "convergence_time": np.float64,
+    "period": np.float64,
+    "end_time": np.float64,
+    "n_events": np.int64,
+    "n_firings": np.int64,
+}
+RECORD_COLUMNS = {
+    "histograms": {"value": np.int64, "size_count": np.int64, "sweeps_count": np.int64},
+    "spikes": {"time": np.float64, "unit": np.int32},
+    "events": {"time": np.float64, "size": np.int64, "sweeps": np.int64},
+}
+
+
+@dataclass
+class Table:
+    """Rows of one stream, in pieces. Each piece continues its job's record at row `first`.
+
+    A piece says where it belongs, so it may arrive twice or out of order, as after a crash, without harm.
+    """
+
+    jobs: Array
+    first: Array
+    rows: Array
+    columns: dict[str, Array]
+
+    @staticmethod
+    def one_row_each(jobs: Array, columns: dict[str, Array]) -> "Table":
+        return Table(jobs, np.zeros_like(jobs), np.ones_like(jobs), columns)
+
+    @staticmethod
+    def joined(tables: list["Table"]) -> "Table":
+        columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in tables[0].columns}
+        jobs, first, rows = (
+            np.concatenate([getattr(table, name) for table in tables]) for name in ("jobs", "first", "rows")
+        )
+        return Table(jobs, first, rows, columns)
+
+
+@dataclass
+class Snapshot:
+    """Unfinished realizations, in a form that only back ends of the same `format` can continue."""
+
+    format: str
+    jobs: Array
+    arrays: dict[str, Array]
+
+
+@dataclass
+class Harvest:
+    """New rows by stream. A job's row in "outcome" comes after all its other rows, and a snapshot after all
+    that its realizations have written so far."""
+
+    backend: str
+    tables: dict[str, Table] = field(default_factory=dict)
+    snapshot: Snapshot | None = None
+    under_way: dict[int, float] = field(default_factory=dict)  # by runner: the progress of unfinished realizations
+
+    @property
+    def finished(self) -> Array:
+        return self.tables["outcome"].jobs if "outcome" in self.tables else np.zeros(0, np.int64)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for table in self.tables.values() for column in table.columns.values())
+
+
+@dataclass
+class Work:
+    """The jobs of a part from `start` to `stop`, less those that are `done`. Some may be under way already."""
+
+    start: int
+    stop: int
+    done: Array | None = None
+    snapshots: list[Snapshot] = field(default_factory=list)  # oldest first
+
+    def continuable(self, part: Part, format_name: str) -> tuple[list[tuple[Snapshot, Array]], Array | None]:
+        """The rows of snapshots to go on from, and the mask of all jobs that need no fresh start."""
+        usable = [snapshot for snapshot in self.snapshots if snapshot.format == format_name]
+        if not usable:
+            return [], self.done
+        skip = np.zeros(self.stop - self.start, dtype=bool) if self.done is None else self.done.copy()
+        found = []
+        for snapshot in reversed(usable):
+            index = part.index_of(snapshot.jobs) - self.start
+            rows = np.flatnonzero((index >= 0) & (index < len(skip)))
+            rows = rows[~skip[index[rows]]]
+            skip[index[rows]] = True
+            if rows.size:
+                found.append((snapshot, rows))
+        return found, skip
+
+    def pieces(self, length: int) -> Iterable["Work"]:
+        """The same work in pieces of at most `length` jobs, without those in which all is done."""
+        for start in range(self.start, self.stop, length):
+            stop = min(start + length, self.stop)
+            done = None if self.done is None else self.done[start - self.start : stop - self.start]
+            if done is None or not done.all():
+                yield Work(start, stop, done, self.snapshots)
+
+
+@dataclass
+class Control:
+    """When `stop` is set, a back end gives a last snapshot and returns."""
+
+    checkpoint_seconds: float = 30.0
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+class Timer:
+    """Tells when an interval has passed since it last did so."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.since = seconds, time.monotonic()
+
+    def is_due(self) -> bool:
+        due = time.monotonic() - self.since >= self.seconds
+        if due:
+            self.since = time.monotonic()
+        return due
+
+
+class Backend(Protocol):
+    name: str
+
+    def describe(self) -> str: ...
+
+    def prepare(self, part: Part) -> None:
+        """Compiles what the part needs, or raises BackendError."""
+
+    def host_memory(self, part: Part) -> int:
+        """The least that running the part takes, in bytes."""
+
+    def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]: ...

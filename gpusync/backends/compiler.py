@@ -1,0 +1,129 @@
+"""Compiles the kernels with the system's C++ compiler, into a cache that many processes and machines can share."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+from gpusync.errors import BackendError
+
+# Contraction would fuse a * b + c on some processors and not on others.
+FLAGS = (
+    "-std=c++17",
+    "-O2",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-strict-aliasing",
+    "-fwrapv",
+    "-fPIC",
+    "-shared",
+)
+_TUNING = ("-march=native", "-ftree-vectorize")
+_PROCESSOR_KEYS = ("vendor_id", "model name", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
+
+
+def how_to_install() -> str:
+    commands = {
+        "apt-get": "sudo apt-get install g++",
+        "dnf": "sudo dnf install gcc-c++",
+        "xcode-select": "xcode-select --install",
+    }
+    found = next((command for tool, command in commands.items() if shutil.which(tool)), "conda install cxx-compiler")
+    return f"install a C++ compiler with `{found}`, or name one in CXX"
+
+
+def find_compiler() -> list[str]:
+    named = shlex.split(os.environ.get("CXX", ""))
+    for command in [named] if named else [["c++"], ["g++"], ["clang++"]]:
+        if path := shutil.which(command[0]):
+            return [path, *command[1:]]
+    problem = f"the compiler {named[0]!r} that CXX names was not found" if named else "no C++ compiler was found"
+    raise BackendError(f"{problem}; for the speed of the cpu back end, {how_to_install()}")
+
+
+@cache
+def processor() -> dict[str, str]:
+    """What identifies the instruction set. Nodes of a cluster share a home folder, but not always that."""
+    found = {"machine": platform.machine(), "system": platform.system(), "libc": "".join(platform.libc_ver())}
+    try:
+        with Path("/proc/cpuinfo").open(encoding="utf-8", errors="replace") as lines:
+            for line in iter(lines.readline, "\n"):
+                if not line:
+                    break
+                key, _, value = (part.strip() for part in line.partition(":"))
+                if key in _PROCESSOR_KEYS:
+                    found[key] = value
+    except OSError:
+        found["host"] = platform.node()
+    return found
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GPUSYNC_CACHE_DIR") or platformdirs.user_cache_dir("gpusync"))
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+def _cached(folder: Path, key: str) -> ctypes.CDLL | None:
+    """A library's name ends in the digest of its contents, so a damaged one is never loaded."""
+    for path in folder.glob(f"{key}-*.so"):
+        try:
+            if path.stem.endswith(_digest(path.read_bytes())):
+                return ctypes.CDLL(str(path))
+        except OSError:
+            continue
+    return None
+
+
+def _compile(command: list[str], source: str, folder: Path) -> Path:
+    (folder / "kernel.cpp").write_text(source, encoding="utf-8")
+    for tuning in (_TUNING, ()):  # not every compiler knows its processor
+        arguments = [command[0], *FLAGS, *tuning, *command[1:], "kernel.cpp", "-o", "kernel.so"]
+        # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
+        done = subprocess.run(
+            arguments, cwd=folder, capture_output=True, text=True, errors="replace", start_new_session=True
+        )
+        if done.returncode == 0 and (folder / "kernel.so").exists():
+            return folder / "kernel.so"
+    raise BackendError(f"{command[0]} could not compile the kernels; {how_to_install()}\n{done.stderr[:3000]}".strip())
+
+
+def _publish(library: Path, folder: Path, key: str) -> Path:
+    """Moves a library into the cache in one step, so that no process sees half of it."""
+    data = library.read_bytes()
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as staging:
+        (Path(staging) / "kernel.so").write_bytes(data)
+        return (Path(staging) / "kernel.so").replace(folder / f"{key}-{_digest(data)}.so")
+
+
+_loaded: dict[str, ctypes.CDLL] = {}
+
+
+def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
+    command = [*find_compiler(), *extra_flags]
+    status = Path(command[0]).stat()
+    key = _digest(repr((source, command, FLAGS, _TUNING, status.st_size, status.st_mtime_ns, processor())).encode())
+    library = _loaded.get(key) or _cached(cache_folder(), key)
+    if library is None:
+        try:
+            with tempfile.TemporaryDirectory(prefix="gpusync-") as folder:
+                built = _compile(command, source, Path(folder))
+                try:
+                    library = ctypes.CDLL(str(_publish(built, cache_folder(), key)))
+                except OSError:  # a cache that cannot be written costs time, not the run
+                    library = ctypes.CDLL(str(built))
+        except OSError as error:
+            raise BackendError(f"{command[0]} could not build the kernels: {error}") from None
+    _loaded[key] = library
+    return library

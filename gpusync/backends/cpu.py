@@ -1,0 +1,118 @@
+"""The kernels on CPU threads. Each thread is one slot, and takes the next realization from a shared counter."""
+
+import ctypes
+import queue
+import threading
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import Control, Harvest, Work
+from gpusync.backends.compiler import find_compiler, load_library
+from gpusync.backends.kernel.layout import layout_of
+from gpusync.backends.kernel.pool import pool_size
+from gpusync.backends.kernel.runner import Jobs, Runner
+from gpusync.backends.kernel.variant import variant_of
+from gpusync.machine import available_memory, usable_cores
+from gpusync.plan import Part
+
+
+class HostDevice:
+    name = "cpu"
+    first_budget = 1 << 18
+
+    def __init__(self, source: str) -> None:
+        self.kernel = load_library(source).advance_slots
+        self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p], None
+
+    def zeros(self, count: int, dtype: Any) -> Array:
+        # Aligned to a cache line and padded by one, so that two threads never write to the same line.
+        size = count * np.dtype(dtype).itemsize
+        padded = np.zeros(size + 128, np.uint8)
+        return padded[-padded.ctypes.data % 64 :][:size].view(dtype)
+
+    def upload(self, array: Array) -> Array:
+        return array
+
+    def download(self, buffer: Array) -> Array:
+        return buffer
+
+    def write(self, buffer: Array, array: Array) -> None:
+        if buffer.ctypes.data != array.ctypes.data:
+            buffer[:] = array
+
+    def address(self, buffer: Array) -> int:
+        return buffer.ctypes.data
+
+    def launch(self, arguments: Array, slots: int) -> None:
+        self.kernel(arguments.ctypes.data)  # ctypes lets go of the GIL
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.compiler = find_compiler()[0]
+        self.threads = threads or usable_cores()
+
+    def describe(self) -> str:
+        return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {Path(self.compiler).name})"
+
+    def prepare(self, part: Part) -> None:
+        load_library(variant_of(part, "cpu").source())
+
+    def host_memory(self, part: Part) -> int:
+        # What has been drained from the pool waits to be written, in up to three copies.
+        return layout_of(part, variant_of(part, "cpu")).slot_bytes + 3 * pool_size(part, 1).nbytes
+
+    def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
+        layout = layout_of(part, variant_of(part, "cpu"))
+        device = HostDevice(layout.variant.source())
+        jobs = Jobs.of(device, part, layout, work)
+        # Threads take suspended realizations one at a time.
+        jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
+        fitting = max(1, int(0.8 * available_memory()) // self.host_memory(part))
+        count = min(self.threads, work.stop - work.start, fitting)
+        yield from _in_threads([Runner(device, part, layout, jobs, 1) for _ in range(count)], control)
+
+
+def _in_threads(runners: list[Runner], control: Control) -> Generator[Harvest, None, None]:
+    """The runners' harvests. The queue is short, so a slow disk holds them back instead of filling memory."""
+    harvests: queue.Queue[Harvest | BaseException | None] = queue.Queue(len(runners))
+    abandoned = threading.Event()
+
+    def work(runner: Runner) -> None:
+        try:
+            for harvest in runner.run(control):
+                harvests.put(harvest)
+                if abandoned.is_set():
+                    break
+        except BaseException as error:
+            harvests.put(error)
+        harvests.put(None)
+
+    running = 0
+    try:
+        for runner in runners:
+            try:
+                threading.Thread(target=work, args=(runner,), daemon=True).start()
+            except RuntimeError:  # the system's limit on threads
+                if not running:
+                    raise
+                break
+            running += 1
+        while running:
+            item = harvests.get()
+            if isinstance(item, BaseException):
+                raise item
+            if item is None:
+                running -= 1
+            else:
+                yield item
+    finally:
+        abandoned.set()
+        while running:
+            running -= harvests.get() is None

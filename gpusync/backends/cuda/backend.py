@@ -1,0 +1,140 @@
+"""Runs the kernels on the current CUDA device."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import Control, Harvest, Work
+from gpusync.backends.cuda.driver import describe_device, how_to_mend, limits_of, open_cupy
+from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of
+from gpusync.backends.cuda.selfcheck import check_against_host
+from gpusync.backends.kernel.pool import pool_size
+from gpusync.backends.kernel.runner import Jobs, Runner
+from gpusync.errors import BackendError, GpusyncError
+from gpusync.machine import available_memory, in_bytes
+from gpusync.plan import Part
+
+_DEFAULT_SHARED_LIMIT = 48 * 1024
+
+
+class CudaDevice:
+    name = "cuda"
+    first_budget = 256  # a launch grows from here to a tenth of a second
+
+    def __init__(self, cupy: Any, kernel: Any, geometry: Geometry) -> None:
+        self.cupy, self.kernel, self.geometry = cupy, kernel, geometry
+
+    def zeros(self, count: int, dtype: Any) -> Any:
+        return self.cupy.zeros(count, dtype=dtype)
+
+    def upload(self, array: Array) -> Any:
+        buffer = self.cupy.empty(array.size, dtype=array.dtype)
+        self.write(buffer, array)
+        return buffer
+
+    def download(self, buffer: Any) -> Array:
+        return buffer.get()
+
+    def write(self, buffer: Any, array: Array) -> None:
+        buffer.set(np.ascontiguousarray(array).ravel())
+
+    def address(self, buffer: Any) -> int:
+        return buffer.data.ptr
+
+    def launch(self, arguments: Array, slots: int) -> None:
+        grid, block = (self.geometry.blocks(slots),), (self.geometry.block_threads,)
+        # CuPy passes a host array of one element by value, as the struct that the kernel takes.
+        self.kernel(grid, block, (arguments.reshape(1),), shared_mem=self.geometry.shared_bytes)
+        self.cupy.cuda.runtime.deviceSynchronize()
+
+
+class CudaBackend:
+    name = "cuda"
+
+    def __init__(self, mapping: str | None = None) -> None:
+        self.cupy, self.mapping = open_cupy(), mapping
+        try:
+            self.properties = self.cupy.cuda.runtime.getDeviceProperties(self.cupy.cuda.runtime.getDevice())
+        except RuntimeError as error:
+            raise BackendError(f"the GPU cannot be opened ({error})") from None
+        if self.properties["major"] < 7:
+            raise BackendError(f"{describe_device(self.properties)} is too old; the kernels need sm_70 or later")
+        self.limits = limits_of(self.properties)
+        self._kernels: dict[str, Any] = {}
+
+    def describe(self) -> str:
+        return f"cuda ({describe_device(self.properties)})"
+
+    def _compile(self, source: str) -> Any:
+        try:
+            return self.cupy.RawModule(code=source, options=OPTIONS).get_function(KERNEL_NAME)
+        except Exception as error:  # NVRTC's errors, and those of a missing library, share no base class
+            raise BackendError(f"CuPy could not compile the kernels; {how_to_mend()}\n{str(error)[:2000]}") from None
+
+    def _device(self, part: Part) -> CudaDevice:
+        geometry = geometry_of(part, self.limits, self.mapping)
+        source = geometry.layout.variant.source()
+        is_new = source not in self._kernels
+        device = CudaDevice(self.cupy, self._compile(source) if is_new else self._kernels[source], geometry)
+        with self._reported():
+            if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
+                device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
+            if is_new:
+                check_against_host(part, lambda small, work, control: self._run(device, small, work, control))
+        self._kernels[source] = device.kernel
+        return device
+
+    def prepare(self, part: Part) -> None:
+        self._device(part)
+
+    def host_memory(self, part: Part) -> int:
+        """For a snapshot of one slot, and for what is drained from the pool."""
+        return 2 * geometry_of(part, self.limits, self.mapping).layout.slot_bytes + 3 * pool_size(part, 2).nbytes
+
+    def _slots(self, device: CudaDevice, part: Part, jobs: int) -> int:
+        """As many as can be resident at once, since each takes new realizations until none is left."""
+        geometry = device.geometry
+        blocks = self.limits.resident_blocks(geometry.block_threads, device.kernel.num_regs, geometry.shared_bytes)
+        slots = min(jobs, max(blocks, 1) * self.limits.sms * geometry.slots_per_block)
+        self.cupy.get_default_memory_pool().free_all_blocks()
+        # Half is left for queues that grow. A snapshot passes through the host twice.
+        room = min(self.cupy.cuda.runtime.memGetInfo()[0] // 2, available_memory() // 3)
+        while slots > 1 and slots * geometry.layout.slot_bytes + pool_size(part, slots).nbytes > room:
+            slots = slots * 3 // 4
+        return slots
+
+    def _run(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
+        """Out of memory, it starts the unfinished realizations again in fewer slots, which changes no result."""
+        done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
+        layout, slots = device.geometry.layout, self._slots(device, part, len(done))
+        while True:
+            try:
+                jobs = Jobs.of(device, part, layout, Work(work.start, work.stop, done, work.snapshots))
+                for harvest in Runner(device, part, layout, jobs, slots).run(control):
+                    done[part.index_of(harvest.finished) - work.start] = True
+                    yield harvest
+                return
+            except self.cupy.cuda.memory.OutOfMemoryError:
+                if slots == 1:
+                    raise GpusyncError(
+                        f"one realization, of {in_bytes(layout.slot_bytes)} and its pulses in flight, does not fit "
+                        "in the GPU's free memory; use --backend cpu"
+                    ) from None
+            slots //= 2
+            self.cupy.get_default_memory_pool().free_all_blocks()
+
+    @contextmanager
+    def _reported(self) -> Iterator[None]:
+        try:
+            yield
+        except (self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError) as error:
+            raise GpusyncError(
+                f"the GPU failed ({error}); `gpusync doctor` tests it, and --backend cpu avoids it"
+            ) from None
+
+    def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
+        with self._reported():
+            yield from self._run(self._device(part), part, work, control)

@@ -1,0 +1,55 @@
+"""How realizations are laid onto a GPU: a thread, a warp or a block for each."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+from gpusync.backends.cuda.limits import Limits
+from gpusync.backends.kernel.layout import Layout, layout_of
+from gpusync.backends.kernel.source import constant
+from gpusync.backends.kernel.variant import Mapping, variant_of
+from gpusync.plan import Part
+
+LARGEST_FOR_A_THREAD = 16
+LARGEST_FOR_A_WARP = 1 << 14
+_FEWEST_RESIDENT_WARPS = 8  # shared memory is given up sooner than go below this
+# No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
+OPTIONS = ("--std=c++17", "--fmad=false")
+KERNEL_NAME = "advance_slots"
+
+
+@dataclass(frozen=True)
+class Geometry:
+    layout: Layout
+    slots_per_block: int
+    shared_bytes: int
+
+    @property
+    def block_threads(self) -> int:
+        return self.layout.variant.block_threads
+
+    def blocks(self, slots: int) -> int:
+        return -(-slots // self.slots_per_block)
+
+
+def choose_mapping(part: Part, limits: Limits) -> Mapping:
+    if part.size <= LARGEST_FOR_A_THREAD:
+        return "thread"
+    # With too few realizations to fill the device, a whole block for each costs nothing.
+    few = part.size >= 1024 and part.jobs <= 2 * limits.sms
+    return "block" if few or part.size > LARGEST_FOR_A_WARP else "warp"
+
+
+def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
+    """The group engine has no work to share, so it takes a thread whatever is asked."""
+    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
+    threads = {"thread": 64, "warp": 64, "block": 256 if part.size > 256 else 64}[mapping]
+    variant = replace(variant_of(part, mapping), block_threads=threads)
+    layout = layout_of(part, variant)
+    if mapping == "thread":
+        return Geometry(layout, threads, 0)
+    teams = threads // 32 if mapping == "warp" else 1
+    scratch, with_state = (teams * (constant("TEAM_SCRATCH_BYTES") + hot) for hot in (0, layout.hot_bytes))
+    warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
+    if with_state > limits.shared_per_block or warps < _FEWEST_RESIDENT_WARPS:
+        return Geometry(layout, teams, scratch)
+    return Geometry(replace(layout, variant=replace(variant, shared_state=True)), teams, with_state)

@@ -1,0 +1,117 @@
+"""The arrays of one slot's workspace."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.kernel.source import constant, struct
+from gpusync.backends.kernel.variant import Variant
+from gpusync.plan import Part
+
+MOST_BINS = 4096
+FIRST_QUEUE_CAPACITY = 8
+# These are empty between sweeps or rebuilt in each launch, so a snapshot leaves them out.
+_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "buckets"}
+_TRANSIENT |= {"sorted_key", "late_key", "late_unit"}
+
+
+def bins_of(part: Part) -> int:
+    return min(max(part.size + 1, 4), MOST_BINS)
+
+
+def history_depth(part: Part) -> int:
+    """A deeper history often saves a second pass to date the convergence, which is worth it while it is small."""
+    needed = part.longest_cycle + 1 if part.stop == "locked" else 2
+    return max(needed, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2) if part.stop == "locked" else needed
+
+
+def late_capacity(part: Part) -> int:
+    return part.size // 16 + 32
+
+
+def bucket_count(part: Part) -> int:
+    return (2 if part.size < 1 << 16 else 1) * part.size if part.engine == "groups" else part.size // 8 + 64
+
+
+def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
+    """The element size and the length of each array that the variant uses."""
+    size, general, calendar = part.size, variant.engine == "general", variant.agenda == "calendar"
+    sorting = {"sorted_unit": (4, size), "buckets": (4, bucket_count(part))}
+    common = {"key": (8, size), "tally": (8, 2 * bins_of(part))}
+    if variant.engine == "groups":
+        return common | sorting | {"level": (8, size), "group_size": (4, size), "fronts": (4, size * variant.records)}
+    nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
+    arrays = common | {
+        "level": (8, size * general),
+        "since": (8, size * general),
+        "pulse_sum": (8, size * general),
+        "marked": (4, size * (general or variant.one_by_one)),
+        "stamp": (4, size * variant.stamps),
+        "node": (8, nodes),
+        "node_marked": (4, nodes),
+        "node_lists": (4, nodes),
+        "fronts": (4, 2 * (size + 1)),
+        "emitted": (8, size * (variant.proportional or variant.disorder)),
+        "waiting": (8, size * variant.one_by_one),
+        "own_share": (8, size * (variant.topology == "all_to_all")),
+        "current": (8, size * (variant.pulse == "square")),
+        "alpha": (8, 3 * size * (variant.pulse == "alpha")),
+        "tails": (4, 2 * size * variant.slow_reset),
+        "drawn_drive": (8, size * ("drive" in part.disorder)),
+        "drawn_strength": (8, size * ("strength" in part.disorder)),
+        "drawn_delay": (8, part.drawn_delays),
+        "queue_ends": (8, 2 * variant.queues),
+        "history": (8, size * history_depth(part) * variant.history),
+        "history_count": (1, size * variant.history),
+        "streaks": (8, 4 * part.longest_cycle * variant.history),
+    }
+    late = late_capacity(part) + 1
+    return arrays | (
+        sorting | {"sorted_key": (8, size), "late_key": (8, late), "late_unit": (4, late)} if calendar else {}
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    variant: Variant
+    arrays: dict[str, tuple[int, int]]
+    offsets: dict[str, int]
+
+    @property
+    def hot_bytes(self) -> int:
+        return self.offsets["hot_end"]
+
+    @property
+    def workspace_bytes(self) -> int:
+        return self.offsets["end"]
+
+    @property
+    def slot_bytes(self) -> int:
+        """All that one realization takes, with its queues at their first size."""
+        letters = self.variant.queues * FIRST_QUEUE_CAPACITY * struct("Letter").itemsize
+        return self.workspace_bytes + constant("SLOT_STATE_BYTES") + letters
+
+    @property
+    def persistent(self) -> list[str]:
+        rebuilt = {"level"} if self.variant.engine == "groups" else {"sorted_unit"}
+        return [name for name, (_, length) in self.arrays.items() if length and name not in _TRANSIENT | rebuilt]
+
+    def view(self, workspaces: Array, name: str) -> Array:
+        """One array of every slot, with the axes (tile, slot in the tile, element)."""
+        (itemsize, length), lanes = self.arrays[name], self.variant.interleave
+        tiles = workspaces.reshape(-1, lanes * self.workspace_bytes)
+        start = self.offsets[name] * lanes
+        elements = tiles[:, start : start + itemsize * length * lanes].view(np.dtype(f"u{itemsize}"))
+        return elements.reshape(len(tiles), length, lanes).transpose(0, 2, 1)
+
+
+def layout_of(part: Part, variant: Variant) -> Layout:
+    arrays, offsets, position = _arrays(part, variant), {}, 0
+    for name in struct("Offsets").names or ():
+        offsets[name] = position
+        itemsize, length = arrays.get(name, (0, 0))
+        position += -(-itemsize * length // 16) * 16
+        if variant.mapping == "cpu" and length >= 512:
+            position += 64  # keeps the same element of two arrays out of one cache set
+    return Layout(variant, arrays, offsets)

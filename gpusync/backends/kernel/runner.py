@@ -1,0 +1,189 @@
+"""Launches the kernel again and again on a set of slots, and empties them in between."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import Control, Harvest, Snapshot, Timer, Work
+from gpusync.backends.kernel.arguments import constant_arrays, constant_fields
+from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
+from gpusync.backends.kernel.pool import pool_size, tables_of
+from gpusync.backends.kernel.source import constant, fingerprint, struct
+from gpusync.plan import Part
+from gpusync.plan.grains import ONE
+from gpusync.plan.part import REALIZATION_BITS
+
+LAUNCH_SECONDS = 0.1
+_LETTER_WORDS = 3
+
+
+class Device(Protocol):
+    """The memory that a kernel runs in. Buffers are flat arrays."""
+
+    name: str
+    first_budget: int
+
+    def zeros(self, count: int, dtype: Any) -> Any: ...
+
+    def upload(self, array: Array) -> Any: ...
+
+    def download(self, buffer: Any) -> Array:
+        """The buffer's contents, which may share its memory."""
+
+    def write(self, buffer: Any, array: Array) -> None: ...
+
+    def address(self, buffer: Any) -> int: ...
+
+    def launch(self, arguments: Array, slots: int) -> None:
+        """Returns when the kernel has ended."""
+
+
+def snapshot_format() -> str:
+    return f"kernel-{fingerprint()}"
+
+
+@dataclass
+class Jobs:
+    """What the runners of one piece of work share: the model's arrays, and the jobs that are left."""
+
+    fields: dict[str, Any]
+    buffers: list[Any]  # keeps alive what the fields point to
+    suspended: list[tuple[Snapshot, Array]]
+
+    @staticmethod
+    def of(device: Device, part: Part, layout: Layout, work: Work) -> "Jobs":
+        suspended, skip = work.continuable(part, snapshot_format())
+        arrays = constant_arrays(part) | {"next_job": np.array([work.start], dtype=np.int64)}
+        if skip is not None:
+            arrays["skip"] = skip.view(np.uint8)
+        buffers = {name: device.upload(array) for name, array in arrays.items()}
+        fields = constant_fields(part, layout) | {name: device.address(buffer) for name, buffer in buffers.items()}
+        return Jobs(fields | {"first_job": work.start, "last_job": work.stop}, list(buffers.values()), suspended)
+
+
+class Runner:
+    def __init__(self, device: Device, part: Part, layout: Layout, jobs: Jobs, slots: int) -> None:
+        self.device, self.part, self.layout, self.jobs, self.slots = device, part, layout, jobs, slots
+        lanes, pool = layout.variant.interleave, pool_size(part, slots)
+        self.queue_capacity = FIRST_QUEUE_CAPACITY
+        self.buffers = {
+            "slot_states": device.zeros(slots * constant("SLOT_STATE_BYTES") // 8, np.int64),
+            "workspaces": device.zeros(-(-slots // lanes) * lanes * layout.workspace_bytes, np.uint8),
+            "letters": device.zeros(
+                max(1, slots * layout.variant.queues * self.queue_capacity * _LETTER_WORDS), np.int64
+            ),
+            "pool": device.zeros(pool.words, np.int64),
+            "segments": device.zeros(pool.segments * len(struct("Segment")), np.int64),
+            "counters": device.zeros(len(struct("Counters")), np.int64),
+        }
+        self.arguments = np.zeros((), struct("Launch"))
+        sizes = {
+            "slots": slots,
+            "pool_words": pool.words,
+            "page_words": pool.page_words,
+            "segment_capacity": pool.segments,
+        }
+        for name, value in (jobs.fields | sizes).items():
+            self.arguments[name] = value
+        self.budget = device.first_budget
+
+    def _read(self, name: str, count: int | None = None) -> Array:
+        return self.device.download(self.buffers[name][:count])
+
+    def _states(self) -> Array:
+        return self._read("slot_states").reshape(self.slots, -1)
+
+    def _letters(self) -> Array:
+        return self._read("letters").reshape(self.slots, self.layout.variant.queues, self.queue_capacity, _LETTER_WORDS)
+
+    def _launch(self, takes_new_jobs: bool) -> Array:
+        for name, buffer in self.buffers.items():
+            self.arguments[name] = self.device.address(buffer)
+        self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.budget
+        self.arguments["last_job"] = self.jobs.fields["last_job" if takes_new_jobs else "first_job"]
+        self.device.write(self.buffers["counters"], np.zeros(len(struct("Counters")), np.int64))
+        started = time.perf_counter()
+        self.device.launch(self.arguments, self.slots)
+        ratio = LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6)
+        counters = self._read("counters").view(struct("Counters"))[0].copy()
+        if counters["tired"] or ratio < 1:
+            self.budget = max(64, int(self.budget * min(max(ratio, 1 / 8), 4)))
+        return counters
+
+    def _drain(self, counters: Array) -> Harvest:
+        count = min(counters["segments"], self.arguments["segment_capacity"])
+        if not count:
+            return Harvest(self.device.name)
+        segments = self._read("segments", count * len(struct("Segment"))).view(struct("Segment"))
+        words = self._read("pool", min(counters["words"], self.arguments["pool_words"]))
+        return Harvest(self.device.name, tables_of(self.part, segments, words))
+
+    def _lengthen_queues(self, capacity: int) -> None:
+        """A position indexes a queue modulo its capacity, so repeating the queue keeps every letter in place."""
+        if capacity > self.queue_capacity:
+            longer = np.tile(self._letters(), (1, 1, capacity // self.queue_capacity, 1))
+            self.buffers["letters"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
+
+    def _progress(self) -> float:
+        """How far the unfinished realizations have come towards their longest time, summed."""
+        states = self._read("slot_states", min(self.slots, 256) * constant("SLOT_STATE_BYTES") // 8)
+        jobs, origins = states.reshape(min(self.slots, 256), -1)[:, :2].T.copy()
+        max_time = self.part.numbers["max_time"][jobs[jobs >= 0] >> REALIZATION_BITS]
+        return float((origins.view(np.float64)[jobs >= 0] / ONE / max_time).sum())
+
+    def _suspend(self) -> Snapshot:
+        states = self._states()
+        busy = np.flatnonzero(states[:, 0] >= 0)
+        place, workspaces = np.divmod(busy, self.layout.variant.interleave), self._read("workspaces")
+        arrays = {name: self.layout.view(workspaces, name)[place] for name in self.layout.persistent}
+        arrays["slot_state"] = states[busy]
+        if self.layout.variant.queues:
+            arrays["letters"] = self._letters()[busy]
+        return Snapshot(snapshot_format(), states[busy, 0], arrays)
+
+    def _restore(self) -> None:
+        """Fills the slots, which must all be idle, with suspended realizations."""
+        states, workspaces, filled = self._states(), self._read("workspaces"), 0
+        while filled < self.slots:
+            try:
+                snapshot, rows = self.jobs.suspended.pop()
+            except IndexError:
+                break
+            if len(rows) > self.slots - filled:
+                self.jobs.suspended.append((snapshot, rows[self.slots - filled :]))
+                rows = rows[: self.slots - filled]
+            slots, filled = filled + np.arange(len(rows)), filled + len(rows)
+            states[slots] = snapshot.arrays["slot_state"][rows]
+            for name in self.layout.persistent:
+                self.layout.view(workspaces, name)[np.divmod(slots, self.layout.variant.interleave)] = snapshot.arrays[
+                    name
+                ][rows]
+            if self.layout.variant.queues:
+                saved = snapshot.arrays["letters"][rows]
+                self._lengthen_queues(saved.shape[2])
+                letters = self._letters()
+                letters[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
+                self.device.write(self.buffers["letters"], letters.ravel())
+        self.device.write(self.buffers["slot_states"], states.ravel())
+        self.device.write(self.buffers["workspaces"], workspaces)
+
+    def run(self, control: Control) -> Iterator[Harvest]:
+        checkpoint, idle = Timer(control.checkpoint_seconds), True
+        while True:
+            if idle and self.jobs.suspended:
+                self._restore()
+            takes_new_jobs = not self.jobs.suspended
+            counters = self._launch(takes_new_jobs)
+            harvest, idle, stopping = self._drain(counters), not counters["busy"], control.stop.is_set()
+            harvest.under_way[id(self)] = self._progress()
+            if not idle and (stopping or checkpoint.is_due()):
+                harvest.snapshot = self._suspend()
+            yield harvest
+            if stopping or (idle and takes_new_jobs and not counters["tired"]):
+                return
+            if counters["mail_full"]:
+                self._lengthen_queues(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))

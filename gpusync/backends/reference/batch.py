@@ -1,0 +1,144 @@
+"""The state of a batch of realizations, and the rows that it has recorded."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
+from gpusync.backends.reference import draws
+from gpusync.backends.reference.rise import Rise
+from gpusync.plan import Part
+from gpusync.plan.grains import ONE, grains
+from gpusync.plan.part import REALIZATION_BITS
+
+# These two tables have any number of rows for a realization, and a column that says whose they are.
+MAIL = {
+    "mail_row": np.int64,
+    "mail_wait": np.float64,
+    "mail_unit": np.int64,
+    "mail_size": np.float64,
+    "mail_is_tail": bool,
+}
+TALLY = dict.fromkeys(("tally_row", "tally_value", "tally_size_count", "tally_sweeps_count"), np.int64)
+
+
+class Batch:
+    """`state` maps names to arrays with a row for each realization. States and times are in grains."""
+
+    def __init__(self, part: Part, state: dict[str, Array]) -> None:
+        self.part, self.state = part, state
+        self.recorded: dict[str, list[dict[str, Array]]] = defaultdict(list)
+        self._columns: dict[tuple[str, bool], Array] = {}
+
+    @staticmethod
+    def start(part: Part, jobs: Array) -> "Batch":
+        count, shape = len(jobs), (len(jobs), part.size)
+        state = {"jobs": jobs, "drive": draws.drives_of(part, jobs).copy(), "x": draws.initial_values(part, jobs)}
+        if part.initial_is_phase and part.rise != "linear":
+            state["x"] = Rise(part, jobs[:, None] >> REALIZATION_BITS).state(state["x"] / ONE, state["drive"])
+        state["strength"] = (
+            draws.disorder(part, jobs, "strength", part.size) if "strength" in part.disorder else np.ones(shape)
+        )
+        if "delay" in part.disorder:
+            state["drawn_delay"] = ONE * draws.disorder(part, jobs, "delay", part.drawn_delays)
+        state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails")}
+        state |= {name: np.zeros(count) for name in ("time", "time_error")}
+        state |= {name: np.zeros(count, np.int64) for name in ("lineups", *RAGGED_STREAMS)}
+        state |= {
+            name: np.full(count, np.nan if kind is np.float64 else NOT_RUN, kind)
+            for name, kind in OUTCOME_COLUMNS.items()
+        }
+        return Batch(part, state | {name: np.zeros(0, kind) for name, kind in (MAIL | TALLY).items()})
+
+    def __getitem__(self, name: str) -> Array:
+        return self.state[name]
+
+    def __len__(self) -> int:
+        return len(self["jobs"])
+
+    @property
+    def points(self) -> Array:
+        return self["jobs"] >> REALIZATION_BITS
+
+    def number(self, name: str, in_grains: bool = False) -> Array:
+        """A number of each realization's sweep point."""
+        if (name, in_grains) not in self._columns:
+            column = self.part.numbers[name][self.points]
+            self._columns[name, in_grains] = grains(column) if in_grains else column
+        return self._columns[name, in_grains]
+
+    def now(self) -> Array:
+        """In units of time."""
+        return (self["time"] + self["time_error"]) / ONE
+
+    def until(self, moment: Array) -> Array:
+        return (moment - self["time"]) - self["time_error"]
+
+    def append(self, **columns: Array) -> None:
+        for name, column in columns.items():
+            self.state[name] = np.concatenate([self[name], column])
+
+    def select(self, names: dict, chosen: Array) -> None:
+        for name in names:
+            self.state[name] = self[name][chosen]
+
+    def keep(self, kept: Array) -> None:
+        """Drops the other realizations. What they recorded must have been taken."""
+        new_row = np.cumsum(kept) - 1
+        for table, owner in ((MAIL, "mail_row"), (TALLY, "tally_row")):
+            self.select(table, kept[self[owner]])
+            self.state[owner] = new_row[self[owner]]
+        self.select({name: None for name in self.state if name not in MAIL | TALLY}, kept)
+        self._columns.clear()
+
+    def record(self, stream: str, rows: Array, **columns: Array) -> None:
+        if rows.size:
+            self.recorded[stream].append({"row": rows} | columns)
+
+    def tally(self, rows: Array, size: Array, sweeps: Array) -> None:
+        ones, zeros = np.ones_like(rows), np.zeros_like(rows)
+        self.record("tally", rows, value=size, size_count=ones, sweeps_count=zeros)
+        self.record("tally", rows, value=sweeps, size_count=zeros, sweeps_count=ones)
+
+    def _merge_tally(self) -> None:
+        chunks = self.recorded.pop("tally", [])
+        if not chunks:
+            return
+        new = {name: np.concatenate([self[f"tally_{name}"]] + [chunk[name] for chunk in chunks]) for name in chunks[0]}
+        span = int(new["value"].max()) + 1
+        cells, cell = np.unique(new["row"] * span + new["value"], return_inverse=True)
+        self.state["tally_row"], self.state["tally_value"] = np.divmod(cells, span)
+        for name in ("size_count", "sweeps_count"):
+            self.state[f"tally_{name}"] = np.bincount(cell, new[name]).astype(np.int64)
+
+    def take_tables(self) -> dict[str, Table]:
+        """All that has been recorded. Realizations that have ended add their last rows, and leave the batch."""
+        self._merge_tally()
+        ended = self["status"] != NOT_RUN
+        counted = ended[self["tally_row"]]
+        self.record(
+            "histograms",
+            self["tally_row"][counted],
+            **{name: self[f"tally_{name}"][counted] for name in RECORD_COLUMNS["histograms"]},
+        )
+        tables = {}
+        for stream, chunks in self.recorded.items():
+            columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+            owner = columns.pop("row")
+            order, (rows, counts) = np.argsort(owner, kind="stable"), np.unique(owner, return_counts=True)
+            kinds = RECORD_COLUMNS.get(stream, {})
+            columns = {name: column[order].astype(kinds.get(name, float)) for name, column in columns.items()}
+            if stream != "observed":  # samples are counted as they are taken
+                self[stream][rows] += counts
+            tables[stream] = Table(self["jobs"][rows], self[stream][rows] - counts, counts, columns)
+        self.recorded.clear()
+        if ended.any():
+            jobs = self["jobs"][ended]
+            if self.part.final_state:
+                tables["final_state"] = Table.one_row_each(jobs, {"final_state": self["x"][ended] / ONE})
+            tables["outcome"] = Table.one_row_each(
+                jobs, {name: self[name][ended] for name in (*OUTCOME_COLUMNS, *RAGGED_STREAMS)}
+            )
+            self.keep(~ended)
+        return tables

@@ -1,0 +1,159 @@
+"""The model of docs/model.md, one instant at a time. States and times are in grains."""
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import CONVERGED, NOT_RUN, RUNAWAY, SILENT, TIMED_OUT
+from gpusync.backends.reference import draws, flow, locking, pulses, sampling
+from gpusync.backends.reference.batch import Batch
+from gpusync.backends.reference.pulses import Pulses
+from gpusync.backends.reference.response import respond
+from gpusync.plan.grains import ONE, TIE
+
+
+def step(batch: Batch) -> None:
+    """Takes each realization that has not ended through its next instant, or to its end."""
+    running, tie = batch["status"] == NOT_RUN, TIE * batch.number("tie_scale")
+    time_to_fire = flow.time_to_fire(batch)
+    wait = time_to_fire.min(axis=1)
+    np.minimum.at(wait, batch["mail_row"], batch["mail_wait"])
+
+    silent = running & np.isinf(wait)
+    sampling.sample_before(batch, running & ~silent, wait)
+    max_time = batch.number("max_time", in_grains=True)
+    timed_out = running & ~silent & (wait > batch.until(max_time) + sampling.slack(batch, max_time))
+    batch["status"][silent], batch["status"][timed_out] = SILENT, TIMED_OUT
+    goes_on = running & ~silent & ~timed_out
+    flow.advance(batch, np.where(goes_on, wait, np.where(timed_out, np.maximum(batch.until(max_time), 0), 0)))
+
+    # What happens within the tie window happens now.
+    arrived = goes_on[:, None] & (time_to_fire <= (wait + tie)[:, None]) & (time_to_fire > 0)
+    batch["x"][arrived] = ONE
+    batch["held_for"][batch["held_for"] <= tie[:, None]] = 0
+    fired = Instant(batch, goes_on).run(np.where(goes_on, tie, -np.inf))
+
+    _apply_stop_rule(batch, fired)
+    ended = running & (batch["status"] != NOT_RUN)
+    batch["end_time"][ended] = np.where(timed_out, max_time / ONE, batch.now())[ended]
+
+
+def _apply_stop_rule(batch: Batch, fired: Array) -> None:
+    running = batch["status"] == NOT_RUN
+    if batch.part.strobe is not None:
+        sampling.sample_now(batch, running & fired[:, batch.part.strobe] & sampling.after_transient(batch))
+    if batch.part.stop == "synchrony":
+        together = running & fired.all(axis=1)
+        batch["status"][together], batch["convergence_time"][together] = CONVERGED, batch.now()[together]
+    if batch.part.stop == "locked":
+        locking.check(batch, np.flatnonzero(running & fired[:, 0]))
+
+
+class Instant:
+    def __init__(self, batch: Batch, running: Array) -> None:
+        self.batch, self.part, self.x, self.running = batch, batch.part, batch["x"], running.copy()
+        self.fired = np.zeros(self.x.shape, dtype=bool)
+        self.firings = np.zeros(len(batch), np.int64)
+        self.recording = sampling.after_transient(batch)
+
+    def run(self, window: Array) -> Array:
+        """Delivers the pulses that are due, then runs events until no unit is at the threshold. Returns who fired."""
+        due, ended_tails = pulses.take_due(self.batch, window)
+        np.subtract.at(self.batch["tails"], (ended_tails.row, ended_tails.unit), 1)
+        self._receive(pulses.summed(self.batch, due))
+        rank = self._ranks()
+        while (waiting := self._at_threshold()).any():
+            if self.part.trigger == "all":
+                self._avalanche(*np.nonzero(waiting))
+            else:
+                rows = np.flatnonzero(waiting.any(axis=1))
+                self._avalanche(rows, np.where(waiting, rank, np.inf)[rows].argmin(axis=1))
+        return self.fired
+
+    def _at_threshold(self) -> Array:
+        return (self.x >= ONE - TIE) & self.running[:, None]
+
+    def _ranks(self) -> Array:
+        """The order in which waiting units start events. Among equal ranks, the lowest index goes first."""
+        rank = np.zeros(self.x.shape if self.part.trigger == "random" else 1)
+        if self.part.trigger == "random":
+            for row in np.flatnonzero(self._at_threshold().sum(axis=1) > 1):
+                words = draws.words(
+                    self.part, int(self.batch["jobs"][row]), "trigger", self.batch["lineups"][row], self.part.size
+                )
+                rank[row] = words[:, 0] >> np.uint64(32)
+                self.batch["lineups"][row] += 1
+        return rank
+
+    def _receive(self, hits: Pulses) -> None:
+        batch = self.batch
+        if self.part.pulse == "instant":
+            hits = hits[(batch["held_for"][hits.row, hits.unit] == 0) & (hits.size != 0)]
+            at = hits.row, hits.unit
+            self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch["drive"][at])
+        else:
+            changed = batch["current" if self.part.pulse == "square" else "growth"]
+            changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
+            if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
+                changed[np.bincount(batch["mail_row"], minlength=len(batch)) == 0] = 0
+
+    def _avalanche(self, rows: Array, units: Array) -> None:
+        batch, started = self.batch, np.unique(rows)
+        size, sweeps = np.zeros_like(self.firings), np.zeros_like(self.firings)
+        emits = True
+        while rows.size:
+            count = np.bincount(rows, minlength=len(batch))
+            size, sweeps, self.firings = size + count, sweeps + (count > 0), self.firings + count
+            rows, units = self._sweep(rows, units, emits)
+            emits = self.part.chain
+            self._run_away(rows[self.firings[rows] > batch.number("firing_limit")[rows]])
+            rows, units = rows[self.running[rows]], units[self.running[rows]]
+        batch["n_events"][started] += 1
+        batch["n_firings"][started] += size[started]
+        kept = started[self.recording[started]]
+        batch.tally(kept, size[kept], sweeps[kept])
+        if self.part.events:
+            batch.record("events", kept, time=batch.now()[kept], size=size[kept], sweeps=sweeps[kept])
+
+    def _run_away(self, rows: Array) -> None:
+        self.batch["status"][rows], self.running[rows] = RUNAWAY, False
+
+    def _sweep(self, rows: Array, units: Array, emits: bool) -> tuple[Array, Array]:
+        """The front resets and emits. Returns the next front."""
+        batch = self.batch
+        strength = self._reset(rows, units)
+        candidates = rows * self.part.size + units
+        if emits:
+            sent, delay = pulses.emitted(batch, rows, units, strength)
+            at_once = (delay == 0) & (self.part.pulse == "instant")
+            pulses.post(batch, sent[~at_once], delay[~at_once])
+            if self.part.pulse == "square":
+                pulses.post(
+                    batch, Pulses(sent.row, sent.unit, -sent.size), delay + batch.number("width", True)[sent.row]
+                )
+            hits = pulses.summed(batch, sent[at_once])
+            hits = hits[~self.fired[hits.row, hits.unit]] if self.part.absorb else hits
+            if self.part.pulse == "instant":
+                self._receive(hits)
+            candidates = np.concatenate([candidates, hits.row * self.part.size + hits.unit])
+        return np.divmod(np.unique(candidates[self.x.ravel()[candidates] >= ONE - TIE]), self.part.size)
+
+    def _reset(self, rows: Array, units: Array) -> Array:
+        """Returns the strength of each unit's pulse."""
+        batch, at = self.batch, (rows, units)
+        excess = np.where(self.x[at] > ONE + TIE, self.x[at] - ONE, 0)
+        retain, limit = batch.number("retain")[rows], batch.number("state_limit", True)[rows]
+        flood = np.maximum(batch["current"][at], batch["growth"][at]) * batch.number("width", True)[rows]
+        self._run_away(rows[((excess > limit) & ((retain > 0) | self.part.proportional)) | (flood > limit)])
+
+        self.x[at] = retain * np.minimum(excess, limit) + batch.number("reset_tail", True)[rows]
+        batch["held_for"][at] = batch.number("refractory", True)[rows]
+        if batch.number("reset_tail").any():
+            batch["tails"][at] += 1
+            pulses.post(batch, Pulses(rows, units, 0 * excess), batch.number("reset_width", True)[rows], is_tail=True)
+        self.fired[at] = True
+        if "fired" in batch.state:
+            locking.note(batch, rows, units)
+        if self.part.spikes:
+            kept = self.recording[rows]
+            batch.record("spikes", rows[kept], time=batch.now()[rows[kept]], unit=units[kept])
+        return batch["strength"][at] * (1 + excess / ONE if self.part.proportional else 1)

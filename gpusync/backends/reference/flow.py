@@ -1,0 +1,58 @@
+"""What the units do between instants."""
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.reference import alpha
+from gpusync.backends.reference.batch import Batch
+from gpusync.backends.reference.rise import Rise
+from gpusync.plan.grains import ONE, TIE
+
+
+def _steady_drive(batch: Batch) -> Array:
+    drive = batch["drive"] + batch["current"] if batch.part.pulse == "square" else batch["drive"]
+    if not batch.number("reset_tail").any():
+        return drive
+    return drive - batch["tails"] * (batch.number("reset_tail") / batch.number("reset_width"))[:, None]
+
+
+def _trajectory(batch: Batch) -> alpha.Trajectory:
+    """From when each unit's refractory period ends."""
+    width = batch.number("width", in_grains=True)[:, None]
+    current = alpha.decayed(batch["current"], batch["growth"], batch["held_for"] / width)
+    return alpha.Trajectory(batch["x"], _steady_drive(batch), batch.number("leak")[:, None], width, *current)
+
+
+def time_to_fire(batch: Batch) -> Array:
+    """For each unit, if no further pulse arrives."""
+    x, rise = batch["x"], Rise(batch.part, batch.points[:, None])
+    if batch.part.pulse == "alpha":
+        path = _trajectory(batch)
+        later = rise.time_to_threshold(np.minimum(path.state(np.full_like(x, alpha.SPENT)), ONE), path.drive)
+        wait = np.minimum(path.crossing() * path.width, alpha.SPENT * path.width + later)
+    else:
+        wait = rise.time_to_threshold(np.minimum(x, ONE), _steady_drive(batch))
+    return np.where(x >= ONE - TIE, 0, batch["held_for"] + wait)
+
+
+def state_after(batch: Batch, wait: Array) -> Array:
+    free = np.maximum(wait[:, None] - batch["held_for"], 0)
+    if batch.part.pulse == "alpha":
+        path = _trajectory(batch)
+        return path.state(free / path.width)
+    return Rise(batch.part, batch.points[:, None]).flow(batch["x"], _steady_drive(batch), free)
+
+
+def advance(batch: Batch, wait: Array) -> None:
+    """Lets time pass. All timers count down, so their precision does not fall as time grows."""
+    state = batch.state
+    state["x"] = state_after(batch, wait)
+    state["held_for"] = np.maximum(state["held_for"] - wait[:, None], 0)
+    state["mail_wait"] = state["mail_wait"] - wait[state["mail_row"]]
+    if batch.part.pulse == "alpha":
+        passed = (wait / batch.number("width", in_grains=True))[:, None]
+        state["current"], state["growth"] = alpha.decayed(state["current"], state["growth"], passed)
+    time = state["time"] + wait
+    added = time - state["time"]
+    state["time_error"] += (state["time"] - (time - added)) + (wait - added)  # Knuth's two-sum
+    state["time"] = time

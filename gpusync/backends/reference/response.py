@@ -1,0 +1,59 @@
+"""What a summed instantaneous pulse does to a unit. States and pulses are in grains."""
+
+import numpy as np
+
+from gpusync.arrays import Array, exprel, logrel
+from gpusync.backends.reference.rise import Rise, interpolate, leaky_flow
+from gpusync.plan import Part
+from gpusync.plan.grains import ONE, grains
+
+
+def _power(x: Array, pulse: Array, exponent: Array) -> Array:
+    """dx/ds = x^exponent, in units of the threshold."""
+    power = np.where(exponent == 1, 1, 1 - exponent)
+    with np.errstate(divide="ignore", over="ignore"):
+        base = np.maximum(np.maximum(x, 0) ** power + power * pulse, 0)
+        return np.minimum(np.where(exponent == 1, x * np.exp(np.minimum(pulse, 600)), base ** (1 / power)), 1e6)
+
+
+def _tabulated(x: Array, pulse: Array, curve: Array) -> Array:
+    """dx/ds = r(x) with r linear between knots, solved exactly from one knot to the next."""
+    knots, rates = curve.T
+    x, pulse = x.copy(), pulse.copy()
+    while (moving := np.flatnonzero(pulse)).size:
+        rate = interpolate(x[moving], knots, rates)
+        up = rate * pulse[moving] > 0
+        piece = np.where(up, np.searchsorted(knots, x[moving], "right"), np.searchsorted(knots, x[moving])) - 1
+        piece = np.clip(piece, 0, len(knots) - 2)
+        slope, ahead = (np.diff(rates) / np.diff(knots))[piece], piece + up
+        reachable = (rates[ahead] * rate > 0) & (ahead > 0) & (ahead < len(knots) - 1)
+        steady = np.where(reachable, knots[ahead] - x[moving], 0) / np.where(reachable, rate, 1)
+        needed = steady * logrel(slope * steady)
+        passes = reachable & (np.abs(needed) < np.abs(pulse[moving]))
+        x[moving] = np.where(passes, knots[ahead], x[moving] + rate * pulse[moving] * exprel(slope * pulse[moving]))
+        pulse[moving] = np.where(passes, pulse[moving] - needed, 0)
+    return x
+
+
+def _scaled_phase(rise: Rise, x: Array, pulse: Array, drive: Array) -> Array:
+    scales = (pulse > 0) & (pulse < ONE) & (x + pulse < ONE)
+    phase = rise.phase(np.where(scales, x, 0), drive) / rise.phase(ONE - np.where(scales, pulse, 0), drive)
+    return np.where(scales, rise.state(phase, drive), x + pulse)
+
+
+def respond(part: Part, points: Array, x: Array, pulse: Array, drive: Array) -> Array:
+    numbers = part.numbers
+    cap, floor = grains(numbers["cap"][points]), grains(numbers["floor"][points])
+    pulse = np.clip(pulse, -cap, cap)
+    if part.response == "additive":
+        moved = x + pulse
+    elif part.response == "leaky":
+        leak = numbers["response_leak"][points]
+        moved = leaky_flow(x, 1 / exprel(-leak), leak, pulse)
+    elif part.response == "power":
+        moved = ONE * _power(x / ONE, pulse / ONE, numbers["response_exponent"][points])
+    elif part.response_curve is not None:
+        moved = ONE * _tabulated(x / ONE, pulse / ONE, part.response_curve)
+    else:
+        moved = _scaled_phase(Rise(part, points), x, pulse, drive)
+    return np.maximum(moved, np.minimum(x, floor))

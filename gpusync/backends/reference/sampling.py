@@ -1,0 +1,44 @@
+"""When the numpy back end records: after the transient, and at the moments chosen for observables."""
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.observables import observe
+from gpusync.backends.reference import flow, locking
+from gpusync.backends.reference.batch import Batch
+from gpusync.plan.grains import ONE, TIE, grains
+
+
+def slack(batch: Batch, moment: Array) -> Array:
+    """The tie window around a time that the user gave, which is only as precise as a double of its size."""
+    return TIE * batch.number("tie_scale") + moment * 2.0**-52
+
+
+def after_transient(batch: Batch) -> Array:
+    after = batch.number("after", in_grains=True)
+    return batch.until(after) <= slack(batch, after)
+
+
+def _record(batch: Batch, rows: Array, time: Array, x: Array) -> None:
+    longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
+    longest = np.where(longest < 1e300, longest, np.nan)
+    batch.record("observed", rows, **observe(batch.part, batch["jobs"][rows], time[rows], longest, x[rows] / ONE))
+    batch["observed"][rows] += 1
+
+
+def sample_now(batch: Batch, chosen: Array) -> None:
+    if chosen.any():
+        _record(batch, np.flatnonzero(chosen), batch.now(), batch["x"])
+
+
+def sample_before(batch: Batch, chosen: Array, wait: Array) -> None:
+    """Takes the samples whose times come before the next instant."""
+    times = batch.part.sample_times
+    while times is not None:
+        moment = grains(times[np.minimum(batch["observed"], len(times) - 1)])
+        due = chosen & (batch["observed"] < len(times)) & (moment <= batch.number("max_time", in_grains=True))
+        due &= wait > batch.until(moment) + slack(batch, moment)
+        if not due.any():
+            return
+        x = flow.state_after(batch, np.where(due, np.maximum(batch.until(moment), 0), 0))
+        _record(batch, np.flatnonzero(due), moment / ONE, x)

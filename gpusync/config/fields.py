@@ -1,0 +1,121 @@
+"""The kinds of value that config keys take."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo, model_validator
+
+from gpusync.arrays import Array
+from gpusync.inputs.values import as_numbers
+
+MOST_POINTS = 10_000_000
+
+
+def number(value: Any) -> float:
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+        raise ValueError(f"must be a number, not {value!r}"[:200])
+    if not abs(value) < 1e100:
+        raise ValueError(f"must be a finite number below 1e100, not {value}"[:200])
+    return float(value)
+
+
+def count(value: Any) -> int:
+    if not number(value).is_integer():
+        raise ValueError(f"must be a whole number, not {value}")
+    return int(value)
+
+
+def number_or_list(value: Any) -> float | tuple[float, ...]:
+    if not isinstance(value, list | tuple | np.ndarray):
+        return number(value)
+    if not len(value):
+        raise ValueError("must not be empty")
+    return tuple(number(item) for item in value)
+
+
+def _expand_range(spec: dict[str, Any]) -> Array:
+    for key in spec:
+        if key not in ("start", "stop", "num", "scale"):
+            raise ValueError(f"unknown key {key!r}{suggestion(key, ('start', 'stop', 'num', 'scale'))}")
+    if not {"start", "stop", "num"} <= set(spec):
+        raise ValueError("a range needs start, stop and num")
+    start, stop, num, scale = (
+        number(spec["start"]),
+        number(spec["stop"]),
+        count(spec["num"]),
+        spec.get("scale", "linear"),
+    )
+    if not 1 <= num <= MOST_POINTS:
+        raise ValueError(f"num must be from 1 to {MOST_POINTS:,}")
+    if scale not in ("linear", "log"):
+        raise ValueError(f'scale must be "linear" or "log", not {scale!r}')
+    if scale == "log" and not math.copysign(1, start) * stop > 0 < abs(start):
+        raise ValueError("a log range needs a start and a stop of one sign")
+    return np.linspace(start, stop, num) if scale == "linear" else np.geomspace(start, stop, num)
+
+
+def list_or_range(value: Any) -> list[Any]:
+    """A non-empty list of numbers, from a list or from {start, stop, num, scale}."""
+    if isinstance(value, dict):
+        return _expand_range(value).tolist()
+    if not isinstance(value, list | tuple | range | np.ndarray) or not len(value):
+        raise ValueError("must be a list of numbers that is not empty, or {start, stop, num}")
+    values = value.tolist() if isinstance(value, np.ndarray) else list(value)
+    return [
+        int(item) if isinstance(item, int | np.integer) and not isinstance(item, bool) else number(item)
+        for item in values
+    ]
+
+
+def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.5) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(choices), n=1, cutoff=cutoff)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """The folder against which the config's file names are resolved."""
+    return (info.context or {}).get("folder", Path())
+
+
+def to_list(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _times(value: Any) -> Array:
+    times = as_numbers(list_or_range(value))
+    if times[0] < 0 or (np.diff(times) <= 0).any():
+        raise ValueError("must increase, from 0 or later")
+    return times
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Count = Annotated[int, BeforeValidator(count)]
+Numbers = Annotated[Any, BeforeValidator(lambda value: None if value is None else number_or_list(value))]
+Times = Annotated[
+    Any,
+    BeforeValidator(lambda value: None if value is None else _times(value)),
+    PlainSerializer(to_list, when_used="json"),
+]
+Data = Annotated[Any, PlainSerializer(to_list, when_used="json")]
+
+
+class Section(BaseModel):
+    """A table of the config. It cannot be changed, so it stays valid."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nones(cls, data: Any) -> Any:
+        return {key: value for key, value in data.items() if value is not None} if isinstance(data, dict) else data
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())

@@ -1,0 +1,184 @@
+"""Rules that tie several keys together. Each yields a message for what it finds wrong."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusync.config.sections import MOST_UNITS
+
+if TYPE_CHECKING:
+    from gpusync.config.schema import Config
+
+MOST_SHELLS = 16
+HIGHEST_START = 100
+_NETWORK_KEYS = {
+    "lattice": (("shape", "boundary"), ("size",)),
+    "all_to_all": (("size",), ()),
+    "pair": ((), ("size",)),
+    "graph": (("edges",), ("size", "nodes", "first_node", "directed")),
+}
+_RISE_KEYS = {"leaky": "leak", "log": "b", "power": "exponent", "table": "curve"}
+_RESPONSE_KEYS = {"leaky": "response_leak", "power": "response_exponent", "table": "response_curve"}
+
+
+def _parameters_match(table: str, section: Any, choice: str, keys: dict[str, str]) -> Iterator[str]:
+    chosen = getattr(section, choice)
+    for value, key in keys.items():
+        if value == chosen and getattr(section, key) is None:
+            yield f'{table}.{key}: is required by {table}.{choice} = "{value}"'
+        if value != chosen and getattr(section, key) is not None:
+            yield f'{table}.{key}: has no meaning for {table}.{choice} = "{chosen}"; it belongs to "{value}"'
+
+
+def _network(config: "Config") -> Iterator[str]:
+    network = config.network
+    required, optional = _NETWORK_KEYS[network.kind]
+    for key in type(network).model_fields:
+        if key in required and getattr(network, key) is None:
+            yield f'network.{key}: is required by network.kind = "{network.kind}"'
+        if key not in ("kind", *required, *optional) and getattr(network, key) is not None:
+            yield f'network.{key}: has no meaning for network.kind = "{network.kind}"'
+    if network.size not in (None, network.units):
+        yield f"network.size: is {network.size}, but this {network.kind} has {network.units} units"
+    if network.kind == "all_to_all" and network.size == 1:
+        yield "network.size: an all-to-all network needs at least 2 units"
+    if network.units > MOST_UNITS:
+        yield f"network.shape: makes {network.units:,} units, which is beyond the memory limit of {MOST_UNITS:,} units"
+    if network.nodes and len(network.nodes) != network.units:
+        yield f"network.nodes: has {len(network.nodes)} names for {network.units} units"
+
+
+def _drive_range(config: "Config") -> tuple[float, float] | None:
+    if config.disorder.drive:
+        return config.disorder.drive.bounds()
+    drive = config.unit.drive
+    return None if drive is None else (float(np.min(drive)), float(np.max(drive)))
+
+
+def _unit(config: "Config") -> Iterator[str]:
+    unit, size = config.unit, config.network.units
+    yield from _parameters_match("unit", unit, "rise", _RISE_KEYS)
+    if isinstance(unit.drive, np.ndarray) and unit.drive.size != size:
+        yield f"unit.drive: has {unit.drive.size} values for {size} units"
+        return
+    drives, leak = _drive_range(config), unit.leak or 0
+    key = "disorder.drive" if config.disorder.drive else "unit.drive"
+    if drives and drives[0] < 0 and unit.rise != "leaky":
+        yield f"{key}: must not be negative" + ("; set its low" if config.disorder.drive else "")
+    if drives is None and abs(leak) > 20:
+        yield "unit.leak: beyond 20 in size, a natural period of 1 cannot be resolved; give unit.drive"
+    needs_period = {
+        'initial.variable = "phase"': config.initial.variable == "phase" and unit.rise == "leaky",
+        'coupling.response = "scaled_phase"': config.coupling.response == "scaled_phase" and unit.rise == "leaky",
+        "the order parameter": "order_parameter" in config.record.observables and unit.rise == "leaky",
+    }
+    for what, needed in needs_period.items():
+        if needed and drives and drives[0] <= max(leak, 0):
+            yield f"{key}: {what} needs units that fire by themselves, with a drive above 0 and above unit.leak"
+    if unit.reset_tail and not unit.reset_width:
+        yield "unit.reset_tail: needs a unit.reset_width above 0, over which it drains"
+    if unit.reset_tail and unit.rise not in ("linear", "leaky"):
+        yield 'unit.reset_tail: a slow reset needs unit.rise = "linear" or "leaky"'
+
+
+def _lists(config: "Config") -> Iterator[str]:
+    kind, weight, delay = config.network.kind, config.coupling.weight, config.coupling.delay
+    for key, value in (("weight", weight), ("delay", delay)):
+        if not isinstance(value, tuple):
+            continue
+        if kind in ("all_to_all", "graph"):
+            yield f'coupling.{key}: must be one number for network.kind = "{kind}"'
+        if kind == "pair" and len(value) != 2:
+            yield f"coupling.{key}: a pair takes one number, or [onto unit 0, onto unit 1]"
+        if kind == "lattice" and len(value) > MOST_SHELLS:
+            yield f"coupling.{key}: a lattice can have at most {MOST_SHELLS} shells"
+    if kind == "lattice" and isinstance(delay, tuple) and weight is not None and len(delay) != np.size(weight):
+        yield f"coupling.delay: has {len(delay)} shells, but coupling.weight has {np.size(weight)}"
+
+
+def _can_inhibit(config: "Config") -> bool:
+    coupling, edges = config.coupling, config.network.edges
+    values = [coupling.weight, coupling.total, None if edges is None else edges[:, 2]]
+    values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
+    return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
+
+
+def _coupling(config: "Config") -> Iterator[str]:
+    coupling, edges = config.coupling, config.network.edges
+    yield from _parameters_match("coupling", coupling, "response", _RESPONSE_KEYS)
+    if coupling.weight is None and coupling.total is None and (edges is None or np.isnan(edges[:, 2]).any()):
+        yield "coupling.weight: is required, unless coupling.total is given or every edge has a weight"
+    if coupling.shape == "alpha" and not coupling.width:
+        yield "coupling.width: an alpha pulse needs a width above 0, which is its time constant"
+    if coupling.width:
+        if config.unit.rise not in ("linear", "leaky"):
+            yield 'coupling.width: pulses of finite width need unit.rise = "linear" or "leaky"'
+        if coupling.response != "additive":
+            yield "coupling.response: applies to instantaneous pulses, so it has no meaning with coupling.width"
+        if coupling.cap is not None:
+            yield "coupling.cap: applies to instantaneous pulses, so it has no meaning with coupling.width"
+    floor = config.unit.floor
+    may_sink = _can_inhibit(config) and coupling.response != "power"
+    if coupling.response == "table" and coupling.response_curve is not None:
+        may_sink |= bool((coupling.response_curve[:, 1] < 0).any())
+    if config.unit.rise == "power" and may_sink and (floor is None or floor < 0):
+        yield 'unit.floor: unit.rise = "power" has no states below 0, so inhibition needs a floor of 0 or more'
+
+
+def _initial(config: "Config") -> Iterator[str]:
+    initial, network, run = config.initial, config.network, config.run
+    values = initial.scaled_values()
+    if initial.low > initial.high:
+        yield f"initial.low: {initial.low:g} is above initial.high, {initial.high:g}"
+    if initial.white is not None and values is None:
+        yield "initial.white: has no meaning without initial.values"
+    if values is not None:
+        one = {(network.units,), network.shape or (network.units,)}
+        rows = run.first_realization + run.realizations
+        if values.shape not in one and not (values.shape[1:] in one and (len(values) == 1 or len(values) >= rows)):
+            yield f"initial.values: has the shape {values.shape}; give {network.units} values, or {rows} rows of them"
+            return
+        if initial.white is None and (initial.low, initial.high) != (0, 1):
+            yield "initial.values: replaces the draws, so initial.low and initial.high have no meaning with it"
+        if not -1e6 <= values.min() <= values.max() <= HIGHEST_START:
+            yield f"initial.values: must be from -1e6 to {HIGHEST_START}; for grey values, set initial.white"
+    key = "initial.values" if values is not None else "initial.low"
+    low, high = (values.min(), values.max()) if values is not None else (initial.low, initial.high)
+    if initial.variable == "phase" and not 0 <= low <= high <= 1:
+        yield f"{key if low < 0 or values is not None else 'initial.high'}: a phase must be from 0 to 1"
+    if low < 0 and "power" in (config.unit.rise, config.coupling.response):
+        yield f"{key}: a power rise or response has no states below 0"
+
+
+def _disorder(config: "Config") -> Iterator[str]:
+    disorder, edges = config.disorder, config.network.edges
+    if disorder.drive and config.unit.drive is not None:
+        yield "disorder.drive: draws the drives, so unit.drive has no meaning with it"
+    if disorder.delay:
+        if np.any(config.coupling.delay) or (edges is not None and not np.isnan(edges[:, 3]).all()):
+            yield "disorder.delay: draws the delays, so coupling.delay and those of edges have no meaning with it"
+        low, high = disorder.delay.bounds()
+        if low < 0 or high <= 0:
+            yield "disorder.delay: must draw positive delays; set its low"
+
+
+def _record(config: "Config") -> Iterator[str]:
+    record = config.record
+    moments = (record.times is not None) + (record.strobe is not None)
+    if record.observables and moments != 1:
+        yield "record.observables: needs either record.times or record.strobe"
+    if moments and not record.observables:
+        yield f"record.{'times' if record.strobe is None else 'strobe'}: has no meaning without record.observables"
+    if record.strobe is not None and record.strobe >= config.network.units:
+        yield f"record.strobe: there is no unit {record.strobe} among {config.network.units}, counted from 0"
+    if record.times is not None and record.times[0] > config.run.max_time:
+        yield "record.times: all lie after run.max_time"
+    if record.after > config.run.max_time:
+        yield "record.after: lies after run.max_time, so nothing would be recorded"
+
+
+def problems(config: "Config") -> list[str]:
+    # The other rules rely on the number of units.
+    rules = (_unit, _lists, _coupling, _initial, _disorder, _record)
+    return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

@@ -1,0 +1,184 @@
+"""The whole config, and the messages for one that is wrong."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError, ValidationInfo, model_validator
+
+from gpusync.config import rules
+from gpusync.config.fields import Section, suggestion
+from gpusync.config.paths import with_value
+from gpusync.config.sections import Coupling, Disorder, Distribution, Initial, Network, Record, Run, Unit
+from gpusync.config.sweep import flatten_axes, read_axes
+from gpusync.errors import InputError
+
+
+class Config(Section):
+    """A validated config, with every file that it named read in. `Config(**tables)` builds one."""
+
+    network: Network
+    unit: Unit
+    coupling: Coupling = Field(default_factory=Coupling)
+    initial: Initial = Field(default_factory=Initial)
+    disorder: Disorder = Field(default_factory=Disorder)
+    run: Run
+    record: Record = Field(default_factory=Record)
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _resolve_sweep(cls, data: Any, info: ValidationInfo) -> Any:
+        """Gives each swept key its first value, so that it need not be written twice."""
+        if not isinstance(data, dict):
+            return data
+        data = {key: _plain(value) for key, value in data.items()}
+        axes = read_axes(data.get("sweep") or {})
+        for key, values in axes.items():
+            if not isinstance(_lookup(data, key), str | Path):
+                data = with_value(data, key, values[0])
+        return data | {"sweep": axes}
+
+    @model_validator(mode="after")
+    def _check(self) -> "Config":
+        found = rules.problems(self)
+        if found:
+            raise ValueError("\n".join(found))
+        edges = self.network.edges
+        for column, key in ((2, "coupling.weight"), (3, "coupling.delay")):
+            if key in self.sweep and edges is not None and not (edges[:, column] != edges[:, column]).any():
+                raise ValueError(f'sweep."{key}": has no effect, since every edge has its own value')
+        for values in self._telling_points():
+            try:
+                self.at(values)
+            except InputError as error:
+                where = ", ".join(f"{key} = {value:g}" for key, value in values.items())
+                raise ValueError(f"{error} (at the sweep point {where})") from None
+        return self
+
+    def _telling_points(self) -> Iterator[dict[str, Any]]:
+        """The grid's corners and its values nearest to 0: every rule is about an extreme, or about zero."""
+        if not self.sweep:
+            return
+        marks = [dict.fromkeys([min(axis), max(axis), min(axis, key=abs)]) for axis in self.sweep.values()]
+        for values in itertools.product(*marks):
+            yield dict(zip(self.sweep, values, strict=True))
+        for key, axis in self.sweep.items():
+            yield from ({key: value} for value in axis if isinstance(value, float) and key.startswith("network.s"))
+
+    @property
+    def sweep_shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.sweep.values())
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.sweep_shape)
+
+    def at(self, values: Mapping[str, Any]) -> "Config":
+        """The config of one sweep point, without a sweep."""
+        data = _plain(self) | {"sweep": {}}
+        return validate(changed(data, {key: axis[0] for key, axis in self.sweep.items()} | dict(values)))
+
+    def replace(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with other values, given by dotted key. None removes a key, and a swept key stops being swept."""
+        return validate(changed(_plain(self), changes))
+
+    def to_json(self) -> str:
+        return self.model_dump_json(exclude_none=True)
+
+
+def _plain(value: Any) -> Any:
+    """A section as plain data. Arrays are shared, not copied."""
+    if isinstance(value, BaseModel):
+        return {key: _plain(item) for key, item in value if item is not None}
+    return value
+
+
+def _lookup(data: dict[str, Any], key: str) -> Any:
+    table, name = key.split(".")[:2]
+    section = data.get(table)
+    return section.get(name) if isinstance(section, dict) and key.count(".") > 1 else None
+
+
+def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in changes.items():
+        sweep = data.get("sweep") or {}
+        axes = flatten_axes(sweep) if isinstance(sweep, dict) else {}
+        if key.startswith("sweep."):
+            axes[key.removeprefix("sweep.").strip("\"'")] = value
+            data = data | {"sweep": {name: axis for name, axis in axes.items() if axis is not None}}
+            continue
+        if any(name == key or name.startswith(key + ".") for name in axes):
+            data = data | {
+                "sweep": {name: axis for name, axis in axes.items() if not (name + ".").startswith(key + ".")}
+            }
+        try:
+            data = with_value(data, key, value)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    return data
+
+
+def all_keys() -> list[str]:
+    sections = {"network": Network, "unit": Unit, "coupling": Coupling, "initial": Initial}
+    sections |= {"disorder": Disorder, "run": Run, "record": Record}
+    return [f"{table}.{key}" for table, section in sections.items() for key in section.model_fields]
+
+
+def _unknown_key(place: list[str]) -> str:
+    key, table = ".".join(place), ".".join(place[:-1])
+    known = all_keys() + [
+        f"disorder.{what}.{name}" for what in Disorder.model_fields for name in Distribution.model_fields
+    ]
+    beside = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table] or list(
+        Config.model_fields
+    )
+    elsewhere = [name for name in all_keys() if name.endswith("." + place[-1].lower())]
+    hint = suggestion(place[-1], beside, 0.75)
+    if not hint and elsewhere:
+        return f"{key}: unknown key; did you mean {elsewhere[0]}?"
+    hint = hint or suggestion(place[-1], beside, 0)
+    return f"{key}: unknown key{hint.replace('mean ', f'mean {table}.') if table else hint}"
+
+
+def _describe(error: Any) -> str:
+    place = [str(part) for part in error["loc"]]
+    key, message = ".".join(place), error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        return _unknown_key(place)
+    if error["type"] == "missing":
+        return f"{key}: is required"
+    if error["type"] == "value_error":
+        names_its_key = ": " in message and message.split(": ")[0].isidentifier() and isinstance(error["input"], dict)
+        return message if not key else f"{key}.{message}" if names_its_key else f"{key}: {message}"
+    if error["type"] == "model_type":
+        return f"{key}: must be a table"
+    message = message.replace("Input should", "must").replace("a valid tuple", "a list").replace("Tuple should", "must")
+    hint = (
+        suggestion(error["input"], error["ctx"]["expected"].split("'")[1::2])
+        if error["type"] == "literal_error"
+        else ""
+    )
+    return f"{key}: {message}, not {error['input']!r:.80}{hint}"
+
+
+def validate(data: Any, folder: Path = Path()) -> Config:
+    context: dict[str, Any] = {"folder": folder}
+    try:
+        if isinstance(data, dict) and isinstance(data.get("network"), dict) and _names_a_file(data):
+            # The number of units settles how a file of values is read.
+            network = Network.model_validate(data["network"], context=context)
+            data, context["units"] = data | {"network": network}, network.units
+    except ValidationError:
+        pass  # reported below, with the rest
+    try:
+        return Config.model_validate(data, context=context)
+    except ValidationError as error:
+        found = sorted(error.errors(include_url=False), key=lambda item: item["type"] != "extra_forbidden")
+        raise InputError("\n".join(dict.fromkeys(_describe(item) for item in found[:20]))) from None
+
+
+def _names_a_file(data: dict[str, Any]) -> bool:
+    return any(isinstance(_lookup(data, key), str | Path) for key in ("initial.values.0", "unit.drive.0"))

@@ -1,0 +1,27 @@
+"""The errors that gpusync reports to its users. Anything else is a bug."""
+
+
+class GpusyncError(Exception):
+    """The work could not be done, for the reason that the message gives."""
+
+    exit_status = 1
+
+
+class InputError(GpusyncError, ValueError):
+    """A config, a file or an option cannot be used as it is."""
+
+    exit_status = 2
+
+
+class BackendError(GpusyncError):
+    """A back end is missing on this machine, or does not work."""
+
+    exit_status = 2
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the run, which was saved and can be resumed."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.exit_status = 128 + signal_number

@@ -1,0 +1,99 @@
+"""A user's own rise and response curves, as tables that are interpolated linearly."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.inputs.table import read_numbers
+from gpusync.inputs.text import locate
+from gpusync.inputs.values import as_numbers, read_npy
+
+SAMPLING_ERROR = 1e-7
+MOST_KNOTS = 1_000_000
+_NARROWEST_PIECE = 2.0**-48
+_STATE_NAMES = ("x", "state")
+
+
+def _evaluate(function: Callable[[float], float], points: Array) -> Array:
+    values = np.empty(len(points))
+    for k, point in enumerate(points.tolist()):
+        try:
+            values[k] = function(point)
+        except Exception as error:
+            raise ValueError(f"the function fails at {point:g}: {error}") from None
+        if not np.isfinite(values[k]):
+            raise ValueError(f"the function is {values[k]} at {point:g}")
+    return values
+
+
+def sample(function: Callable[[float], float]) -> Array:
+    """A table on [0, 1] whose pieces are halved until they follow the function to SAMPLING_ERROR."""
+    knots = np.linspace(0, 1, 65)
+    values = _evaluate(function, knots)
+    unchecked = np.ones(64, dtype=bool)
+    while unchecked.any():
+        pieces = np.flatnonzero(unchecked)
+        widths = knots[pieces + 1] - knots[pieces]
+        probes = knots[pieces, None] + widths[:, None] * np.array([0.25, 0.5, 0.75])
+        exact = _evaluate(function, probes.ravel()).reshape(probes.shape)
+        # The margin covers a peak of the error that lies between the probes.
+        poor = np.abs(exact - np.interp(probes, knots, values)).max(axis=1) > 0.9 * SAMPLING_ERROR
+        if (poor & (widths <= _NARROWEST_PIECE)).any() or len(knots) > MOST_KNOTS:
+            raise ValueError(f"the function is too steep or too rough near {probes[poor][0, 1]:g}; give a table")
+        unchecked[pieces] = poor
+        split = pieces[poor] + 1
+        knots, values = np.insert(knots, split, probes[poor, 1]), np.insert(values, split, exact[poor, 1])
+        unchecked = np.insert(unchecked, split, True)
+    return np.column_stack([knots, values])
+
+
+def interpolation_error(table: Array) -> float:
+    """An estimate of how far the straight pieces lie from a smooth curve through the knots: h^2 |f''| / 8."""
+    widths = np.diff(table[:, 0])
+    curvature = 2 * np.abs(np.diff(np.diff(table[:, 1]) / widths)) / (widths[1:] + widths[:-1])
+    return float((np.maximum(widths[1:], widths[:-1]) ** 2 * curvature).max(initial=0) / 8)
+
+
+def _read(source: Any, folder: Path, is_swapped: Callable[[list[str]], bool]) -> Array:
+    if callable(source):
+        return sample(source)
+    if isinstance(source, str | Path):
+        path = locate(source, folder)
+        names, source = ([], read_npy(path)) if path.suffix.lower() == ".npy" else read_numbers(path)
+        if len(names) == 2 and is_swapped(names):
+            source = source[:, ::-1]
+    table = as_numbers(source)
+    if table.ndim != 2 or table.shape[1] != 2 or not 2 <= len(table) <= MOST_KNOTS:
+        raise ValueError(f"needs two columns and from 2 to {MOST_KNOTS:,} rows, but its shape is {table.shape}")
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    repeated = np.flatnonzero(np.diff(table[:, 0]) == 0)
+    if repeated.size:
+        raise ValueError(f"has two rows for {table[repeated[0], 0]:g}")
+    return table
+
+
+def read_rise_curve(source: Any, folder: Path) -> Array:
+    """Rows of (phase, x)."""
+    table = _read(source, folder, lambda names: names[1].startswith(("phase", "phi")))
+    falls = np.flatnonzero(np.diff(table[:, 1]) <= 0)
+    if falls.size:
+        (phase, x), (next_phase, next_x) = table[falls[0] : falls[0] + 2]
+        raise ValueError(f"does not rise: x is {x:g} at phase {phase:g}, and {next_x:g} at phase {next_phase:g}")
+    ends = table[[0, -1]]
+    if np.abs(ends - [[0, 0], [1, 1]]).max() > 1e-6:
+        raise ValueError(
+            f"must go from (phase, x) = (0, 0) to (1, 1), not from {tuple(ends[0].tolist())} to "
+            f"{tuple(ends[1].tolist())}; rescale both columns"
+        )
+    return as_numbers((table - ends[0]) / (ends[1] - ends[0]))
+
+
+def read_response_curve(source: Any, folder: Path) -> Array:
+    """Rows of (x, r)."""
+    table = _read(source, folder, lambda names: names[1] in _STATE_NAMES)
+    if table[0, 0] > 1e-6 or table[-1, 0] < 1 - 1e-6:
+        raise ValueError(f"must cover x from 0 to 1, not from {table[0, 0]:g} to {table[-1, 0]:g}")
+    return as_numbers(table)

@@ -1,0 +1,129 @@
+"""Splits a config's sweep into parts."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.config import Config
+from gpusync.errors import InputError
+from gpusync.plan import engines, links
+from gpusync.plan.lattice import lattice
+from gpusync.plan.links import Links
+from gpusync.plan.numbers import channel_weights, is_column, point_numbers
+from gpusync.plan.part import Draws, Part, Plan
+
+MOST_STRUCTURES = 100_000
+USUAL_LONGEST_CYCLE = 8
+_NEGLIGIBLE = 1e-100  # a leak or a b below this is 0 to every digit, and dividing by it would overflow
+
+
+def _links_of(config: Config) -> Links:
+    network, coupling = config.network, config.coupling
+    if network.kind == "all_to_all":
+        return links.all_to_all(network.units)
+    if network.kind == "pair":
+        found = links.pair()
+    elif network.kind == "graph":
+        found = links.graph(network.units, network.edges, coupling.weight, coupling.delay, coupling.total is not None)
+    else:
+        assert network.shape
+        shells = int(np.size(coupling.delay if coupling.weight is None else coupling.weight))
+        relative = np.broadcast_to(1.0 if coupling.weight is None else coupling.weight, shells)
+        found = lattice(
+            network.shape, network.boundary == "periodic", shells, None if coupling.total is None else relative
+        )
+    return links.one_by_one(found, channel_weights(config, found, {}, 1)[0]) if config.disorder.delay else found
+
+
+def _locks_with_single_firings(config: Config, network: Links, numbers: Mapping[str, Array]) -> Array:
+    """Where the theorem of Herz and Hopfield rules out longer cycles, which saves the memory to look for them."""
+    on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
+    plain_pulses = config.coupling.transfer == "fixed" and config.coupling.chain and not config.coupling.absorb
+    instantaneous = ~engines.is_delayed(network, numbers) & np.isinf(numbers["cap"]) & (numbers["incoming"] < 1)
+    plain = engines.has_equal_plain_units(config, numbers) & engines.is_excitatory(network, numbers)
+    return plain & instantaneous & (on_torus and plain_pulses)
+
+
+def _initial_rows(config: Config) -> Array | None:
+    values, run = config.initial.scaled_values(), config.run
+    if values is None:
+        return None
+    rows = values.reshape(-1, config.network.units)
+    return rows if len(rows) == 1 else rows[run.first_realization : run.first_realization + run.realizations]
+
+
+def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterator[Part]:
+    """The parts of points that share a network."""
+    network = _links_of(config)
+    numbers = point_numbers(config, network, swept, len(points))
+    coupling, record = config.coupling, config.record
+    kinds = np.stack(
+        [
+            engines.choose_engines(config, network, numbers),
+            (np.abs(numbers["leak"] + numbers["b"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log")),
+            numbers["width"] > 0,
+            numbers["reset_tail"] > 0,
+            _locks_with_single_firings(config, network, numbers),
+        ]
+    )
+    codes = 3 ** np.arange(len(kinds)) @ kinds
+    disorder = {
+        name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())
+        for name, draws in config.disorder
+        if draws
+    }
+    for code in np.unique(codes):
+        chosen = np.flatnonzero(codes == code)
+        engine, straight, wide, _, single = kinds[:, chosen[0]]
+        yield Part(
+            points=points[chosen],
+            numbers={name: column[chosen] for name, column in numbers.items()},
+            links=network,
+            realizations=config.run.realizations,
+            first_realization=config.run.first_realization,
+            engine=engines.ENGINES[engine],
+            rise="linear" if straight else config.unit.rise,
+            response=coupling.response,
+            pulse=coupling.shape if wide else "instant",
+            proportional=coupling.transfer == "proportional",
+            absorb=coupling.absorb,
+            chain=coupling.chain,
+            trigger=coupling.trigger,
+            stop=config.run.stop,
+            longest_cycle=config.run.longest_cycle or (1 if single else USUAL_LONGEST_CYCLE),
+            drives=config.unit.drive if isinstance(config.unit.drive, np.ndarray) else None,
+            initial=_initial_rows(config),
+            initial_is_phase=config.initial.variable == "phase",
+            rise_curve=config.unit.curve,
+            response_curve=coupling.response_curve,
+            disorder=disorder,
+            spikes=record.spikes,
+            events=record.events,
+            final_state=record.final_state,
+            observables=tuple(dict.fromkeys(record.observables)),
+            sample_times=record.times,
+            strobe=record.strobe,
+        )
+
+
+def make_plan(config: Config) -> Plan:
+    keys = list(config.sweep)
+    structural = [key for key in keys if not is_column(key, config)]
+    if np.prod([len(config.sweep[key]) for key in structural]) > MOST_STRUCTURES:
+        raise InputError(f"sweep: {', '.join(structural)} would need more than {MOST_STRUCTURES:,} different networks")
+    grid = np.arange(config.points).reshape(config.sweep_shape)
+    parts: list[Part] = []
+    for places in itertools.product(*(range(len(config.sweep[key])) for key in structural)):
+        fixed = dict(zip(structural, places, strict=True))
+        points = np.ravel(grid[tuple(fixed.get(key, slice(None)) for key in keys)])
+        indices = np.unravel_index(points, grid.shape) if keys else ()
+        swept = {
+            key: np.array(config.sweep[key], dtype=np.uint64 if key == "run.seed" else float)[index]
+            for key, index in zip(keys, indices, strict=True)
+            if key not in fixed
+        }
+        base = config.at({key: config.sweep[key][place] for key, place in fixed.items()}) if keys else config
+        parts.extend(_parts(base, points, swept))
+    return Plan(config, parts)

@@ -1,0 +1,129 @@
+"""The numbers of each sweep point, as columns, so that a sweep costs no Python work per point."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpusync.arrays import Array, exprel
+from gpusync.config import Config
+from gpusync.plan.links import Links
+
+# Keys that a back end reads as numbers of the point, with the value that stands for "none".
+COLUMNS = {
+    "unit.drive": np.nan,
+    "unit.leak": 0.0,
+    "unit.b": 0.0,
+    "unit.exponent": 1.0,
+    "unit.retain": 0.0,
+    "unit.floor": -np.inf,
+    "unit.refractory": 0.0,
+    "unit.reset_tail": 0.0,
+    "unit.reset_width": 0.0,
+    "coupling.total": np.nan,
+    "coupling.width": 0.0,
+    "coupling.response_leak": 0.0,
+    "coupling.response_exponent": 0.0,
+    "coupling.cap": np.inf,
+    "initial.low": 0.0,
+    "initial.high": 1.0,
+    "run.seed": 0,
+    "run.max_time": np.nan,
+    "run.tolerance": np.nan,
+    "run.window": 0.0,
+    "record.after": 0.0,
+}
+
+
+def is_column(key: str, config: Config) -> bool:
+    """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
+    edges = config.network.edges
+    if key.startswith("coupling.weight"):
+        own_weights = edges is not None and not np.isnan(edges[:, 2]).all()
+        return config.coupling.total is None and not own_weights and not _lists_links(config)
+    if key == "coupling.total":
+        return not _lists_links(config)
+    if key.startswith("coupling.delay"):
+        return edges is None or bool(np.isnan(edges[:, 3]).all())
+    if key in ("initial.low", "initial.high"):
+        return config.initial.values is None
+    return key in COLUMNS
+
+
+def _lists_links(config: Config) -> bool:
+    return config.disorder.delay is not None and config.network.kind != "all_to_all"
+
+
+def _per_channel(key: str, base: object, swept: Mapping[str, Array], count: int, channels: int) -> Array:
+    values = np.empty((count, channels))
+    values[:] = swept[key][:, None] if key in swept else base
+    for channel in range(channels):
+        values[:, channel] = swept.get(f"{key}.{channel}", values[:, channel])
+    return values
+
+
+def channel_weights(config: Config, links: Links, swept: Mapping[str, Array], count: int) -> Array:
+    coupling = config.coupling
+    if links.factor_is_weight:
+        return np.ones((count, links.channels))
+    if coupling.total is None:
+        return _per_channel("coupling.weight", coupling.weight or 0.0, swept, count, links.channels)
+    totals = _per_channel("coupling.total", coupling.total, swept, count, links.channels)
+    return totals / (links.size - 1) if links.topology == "all_to_all" else totals
+
+
+def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
+    numbers = {}
+    for key, nothing in COLUMNS.items():
+        table, name = key.split(".")
+        base = getattr(getattr(config, table), name)
+        base = nothing if base is None or isinstance(base, np.ndarray) else base
+        numbers[name] = swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
+    del numbers["total"]
+    numbers["drive"] = np.where(np.isnan(numbers["drive"]), 1 / exprel(-numbers["leak"]), numbers["drive"])
+    return numbers
+
+
+def _fastest_rate(config: Config, numbers: Mapping[str, Array]) -> Array:
+    drive = np.abs(numbers["drive"])
+    if isinstance(config.unit.drive, np.ndarray):
+        drive = np.full_like(drive, np.abs(config.unit.drive).max())
+    elif config.disorder.drive:
+        draws = config.disorder.drive
+        drive = np.full_like(
+            drive, np.abs(draws.bounds()).max() if draws.mean is None else abs(draws.mean) + (draws.std or 0)
+        )
+    rate = np.maximum(drive, np.abs(numbers["leak"]))
+    return np.where(rate > 0, rate, 1.0)
+
+
+def _firings_per_unit_limit(config: Config) -> int:
+    """An avalanche that ends can fire a unit about as often as the unit is far from where stress is lost."""
+    network = config.network
+    if config.run.runaway:
+        return config.run.runaway
+    if network.units <= 1024 or network.kind == "graph":
+        return 1000
+    return 100 + (max(network.shape) if network.shape and network.boundary == "open" else 0)
+
+
+def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
+    """The config's numbers for `count` points, and those that follow from them."""
+    numbers = _scalars(config, swept, count)
+    numbers["weight"] = channel_weights(config, links, swept, count)
+    delays = config.coupling.delay if links.channel_delays is None else links.channel_delays
+    numbers["delay"] = _per_channel("coupling.delay", delays, swept, count, links.channels)
+
+    longest_delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.max())
+    strength = np.abs(config.disorder.strength.bounds()).max() if config.disorder.strength else 1.0
+    incoming = np.abs(numbers["weight"]) * links.most_incoming
+    numbers["incoming"] = strength * (incoming.max(axis=1) if config.network.kind == "pair" else incoming.sum(axis=1))
+    numbers["time_scale"] = 1 / _fastest_rate(config, numbers)
+    # A long delay is only as precise as a double of its size.
+    numbers["tie_scale"] = np.maximum(numbers["time_scale"], (longest_delay + numbers["width"]) / 256)
+    pulse_length = numbers["width"] * (10 if config.coupling.shape == "alpha" else 1)
+    numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
+    numbers["state_limit"] = (
+        256 * np.maximum(numbers["incoming"], 1) * np.maximum(numbers["width"] / numbers["time_scale"], 1)
+    )
+    numbers["firing_limit"] = np.full(count, links.size * _firings_per_unit_limit(config), dtype=np.int64)
+    return numbers

@@ -1,0 +1,93 @@
+"""What a back end is asked to run."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gpusync.arrays import Array
+from gpusync.config import Config
+from gpusync.plan.links import Links
+
+Engine = Literal["keyed", "general", "groups"]
+
+# A job names one realization of one sweep point: the point's number lies above these bits.
+REALIZATION_BITS = 36
+REALIZATION_MASK = (1 << REALIZATION_BITS) - 1
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A distribution, cut off at `low` and `high`."""
+
+    kind: str
+    centre: float
+    spread: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """Sweep points that share a network and a kind of model, so that they differ in numbers only."""
+
+    points: Array  # their places in the whole sweep, in C order
+    numbers: dict[str, Array]  # one row for each point, in the config's units
+    links: Links
+    realizations: int
+    first_realization: int
+    engine: Engine
+    rise: str
+    response: str
+    pulse: Literal["instant", "square", "alpha"]
+    proportional: bool
+    absorb: bool
+    chain: bool
+    trigger: str
+    stop: str
+    longest_cycle: int
+    drives: Array | None  # one for each unit
+    initial: Array | None  # one row for all realizations, or a row for each
+    initial_is_phase: bool
+    rise_curve: Array | None
+    response_curve: Array | None
+    disorder: dict[str, Draws]
+    spikes: bool
+    events: bool
+    final_state: bool
+    observables: tuple[str, ...]
+    sample_times: Array | None
+    strobe: int | None
+
+    @property
+    def size(self) -> int:
+        return self.links.size
+
+    @property
+    def jobs(self) -> int:
+        return len(self.points) * self.realizations
+
+    @property
+    def drawn_delays(self) -> int:
+        """How many delays a realization draws: one for each link, or in an all-to-all network for each sender."""
+        if "delay" not in self.disorder:
+            return 0
+        return self.size if self.links.topology == "all_to_all" else len(self.links.offset)
+
+    def job_at(self, index: Array) -> Array:
+        """Jobs by their place in this part. Their points are rows of `numbers`."""
+        return index // self.realizations << REALIZATION_BITS | index % self.realizations + self.first_realization
+
+    def index_of(self, jobs: Array) -> Array:
+        return (jobs >> REALIZATION_BITS) * self.realizations + (jobs & REALIZATION_MASK) - self.first_realization
+
+    def in_whole_sweep(self, jobs: Array) -> Array:
+        return self.points[jobs >> REALIZATION_BITS] << REALIZATION_BITS | jobs & REALIZATION_MASK
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    parts: list[Part]
+
+    @property
+    def jobs(self) -> int:
+        return sum(part.jobs for part in self.parts)

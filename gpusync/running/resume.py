@@ -1,0 +1,113 @@
+"""Decides what an existing output means for a run: refuse, replace, continue or extend it."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import Snapshot, Work
+from gpusync.config import Config
+from gpusync.config.paths import flatten
+from gpusync.errors import InputError
+from gpusync.plan import Part
+from gpusync.store.files import discard
+from gpusync.store.format import Shape
+from gpusync.store.journal import Journal, folder_of
+from gpusync.store.reading import ResultsFile, stored_config
+
+
+@dataclass
+class Backlog:
+    """A journal, and what it already holds."""
+
+    journal: Journal
+    done: Array | None = None  # by sweep point and realization
+    snapshots: dict[int, list[Snapshot]] = field(default_factory=dict)
+
+    def work(self, number: int, part: Part) -> Work:
+        done = None if self.done is None else self.done[part.points].ravel()
+        return Work(0, part.jobs, done, self.snapshots.pop(number, []))
+
+
+def _brief(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _difference(key: str, old: Any, new: Any) -> str:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new) > 4:
+        entry = next(k for k, (a, b) in enumerate(zip(old, new, strict=True)) if a != b)
+        return _difference(f"{key}.{entry}", old[entry], new[entry])
+    return f"  {key}: {_brief(old)} in the stored run, {_brief(new)} now"
+
+
+def require_same_model(stored: Config, config: Config, out: Path) -> None:
+    old, new = (flatten(json.loads(each.to_json()) | {"sweep order": list(each.sweep)}) for each in (stored, config))
+    for each, settings in ((stored, old), (config, new)):
+        values = each.initial.values
+        if values is not None and values.size > each.network.units:  # further rows are for further realizations
+            settings["initial.values"] = settings["initial.values"][
+                : stored.run.first_realization + stored.run.realizations
+            ]
+    differing = [key for key in old | new if old.get(key) != new.get(key)]
+    differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder")]
+    if differing:
+        lines = "\n".join(_difference(key, old.get(key), new.get(key)) for key in differing)
+        raise InputError(f"{out} was run with another model, so it cannot be resumed with this one:\n{lines}")
+    if config.run.realizations < stored.run.realizations:
+        raise InputError(
+            f"run.realizations: {out} has {stored.run.realizations}, and resuming can add realizations, not cut them to "
+            f"{config.run.realizations}"
+        )
+
+
+def _backlog_of(journal: Journal, config: Config) -> Backlog:
+    snapshots, shape = journal.recover(), Shape(config)
+    done = np.zeros(shape.total, dtype=bool)
+    for tables in journal.contents.tables(["outcome"]):
+        for table in tables.values():
+            done[shape.place_of(table.jobs)] = True
+    return Backlog(journal, done.reshape(config.points, -1), snapshots)
+
+
+def _continued(out: Path, config: Config, say: Callable[[str], None]) -> Backlog | None:
+    journal = Journal(folder_of(out))
+    try:
+        if journal.contents.config_json is None:
+            say(f"Nothing in {folder_of(out)} is intact, so its work is done again.")
+            journal.close()
+            return None
+        stored = stored_config(journal.contents.config_json, out)
+        require_same_model(stored, config, out)
+        backlog = _backlog_of(journal, config)
+        if config.run.realizations > stored.run.realizations:
+            journal.set_config(config.to_json())
+    except BaseException:
+        journal.close()
+        raise
+    return backlog
+
+
+def refuse_existing(out: Path) -> None:
+    if folder_of(out).exists():
+        raise InputError(f"an unfinished run of {out} exists; --resume continues it, and --overwrite starts again")
+    if out.exists():
+        raise InputError(f"{out} exists; --overwrite replaces it, --resume extends it, and -o names another file")
+
+
+def open_backlog(out: Path, config: Config, resume: bool, say: Callable[[str], None]) -> Backlog | None:
+    """None if the output is complete as it is. A file that is replaced stays until the new one is whole."""
+    if resume and folder_of(out).is_dir() and (backlog := _continued(out, config, say)):
+        return backlog
+    if not (resume and out.exists()):
+        return Backlog(Journal.create(folder_of(out), config.to_json()))
+    file = ResultsFile(out)
+    require_same_model(file.config, config, out)
+    if config.run.realizations == file.config.run.realizations:
+        discard(folder_of(out))
+        return None
+    return _backlog_of(Journal.create(folder_of(out), config.to_json(), file.as_tables()), config)

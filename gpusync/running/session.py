@@ -1,0 +1,150 @@
+"""One run, from its checks to its finished file."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gpusync.backends.base import Control, Timer
+from gpusync.backends.choose import Options
+from gpusync.config import Config
+from gpusync.errors import GpusyncError, InputError, Interrupted
+from gpusync.plan import Plan, make_plan
+from gpusync.running import estimate
+from gpusync.running.local import Executor, LocalExecutor
+from gpusync.running.resume import Backlog, open_backlog, refuse_existing
+from gpusync.running.signals import stopping_on_signals
+from gpusync.store.assemble import assemble
+from gpusync.store.files import discard, publish
+from gpusync.store.journal import folder_of
+from gpusync.store.lock import exclusively
+
+CHECKPOINT_SECONDS = 20.0
+
+
+@dataclass
+class Request:
+    config: Config
+    out: Path
+    options: Options
+    resume: bool = False
+    overwrite: bool = False
+    scheduler: Any = None  # an address or a distributed.Client
+    all_gpus: bool = False
+    say: Callable[[str], None] = lambda _: None
+    show_progress: Callable[[float], None] = lambda _: None
+
+
+def _checkpoint_seconds() -> float:
+    text = os.environ.get("GPUSYNC_CHECKPOINT_SECONDS", str(CHECKPOINT_SECONDS))
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) < 1e9:
+            return float(text)
+    raise InputError(f"GPUSYNC_CHECKPOINT_SECONDS must be a number of seconds, not {text!r}")
+
+
+@contextlib.contextmanager
+def _executor(request: Request, plan: Plan) -> Iterator[Executor]:
+    if request.scheduler is None and not request.all_gpus:
+        yield LocalExecutor(plan, request.options, request.say)
+        return
+    from gpusync.cluster.connect import connected
+    from gpusync.cluster.executor import ClusterExecutor
+
+    with connected(request.scheduler, request.all_gpus) as client:
+        options = replace(request.options, backend="cuda") if request.all_gpus else request.options
+        yield ClusterExecutor(client, plan, options, request.say)
+
+
+def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog, control: Control) -> None:
+    journal, durable = backlog.journal, Timer(control.checkpoint_seconds)
+    finished, under_way = 0 if backlog.done is None else int(backlog.done.sum()), {}
+    if backlog.done is not None:
+        request.say(f"Resuming with {finished:,} of {plan.jobs:,} realizations finished.")
+    works = ((number, backlog.work(number, part)) for number, part in enumerate(plan.parts))
+    with contextlib.closing(executor.run(works, control)) as harvests:
+        for number, harvest in harvests:
+            if harvest.tables:
+                part = plan.parts[number]
+                tables = {
+                    name: replace(table, jobs=part.in_whole_sweep(table.jobs)) for name, table in harvest.tables.items()
+                }
+                journal.append(harvest.backend, tables)
+                journal.forget_snapshots_of(number, harvest.finished)
+            if harvest.snapshot:
+                journal.save_snapshot(number, harvest.snapshot)
+            elif durable.is_due():
+                journal.make_durable()
+            finished += len(harvest.finished)
+            under_way = {runner: share for runner, share in (under_way | harvest.under_way).items() if share}
+            request.show_progress(min(1.0, (finished + sum(under_way.values())) / plan.jobs))
+
+
+def _complete(request: Request, plan: Plan, executor: Executor, backlog: Backlog) -> None:
+    control, out = Control(_checkpoint_seconds()), request.out
+    temporary = folder_of(out) / "assembly"
+    with stopping_on_signals(control.stop) as signals:
+
+        def stop_if_asked() -> None:
+            if signals:
+                backlog.journal.make_durable()
+                raise Interrupted(
+                    f"Stopped, with the work so far saved. Run again with --resume to finish {out}.", signals[0]
+                )
+
+        try:
+            _simulate(request, plan, executor, backlog, control)
+            stop_if_asked()
+            if not assemble(backlog.journal.contents, plan.config, temporary, stop_if_asked):
+                raise GpusyncError(f"some realizations gave no result; run again with --resume to finish {out}")
+            publish(temporary, out)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _prepare_folder(out: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; the output is a file, such as {out / 'results.h5'}")
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a regular file")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out.parent}: {error.strerror}") from None
+    if not os.access(out.parent, os.W_OK):
+        raise InputError(f"cannot write in {out.parent}")
+
+
+def execute(request: Request) -> None:
+    out, config = request.out, request.config
+    if request.resume and request.overwrite:
+        raise InputError("--resume and --overwrite exclude each other")
+    if request.all_gpus and (request.scheduler is not None or request.options.backend not in ("auto", "cuda")):
+        raise InputError(
+            "--all-gpus runs the cuda back end on this machine, so it excludes --scheduler and other back ends"
+        )
+    _checkpoint_seconds()
+    try:
+        estimate.require_memory_to_plan(config, request.scheduler is None)
+        plan = make_plan(config)
+        saved = sum(path.stat().st_size for path in folder_of(out).glob("journal")) if request.resume else 0
+        estimate.require_disk(estimate.disk_bytes(plan) - saved, out)
+        _prepare_folder(out)
+        with exclusively(out):
+            if not request.resume and not request.overwrite:
+                refuse_existing(out)
+            with _executor(request, plan) as executor:
+                backlog = open_backlog(out, config, request.resume, request.say)
+                if backlog is None:
+                    return request.say(f"{out} is complete already.")
+                with contextlib.closing(backlog.journal):
+                    _complete(request, plan, executor, backlog)
+            discard(folder_of(out))
+    except MemoryError:
+        raise GpusyncError("out of memory; with more memory or fewer --threads, --resume goes on from here") from None
+    except OSError as error:
+        raise GpusyncError(
+            f"cannot write {out}: {error.strerror or error}; once that is mended, --resume goes on from here"
+        ) from None

@@ -1,0 +1,127 @@
+"""The layout of a results file. docs/format.md describes it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import OUTCOME_COLUMNS, RECORD_COLUMNS
+from gpusync.config import Config
+from gpusync.errors import InputError
+from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK
+from gpusync.version import __version__
+
+FORMAT = "gpusync"
+FORMAT_VERSION = 1
+STATUS_NAMES = ("not_run", "converged", "max_time", "runaway", "silent")
+_ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
+_BLOCK = 1 << 18
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Which datasets a config's file has, and how realizations are numbered in them."""
+
+    config: Config
+
+    @property
+    def outcomes(self) -> tuple[int, ...]:
+        return (*self.config.sweep_shape, self.config.run.realizations)
+
+    @property
+    def total(self) -> int:
+        return math.prod(self.outcomes)
+
+    @property
+    def units(self) -> int:
+        """The most at any sweep point."""
+        largest = {
+            key: max(axis)
+            for key, axis in self.config.sweep.items()
+            if key.startswith(("network.size", "network.shape"))
+        }
+        return (self.config.at(largest) if largest else self.config).network.units
+
+    @property
+    def ragged(self) -> dict[str, dict[str, Any]]:
+        record = self.config.record
+        streams: dict[str, dict[str, Any]] = {
+            name: columns for name, columns in RECORD_COLUMNS.items() if getattr(record, name, True)
+        }
+        return streams | (
+            {"observed": dict.fromkeys(("time", *record.observables), np.float64)} if record.observables else {}
+        )
+
+    def place_of(self, jobs: Array) -> Array:
+        """In C order over the sweep's axes and the realizations."""
+        run = self.config.run
+        return (jobs >> REALIZATION_BITS) * run.realizations + (jobs & REALIZATION_MASK) - run.first_realization
+
+    def job_at(self, places: Array) -> Array:
+        run = self.config.run
+        return places // run.realizations << REALIZATION_BITS | places % run.realizations + run.first_realization
+
+
+def _allocate(group: h5py.Group, name: str, dtype: Any, axes: list[h5py.Dataset]) -> h5py.Dataset:
+    """A dataset whose bytes lie together in the file from the start, to be filled in without HDF5."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    dataset = group.create_dataset(name, tuple(len(axis) for axis in axes), dtype, dcpl=properties, fill_time="never")
+    for dimension, axis in zip(dataset.dims, axes, strict=True):
+        dimension.attach_scale(axis)
+    return dataset
+
+
+def _counting_axis(file: h5py.File, name: str, length: int, first: int = 0) -> h5py.Dataset:
+    axis = file.create_dataset(name, (length,), np.int64)
+    for start in range(0, length, _BLOCK):
+        axis[start : start + _BLOCK] = first + np.arange(start, min(start + _BLOCK, length))
+    axis.make_scale(name)
+    return axis
+
+
+def _bare_axis(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
+    """A dimension scale with no values, which takes no space. The name is netCDF's mark for one."""
+    axis = group.create_dataset(name, (length,), np.float32)
+    axis.make_scale(f"This is a netCDF dimension but not a netCDF variable.{length:10d}")
+    return axis
+
+
+def create_skeleton(file: h5py.File, shape: Shape, backend: str, row_counts: dict[str, int]) -> None:
+    config = shape.config
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__, backend=backend)
+    file["config"] = config.to_json()
+    axes = []
+    for key, values in config.sweep.items():
+        axes.append(file.create_dataset(key, data=np.array(values, dtype=np.uint64 if key == "run.seed" else None)))
+        axes[-1].make_scale(key)
+    axes.append(_counting_axis(file, "realization", config.run.realizations, config.run.first_realization))
+    for name, dtype in OUTCOME_COLUMNS.items():
+        _allocate(file, name, dtype, axes)
+    file["status"].attrs.update(
+        flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
+    )
+    has_states = config.record.final_state or "state" in config.record.observables
+    units = [_counting_axis(file, "unit", shape.units)] if has_states else []
+    if config.record.final_state:
+        _allocate(file, "final_state", np.float64, axes + units)
+    for stream, columns in shape.ragged.items():
+        group = file.create_group(stream)
+        _allocate(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
+        rows = [_bare_axis(group, _ROW_AXES[stream], row_counts[stream])]
+        for name, dtype in columns.items():
+            _allocate(group, name, dtype, rows + units if name == "state" else rows)
+
+
+def check_format(file: h5py.File, name: object) -> None:
+    found, version = file.attrs.get("format"), file.attrs.get("format_version")
+    if not (isinstance(found, str) and found == FORMAT and isinstance(version, int | np.integer)):
+        raise InputError(f"{name} is an HDF5 file, but not one of gpusync's results files")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, from a newer gpusync; this one ({__version__}) reads up to "
+            f"version {FORMAT_VERSION}, so upgrade it"
+        )

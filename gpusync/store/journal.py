@@ -1,0 +1,156 @@
+"""A run under way: the folder OUT.h5.partial, with a journal of all rows so far and snapshots of unfinished realizations."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import Snapshot, Table
+from gpusync.errors import InputError
+from gpusync.store.files import beside, discard, publish, sync
+from gpusync.store.frames import Frame, read_frames, write_frame
+
+JOURNAL_VERSION = 1
+_PIECES = ("jobs", "first", "rows")
+
+
+def folder_of(out: Path) -> Path:
+    return beside(out, ".partial")
+
+
+def _tables_in(frame: Frame) -> dict[str, Table]:
+    tables = {}
+    for stream in frame.about.get("streams", ()):
+        arrays = {name.split("/")[1]: array for name, array in frame.arrays.items() if name.split("/")[0] == stream}
+        if arrays:
+            jobs, first, rows = (arrays.pop(f"@{name}") for name in _PIECES)
+            tables[stream] = Table(jobs, first, rows, arrays)
+    return tables
+
+
+@dataclass
+class Contents:
+    """The part of a journal that is intact."""
+
+    file: BinaryIO
+    size: int = 0
+    config_json: str | None = None
+    backends: dict[str, None] = field(default_factory=dict)
+
+    @staticmethod
+    def of(file: BinaryIO) -> "Contents":
+        contents = Contents(file)
+        for frame in read_frames(file, os.fstat(file.fileno()).st_size, verify=True, wanted=lambda _: False):
+            if frame.about.get("version", 1) > JOURNAL_VERSION:
+                raise InputError(f"{Path(file.name).parent} was written by a newer gpusync; upgrade to use it")
+            contents.note(frame.about, frame.end)
+        return contents
+
+    def note(self, about: dict[str, Any], end: int) -> None:
+        self.size, self.config_json = end, about.get("config", self.config_json)
+        self.backends |= dict.fromkeys(about["backend"].split("+") if about.get("backend") else ())
+
+    def tables(self, streams: Iterable[str]) -> Iterator[dict[str, Table]]:
+        """Jobs are numbered within the whole sweep."""
+        wanted = set(streams)
+        for frame in read_frames(self.file, self.size, verify=False, wanted=lambda name: name.split("/")[0] in wanted):
+            yield _tables_in(frame)
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        """Opens a journal to go on with it. What follows any damage is dropped, and will be computed again."""
+        self.folder = folder
+        self.file = (folder / "journal").open("a+b", buffering=0)
+        try:
+            self.contents = Contents.of(self.file)
+        except BaseException:
+            self.file.close()
+            raise
+        self._latest: dict[tuple[int, int], Path] = {}  # by part and job: the file of its newest snapshot
+        self._files: set[Path] = set()
+
+    @staticmethod
+    def create(folder: Path, config_json: str, earlier: Iterable[tuple[str, dict[str, Table]]] = ()) -> "Journal":
+        """The folder appears under its name only once it holds the config and all the earlier rows."""
+        staging = beside(folder, ".new")
+        discard(staging)
+        staging.mkdir()
+        try:
+            with contextlib.closing(Journal(staging)) as journal:
+                journal.set_config(config_json)
+                for backend, tables in earlier:
+                    journal.append(backend, tables)
+            discard(folder)
+            staging.replace(folder)
+        finally:
+            discard(staging)
+        return Journal(folder)
+
+    def close(self) -> None:
+        self.file.close()
+
+    def _write(self, about: dict[str, Any], arrays: dict[str, Array]) -> None:
+        write_frame(self.file, about, arrays)
+        self.contents.note(about, self.file.tell())
+
+    def set_config(self, config_json: str) -> None:
+        self._write({"version": JOURNAL_VERSION, "config": config_json}, {})
+
+    def append(self, backend: str, tables: dict[str, Table]) -> None:
+        arrays = {}
+        for stream, table in tables.items():
+            arrays |= {f"{stream}/@{name}": getattr(table, name) for name in _PIECES}
+            arrays |= {f"{stream}/{name}": column for name, column in table.columns.items()}
+        self._write({"backend": backend, "streams": list(tables)}, arrays)
+
+    def make_durable(self) -> None:
+        os.fsync(self.file.fileno())
+        sync(self.folder.parent)
+
+    def save_snapshot(self, part: int, snapshot: Snapshot) -> None:
+        """A snapshot is worth something only with the rows before it, so it says how long the journal was."""
+        self.make_durable()
+        path = self.folder / f"snapshot-{uuid.uuid4().hex}"
+        about = {"part": part, "format": snapshot.format, "journal_size": self.contents.size}
+        with beside(path, ".new").open("wb") as file:
+            write_frame(file, about, snapshot.arrays | {"@jobs": snapshot.jobs})
+        publish(beside(path, ".new"), path)
+        self._adopt(path, part, snapshot.jobs)
+
+    def _adopt(self, path: Path, part: int, jobs: Array) -> None:
+        self._latest |= {(part, job): path for job in jobs.tolist()}
+        self._files.add(path)
+        for superseded in self._files - set(self._latest.values()):
+            superseded.unlink(missing_ok=True)
+            self._files.remove(superseded)
+
+    def forget_snapshots_of(self, part: int, finished: Array) -> None:
+        """Their files go with the next snapshot, by when the outcomes are safe on disk."""
+        if self._latest:
+            for job in finished.tolist():
+                self._latest.pop((part, job), None)
+
+    def recover(self) -> dict[int, list[Snapshot]]:
+        """Cuts off any damage, and returns the snapshots that still hold, by part and oldest first."""
+        found = []
+        for path in self.folder.glob("snapshot-*"):
+            with path.open("rb") as file:
+                frame = next(read_frames(file, path.stat().st_size, verify=True), None)
+            if frame and frame.about["journal_size"] <= self.contents.size:
+                found.append((frame.about["journal_size"], path.stat().st_mtime_ns, path, frame))
+            else:
+                path.unlink()
+        self.file.truncate(self.contents.size)
+        snapshots: dict[int, list[Snapshot]] = {}
+        for *_, path, frame in sorted(found, key=lambda entry: entry[:2]):
+            jobs = np.asarray(frame.arrays.pop("@jobs"))
+            snapshots.setdefault(frame.about["part"], []).append(Snapshot(frame.about["format"], jobs, frame.arrays))
+            self._adopt(path, frame.about["part"], jobs)
+        return snapshots

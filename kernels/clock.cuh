@@ -1,0 +1,54 @@
+// Local and absolute time. The engine counts from an origin that moves along, so it never loses precision.
+#pragma once
+#include "context.cuh"
+
+INLINE double absolute_time(const Context& c, double local) {
+  return (c.ledger.origin + (c.ledger.origin_error + local)) / ONE;
+}
+
+INLINE double local_time(const Context& c, double grains) {
+  return (grains - c.ledger.origin) - c.ledger.origin_error;
+}
+
+// The tie window around a time that the user gave, which is only as precise as a double of its size.
+INLINE double slack(const Context& c, double grains) { return c.point->time_tie + grains * 0x1p-52; }
+
+INLINE double next_sample_time(const Context& c) {
+  const i64 taken = c.ledger.rows[SAMPLES];
+  return taken < c.launch.sample_count && !c.now.replaying ? c.launch.sample_times[taken] : FAR;
+}
+
+// The leader's job, whenever the origin or the next sample changes.
+INLINE void localize_deadlines(Context& c) {
+  const Point& p = *c.point;
+  const double end = c.now.replaying ? c.ledger.replay_until * ONE : p.max_time, sample = next_sample_time(c);
+  c.ledger.deadline = local_time(c, end) + slack(c, end);
+  c.ledger.record_from = c.now.replaying ? FAR : local_time(c, p.after) - slack(c, p.after);
+  c.ledger.next_sample = sample <= p.max_time ? local_time(c, sample) + slack(c, sample) : FAR;
+}
+
+INLINE void move_origin(Context& c, double shift) {
+  once(c.team, [&]() INLINED {
+    // Knuth's two-sum keeps what the addition rounds away.
+    const double old = c.ledger.origin, sum = old + shift, added = sum - old;
+    c.ledger.origin_error += (old - (sum - added)) + (shift - added);
+    c.ledger.origin = sum;
+    localize_deadlines(c);
+  });
+  c.now.time -= shift;
+}
+
+// Ends the dynamics at the present time. What remains is to write the results.
+INLINE void end_with(Context& c, Status status) {
+  c.now.step = c.now.replaying ? WRITE_OUTCOME : WRITE_FINAL_STATE;
+  if (c.now.replaying) return;
+  once(c.team, [&]() INLINED {
+    c.ledger.status = status;
+    c.ledger.end_time = status == TIMED_OUT ? c.point->max_time / ONE : absolute_time(c, c.now.time);
+  });
+}
+
+INLINE void end_in_synchrony(Context& c) {
+  once(c.team, [&]() INLINED { c.ledger.convergence_time = absolute_time(c, c.now.time); });
+  end_with(c, CONVERGED);
+}

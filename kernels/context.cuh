@@ -1,0 +1,136 @@
+// One slot, which runs one realization after another. Between launches all its state is in plain arrays.
+#pragma once
+#include "launch.cuh"
+#include "random.cuh"
+#include "team.cuh"
+
+// Where a realization stands. A launch may end before any of these steps.
+enum Step {
+  IDLE,
+  START,
+  OPEN_INSTANT,
+  SWEEP,
+  CLOSE_EVENT,
+  CLOSE_INSTANT,
+  WRITE_FINAL_STATE,
+  WRITE_HISTOGRAMS,
+  WRITE_OUTCOME
+};
+enum Stream { OUTCOMES, FINAL_STATES, HISTOGRAMS, SPIKES, EVENTS, SAMPLES, STREAMS };
+
+// The scalars that change all the time. Each lane keeps a copy in registers.
+struct Now {
+  int step;
+  int replaying;
+  double time;     // since the ledger's origin
+  Key clock;       // the key of a unit that reaches the threshold now
+  Key limit;       // keys up to this one tie with the clock
+  double gain;     // how far a pulse of size 1 moves a key
+  double risen;    // groups: how far the clock has moved by the flow alone
+  double arrival;  // of the next pulse in flight
+  Key arrival_key;
+  i64 instant_firings;
+  i64 event_size;
+  i64 lineups;  // instants so far in which units had to wait their turn
+  int event_sweeps;
+  int front_start, front_size;
+  int waiting_next, waiting_count;
+  int stamp;     // numbers the instants
+  int distinct;  // units that have fired in this one
+  int head, tail, groups, head_rank;
+};
+
+// The part of the output pool that a stream is filling.
+struct Page {
+  i64 segment, word, room;
+};
+
+// The scalars that are needed now and then. They stay in memory, and only the leader writes them.
+struct Ledger {
+  i64 job;
+  double origin, origin_error;  // their sum is the time at which the local time is 0
+  double deadline, record_from, next_sample;
+  double floor_level;
+  double longest_drawn_delay;
+  i64 events, firings;
+  i64 status;
+  double end_time, convergence_time, period;
+  i64 cycle;
+  double replay_until;  // negative unless the convergence time needs a second pass
+  i64 rows[STREAMS];
+  Page pages[STREAMS];
+};
+
+struct SlotState {
+  Ledger ledger;
+  Now now;
+};
+static_assert(sizeof(SlotState) <= SLOT_STATE_BYTES, "the host allots this much");
+
+// The search structure's scalars. It is rebuilt in each launch, so a saved slot suits every mapping.
+struct AgendaState {
+  Key horizon, width;
+  int next, count, late, inserted;
+  bool stale;
+};
+
+struct Context {
+  const Launch& launch;
+  Team team;
+  int slot;
+  char* hot;
+  char* cold;
+  Ledger& ledger;
+  const Point* point;
+  Now now;
+  AgendaState agenda;
+  i64 budget;
+
+  INLINE int size() const { return int(launch.size); }
+  INLINE bool leads() const { return team.lane() == 0; }
+  INLINE Share<int> units() const { return share(team, size()); }
+  INLINE Seed seed() const { return {point->seed, u64(ledger.job) & ((u64(1) << REALIZATION_BITS) - 1)}; }
+
+  template <class T>
+  INLINE Array<T> array(char* base, i64 offset) const {
+    return {(T*)(base + offset * INTERLEAVE) + (INTERLEAVE > 1 ? slot % INTERLEAVE : 0)};
+  }
+#define ARRAY(type, name, place) \
+  INLINE Array<type> name() const { return array<type>(place, launch.at.name); }
+  ARRAY(Key, key, hot)
+  ARRAY(double, level, hot)
+  ARRAY(double, since, hot)
+  ARRAY(i64, pulse_sum, hot)
+  ARRAY(int, marked, hot)
+  ARRAY(int, stamp, hot)
+  ARRAY(Key, node, hot)
+  ARRAY(int, node_marked, hot)
+  ARRAY(int, node_lists, hot)
+  ARRAY(int, fronts, cold)
+  ARRAY(double, emitted, cold)
+  ARRAY(u64, waiting, cold)
+  ARRAY(i64, own_share, cold)
+  ARRAY(i64, current, cold)
+  ARRAY(double, alpha, cold)
+  ARRAY(int, tails, cold)
+  ARRAY(double, drawn_drive, cold)
+  ARRAY(double, drawn_strength, cold)
+  ARRAY(double, drawn_delay, cold)
+  ARRAY(i64, queue_ends, cold)
+  ARRAY(double, history, cold)
+  ARRAY(u8, history_count, cold)
+  ARRAY(double, streaks, cold)
+  ARRAY(i64, tally, cold)
+  ARRAY(int, group_size, cold)
+  ARRAY(Key, sorted_key, cold)
+  ARRAY(int, sorted_unit, cold)
+  ARRAY(int, buckets, cold)
+  ARRAY(Key, late_key, cold)
+  ARRAY(int, late_unit, cold)
+#undef ARRAY
+
+  // `fronts` holds two lists: the front, and the units that it reaches.
+  INLINE int spare_start() const { return size() + 1 - now.front_start; }
+  INLINE Array<int> front() const { return fronts().from(now.front_start); }
+  INLINE Array<int> spare() const { return fronts().from(spare_start()); }
+};

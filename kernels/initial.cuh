@@ -1,0 +1,51 @@
+// A realization's own draws: its disorder and its initial state.
+#pragma once
+#include "rise.cuh"
+
+INLINE double drive_of(const Context& c, int unit) {
+  if (ENGINE != ENGINE_GENERAL) return c.point->drive;
+  if (DISORDER && c.launch.drive_disorder.kind) return c.drawn_drive()[unit];
+  return c.launch.drives ? c.launch.drives[unit] : c.point->drive;
+}
+
+INLINE double strength_of(const Context& c, int unit) {
+  return DISORDER && c.launch.strength_disorder.kind ? c.drawn_strength()[unit] : 1;
+}
+
+INLINE void draw_all(Context& c, const Distribution& from, Purpose purpose, Array<double> into, i64 count,
+                     double scale) {
+  if (!from.kind) return;
+  for (i64 k : share(c.team, count)) into[k] = scale * draw(from, c.seed(), purpose, k);
+  c.budget -= count;
+}
+
+INLINE void draw_disorder(Context& c) {
+  draw_all(c, c.launch.drive_disorder, DRAW_DRIVE, c.drawn_drive(), c.size(), 1);
+  draw_all(c, c.launch.strength_disorder, DRAW_STRENGTH, c.drawn_strength(), c.size(), 1);
+  draw_all(c, c.launch.delay_disorder, DRAW_DELAY, c.drawn_delay(), c.launch.delay_count, ONE);
+  double longest = 0;
+  for (i64 k : share(c.team, c.launch.delay_count)) longest = larger(longest, c.drawn_delay()[k]);
+  longest = team_max(c.team, longest);
+  once(c.team, [&]() INLINED { c.ledger.longest_drawn_delay = longest / ONE; });
+}
+
+// Writes every unit's first level. Draws are whole grains, which keeps linear models exact.
+template <class Store>
+INLINE void draw_initial_levels(Context& c, Store store) {
+  const Seed seed = c.seed();
+  const double* given = c.launch.initial;
+  const double low = c.point->low, range = c.point->high - low;
+  for (int block : share(c.team, (c.size() + 3) / 4)) {
+    Words words = given ? Words{} : philox(seed, DRAW_INITIAL, 0, block);
+    for (int unit = 4 * block; unit < smaller(4 * block + 4, c.size()); ++unit) {
+      const double value =
+          given ? given[(seed.realization - c.launch.first_realization) * c.launch.initial_stride + unit]
+                : low + maths::round_down(unit_interval(words.a) * range);
+      store(unit, c.launch.initial_is_phase ? rise::level_at_phase(c, value, drive_of(c, unit))
+                                            : rise::level_of(c, value));
+      words = {words.b, words.c, words.d, 0};
+    }
+  }
+  c.team.sync();
+  c.budget -= c.size();
+}

@@ -1,0 +1,175 @@
+// What the host hands to a launch. The host reads its layouts from this file, so every field is eight bytes
+// wide and stands on a line of its own.
+#pragma once
+#include "model.cuh"
+
+// The numbers of one sweep point. States and times are in grains.
+struct Point {
+  u64 seed;
+  double drive;
+  double leak;
+  double b;
+  double log_span;  // e^b - 1
+  double exponent;
+  double retain;
+  double floor;
+  double refractory;
+  double reset_tail;
+  double reset_width;
+  double width;
+  double cap;
+  double response_leak;
+  double response_drive;  // g K of the leaky response
+  double response_exponent;
+  double low;
+  double high;
+  double max_time;
+  double after;
+  double time_tie;      // instants closer than this are one
+  double rebase_after;  // the local time at which the clock is set back
+  double pulse_unit;    // fixed-point steps to a grain, in sums of pulses
+  double sender_unit;   // fixed-point steps to a sender of strength 1, in all-to-all sums
+  double state_limit;   // a firing from above this is a runaway
+  i64 firing_limit;     // and so are more firings than this in one instant
+  double tolerance;     // in units of time, like the history that it is applied to
+  double lock_window;   // likewise
+  double weight[CHANNELS];
+  double delay[CHANNELS];
+};
+
+struct Distribution {
+  i64 kind;
+  double centre;
+  double spread;
+  double low;
+  double high;
+};
+
+// Where each array starts in a slot's workspace, in bytes. Those up to `hot_end` may sit in shared memory.
+struct Offsets {
+  i64 key;
+  i64 level;
+  i64 since;
+  i64 pulse_sum;
+  i64 marked;
+  i64 stamp;
+  i64 node;
+  i64 node_marked;
+  i64 node_lists;
+  i64 hot_end;
+  i64 fronts;
+  i64 emitted;
+  i64 waiting;
+  i64 own_share;
+  i64 current;
+  i64 alpha;
+  i64 tails;
+  i64 drawn_drive;
+  i64 drawn_strength;
+  i64 drawn_delay;
+  i64 queue_ends;
+  i64 history;
+  i64 history_count;
+  i64 streaks;
+  i64 tally;
+  i64 group_size;
+  i64 sorted_key;
+  i64 sorted_unit;
+  i64 buckets;
+  i64 late_key;
+  i64 late_unit;
+  i64 end;
+};
+
+// A run of rows in the output pool that belong to one realization and one stream.
+struct Segment {
+  i64 job;
+  i64 stream;
+  i64 first_row;
+  i64 rows;
+  i64 word;
+};
+
+// What a launch reports. The host clears it before each one.
+struct Counters {
+  i64 words;
+  i64 segments;
+  i64 busy;       // slots that hold an unfinished realization
+  i64 tired;      // slots that used up their budget
+  i64 mail_full;  // slots that wait for longer queues
+};
+
+// A pulse in flight.
+struct Letter {
+  double time;
+  double strength;
+  i64 unit;
+};
+
+struct Launch {
+  // The work: realizations are numbered point by point.
+  i64* next_job;
+  i64 first_job;
+  i64 last_job;
+  const u8* skip;  // from `first_job` on, or null
+  i64 realizations;
+  i64 first_realization;
+  i64 budget;
+  const Point* points;
+  // The network. Links are sorted by row and channel; on a lattice, units that see the same stencil share a
+  // row.
+  i64 size;
+  const ROW_TYPE* row_of;
+  const i64* link_start;
+  const int* link_offset;  // target minus sender
+  const double* link_factor;
+  const double* link_delay;
+  i64 delay_count;
+  i64 lanes_per_sender;
+  i64 prefetch_reach;
+  // The units.
+  const double* drives;
+  const double* initial;
+  i64 initial_stride;
+  i64 initial_is_phase;
+  const double* rise_table;
+  i64 rise_knots;
+  const double* response_table;
+  i64 response_knots;
+  Distribution drive_disorder;
+  Distribution strength_disorder;
+  Distribution delay_disorder;
+  // The rules.
+  i64 random_trigger;
+  i64 stop;
+  i64 longest_cycle;
+  i64 history_depth;
+  // What is recorded.
+  i64 record_spikes;
+  i64 record_events;
+  i64 record_final_state;
+  const double* sample_times;
+  i64 sample_count;
+  i64 strobe_unit;
+  i64 bins;
+  // The memory.
+  i64 slots;
+  char* slot_states;
+  char* workspaces;
+  Offsets at;
+  i64 late_capacity;
+  i64 bucket_count;
+  Letter* letters;
+  i64 queue_capacity;
+  i64* pool;
+  i64 pool_words;
+  i64 page_words;
+  Segment* segments;
+  i64 segment_capacity;
+  Counters* counters;
+};
+
+constexpr int REALIZATION_BITS =
+    36;  // a job is its point's row above these bits, and its realization in them
+constexpr int SLOT_STATE_BYTES = 512;
+constexpr int TEAM_SCRATCH_BYTES = 288;

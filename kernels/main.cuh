@@ -1,0 +1,33 @@
+// The entry point, and the mapping of slots onto the hardware.
+#include "model.cuh"
+#include "slot.cuh"
+
+#if MAPPING == MAPPING_CPU
+
+extern "C" void advance_slots(const Launch* arguments) {
+  const Launch launch = *arguments;  // a copy that no store can alias
+  run_slot(launch, Team{}, 0, nullptr);
+}
+
+#else
+
+extern "C" __global__ void __launch_bounds__(BLOCK_THREADS, BLOCKS_PER_SM)
+    advance_slots(const __grid_constant__ Launch launch) {
+#if MAPPING == MAPPING_THREAD
+  const int slot = blockIdx.x * blockDim.x + threadIdx.x;
+  if (slot < launch.slots) run_slot(launch, Team{}, slot, nullptr);
+#else
+  extern __shared__ i64 shared_memory[];
+  const int teams = MAPPING == MAPPING_WARP ? blockDim.x / 32 : 1,
+            index = MAPPING == MAPPING_WARP ? threadIdx.x / 32 : 0;
+  const int slot = blockIdx.x * teams + index;
+  if (slot >= launch.slots) return;
+  char* room =
+      (char*)shared_memory + index * (TEAM_SCRATCH_BYTES + (SHARED_STATE ? int(launch.at.hot_end) : 0));
+  const Team team = {(TeamScratch*)room};
+  if (team.lane() < 8) team.scratch->counters[team.lane()] = 0;
+  run_slot(launch, team, slot, room + TEAM_SCRATCH_BYTES);
+#endif
+}
+
+#endif

@@ -1,0 +1,70 @@
+// Exponentials and logarithms from the four exactly rounded operations, so that every machine gets the same
+// bits. They are good to about two units in the last place.
+#pragma once
+#include "platform.cuh"
+
+namespace maths {
+
+constexpr double LN2_HIGH = 0x1.62e42fee00000p-1;  // few enough bits that its multiples are exact
+constexpr double LN2_LOW = 0x1.a39ef35793c76p-33;
+constexpr double LOG2_E = 0x1.71547652b82fep0;
+
+// e^x = scale (1 + rest)
+struct Exponential {
+  double scale, rest;
+};
+
+INLINE Exponential split_exponential(double x) {
+  constexpr double ROUNDER = 0x1.8p52;
+  x = smaller(larger(x, -700.0), 650.0);
+  const double shifted = x * LOG2_E + ROUNDER, k = shifted - ROUNDER;
+  const double r = (x - k * LN2_HIGH) - k * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+  // The Taylor series, grouped so that the products do not wait for one another.
+  const double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+  const double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+  const double high =
+      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0));
+  return {from_bits(i64((u64(bits_of(shifted)) + 1023) << 52)), r + r2 * (low + r4 * (middle + r4 * high))};
+}
+
+OUT_OF_LINE double exp(double x) {
+  const Exponential e = split_exponential(x);
+  return e.scale + e.scale * e.rest;
+}
+
+OUT_OF_LINE double expm1(double x) {
+  const Exponential e = split_exponential(x);
+  return (e.scale - 1) + e.scale * e.rest;
+}
+
+// ln(x) + correction, where the correction is far smaller than 1.
+INLINE double corrected_log(double x, double correction) {
+  constexpr i64 ROOT_HALF = 0x3fe6a09e667f3bcd;
+  const i64 power = (bits_of(x) - ROOT_HALF) >> 52;
+  const double f = from_bits(bits_of(x) - power * (i64(1) << 52)) - 1, k = double(power);
+  // ln(1 + f) = 2 atanh(s)
+  const double s = f / (2 + f), z = s * s, z2 = z * z, z4 = z2 * z2;
+  const double low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
+  const double middle = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17));
+  const double series = z * (low + z4 * (middle + z4 * (2.0 / 19 + z * (2.0 / 21))));
+  return k * LN2_HIGH + (f - (s * (f - series) - (k * LN2_LOW + correction)));
+}
+
+OUT_OF_LINE double log(double x) { return corrected_log(larger(x, 1e-300), 0); }
+
+OUT_OF_LINE double log1p(double x) {
+  const double sum = 1 + x;
+  if (sum <= 0) return -700;
+  return corrected_log(sum, (x - (sum - 1)) / sum);
+}
+
+// For base >= 0, and a positive exponent if the base is 0.
+INLINE double pow(double base, double exponent) { return base > 0 ? exp(exponent * log(base)) : 0; }
+
+// (e^x - 1) / x and ln(1 + x) / x, which let one formula serve every leak, zero included.
+INLINE double exprel(double x) { return x == 0 ? 1 : expm1(x) / x; }
+INLINE double logrel(double x) { return x == 0 ? 1 : log1p(x) / x; }
+
+INLINE double round_down(double x) { return x < 0x1p62 ? double(i64(x)) : x; }  // for x >= 0
+
+}  // namespace maths

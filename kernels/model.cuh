@@ -1,0 +1,45 @@
+// The compile-time choices of a model. The host defines the macros, whose values are named here.
+#pragma once
+#include "platform.cuh"
+
+#define ENGINE_KEYED 0
+#define ENGINE_GENERAL 1
+#define ENGINE_GROUPS 2
+
+#define MAPPING_CPU 0
+#define MAPPING_THREAD 1
+#define MAPPING_WARP 2
+#define MAPPING_BLOCK 3
+
+#define AGENDA_SCAN 0
+#define AGENDA_CALENDAR 1
+#define AGENDA_TOURNAMENT 2
+
+enum { TOPOLOGY_ALL_TO_ALL, TOPOLOGY_STENCIL, TOPOLOGY_GRAPH };
+enum { RISE_LINEAR, RISE_LEAKY, RISE_LOG, RISE_POWER, RISE_TABLE };
+enum { RESPONSE_ADDITIVE, RESPONSE_LEAKY, RESPONSE_POWER, RESPONSE_SCALED_PHASE, RESPONSE_TABLE };
+enum { PULSE_INSTANT, PULSE_SQUARE, PULSE_ALPHA };
+enum { MAIL_NONE, MAIL_RINGS, MAIL_HEAP };
+enum { STOP_TIME, STOP_SYNCHRONY, STOP_LOCKED };
+enum Status { NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT };
+
+// States and times are counted in grains, 9e12 to the threshold and to the unit of time. Decimal inputs of up
+// to twelve places, and their thirds, are whole numbers of grains, so their sums are exact however long the
+// run.
+constexpr double ONE = 9e12;
+constexpr double GRAIN = 1 / ONE;
+// A state this close to the threshold, 1e-12, is on it.
+constexpr double TIE = 9;
+
+constexpr bool SOLO = MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD;
+constexpr bool HAS_STRENGTHS = PROPORTIONAL || DISORDER;
+constexpr bool CAN_DIVERGE = PROPORTIONAL || RETAINS || PULSE != PULSE_INSTANT;
+
+// A key orders the units by their next firing.
+#if ENGINE == ENGINE_KEYED
+using Key = i64;
+constexpr Key NEVER = 0x7fffffffffffffff;
+#else
+using Key = double;
+constexpr Key NEVER = FAR;
+#endif

@@ -1,0 +1,66 @@
+// What differs between a host compiler and NVRTC. No standard header is used, because NVRTC has none.
+#pragma once
+
+using i64 = long long;
+using u64 = unsigned long long;
+using u32 = unsigned int;
+using u8 = unsigned char;
+
+#ifdef __CUDACC__
+#define INLINE __device__ __forceinline__
+#define OUT_OF_LINE __device__ __forceinline__
+INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
+INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
+INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
+INLINE double square_root(double value) { return __dsqrt_rn(value); }
+INLINE int lowest_bit(u64 mask) { return __ffsll(mask) - 1; }
+INLINE void prefetch(const void*) {}
+// Adds to a counter that all teams share, and returns its old value.
+INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u64)amount); }
+#define RARELY(condition) (condition)
+#else
+#define INLINE inline __attribute__((always_inline))
+#define OUT_OF_LINE static __attribute__((noinline, unused))
+INLINE i64 bits_of(double value) {
+  i64 bits;
+  __builtin_memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+INLINE double from_bits(i64 bits) {
+  double value;
+  __builtin_memcpy(&value, &bits, sizeof bits);
+  return value;
+}
+INLINE u64 high_product(u64 a, u64 b) { return (unsigned __int128)a * b >> 64; }
+INLINE double square_root(double value) { return __builtin_sqrt(value); }
+INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }
+INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+INLINE i64 claim(i64* counter, i64 amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED); }
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+#endif
+
+// A lambda that stayed out of line would force all that it captures out of registers.
+#ifdef __CUDACC__
+#define INLINED
+#else
+#define INLINED __attribute__((always_inline))
+#endif
+
+INLINE i64 bits_of(i64 value) { return value; }
+
+// Later than any time and larger than any state. Finite, so that differences stay numbers.
+constexpr double FAR = 1e300;
+
+template <class T>
+INLINE T smaller(T a, T b) {
+  return b < a ? b : a;
+}
+template <class T>
+INLINE T larger(T a, T b) {
+  return a < b ? b : a;
+}
+template <class T>
+INLINE T magnitude(T a) {
+  return a < 0 ? -a : a;
+}
+INLINE double not_a_number() { return from_bits(0x7ff8000000000000); }

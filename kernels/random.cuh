@@ -1,0 +1,54 @@
+// Counter-based draws: Philox 4x64-10 (Salmon, Moraes, Dror and Shaw 2011), as in numpy.random.Philox.
+#pragma once
+#include "launch.cuh"
+#include "maths.cuh"
+
+// Every use of randomness has its own stream. The numbers are part of what a seed means.
+enum Purpose { DRAW_INITIAL, DRAW_TRIGGER, DRAW_DRIVE, DRAW_STRENGTH, DRAW_DELAY };
+enum {
+  DISTRIBUTION_NONE,
+  DISTRIBUTION_UNIFORM,
+  DISTRIBUTION_NORMAL,
+  DISTRIBUTION_LOGNORMAL,
+  DISTRIBUTION_EXPONENTIAL
+};
+
+struct Seed {
+  u64 seed, realization;
+};
+struct Words {
+  u64 a, b, c, d;
+};
+
+OUT_OF_LINE Words philox(Seed key, Purpose purpose, u64 round, u64 index) {
+  constexpr u64 M0 = 0xD2E7470EE14C6C93, M1 = 0xCA5A826395121157;
+  Words w = {index + 1, round, u64(purpose), 0};  // NumPy steps its counter before the first block
+  for (int step = 0; step < 10; ++step) {
+    w = {high_product(M1, w.c) ^ w.b ^ key.seed, M1 * w.c, high_product(M0, w.a) ^ w.d ^ key.realization,
+         M0 * w.a};
+    key.seed += 0x9E3779B97F4A7C15;
+    key.realization += 0xBB67AE8584CAA73B;
+  }
+  return w;
+}
+
+INLINE double unit_interval(u64 word) { return double(i64(word >> 11)) * 0x1p-53; }
+
+// Draws again until the value lies within the distribution's bounds.
+OUT_OF_LINE double draw(const Distribution& from, Seed key, Purpose purpose, u64 index) {
+  for (u64 attempt = 0;; ++attempt) {
+    const Words words = philox(key, purpose, attempt, index);
+    const double u = unit_interval(words.a);
+    if (from.kind == DISTRIBUTION_UNIFORM) return from.low + u * (from.high - from.low);
+    double value;
+    if (from.kind == DISTRIBUTION_EXPONENTIAL) {
+      value = -from.centre * maths::log1p(-u);
+    } else {  // Marsaglia's polar method
+      const double x = 2 * u - 1, y = 2 * unit_interval(words.b) - 1, square = x * x + y * y;
+      if (square >= 1 || square == 0) continue;
+      value = from.centre + from.spread * x * square_root(-2 * maths::log(square) / square);
+      if (from.kind == DISTRIBUTION_LOGNORMAL) value = maths::exp(value);
+    }
+    if (from.low <= value && value <= from.high) return value;
+  }
+}

@@ -1,0 +1,113 @@
+// A slot's share of a launch: take a realization, run it, write its results, and take the next.
+#pragma once
+#include "context.cuh"
+#if ENGINE == ENGINE_GROUPS
+#include "engine_groups.cuh"
+#else
+#include "engine_instants.cuh"
+#endif
+
+constexpr i64 NO_JOB = -1;
+
+INLINE i64 claim_job(const Launch& launch) {
+  while (launch.first_job < launch.last_job) {
+    const i64 index = claim(launch.next_job, 1);
+    if (index >= launch.last_job) break;
+    if (!launch.skip || !launch.skip[index - launch.first_job])
+      return (index / launch.realizations) << REALIZATION_BITS |
+             (launch.first_realization + index % launch.realizations);
+  }
+  return NO_JOB;
+}
+
+INLINE void find_point(Context& c) { c.point = c.launch.points + (c.ledger.job >> REALIZATION_BITS); }
+
+INLINE bool take_job(Context& c) {
+  once(c.team, [&]() INLINED {
+    Ledger& ledger = c.ledger;
+    ledger.job = claim_job(c.launch);
+    ledger.events = ledger.firings = 0;
+    ledger.convergence_time = ledger.period = not_a_number();
+    ledger.replay_until = -1;
+    for (int stream = 0; stream < STREAMS; ++stream) ledger.rows[stream] = 0;
+    output::forget_pages(c);
+  });
+  if (c.ledger.job == NO_JOB) return false;
+  find_point(c);
+  c.now.replaying = false;
+  c.now.step = START;
+  return true;
+}
+
+INLINE void start_realization(Context& c) {
+  const int replaying = c.now.replaying;
+  c.now = Now{};
+  c.now.replaying = replaying;
+  once(c.team, [&]() INLINED {
+    c.ledger.origin = c.ledger.origin_error = 0;
+    localize_deadlines(c);
+  });
+  engine::start(c);
+  c.now.step = OPEN_INSTANT;
+  c.budget -= 8;
+}
+
+INLINE bool write_final_state(Context& c) {
+  if (!c.launch.record_final_state) return true;
+  if (!output::reserve(c, FINAL_STATES, 1)) return false;
+  const double time = c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time) : c.now.time;
+  engine::write_states(c, time, output::next_row(c, FINAL_STATES));
+  once(c.team, [&]() INLINED { output::keep(c, FINAL_STATES, 1); });
+  return true;
+}
+
+// Returns false when there is nothing more to do until the host has acted.
+INLINE bool take_step(Context& c) {
+  if (c.now.step == IDLE && !take_job(c)) return false;
+  if (c.now.step == START) start_realization(c);
+  if (!engine::advance(c)) return false;
+  if (c.now.step == WRITE_FINAL_STATE) {
+    if (!write_final_state(c)) return false;
+    c.now.step = WRITE_HISTOGRAMS;
+  }
+  if (c.now.step == WRITE_HISTOGRAMS) {
+    if (!record::histograms(c)) return false;
+    c.now.replaying = HISTORY && c.ledger.replay_until >= 0;
+    c.now.step = c.now.replaying ? START : WRITE_OUTCOME;
+  }
+  if (c.now.step == WRITE_OUTCOME) {
+    if (!record::outcome(c)) return false;
+    c.now.step = IDLE;
+  }
+  return true;
+}
+
+INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) {
+  team.sync();
+  for (i64 word : share(team, bytes / 8)) ((i64*)to)[word] = ((const i64*)from)[word];
+  team.sync();
+}
+
+// `shared` is this team's room for the hot arrays, if the mapping has any.
+INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
+  SlotState& saved = *(SlotState*)(launch.slot_states + i64(slot) * SLOT_STATE_BYTES);
+  char* workspace = launch.workspaces + i64(slot / INTERLEAVE) * INTERLEAVE * launch.at.end;
+  Context c = {launch,        team,         slot,    SHARED_STATE ? shared : workspace,
+               workspace,     saved.ledger, nullptr, saved.now,
+               AgendaState{}, launch.budget};
+  if (SHARED_STATE) copy_words(team, shared, workspace, launch.at.hot_end);
+  if (c.now.step != IDLE) find_point(c);
+  once(team, [&]() INLINED { output::forget_pages(c); });
+#if ENGINE != ENGINE_GROUPS
+  agenda::forget(c);
+#endif
+  while (c.budget > 0 && take_step(c)) {
+  }
+  if (SHARED_STATE) copy_words(team, workspace, shared, launch.at.hot_end);
+  once(team, [&]() INLINED {
+    saved.now = c.now;
+    if (c.now.step == IDLE) c.ledger.job = NO_JOB;
+    if (c.now.step != IDLE) claim(&launch.counters->busy, 1);
+    if (c.budget <= 0) claim(&launch.counters->tired, 1);
+  });
+}

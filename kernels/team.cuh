@@ -1,0 +1,190 @@
+// The lanes that run one realization together: a single thread, a warp or a block.
+// Every lane takes the same path through the engine, and holds its own copy of the scalar state.
+#pragma once
+#include "launch.cuh"
+
+// The indices that fall to one lane.
+template <class Index>
+struct Share {
+  Index at, limit, step;
+  INLINE Share begin() const { return *this; }
+  INLINE Share end() const { return *this; }
+  INLINE bool operator!=(const Share&) const { return at < limit; }
+  INLINE void operator++() { at += step; }
+  INLINE Index operator*() const { return at; }
+};
+
+// Threads that each run a realization interleave their arrays, so that a warp's accesses coalesce.
+constexpr int INTERLEAVE = MAPPING == MAPPING_THREAD ? 32 : 1;
+
+template <class T>
+struct Array {
+  T* data;
+  INLINE T& operator[](i64 index) const { return data[index * INTERLEAVE]; }
+  INLINE Array from(i64 index) const { return {data + index * INTERLEAVE}; }
+};
+
+// Lists that are open at the same time need a counter each.
+enum ListCounter { FRONT_COUNTER, REACHED_COUNTER, NODE_COUNTER, LETTER_COUNTER };
+
+#if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
+
+struct Team {
+  INLINE int lane() const { return 0; }
+  INLINE int size() const { return 1; }
+  INLINE void sync() const {}
+  template <class T, class Combine>
+  INLINE T reduce(T value, Combine) const {
+    return value;
+  }
+  template <class T>
+  INLINE T from_leader(T value) const {
+    return value;
+  }
+  INLINE bool any(bool value) const { return value; }
+  template <class T>
+  INLINE T add(T& target, T amount) const {
+    const T old = target;
+    target = old + amount;
+    return old;
+  }
+  INLINE int exchange(int& target, int value) const {
+    const int old = target;
+    target = value;
+    return old;
+  }
+};
+
+struct Count {
+  int count = 0;
+  INLINE Count(const Team&, ListCounter) {}
+  INLINE int next() { return count++; }
+  INLINE int close() { return count; }
+};
+
+#else
+
+constexpr u32 ALL_LANES = 0xffffffff;
+
+struct TeamScratch {
+  i64 partial[32];
+  int counters[8];
+};
+static_assert(sizeof(TeamScratch) == TEAM_SCRATCH_BYTES, "the host sizes shared memory from this");
+
+template <class T, class Combine>
+INLINE T reduce_in_warp(T value, Combine combine) {
+  for (int distance = 16; distance; distance /= 2)
+    value = combine(value, __shfl_xor_sync(ALL_LANES, value, distance));
+  return value;
+}
+
+struct Team {
+  TeamScratch* scratch;
+
+#if MAPPING == MAPPING_WARP
+  INLINE int lane() const { return threadIdx.x % 32; }
+  INLINE int size() const { return 32; }
+  INLINE void sync() const { __syncwarp(); }
+  template <class T, class Combine>
+  INLINE T reduce(T value, Combine combine) const {
+    return reduce_in_warp(value, combine);
+  }
+  template <class T>
+  INLINE T from_leader(T value) const {
+    sync();
+    return __shfl_sync(ALL_LANES, value, 0);
+  }
+  INLINE bool any(bool value) const { return __ballot_sync(ALL_LANES, value) != 0; }
+#else
+  INLINE int lane() const { return threadIdx.x; }
+  INLINE int size() const { return blockDim.x; }
+  INLINE void sync() const { __syncthreads(); }
+  template <class T, class Combine>
+  INLINE T reduce(T value, Combine combine) const {
+    T* partial = (T*)scratch->partial;
+    value = reduce_in_warp(value, combine);
+    if (lane() % 32 == 0) partial[lane() / 32] = value;
+    sync();
+    value = partial[0];
+    for (int warp = 1; warp < size() / 32; ++warp) value = combine(value, partial[warp]);
+    sync();
+    return value;
+  }
+  template <class T>
+  INLINE T from_leader(T value) const {
+    T* shared = (T*)scratch->partial;
+    if (lane() == 0) *shared = value;
+    sync();
+    value = *shared;
+    sync();
+    return value;
+  }
+  INLINE bool any(bool value) const { return __syncthreads_or(value) != 0; }
+#endif
+
+  // Only integers are ever added, so the order of the lanes leaves no trace in the sum.
+  INLINE i64 add(i64& target, i64 amount) const { return atomicAdd((u64*)&target, (u64)amount); }
+  INLINE int add(int& target, int amount) const { return atomicAdd(&target, amount); }
+  INLINE int exchange(int& target, int value) const { return atomicExch(&target, value); }
+};
+
+// A count that all lanes raise. It is zero between uses.
+struct Count {
+  Team team;
+  ListCounter counter;
+  INLINE Count(const Team& team, ListCounter counter) : team(team), counter(counter) {}
+  INLINE int next() { return atomicAdd(&team.scratch->counters[counter], 1); }
+  // Also a barrier: what the lanes wrote before it is visible after it.
+  INLINE int close() {
+    team.sync();
+    return team.from_leader(team.lane() == 0 ? atomicExch(&team.scratch->counters[counter], 0) : 0);
+  }
+};
+
+#endif
+
+template <class Index>
+INLINE Share<Index> share(const Team& team, Index count) {
+  return {Index(team.lane()), count, Index(team.size())};
+}
+
+// Reductions agree on a value. They are not barriers.
+template <class T>
+INLINE T team_min(const Team& team, T value) {
+  return team.reduce(value, [](T a, T b) { return smaller(a, b); });
+}
+template <class T>
+INLINE T team_max(const Team& team, T value) {
+  return team.reduce(value, [](T a, T b) { return larger(a, b); });
+}
+INLINE i64 team_sum(const Team& team, i64 value) {
+  return team.reduce(value, [](i64 a, i64 b) { return a + b; });
+}
+
+// Changes memory that every lane reads.
+template <class Action>
+INLINE void once(const Team& team, Action action) {
+  team.sync();
+  if (team.lane() == 0) action();
+  team.sync();
+}
+
+// A list that all lanes append to, in no fixed order. Its array needs one spare element.
+struct List {
+  Array<int> items;
+  Count length;
+  INLINE List(const Team& team, ListCounter counter, Array<int> items)
+      : items(items), length(team, counter) {}
+  INLINE void push(int item) { items[length.next()] = item; }
+  INLINE void push_if(bool wanted, int item) {
+#if MAPPING == MAPPING_CPU
+    // Whether a pulse lifts its target is unpredictable, so a store that may be overwritten beats a branch.
+    items[length.count] = item;
+    length.count += wanted;
+#else
+    if (wanted) push(item);
+#endif
+  }
+  INLINE int close() { return length.close(); }
+};
