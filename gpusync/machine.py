@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -16,13 +16,16 @@ def _words(path: Path) -> list[str]:
         return []
 
 
-def _control_groups() -> Iterator[Path]:
+@cache
+def _control_groups() -> list[Path]:
     """The folders of this process's Linux control groups, and of those above them."""
-    for entry in _words(Path("/proc/self/cgroup")):
-        if entry.count(":") >= 2:
-            _, controllers, name = entry.split(":", 2)
-            for group in (Path(name), *Path(name).parents):
-                yield Path("/sys/fs/cgroup", controllers, str(group).lstrip("/"))
+    entries = [entry.split(":", 2) for entry in _words(Path("/proc/self/cgroup")) if entry.count(":") >= 2]
+    return [
+        Path("/sys/fs/cgroup", controllers, str(group).lstrip("/"))
+        for _, controllers, name in entries
+        if not controllers or {"cpu", "memory"} & set(controllers.split(","))
+        for group in (Path(name), *Path(name).parents)
+    ]
 
 
 def usable_cores() -> int:

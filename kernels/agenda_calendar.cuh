@@ -1,12 +1,28 @@
-// For a single lane. One pass over the keys lists the few units that are due before a horizon, in order. Most
-// pulses leave their target beyond the horizon and cost nothing here; the others put it on a small heap. An
-// entry whose unit has moved since is skipped. The horizon adapts, so that a pass serves about N / 48
-// entries.
+// For a single lane. One pass over the keys lists the few units that are due before a horizon, each under its
+// "day", and a day's list is sorted when it comes. Most pulses leave their target beyond the horizon and cost
+// nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has moved
+// since is skipped. The horizon adapts, so that a pass serves about N / 32 entries.
 #pragma once
 #include "context.cuh"
 #include "sort.cuh"
 
 namespace agenda {
+
+constexpr int NO_ENTRY = -1;
+
+// The structure's arrays. `notes` holds linked lists, as pairs of a unit and the next note.
+struct Calendar {
+  Array<Key> keys;
+  Array<int> days, notes, scratch, buckets;
+  Entries today, late;
+  int size, day_count, bucket_count;
+};
+
+// Between instants the front is empty, so its array is free to use.
+INLINE Calendar calendar(const Context& c) {
+  return {c.key(), c.days(), c.notes(), c.front(), c.buckets(), {c.sorted_key(), c.sorted_unit()}, {c.late_key(), c.late_unit()},
+          c.size(), int(c.launch.day_count), int(c.launch.bucket_count)};
+}
 
 // Bit k tells whether key k of 64 is below the horizon. Doubles, never negative here, compare as their bits.
 INLINE u64 below(Array<Key> keys, Key horizon) {
@@ -26,65 +42,83 @@ INLINE u64 below(Array<Key> keys, Key horizon) {
   return mask;
 }
 
-INLINE int collect(Array<Key> keys, int size, Key horizon, Array<int> found) {
-  int count = 0, unit = 0;
-  for (; unit + 64 <= size; unit += 64)
-    for (u64 mask = below(keys.from(unit), horizon); mask; mask &= mask - 1)
-      found[count++] = unit + lowest_bit(mask);
-  for (; unit < size; ++unit)
-    if (keys[unit] < horizon) found[count++] = unit;
-  return count;
-}
-
 INLINE Key beyond(Key start, Key width) { return width < NEVER - start ? start + width : NEVER; }
 
-struct Shelves {
-  Array<Key> keys;
-  Array<int> found, buckets;
-  Entries sorted;
-  int size, bucket_count;
-};
+// Any rule would do that never gives a later key an earlier day.
+INLINE int day_of(const AgendaState& state, int day_count, Key key) {
+  return int(smaller(larger(double(key - state.start) * state.days_per_key, 0.0), day_count - 1.0));
+}
 
-// Lists the units due within the width of `start`, or failing that, of the earliest key.
-OUT_OF_LINE AgendaState refilled(AgendaState state, const Shelves shelves, Key start, Key narrowest) {
-  const int target = shelves.size / 48 + 16, served = state.count + state.inserted;
+INLINE void add_note(AgendaState& state, Array<int> days, Array<int> notes, int day, int unit) {
+  notes[2 * i64(state.noted)] = unit, notes[2 * i64(state.noted) + 1] = days[day];
+  days[day] = state.noted++;
+}
+
+INLINE void note_all_near(AgendaState& state, const Calendar& in) {
+  const auto note = [&](int unit) { add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit); };
+  int unit = 0;
+  for (; unit + 64 <= in.size; unit += 64)
+    for (u64 mask = below(in.keys.from(unit), state.horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
+  for (; unit < in.size; ++unit)
+    if (in.keys[unit] < state.horizon) note(unit);
+}
+
+// Lists the units that are due within the width of `start`, or failing that, of the earliest key.
+INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrowest) {
+  const int target = in.size / 32 + 16, served = state.noted + state.inserted;
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
-  state.width = larger(state.width, narrowest);
-  state.next = state.late = state.inserted = state.count = 0;
-  while (start != NEVER) {
-    state.horizon = beyond(start, state.width);
-    state.count = collect(shelves.keys, shelves.size, state.horizon, shelves.found);
-    if (state.count) break;
-    start = state.horizon = NEVER;
-    for (int unit = 0; unit < shelves.size; ++unit) start = smaller(start, shelves.keys[unit]);
+  state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
+  state.days_per_key = in.day_count / double(state.width);
+  state.noted = state.inserted = 0, state.day = -1;
+  for (int day = 0; day < in.day_count; ++day) in.days[day] = NO_ENTRY;
+  for (;;) {
+    state.start = start, state.horizon = beyond(start, state.width);
+    note_all_near(state, in);
+    if (state.noted || state.horizon == NEVER) return;
+    start = NEVER;
+    for (int unit = 0; unit < in.size; ++unit) start = smaller(start, in.keys[unit]);
   }
-  const Array<int> found = shelves.found;
-  if (state.count)
-    sort_by_key(
-        state.count, [=](int k) INLINED { return found[k]; }, shelves.keys, shelves.sorted, shelves.buckets,
-        shelves.bucket_count);
+}
+
+// Sorts the units of the next day that has any.
+INLINE void open_day(AgendaState& state, const Calendar& in) {
+  const Array<int> units = in.scratch;
+  int count = 0;
+  while (state.day + 1 < in.day_count && !count)
+    for (int note = in.days[++state.day]; note != NO_ENTRY; note = in.notes[2 * i64(note) + 1])
+      prefetch(&in.keys[units[count++] = in.notes[2 * i64(note)]]);
+  int kept = 0;
+  for (int k = 0; k < count; ++k) {
+    const Key key = in.keys[units[kept] = units[k]];
+    kept += key < state.horizon && day_of(state, in.day_count, key) <= state.day;
+  }
+  sort_by_key(kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets, in.bucket_count);
+  state.next = state.late = 0, state.count = kept;
+  // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
+  const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
+  state.midnight = state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
+}
+
+// Goes on to the next day that has entries. If `through` is not NEVER, it starts afresh, with that key in today.
+OUT_OF_LINE AgendaState turned(AgendaState state, const Calendar in, Key now, Key through, Key narrowest) {
+  if (through != NEVER || state.day + 1 >= in.day_count)
+    refill(state, in, through != NEVER ? through : larger(state.horizon, now), narrowest);
+  open_day(state, in);
   return state;
 }
 
-// Between instants the front is empty, so its array is free to use.
-INLINE void refill(Context& c, Key start) {
-  const Shelves shelves = {c.key(),     c.front(),
-                           c.buckets(), {c.sorted_key(), c.sorted_unit()},
-                           c.size(),    int(c.launch.bucket_count)};
+INLINE void turn(Context& c, Key through) {
   const Key narrowest = Key(ENGINE == ENGINE_KEYED ? 0x1p30 : 0x1p14 * c.point->time_tie);
-  if (c.agenda.width == 0) c.agenda.width = narrowest * Key(1 << 20);
-  c.agenda = refilled(c.agenda, shelves, start, narrowest);
-  c.budget -= c.size() / 64;
+  c.agenda = turned(c.agenda, calendar(c), c.now.clock, through, narrowest);
+  c.budget -= 16;
 }
 
 INLINE void forget(Context& c) {
-  c.agenda.horizon = -NEVER;
-  c.agenda.next = c.agenda.count;
-  c.agenda.late = 0;
+  c.agenda.horizon = c.agenda.midnight = -NEVER;
+  c.agenda.day = int(c.launch.day_count);
+  c.agenda.next = c.agenda.count = c.agenda.late = 0;
 }
-
-INLINE Entries late_heap(const Context& c) { return {c.late_key(), c.late_unit()}; }
 
 OUT_OF_LINE void push_late(Entries heap, int at, Key key, int unit) {
   for (; at && key < heap.key[(at - 1) / 2]; at = (at - 1) / 2) heap.move(at, (at - 1) / 2);
@@ -103,47 +137,49 @@ OUT_OF_LINE void pop_late(Entries heap, int count) {
   heap.move(at, count);
 }
 
-INLINE bool is_near(const Context& c, Key key) { return key < c.agenda.horizon; }
-
 INLINE void moved(Context& c, int unit, Key key) {
-  if (!RARELY(is_near(c, key))) return;
-  ++c.agenda.inserted;
-  if (c.agenda.late == c.launch.late_capacity)
+  AgendaState& state = c.agenda;
+  if (!RARELY(key < state.horizon)) return;
+  const int day = key < state.midnight ? state.day : day_of(state, int(c.launch.day_count), key);
+  if (day > state.day && state.noted < c.size()) {
+    add_note(state, c.days(), c.notes(), day, unit);
+  } else if (day <= state.day && state.late < c.launch.late_capacity) {
+    push_late(calendar(c).late, state.late++, key, unit);
+    ++state.inserted;
+  } else {
+    state.inserted = c.size();  // which narrows the horizon
     forget(c);
-  else
-    push_late(late_heap(c), c.agenda.late++, key, unit);
+  }
 }
 
 // The order of the coming firings is known, so their neighbourhoods can be on their way from memory.
 INLINE void step_on(Context& c) {
-  constexpr int AHEAD = 6;
+  constexpr int AHEAD = 4;
   const i64 reach = c.launch.prefetch_reach;
   if (++c.agenda.next + AHEAD >= c.agenda.count || !reach) return;
   const int unit = c.sorted_unit()[c.agenda.next + AHEAD];
-  prefetch(&c.key()[unit]);
-  if (ENGINE == ENGINE_GENERAL) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]);
+  if (ENGINE == ENGINE_GENERAL) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
+  if (STAMPS) prefetch(&c.stamp()[unit]);
   if (TOPOLOGY != TOPOLOGY_STENCIL) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
   prefetch(c.launch.row_of + unit);
-  if (unit < 2 * reach || unit + 2 * reach >= c.size()) return;
+  if (unit <= reach || unit + reach >= c.size()) return;
+  prefetch(&c.key()[unit - 1]), prefetch(&c.key()[unit + 1]);
   prefetch(&c.key()[unit - reach]), prefetch(&c.key()[unit + reach]);
-  prefetch(&c.key()[unit - 2 * reach]), prefetch(&c.key()[unit + 2 * reach]);
-  prefetch(c.launch.row_of + unit - reach), prefetch(c.launch.row_of + unit + reach);
 }
 
 INLINE Key first_entry(Context& c) {
   AgendaState& state = c.agenda;
-  const Array<Key> keys = c.key();
-  const Entries sorted = {c.sorted_key(), c.sorted_unit()}, late = late_heap(c);
-  while (state.next < state.count && keys[sorted.unit[state.next]] != sorted.key[state.next]) step_on(c);
-  while (state.late && keys[late.unit[0]] != late.key[0]) pop_late(late, --state.late);
-  return smaller(state.next < state.count ? sorted.key[state.next] : NEVER, state.late ? late.key[0] : NEVER);
+  const Calendar in = calendar(c);
+  while (state.next < state.count && in.keys[in.today.unit[state.next]] != in.today.key[state.next]) step_on(c);
+  while (state.late && in.keys[in.late.unit[0]] != in.late.key[0]) pop_late(in.late, --state.late);
+  return smaller(state.next < state.count ? in.today.key[state.next] : NEVER, state.late ? in.late.key[0] : NEVER);
 }
 
 INLINE Key earliest(Context& c, Key arrival) {
-  for (;;) {
-    const Key first = first_entry(c);
-    if (!RARELY(first == NEVER) || c.agenda.horizon == NEVER || arrival < c.agenda.horizon) return first;
-    refill(c, larger(c.agenda.horizon, c.now.clock));
+  for (;; turn(c, NEVER)) {
+    const Key first = c.agenda.first = first_entry(c);
+    if (!RARELY(first == NEVER) || arrival < c.agenda.midnight) return first;
+    if (c.agenda.horizon == NEVER && c.agenda.day + 1 >= c.launch.day_count) return NEVER;
   }
 }
 
@@ -153,20 +189,22 @@ INLINE double flipped(double key) { return from_bits(~bits_of(key)); }
 INLINE void take_due(Context& c, List& due) {
   AgendaState& state = c.agenda;
   const Key limit = c.now.limit;
-  if (RARELY(limit >= state.horizon)) refill(c, limit);
-  const Array<Key> keys = c.key();
-  const Entries sorted = {c.sorted_key(), c.sorted_unit()}, late = late_heap(c);
-  // A key can return to an earlier value, and so have two valid entries. A taken unit's key has its bits
-  // flipped until the end, so that the second entry does not match.
-  const auto take = [&](Key key, int unit) INLINED {
-    if (keys[unit] != key) return;
-    keys[unit] = flipped(key);
+  if (RARELY(limit >= state.midnight))
+    turn(c, limit);
+  else if (MAIL != MAIL_NONE && state.first > limit)
+    return;
+  const Calendar in = calendar(c);
+  // A unit can have two valid entries. A taken unit's key has its bits flipped until the end, so that the
+  // second does not match.
+  const auto take = [&](Key key, int unit) {
+    if (in.keys[unit] != key) return;
+    in.keys[unit] = flipped(key);
     due.push(unit);
   };
-  for (; state.next < state.count && sorted.key[state.next] <= limit; step_on(c))
-    take(sorted.key[state.next], sorted.unit[state.next]);
-  for (; state.late && late.key[0] <= limit; pop_late(late, --state.late)) take(late.key[0], late.unit[0]);
-  for (int k = 0; k < due.length.count; ++k) keys[due.items[k]] = flipped(keys[due.items[k]]);
+  for (; state.next < state.count && in.today.key[state.next] <= limit; step_on(c))
+    take(in.today.key[state.next], in.today.unit[state.next]);
+  for (; state.late && in.late.key[0] <= limit; pop_late(in.late, --state.late)) take(in.late.key[0], in.late.unit[0]);
+  for (int k = 0; k < due.length.count; ++k) in.keys[due.items[k]] = flipped(in.keys[due.items[k]]);
 }
 
 }  // namespace agenda

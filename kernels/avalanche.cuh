@@ -31,7 +31,7 @@ INLINE void call_next_in_line(Context& c) {
   while (c.now.waiting_next < c.now.waiting_count) {
     const int unit = int(u32(c.waiting()[c.now.waiting_next++]));
     if (!units::at_threshold(c, unit)) continue;
-    once(c.team, [&]() INLINED { c.front()[0] = unit; });
+    once(c.team, [&]() { c.front()[0] = unit; });
     c.now.front_size = 1;
     return;
   }
@@ -89,7 +89,7 @@ INLINE bool sweep(Context& c) {
   const bool bounded = fire_front(c, reached);
   const Array<double> emitted = c.emitted();
   const auto sender_at = [=](int k)
-                             INLINED { return network::Sender{front[k], HAS_STRENGTHS ? emitted[k] : 1}; };
+                             { return network::Sender{front[k], HAS_STRENGTHS ? emitted[k] : 1}; };
   if (SLOW_RESET) mail::start_tails(c, count, sender_at);
   if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
   units::settle(c, reached);

@@ -28,7 +28,7 @@ INLINE void localize_deadlines(Context& c) {
 }
 
 INLINE void move_origin(Context& c, double shift) {
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     // Knuth's two-sum keeps what the addition rounds away.
     const double old = c.ledger.origin, sum = old + shift, added = sum - old;
     c.ledger.origin_error += (old - (sum - added)) + (shift - added);
@@ -42,13 +42,13 @@ INLINE void move_origin(Context& c, double shift) {
 INLINE void end_with(Context& c, Status status) {
   c.now.step = c.now.replaying ? WRITE_OUTCOME : WRITE_FINAL_STATE;
   if (c.now.replaying) return;
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     c.ledger.status = status;
     c.ledger.end_time = status == TIMED_OUT ? c.point->max_time / ONE : absolute_time(c, c.now.time);
   });
 }
 
 INLINE void end_in_synchrony(Context& c) {
-  once(c.team, [&]() INLINED { c.ledger.convergence_time = absolute_time(c, c.now.time); });
+  once(c.team, [&]() { c.ledger.convergence_time = absolute_time(c, c.now.time); });
   end_with(c, CONVERGED);
 }

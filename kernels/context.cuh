@@ -8,14 +8,24 @@
 enum Step {
   IDLE,
   START,
+  // The inner loop.
+  FIND_INSTANT,
   OPEN_INSTANT,
   SWEEP,
   CLOSE_EVENT,
   CLOSE_INSTANT,
+  APPLY_STOP_RULE,
+  // What interrupts it now and then.
+  REBASE,
+  SAMPLE_AT_TIME,
+  SAMPLE_AT_STROBE,
+  // The end.
   WRITE_FINAL_STATE,
   WRITE_HISTOGRAMS,
   WRITE_OUTCOME
 };
+INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= APPLY_STOP_RULE; }
+
 enum Stream { OUTCOMES, FINAL_STATES, HISTOGRAMS, SPIKES, EVENTS, SAMPLES, STREAMS };
 
 // The scalars that change all the time. Each lane keeps a copy in registers.
@@ -37,7 +47,7 @@ struct Now {
   int waiting_next, waiting_count;
   int stamp;     // numbers the instants
   int distinct;  // units that have fired in this one
-  int head, tail, groups, head_rank;
+  int head, tail, head_rank, strobed;  // the group engine's queue, and what its last event held
 };
 
 // The part of the output pool that a stream is filling.
@@ -69,8 +79,9 @@ static_assert(sizeof(SlotState) <= SLOT_STATE_BYTES, "the host allots this much"
 
 // The search structure's scalars. It is rebuilt in each launch, so a saved slot suits every mapping.
 struct AgendaState {
-  Key horizon, width;
-  int next, count, late, inserted;
+  Key start, midnight, horizon, width, first;
+  double days_per_key;
+  int day, noted, inserted, next, count, late;
   bool stale;
 };
 
@@ -125,6 +136,8 @@ struct Context {
   ARRAY(Key, sorted_key, cold)
   ARRAY(int, sorted_unit, cold)
   ARRAY(int, buckets, cold)
+  ARRAY(int, days, cold)
+  ARRAY(int, notes, cold)
   ARRAY(Key, late_key, cold)
   ARRAY(int, late_unit, cold)
 #undef ARRAY

@@ -2,13 +2,14 @@
 // queue. The flow and the pulses act on all waiting groups as one affine map, kept as
 //   ONE - level = (key - clock) / gain,
 // so a group's firing costs the same whatever N. It has nothing to share, and runs in a single lane.
+// The queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
 #pragma once
 #include "initial.cuh"
 #include "record.cuh"
 
 namespace engine {
 
-INLINE int following(const Context& c, int position) { return position + 1 == c.size() ? 0 : position + 1; }
+INLINE int next_rank(const Context& c, int rank) { return rank + 1 == c.size() ? 0 : rank + 1; }
 
 INLINE double threshold_rate(const Context& c) { return c.point->drive - c.point->leak; }
 INLINE double gain_per_rise(const Context& c) { return c.point->leak * GRAIN / threshold_rate(c); }
@@ -22,23 +23,36 @@ INLINE double risen_at(const Context& c, double time) {
   return time * threshold_rate(c) * (RISE == RISE_LEAKY ? maths::exprel(c.point->leak * GRAIN * time) : 1);
 }
 
-// The deadlines, in terms of `risen`.
+// What stays the same between rebases, with the deadlines in terms of `risen`.
 struct Marks {
-  double deadline, record_from, next_sample;
+  double gain_per_rise, rebase, deadline, record_from, next_sample;
 };
 INLINE Marks marks_of(const Context& c) {
-  return {risen_at(c, c.ledger.deadline), risen_at(c, c.ledger.record_from),
+  // A leaky unit's gain may change by a factor of 16.
+  const double slope = gain_per_rise(c), rebase = RISE != RISE_LEAKY ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
+  return {slope, rebase, risen_at(c, c.ledger.deadline), risen_at(c, c.ledger.record_from),
           risen_at(c, c.ledger.next_sample)};
+}
+
+// Sorts the units into the queue. Many are first dealt into piles that fit in the cache.
+INLINE void line_up(Context& c, Array<double> gaps) {
+  const int size = c.size(), piles = size / 2048 + 1, buckets = int(c.launch.bucket_count);
+  const Entries queue = {c.key(), c.sorted_unit()}, piled = {c.key().from(size), c.group_size()};
+  const auto drawn = [=](int unit) { return Entry{gaps[unit], unit}; };
+  if (piles <= 4) return sort_by_key(size, drawn, queue, c.buckets(), buckets);
+  const Array<int> ends = c.group_size().from(size);
+  deal(size, drawn, piled, ends, piles);
+  for (int pile = 0, begin = 0; pile < piles; begin = ends[pile++])
+    sort_by_key(ends[pile] - begin, piled.from(begin), queue.from(begin), c.buckets(), buckets);
 }
 
 INLINE void start(Context& c) {
   const Array<double> gaps = c.level();
-  draw_initial_levels(c, [&](int unit, double level) INLINED { gaps[unit] = ONE - level; });
-  sort_by_key(
-      c.size(), [](int unit) INLINED { return unit; }, gaps, {c.key(), c.sorted_unit()}, c.buckets(),
-      int(c.launch.bucket_count));
-  for (int group = 0; group < c.size(); ++group) c.group_size()[group] = 1;
-  c.now.groups = c.size();
+  const Array<int> sizes = c.group_size();
+  draw_initial_levels(c, [=](int unit, double level) { gaps[unit] = larger(ONE - level, 0.0); });
+  line_up(c, gaps);
+  for (int group = 0, count = c.size(); group < count; ++group) sizes[group] = 1;
+  c.key()[c.now.tail = c.size()] = NEVER;
   c.now.gain = 1;
 }
 
@@ -49,123 +63,148 @@ INLINE double risen_when_clock_is(const Context& c, double clock) {
 
 INLINE void write_states(Context& c, double time, i64* row) {
   const double wait = larger(0.0, time - time_of(c, c.now.risen));
-  for (int k = 0, group = c.now.head, rank = c.now.head_rank; k < c.now.groups;
-       ++k, group = following(c, group)) {
+  for (int group = c.now.head, rank = c.now.head_rank; group < c.now.tail; ++group) {
     double level = ONE - (c.key()[group] - c.now.clock) / c.now.gain;
     level = magnitude(level) < TIE && wait == 0 ? 0 : rise::flow(c, level, c.point->drive, wait);
     const i64 state = bits_of(rise::state_of(c, level) / ONE);
-    for (int member = c.group_size()[group]; member; --member, rank = following(c, rank))
+    for (int member = c.group_size()[group]; member; --member, rank = next_rank(c, rank))
       row[c.sorted_unit()[rank]] = state;
   }
 }
 
-INLINE bool take_sample(Context& c, double local, double absolute) {
-  return record::sample(c, absolute, not_a_number(), [&](i64* row) INLINED { write_states(c, local, row); });
-}
+INLINE double longest_interval(const Context&) { return not_a_number(); }
 
 INLINE void rebase(Context& c) {
   const double shrink = 1 / c.now.gain;
-  for (int k = 0, group = c.now.head; k < c.now.groups; ++k, group = following(c, group))
-    c.key()[group] = (c.key()[group] - c.now.clock) * shrink;
+  const Array<double> keys = c.key();
+  const Array<int> sizes = c.group_size();
+  const int head = c.now.head, groups = c.now.tail - head;
+  const double clock = c.now.clock;
+  for (int k = 0; k < groups; ++k) keys[k] = (keys[head + k] - clock) * shrink, sizes[k] = sizes[head + k];
+  c.now.head = 0, keys[c.now.tail = groups] = NEVER;
   c.now.time = time_of(c, c.now.risen);
   move_origin(c, c.now.time);
   c.now.clock = c.now.risen = 0;
   c.now.gain = 1;
+  c.now.step = FIND_INSTANT;
 }
 
 // Takes the groups at the threshold off the queue, and returns how many units they hold.
 INLINE int take_front(Context& c) {
   const double limit = c.now.clock + TIE * c.now.gain;
   int members = 0;
-  for (; c.now.groups && c.key()[c.now.head] <= limit; --c.now.groups, c.now.head = following(c, c.now.head))
-    members += c.group_size()[c.now.head];
+  while (c.key()[c.now.head] <= limit) members += c.group_size()[c.now.head++];
   return members;
 }
 
 INLINE void pulse_all(Context& c, int senders) {
   const Point& p = *c.point;
-  const double pulse = smaller(p.weight[0] * senders, p.cap);
+  const double pulse = smaller(p.weight[0] * senders, smaller(p.cap, ONE));  // any more lifts no one else
   if (RISE != RISE_LOG) {
-    c.now.clock += smaller(pulse, ONE) * c.now.gain;
+    c.now.clock += pulse * c.now.gain;
     return;
   }
-  const double change = maths::expm1(-p.b * (smaller(pulse, ONE) * GRAIN));
+  const double change = maths::expm1(-p.b * (pulse * GRAIN));
   c.now.clock -= c.now.gain * change * (ONE + ONE / p.log_span);
   c.now.gain += c.now.gain * change;
 }
 
-// Passes over the front's units, which are neighbours in the order of the start.
-INLINE void pass_members(Context& c, int members, bool recorded, bool& strobed) {
-  if (RECORDS && (recorded || c.launch.strobe_unit >= 0)) {
-    for (int k = 0, rank = c.now.head_rank; k < members; ++k, rank = following(c, rank)) {
-      c.fronts()[k] = c.sorted_unit()[rank];
-      strobed |= c.fronts()[k] == c.launch.strobe_unit;
-    }
-    if (recorded) record::spikes(c, c.fronts(), members);
+// Goes through the units of a front, which are neighbours in the order of the start.
+INLINE void note_members(Context& c, int first, int members, bool recorded) {
+  if (!recorded && c.launch.strobe_unit < 0) return;
+  for (int k = 0, rank = first % c.size(); k < members; ++k, rank = next_rank(c, rank)) {
+    c.fronts()[k] = c.sorted_unit()[rank];
+    c.now.strobed |= c.fronts()[k] == c.launch.strobe_unit;
   }
-  c.now.head_rank += members;
-  if (c.now.head_rank >= c.size()) c.now.head_rank -= c.size();
+  if (recorded) record::spikes(c, c.fronts(), members);
+  c.budget -= members;
 }
 
-// One event. All who fire in it rejoin the queue as one group.
-INLINE void fire(Context& c, bool recorded) {
-  int size = 0, sweeps = 0;
-  bool strobed = false;
-  int members = c.group_size()[c.now.head];
-  --c.now.groups, c.now.head = following(c, c.now.head);
-  for (members += take_front(c); members; members = take_front(c)) {
-    pass_members(c, members, recorded, strobed);
-    size += members;
-    if (!sweeps++ || CHAIN) pulse_all(c, members);
+// Moves on to the head's firing, and runs that event. All who fire in it rejoin the queue as one group.
+INLINE void fire(Context& c, const Marks& marks, double clock, double risen, bool recorded) {
+  if (RISE == RISE_LEAKY) c.now.gain += (clock - c.now.clock) * marks.gain_per_rise;
+  c.now.clock = clock, c.now.risen = risen;
+  if (RECORDS) c.now.time = time_of(c, risen), c.now.strobed = false;
+  int size = c.group_size()[c.now.head++], sweeps = 1;
+  size += take_front(c);
+  if (RECORDS) note_members(c, c.now.head_rank, size, recorded);
+  pulse_all(c, size);
+  while (const int members = take_front(c)) {
+    if (RECORDS) note_members(c, c.now.head_rank + size, members, recorded);
+    size += members, ++sweeps;
+    if (!CHAIN) break;
+    pulse_all(c, members);
   }
   c.key()[c.now.tail] = c.now.clock + ONE * c.now.gain;
   c.group_size()[c.now.tail] = size;
-  ++c.now.groups, c.now.tail = following(c, c.now.tail);
-  c.now.event_size = size, c.now.event_sweeps = sweeps, c.now.distinct = strobed;
-  c.budget -= 1 + (RECORDS ? size : 0);
+  c.key()[++c.now.tail] = NEVER;
+  c.now.head_rank += size - (c.now.head_rank + size >= c.size() ? c.size() : 0);
+  c.now.event_size = size, c.now.event_sweeps = sweeps;
 }
 
-INLINE bool open_instant(Context& c, Marks& marks) {
-  if (RARELY(c.now.clock > 8 * ONE || (RISE != RISE_LINEAR && (c.now.gain > 16 || c.now.gain < 1.0 / 16))))
-    rebase(c), marks = marks_of(c);
-  const double clock = larger(c.key()[c.now.head], c.now.clock), risen = risen_when_clock_is(c, clock);
-  if (RECORDS && RARELY(risen > marks.next_sample)) {
-    if (!take_sample(c, local_time(c, next_sample_time(c)), next_sample_time(c) / ONE)) return false;
-    return marks = marks_of(c), true;
-  }
-  if (RARELY(risen > marks.deadline)) return end_with(c, TIMED_OUT), true;
-  const bool recorded = record::wants_spikes(c, risen >= marks.record_from);
-  if (recorded && !output::reserve(c, SPIKES, c.size())) return false;
-  if (RISE == RISE_LEAKY) c.now.gain = 1 + risen * gain_per_rise(c);
-  c.now.clock = clock, c.now.risen = risen;
-  if (RECORDS) c.now.time = time_of(c, risen);
-  fire(c, recorded);
-  c.now.step = CLOSE_EVENT;
-  return true;
+INLINE bool gain_is_out_of_range(const Context& c) { return c.now.gain > 16 || c.now.gain < 1.0 / 16; }
+
+INLINE bool needs_rebase(const Context& c, const Marks& marks) {
+  return c.now.tail == 2 * c.size() || c.now.clock > 8 * ONE || (RISE == RISE_LOG ? gain_is_out_of_range(c) : c.now.risen > marks.rebase);
 }
 
-INLINE bool close_instant(Context& c, bool after_transient) {
-  const bool strobed = RECORDS && c.now.distinct && after_transient;
-  if (strobed && !take_sample(c, c.now.time, absolute_time(c, c.now.time))) return false;
-  c.now.step = OPEN_INSTANT;
-  if (RARELY(c.now.groups == 1) && c.launch.stop == STOP_SYNCHRONY) {
-    c.now.time = time_of(c, c.now.risen);
-    end_in_synchrony(c);
-  }
-  return true;
-}
-
-// Runs until the realization ends or the budget does. Returns false if it waits for the host.
-INLINE bool advance(Context& c) {
-  Marks marks = marks_of(c);
-  while (c.budget > 0 && c.now.step < WRITE_FINAL_STATE) {
-    if (c.now.step == OPEN_INSTANT && !open_instant(c, marks)) return false;
-    const bool after_transient = c.now.risen >= marks.record_from;
-    if (c.now.step == CLOSE_EVENT) {
-      if (!record::event(c, c.now.event_size, c.now.event_sweeps, after_transient)) return false;
-      c.now.step = CLOSE_INSTANT;
+// Nearly all events need only be tallied. This runs those, and leaves the first other one to the steps below.
+INLINE void run_plain_events(Context& c, const Marks& marks) {
+  const int tail = c.now.tail, plain_sizes = smaller(int(c.launch.bins), c.size());
+  const int last_tail = int(smaller(i64(2 * c.size()), tail + c.budget));
+  const double last_risen = smaller(marks.deadline, marks.rebase);
+  const Array<i64> tally = c.tally();
+  while (c.now.tail < last_tail && c.now.clock <= 8 * ONE && !(RISE == RISE_LOG && gain_is_out_of_range(c))) {
+    const double clock = c.key()[c.now.head], risen = risen_when_clock_is(c, clock);
+    if (RARELY(risen > last_risen)) break;
+    fire(c, marks, clock, risen, false);
+    if (RARELY(c.now.event_size >= plain_sizes)) {
+      c.now.step = CLOSE_EVENT;
+      break;
     }
-    if (c.now.step == CLOSE_INSTANT && !close_instant(c, after_transient)) return false;
+    ++tally[2 * c.now.event_size], ++tally[2 * c.now.event_sweeps + 1];
+  }
+  c.budget -= c.now.tail - tail;
+}
+
+// Runs the next event, unless something else comes first.
+INLINE bool run_instant(Context& c, const Marks& marks) {
+  const double clock = c.key()[c.now.head], risen = risen_when_clock_is(c, clock);
+  if (needs_rebase(c, marks)) {
+    c.now.step = REBASE;
+  } else if (RECORDS && risen > marks.next_sample) {
+    c.now.step = SAMPLE_AT_TIME;
+  } else if (risen > marks.deadline) {
+    end_with(c, TIMED_OUT);
+  } else {
+    const bool recorded = record::wants_spikes(c, risen >= marks.record_from);
+    if (recorded && !output::reserve(c, SPIKES, c.size())) return false;
+    fire(c, marks, clock, risen, recorded);
+    c.now.step = CLOSE_EVENT;
+    c.budget -= 1;
+  }
+  return true;
+}
+
+INLINE void apply_stop_rule(Context& c) {
+  c.now.step = FIND_INSTANT;
+  if (c.now.event_size < c.size() || c.launch.stop != STOP_SYNCHRONY) return;
+  c.now.time = time_of(c, c.now.risen);
+  end_in_synchrony(c);
+}
+
+// Runs until the budget ends or something interrupts it. Returns false if it waits for the host.
+INLINE bool advance(Context& c) {
+  const Marks marks = marks_of(c);
+  while (c.budget > 0 && is_inner(c.now.step)) {
+    if (!RECORDS && c.now.step == FIND_INSTANT && c.now.risen >= marks.record_from) run_plain_events(c, marks);
+    if (c.now.step == FIND_INSTANT && !run_instant(c, marks)) return false;
+    if (c.now.step == CLOSE_EVENT) {
+      const bool after_transient = c.now.risen >= marks.record_from;
+      if (!record::event(c, c.now.event_size, c.now.event_sweeps, after_transient)) return false;
+      c.now.step = RECORDS && c.now.strobed && after_transient ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;
+    }
+    if (c.now.step == APPLY_STOP_RULE) apply_stop_rule(c);
   }
   return true;
 }

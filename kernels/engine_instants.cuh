@@ -26,10 +26,7 @@ INLINE void write_states(Context& c, double time, i64* row) {
   c.now = now;
 }
 
-INLINE bool take_sample(Context& c, double local, double absolute) {
-  return record::sample(c, absolute, history::longest_interval(c),
-                        [&](i64* row) INLINED { write_states(c, local, row); });
-}
+INLINE double longest_interval(const Context& c) { return history::longest_interval(c); }
 
 INLINE void rebase(Context& c) {
   const double shift = maths::round_down(c.now.time);
@@ -42,56 +39,63 @@ INLINE void rebase(Context& c) {
   move_origin(c, shift);
   agenda::forget(c);
   c.budget -= c.size() / 8;
+  c.now.step = OPEN_INSTANT;
 }
 
-// Moves to the next instant, applies the pulses due in it, and finds the units at the threshold.
-INLINE bool open_instant(Context& c) {
+// Moves the clock to the next instant, unless a sample or the end comes first.
+INLINE void find_instant(Context& c) {
   const Key arrival = QUEUES ? c.now.arrival_key : NEVER;
   const Key due = larger(agenda::earliest(c, arrival), c.now.clock);
-  if (ENGINE == ENGINE_GENERAL && due == NEVER && arrival == NEVER) return end_with(c, SILENT), true;
+  if (ENGINE == ENGINE_GENERAL && due == NEVER && arrival == NEVER) return end_with(c, SILENT);
   const bool by_mail = QUEUES && arrival <= due;
   const double time = by_mail ? c.now.arrival : units::time_of(c, due);
-  if (RECORDS && RARELY(time > c.ledger.next_sample))
-    return take_sample(c, local_time(c, next_sample_time(c)), next_sample_time(c) / ONE);
-  if (RARELY(time > c.ledger.deadline)) return end_with(c, TIMED_OUT), true;
+  if (RECORDS && RARELY(time > c.ledger.next_sample)) {
+    c.now.step = SAMPLE_AT_TIME;
+  } else if (RARELY(time > c.ledger.deadline)) {
+    end_with(c, TIMED_OUT);
+  } else {
+    c.now.time = time;
+    units::set_clock(c, by_mail ? arrival : due);
+    c.now.step = OPEN_INSTANT;
+    if (RARELY(units::needs_rebase(c) || (STAMPS && c.now.stamp == 0x7fffffff))) c.now.step = REBASE;
+  }
+}
 
-  c.now.time = time;
-  units::set_clock(c, by_mail ? arrival : due);
-  if (RARELY(units::needs_rebase(c) || (STAMPS && c.now.stamp == 0x7fffffff))) rebase(c);
+// Applies the pulses that are due, and finds the units at the threshold.
+INLINE void open_instant(Context& c) {
   if (STAMPS) ++c.now.stamp, c.now.distinct = 0;
   c.now.instant_firings = 0;
   c.budget -= 1;
-
   List reached(c.team, REACHED_COUNTER, c.spare());
   units::take_due(c, reached);
   mail::deliver(c, reached);
   units::settle(c, reached);
   avalanche::begin(c);
-  return true;
 }
 
-INLINE bool close_instant(Context& c) {
-  const Launch& launch = c.launch;
-  const bool live = !(HISTORY && c.now.replaying);
-  if (RECORDS && STAMPS && live && launch.strobe_unit >= 0 &&
-      network::has_fired_now(c, int(launch.strobe_unit)) && avalanche::after_transient(c) &&
-      !take_sample(c, c.now.time, absolute_time(c, c.now.time)))
-    return false;
+INLINE void close_instant(Context& c) {
   mail::note_next_arrival(c);
-  c.now.step = OPEN_INSTANT;
-  if (STAMPS && c.now.distinct == c.size()) end_in_synchrony(c);
-  if (HISTORY && live && launch.stop == STOP_LOCKED && network::has_fired_now(c, 0)) lock::check(c);
-  return true;
+  const int strobe = int(c.launch.strobe_unit);
+  const bool strobed = RECORDS && STAMPS && strobe >= 0 && network::has_fired_now(c, strobe);
+  c.now.step = strobed && avalanche::after_transient(c) ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;
 }
 
-// Runs until the realization ends or the budget does. Returns false if it waits for the host.
+INLINE void apply_stop_rule(Context& c) {
+  c.now.step = FIND_INSTANT;
+  if (STAMPS && c.now.distinct == c.size()) end_in_synchrony(c);
+  if (HISTORY && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0)) lock::check(c);
+}
+
+// Runs until the budget ends or something interrupts it. Returns false if it waits for the host.
 INLINE bool advance(Context& c) {
-  while (c.budget > 0 && c.now.step < WRITE_FINAL_STATE) {
-    if (c.now.step == OPEN_INSTANT && !open_instant(c)) return false;
+  while (c.budget > 0 && is_inner(c.now.step)) {
+    if (c.now.step == FIND_INSTANT) find_instant(c);
+    if (c.now.step == OPEN_INSTANT) open_instant(c);
     while (c.now.step == SWEEP && c.budget > 0)
       if (!avalanche::sweep(c)) return false;
     if (c.now.step == CLOSE_EVENT && !avalanche::close(c)) return false;
-    if (c.now.step == CLOSE_INSTANT && !close_instant(c)) return false;
+    if (c.now.step == CLOSE_INSTANT) close_instant(c);
+    if (c.now.step == APPLY_STOP_RULE) apply_stop_rule(c);
   }
   return true;
 }

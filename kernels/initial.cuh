@@ -26,24 +26,29 @@ INLINE void draw_disorder(Context& c) {
   double longest = 0;
   for (i64 k : share(c.team, c.launch.delay_count)) longest = larger(longest, c.drawn_delay()[k]);
   longest = team_max(c.team, longest);
-  once(c.team, [&]() INLINED { c.ledger.longest_drawn_delay = longest / ONE; });
+  once(c.team, [&]() { c.ledger.longest_drawn_delay = longest / ONE; });
 }
 
 // Writes every unit's first level. Draws are whole grains, which keeps linear models exact.
 template <class Store>
 INLINE void draw_initial_levels(Context& c, Store store) {
   const Seed seed = c.seed();
-  const double* given = c.launch.initial;
-  const double low = c.point->low, range = c.point->high - low;
-  for (int block : share(c.team, (c.size() + 3) / 4)) {
-    Words words = given ? Words{} : philox(seed, DRAW_INITIAL, 0, block);
-    for (int unit = 4 * block; unit < smaller(4 * block + 4, c.size()); ++unit) {
-      const double value =
-          given ? given[(seed.realization - c.launch.first_realization) * c.launch.initial_stride + unit]
-                : low + maths::round_down(unit_interval(words.a) * range);
-      store(unit, c.launch.initial_is_phase ? rise::level_at_phase(c, value, drive_of(c, unit))
-                                            : rise::level_of(c, value));
-      words = {words.b, words.c, words.d, 0};
+  const int size = c.size();
+  const bool is_phase = c.launch.initial_is_phase;
+  const auto start = [&](int unit, double value) {
+    store(unit, is_phase ? rise::level_at_phase(c, value, drive_of(c, unit)) : rise::level_of(c, value));
+  };
+  if (c.launch.initial) {
+    const i64 row = seed.realization - c.launch.first_realization;
+    for (int unit : c.units()) start(unit, c.launch.initial[row * c.launch.initial_stride + unit]);
+  } else {
+    const double low = c.point->low, range = c.point->high - low;
+    for (int block : share(c.team, (size + 3) / 4)) {
+      Words words = philox(seed, DRAW_INITIAL, 0, block);
+      for (int unit = 4 * block; unit < smaller(4 * block + 4, size); ++unit) {
+        start(unit, low + maths::round_down(unit_interval(words.a) * range));
+        words = {words.b, words.c, words.d, 0};
+      }
     }
   }
   c.team.sync();

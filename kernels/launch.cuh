@@ -25,6 +25,10 @@ struct Point {
   double high;
   double max_time;
   double after;
+  double clock_rate;  // of the keyed engine, in ticks; with the next three, it spares each instant a division
+  double gain_per_tick;
+  double ticks_per_gain;
+  double leak_time;
   double time_tie;      // instants closer than this are one
   double rebase_after;  // the local time at which the clock is set back
   double pulse_unit;    // fixed-point steps to a grain, in sums of pulses
@@ -76,6 +80,8 @@ struct Offsets {
   i64 sorted_key;
   i64 sorted_unit;
   i64 buckets;
+  i64 days;
+  i64 notes;
   i64 late_key;
   i64 late_unit;
   i64 end;
@@ -159,6 +165,7 @@ struct Launch {
   Offsets at;
   i64 late_capacity;
   i64 bucket_count;
+  i64 day_count;
   Letter* letters;
   i64 queue_capacity;
   i64* pool;
@@ -171,5 +178,6 @@ struct Launch {
 
 constexpr int REALIZATION_BITS =
     36;  // a job is its point's row above these bits, and its realization in them
+constexpr int TICKS = 8192;  // steps of an integer key to a grain, which leaves it a range of 125 thresholds
 constexpr int SLOT_STATE_BYTES = 512;
 constexpr int TEAM_SCRATCH_BYTES = 288;

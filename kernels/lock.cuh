@@ -62,17 +62,17 @@ INLINE bool repeats_a_shorter_cycle(Context& c, int cycle, double period) {
 INLINE bool is_confirmed(Context& c, int cycle, double time, double period) {
   const Streak run = streak(c, cycle);
   const double tolerance = resolvable(c.point->tolerance, time);
-  const auto fits = [&](Range range) INLINED {
+  const auto fits = [&](Range range) {
     return larger(run.longest, range.longest) - smaller(run.shortest, range.shortest) <= tolerance;
   };
   Range range = {period, period};
   if (fits(range)) range = latest_cycles(c, cycle, time, period, tolerance);
   if (!fits(range)) {
-    once(c.team, [&]() INLINED { run.restart(time, period); });
+    once(c.team, [&]() { run.restart(time, period); });
     return false;
   }
   const double change = larger(range.longest, run.previous) - smaller(range.shortest, run.previous);
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     run.shortest = smaller(run.shortest, range.shortest), run.longest = larger(run.longest, range.longest);
     run.previous = period;
   });
@@ -106,7 +106,7 @@ INLINE void date_convergence(Context& c) {
       unknown_before = larger(unknown_before, history::firing(c, unit, judged));
   }
   last_off = team_max(c.team, last_off), unknown_before = team_max(c.team, unknown_before);
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     c.ledger.convergence_time = last_off;
     if (unknown_before > last_off) c.ledger.replay_until = unknown_before;
   });
@@ -118,7 +118,7 @@ INLINE void check(Context& c) {
     const double period = history::span(c, 0, cycle);
     if (period >= FAR) return;
     if (!is_confirmed(c, cycle, time, period)) continue;
-    once(c.team, [&]() INLINED { c.ledger.cycle = cycle, c.ledger.period = period; });
+    once(c.team, [&]() { c.ledger.cycle = cycle, c.ledger.period = period; });
     end_with(c, CONVERGED);
     return date_convergence(c);
   }

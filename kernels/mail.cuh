@@ -65,11 +65,11 @@ INLINE void deliver(Context& c, List& reached) {
   if (!QUEUES || c.now.arrival > limit) return;
   if (MAIL == MAIL_HEAP) heap::deliver(c, limit, reached);
   for (int index = 0; MAIL == MAIL_RINGS && index < PULSE_QUEUES; ++index)
-    ring::take_due(c, queue(c, index), limit, [&](int count, auto sender_at) INLINED {
+    ring::take_due(c, queue(c, index), limit, [&](int count, auto sender_at) {
       network::send(c, count, sender_at, index % CHANNELS, false, reached);
     });
   if (SLOW_RESET)
-    ring::take_due(c, queue(c, TAIL_QUEUE), limit, [&](int count, auto sender_at) INLINED {
+    ring::take_due(c, queue(c, TAIL_QUEUE), limit, [&](int count, auto sender_at) {
       for (int k : share(c.team, count)) units::end_tail(c, sender_at(k).unit, reached);
     });
 }

@@ -46,7 +46,7 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
   const Queue heap = queue(c, 0);
   Letter* const fresh = heap.letters + heap.tail;
   Count written(c.team, LETTER_COUNTER);
-  const auto write = [&](double delay, double strength, int unit) INLINED {
+  const auto write = [&](double delay, double strength, int unit) {
     fresh[written.next()] = {c.now.time + delay, strength, unit};
     if (PULSE == PULSE_SQUARE)
       fresh[written.next()] = {c.now.time + (delay + c.point->width), -strength, unit};
@@ -55,7 +55,7 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
     for (int k : share(c.team, count))
       write(delay_of(c, sender_at(k).unit), sender_at(k).strength, sender_at(k).unit);
   } else if (c.point->weight[0] != 0) {
-    network::for_each_link(c, count, sender_at, 0, [&](network::Sender sender, i64 link, int target) INLINED {
+    network::for_each_link(c, count, sender_at, 0, [&](network::Sender sender, i64 link, int target) {
       const double size = c.point->weight[0] * sender.strength * (WEIGHTED ? c.launch.link_factor[link] : 1);
       if (PULSE != PULSE_INSTANT || delay_of(c, link) > 0)
         write(delay_of(c, link), size, target);
@@ -64,7 +64,7 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
     });
   }
   const int added = written.close();
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     for (int k = 0; k < added; ++k) sift_up(heap.letters, heap.tail++);
   });
   c.budget -= added;
@@ -73,13 +73,13 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
 INLINE void deliver(Context& c, double limit, List& reached) {
   const Queue heap = queue(c, 0);
   const i64 before = heap.tail;
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     while (heap.next_time() <= limit) pop(heap.letters, --heap.tail);
   });
   const Letter* due = heap.letters + heap.tail;
   const int count = int(before - heap.tail);
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
-    const auto sender_at = [&](int k) INLINED { return network::Sender{int(due[k].unit), due[k].strength}; };
+    const auto sender_at = [&](int k) { return network::Sender{int(due[k].unit), due[k].strength}; };
     if (count) network::send(c, count, sender_at, 0, false, reached);
   } else {
     for (int k : share(c.team, count))

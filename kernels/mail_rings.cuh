@@ -33,20 +33,20 @@ INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double d
     const network::Sender sender = sender_at(k);
     ring[tail + k] = {c.now.time + delay, sign * sender.strength, sender.unit};
   }
-  once(c.team, [&]() INLINED { ring.tail = tail + count; });
+  once(c.team, [&]() { ring.tail = tail + count; });
 }
 
-// Removes the letters that are due, and calls deliver(count, sender_at) if there are any.
+// Removes the letters that are due, and calls deliver(count, sender_at) if there are any. Some queue has one.
 template <class Deliver>
 INLINE void take_due(Context& c, Queue ring, double limit, Deliver deliver) {
-  if (ring.next_time() > limit) return;
-  const i64 head = ring.head;
-  i64 count = 0;
-  for (i64 k = head + c.team.lane(); k < ring.tail && ring[k].time <= limit; k += c.team.size()) ++count;
+  if (QUEUES > 1 && ring.next_time() > limit) return;
+  const i64 head = ring.head, tail = ring.tail;
+  i64 count = c.leads();
+  for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].time <= limit; k += c.team.size()) ++count;
   count = team_sum(c.team, count);
   deliver(int(count),
-          [&](int k) INLINED { return network::Sender{int(ring[head + k].unit), ring[head + k].strength}; });
-  once(c.team, [&]() INLINED { ring.head = head + count; });
+          [&](int k) { return network::Sender{int(ring[head + k].unit), HAS_STRENGTHS || PULSE == PULSE_SQUARE ? ring[head + k].strength : 1}; });
+  once(c.team, [&]() { ring.head = head + count; });
   c.budget -= count;
 }
 

@@ -4,10 +4,7 @@
 
 #if MAPPING == MAPPING_CPU
 
-extern "C" void advance_slots(const Launch* arguments) {
-  const Launch launch = *arguments;  // a copy that no store can alias
-  run_slot(launch, Team{}, 0, nullptr);
-}
+extern "C" void advance_slots(const Launch* launch) { run_slot(*launch, Team{}, 0, nullptr); }
 
 #else
 

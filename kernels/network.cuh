@@ -1,11 +1,7 @@
 // Who gets a sender's pulse. A channel is a class of links with one weight and one delay per sweep point: a
 // lattice's shell, one direction of a pair, or the links of a graph that share a delay.
 #pragma once
-#if ENGINE == ENGINE_KEYED
-#include "units_keyed.cuh"
-#else
-#include "units_general.cuh"
-#endif
+#include UNITS_FILE
 
 namespace network {
 
@@ -70,7 +66,7 @@ INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool ab
   const double weight = c.point->weight[channel] * units::pulse_unit(c);
   if (weight == 0) return;
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return broadcast(c, count, sender_at, weight, absorbing, reached);
-  for_each_link(c, count, sender_at, channel, [&](Sender sender, i64 link, int target) INLINED {
+  for_each_link(c, count, sender_at, channel, [&](Sender sender, i64 link, int target) {
     if (absorbing && has_fired_now(c, target)) return;
     const double amount = weight * sender.strength;
     units::receive(c, target, i64(WEIGHTED ? amount * c.launch.link_factor[link] : amount), reached);

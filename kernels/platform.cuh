@@ -8,6 +8,7 @@ using u8 = unsigned char;
 
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
+#define INNER_LOOP __device__ __forceinline__
 #define OUT_OF_LINE __device__ __forceinline__
 INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
@@ -19,7 +20,9 @@ INLINE void prefetch(const void*) {}
 INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u64)amount); }
 #define RARELY(condition) (condition)
 #else
-#define INLINE inline __attribute__((always_inline))
+#define INLINE inline
+// Everything that it calls is inlined, so that its state can stay in registers.
+#define INNER_LOOP static __attribute__((noinline, flatten))
 #define OUT_OF_LINE static __attribute__((noinline, unused))
 INLINE i64 bits_of(double value) {
   i64 bits;
@@ -34,16 +37,10 @@ INLINE double from_bits(i64 bits) {
 INLINE u64 high_product(u64 a, u64 b) { return (unsigned __int128)a * b >> 64; }
 INLINE double square_root(double value) { return __builtin_sqrt(value); }
 INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }
-INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+// Forced inline, because GCC drops a call to a function that only prefetches.
+INLINE __attribute__((always_inline)) void prefetch(const void* address) { __builtin_prefetch(address); }
 INLINE i64 claim(i64* counter, i64 amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED); }
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
-#endif
-
-// A lambda that stayed out of line would force all that it captures out of registers.
-#ifdef __CUDACC__
-#define INLINED
-#else
-#define INLINED __attribute__((always_inline))
 #endif
 
 INLINE i64 bits_of(i64 value) { return value; }

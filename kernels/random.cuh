@@ -23,6 +23,7 @@ struct Words {
 OUT_OF_LINE Words philox(Seed key, Purpose purpose, u64 round, u64 index) {
   constexpr u64 M0 = 0xD2E7470EE14C6C93, M1 = 0xCA5A826395121157;
   Words w = {index + 1, round, u64(purpose), 0};  // NumPy steps its counter before the first block
+#pragma GCC unroll 10
   for (int step = 0; step < 10; ++step) {
     w = {high_product(M1, w.c) ^ w.b ^ key.seed, M1 * w.c, high_product(M0, w.a) ^ w.d ^ key.realization,
          M0 * w.a};

@@ -18,7 +18,7 @@ INLINE void spikes(Context& c, Array<int> front, int count) {
   const i64 time = bits_of(absolute_time(c, c.now.time));
   i64* rows = output::next_row(c, SPIKES);
   for (i64 k : share(c.team, i64(count))) rows[2 * k] = time, rows[2 * k + 1] = front[k];
-  once(c.team, [&]() INLINED { output::keep(c, SPIKES, count); });
+  once(c.team, [&]() { output::keep(c, SPIKES, count); });
 }
 
 INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
@@ -34,18 +34,19 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   if (wants_events(c, after_transient)) {
     if (!output::reserve(c, EVENTS, 1)) return false;
     once(c.team,
-         [&]() INLINED { write_row(c, EVENTS, bits_of(absolute_time(c, c.now.time)), size, sweeps); });
+         [&]() { write_row(c, EVENTS, bits_of(absolute_time(c, c.now.time)), size, sweeps); });
   }
   if (RARELY(size >= bins) && after_transient)
-    once(c.team, [&]() INLINED {
+    once(c.team, [&]() {
       write_row(c, HISTOGRAMS, size, 1, 0);
       if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
     });
-  if (!c.leads() || (HISTORY && c.now.replaying)) return true;
-  c.ledger.events += 1;
-  c.ledger.firings += size;
-  if (after_transient && size < bins) ++c.tally()[2 * size];
+  if (!c.leads()) return true;
   if (after_transient && sweeps < bins) ++c.tally()[2 * sweeps + 1];
+  if (after_transient && size < bins)
+    ++c.tally()[2 * size];  // and counted when the tally is written
+  else if (!(HISTORY && c.now.replaying))
+    c.ledger.events += 1, c.ledger.firings += size;
   return true;
 }
 
@@ -55,16 +56,22 @@ INLINE bool histograms(Context& c) {
   const int bins = int(c.launch.bins);
   i64 used = 0;
   c.team.sync();
-  for (int bin : share(c.team, bins)) used += (tally[2 * bin] | tally[2 * bin + 1]) != 0;
+  for (i64 bin : share(c.team, i64(bins))) used += (tally[2 * bin] | tally[2 * bin + 1]) != 0;
   used = team_sum(c.team, used);
+  if (!used) return true;
   if (!output::reserve(c, HISTOGRAMS, used)) return false;
-  once(c.team, [&]() INLINED {
-    for (int bin = 0; used; ++bin) {
-      if (!(tally[2 * bin] | tally[2 * bin + 1])) continue;
-      write_row(c, HISTOGRAMS, bin, tally[2 * bin], tally[2 * bin + 1]);
+  once(c.team, [&]() {
+    i64* rows = output::next_row(c, HISTOGRAMS);
+    i64 events = 0, firings = 0;
+    for (i64 bin = 0, row = 0; row < used; ++bin) {  // an empty bin's row is overwritten by the next
+      const i64 sizes = tally[2 * bin], sweeps = tally[2 * bin + 1];
+      rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = sweeps;
       tally[2 * bin] = tally[2 * bin + 1] = 0;
-      --used;
+      row += (sizes | sweeps) != 0;
+      events += sizes, firings += bin * sizes;
     }
+    c.ledger.events += events, c.ledger.firings += firings;
+    output::keep(c, HISTOGRAMS, used);
   });
   c.budget -= bins / 8;
   return true;
@@ -73,7 +80,7 @@ INLINE bool histograms(Context& c) {
 // The last row of a realization: once the host has it, it has all the others.
 INLINE bool outcome(Context& c) {
   if (!output::reserve(c, OUTCOMES, 1)) return false;
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     const Ledger& ledger = c.ledger;
     i64* row = output::next_row(c, OUTCOMES);
     row[0] = ledger.status;
@@ -86,21 +93,6 @@ INLINE bool outcome(Context& c) {
       row[6 + stream - HISTOGRAMS] = ledger.rows[stream];
     output::keep(c, OUTCOMES, 1);
   });
-  return true;
-}
-
-// Writes the time, the longest interval and, through `write_states`, every unit's state.
-template <class WriteStates>
-INLINE bool sample(Context& c, double time, double longest_interval, WriteStates write_states) {
-  if (!output::reserve(c, SAMPLES, 1)) return false;
-  i64* row = output::next_row(c, SAMPLES);
-  write_states(row + 2);
-  once(c.team, [&]() INLINED {
-    row[0] = bits_of(time), row[1] = bits_of(longest_interval);
-    output::keep(c, SAMPLES, 1);
-    localize_deadlines(c);
-  });
-  c.budget -= c.size();
   return true;
 }
 

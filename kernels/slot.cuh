@@ -1,11 +1,7 @@
 // A slot's share of a launch: take a realization, run it, write its results, and take the next.
 #pragma once
 #include "context.cuh"
-#if ENGINE == ENGINE_GROUPS
-#include "engine_groups.cuh"
-#else
-#include "engine_instants.cuh"
-#endif
+#include ENGINE_FILE
 
 constexpr i64 NO_JOB = -1;
 
@@ -23,7 +19,7 @@ INLINE i64 claim_job(const Launch& launch) {
 INLINE void find_point(Context& c) { c.point = c.launch.points + (c.ledger.job >> REALIZATION_BITS); }
 
 INLINE bool take_job(Context& c) {
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     Ledger& ledger = c.ledger;
     ledger.job = claim_job(c.launch);
     ledger.events = ledger.firings = 0;
@@ -43,32 +39,62 @@ INLINE void start_realization(Context& c) {
   const int replaying = c.now.replaying;
   c.now = Now{};
   c.now.replaying = replaying;
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     c.ledger.origin = c.ledger.origin_error = 0;
     localize_deadlines(c);
   });
   engine::start(c);
-  c.now.step = OPEN_INSTANT;
+  c.now.step = FIND_INSTANT;
   c.budget -= 8;
 }
 
-INLINE bool write_final_state(Context& c) {
-  if (!c.launch.record_final_state) return true;
-  if (!output::reserve(c, FINAL_STATES, 1)) return false;
-  const double time = c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time) : c.now.time;
-  engine::write_states(c, time, output::next_row(c, FINAL_STATES));
-  once(c.team, [&]() INLINED { output::keep(c, FINAL_STATES, 1); });
+// The local time of the states that the present step writes.
+INLINE double time_of_states(const Context& c) {
+  if (c.now.step == SAMPLE_AT_TIME) return local_time(c, next_sample_time(c));
+  return c.now.step == WRITE_FINAL_STATE && c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time) : c.now.time;
+}
+
+// Writes the final state, or a sample: its time, the longest interval, and the states.
+INLINE bool write_states(Context& c) {
+  const bool is_sample = RECORDS && c.now.step != WRITE_FINAL_STATE;
+  const Stream stream = is_sample ? SAMPLES : FINAL_STATES;
+  if (!output::reserve(c, stream, 1)) return false;
+  i64* row = output::next_row(c, stream);
+  engine::write_states(c, time_of_states(c), is_sample ? row + 2 : row);
+  const double longest = is_sample ? engine::longest_interval(c) : 0;
+  once(c.team, [&]() {
+    if (is_sample) {
+      row[0] = bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_time(c, c.now.time));
+      row[1] = bits_of(longest);
+    }
+    output::keep(c, stream, 1);
+    localize_deadlines(c);
+  });
+  c.budget -= c.size();
   return true;
+}
+
+INNER_LOOP bool advance(Context& outer) {
+  if (MAPPING != MAPPING_CPU) return engine::advance(outer);
+  // Copies that no store can alias, so that the compiler need not load them again after each one.
+  const Launch launch = outer.launch;
+  const Point point = *outer.point;
+  Context c = {launch, outer.team, 0, outer.hot, outer.hot, outer.ledger, &point, outer.now, outer.agenda, outer.budget};
+  const bool goes_on = engine::advance(c);
+  outer.now = c.now, outer.agenda = c.agenda, outer.budget = c.budget;
+  return goes_on;
 }
 
 // Returns false when there is nothing more to do until the host has acted.
 INLINE bool take_step(Context& c) {
   if (c.now.step == IDLE && !take_job(c)) return false;
   if (c.now.step == START) start_realization(c);
-  if (!engine::advance(c)) return false;
-  if (c.now.step == WRITE_FINAL_STATE) {
-    if (!write_final_state(c)) return false;
-    c.now.step = WRITE_HISTOGRAMS;
+  if (is_inner(c.now.step) && !advance(c)) return false;
+  if (c.now.step == REBASE) engine::rebase(c);
+  if (c.now.step == WRITE_FINAL_STATE && !c.launch.record_final_state) c.now.step = WRITE_HISTOGRAMS;
+  if (c.now.step == SAMPLE_AT_TIME || c.now.step == SAMPLE_AT_STROBE || c.now.step == WRITE_FINAL_STATE) {
+    if (!write_states(c)) return false;
+    c.now.step = c.now.step == SAMPLE_AT_TIME ? FIND_INSTANT : c.now.step == SAMPLE_AT_STROBE ? APPLY_STOP_RULE : WRITE_HISTOGRAMS;
   }
   if (c.now.step == WRITE_HISTOGRAMS) {
     if (!record::histograms(c)) return false;
@@ -97,14 +123,14 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
                AgendaState{}, launch.budget};
   if (SHARED_STATE) copy_words(team, shared, workspace, launch.at.hot_end);
   if (c.now.step != IDLE) find_point(c);
-  once(team, [&]() INLINED { output::forget_pages(c); });
+  once(team, [&]() { output::forget_pages(c); });
 #if ENGINE != ENGINE_GROUPS
   agenda::forget(c);
 #endif
   while (c.budget > 0 && take_step(c)) {
   }
   if (SHARED_STATE) copy_words(team, workspace, shared, launch.at.hot_end);
-  once(team, [&]() INLINED {
+  once(team, [&]() {
     saved.now = c.now;
     if (c.now.step == IDLE) c.ledger.job = NO_JOB;
     if (c.now.step != IDLE) claim(&launch.counters->busy, 1);

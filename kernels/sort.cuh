@@ -39,11 +39,18 @@ INLINE void sort(const Team& team, Array<T> items, int count) {
     sort_together(team, items, count);
 }
 
+struct Entry {
+  Key key;
+  int unit;
+};
+
 // Units and their keys, side by side.
 struct Entries {
   Array<Key> key;
   Array<int> unit;
   INLINE void put(int at, Key new_key, int new_unit) const { key[at] = new_key, unit[at] = new_unit; }
+  INLINE Entry operator()(int at) const { return {key[at], unit[at]}; }
+  INLINE Entries from(int at) const { return {key.from(at), unit.from(at)}; }
   INLINE void move(int to, int from) const { put(to, key[from], unit[from]); }
 };
 
@@ -58,32 +65,34 @@ INLINE void insertion_pass(Entries entries, int begin, int end, int gap) {
   }
 }
 
-// Sorts `count` units by key in one lane: a counting pass into buckets of equal width, then insertion.
-// It is linear for keys that are spread out, and Shell's passes bound the cost where they crowd.
-template <class UnitAt>
-INLINE void sort_by_key(int count, UnitAt unit_at, Array<Key> keys, Entries sorted, Array<int> ends,
-                        int buckets) {
+// Deals entries into buckets of equal width, and notes where each ends. Returns the size of the fullest.
+template <class EntryAt>
+INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int buckets) {
   Key lowest = NEVER, highest = -NEVER;
-  for (int k = 0; k < count; ++k) {
-    const Key key = keys[unit_at(k)];
-    lowest = smaller(lowest, key), highest = larger(highest, key);
-  }
-  buckets = smaller(buckets, 2 * count);
+  for (int k = 0; k < count; ++k) lowest = smaller(lowest, entry_at(k).key), highest = larger(highest, entry_at(k).key);
   const double scale = highest > lowest ? (buckets - 1) / double(highest - lowest) : 0;
-  const auto bucket_of = [=](Key key) INLINED { return int(double(key - lowest) * scale); };
+  const auto bucket_of = [=](Key key) { return int(double(key - lowest) * scale); };
   for (int b = 0; b < buckets; ++b) ends[b] = 0;
-  for (int k = 0; k < count; ++k) ++ends[bucket_of(keys[unit_at(k)])];
+  for (int k = 0; k < count; ++k) ++ends[bucket_of(entry_at(k).key)];
   int fullest = 0;
   for (int b = 0, start = 0; b < buckets; ++b) {
     const int members = ends[b];
     ends[b] = start, start += members, fullest = larger(fullest, members);
   }
   for (int k = 0; k < count; ++k) {
-    const int unit = unit_at(k);
-    sorted.put(ends[bucket_of(keys[unit])]++, keys[unit], unit);
+    const Entry entry = entry_at(k);
+    dealt.put(ends[bucket_of(entry.key)]++, entry.key, entry.unit);
   }
+  return fullest;
+}
+
+// Sorts in one lane, by dealing and then insertion. That is linear for keys that are spread out, and Shell's
+// passes bound the cost where they crowd.
+template <class EntryAt>
+INLINE void sort_by_key(int count, EntryAt entry_at, Entries sorted, Array<int> ends, int buckets) {
   constexpr int CROWD = 36;
-  if (fullest > CROWD)
+  buckets = smaller(buckets, 3 * count);
+  if (deal(count, entry_at, sorted, ends, buckets) > CROWD)
     for (int b = 0, begin = 0; b < buckets; begin = ends[b++]) {
       int gap = 1;
       while (gap < (ends[b] - begin) / 9) gap = 3 * gap + 1;

@@ -80,10 +80,10 @@ INLINE Key next_firing(const Context& c, int unit) {
 }
 
 INLINE void start(Context& c) {
-  once(c.team, [&]() INLINED {
+  once(c.team, [&]() {
     c.ledger.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR;
   });
-  draw_initial_levels(c, [&](int unit, double level) INLINED {
+  draw_initial_levels(c, [&](int unit, double level) {
     c.level()[unit] = level;
     c.since()[unit] = 0;
     if (PULSE == PULSE_SQUARE) c.current()[unit] = 0;

@@ -7,29 +7,25 @@
 
 namespace units {
 
-constexpr double TICKS = 8192;  // steps of a key to a grain, which leaves keys a range of 125 thresholds
 constexpr bool LEAKS = RISE == RISE_LEAKY;
 
-INLINE double clock_rate(const Context& c) { return (c.point->drive - c.point->leak) * TICKS; }
-INLINE double gain_per_tick(const Context& c) { return c.point->leak * GRAIN / clock_rate(c); }
 INLINE double gain(const Context& c) { return LEAKS ? c.now.gain : 1; }
 INLINE double pulse_unit(const Context& c) { return gain(c) * TICKS; }
 
 INLINE Key key_at(const Context& c, double time) {
   if (time >= FAR) return NEVER;
-  const double ticks =
-      LEAKS ? maths::expm1(c.point->leak * GRAIN * time) * (1 / gain_per_tick(c)) : time * clock_rate(c);
-  return Key(smaller(ticks, 9e18));
+  const Point& p = *c.point;
+  return Key(smaller(LEAKS ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_gain : time * p.clock_rate, 9e18));
 }
 
 INLINE double time_of(const Context& c, Key key) {
-  if (!LEAKS) return double(key) / clock_rate(c);
-  return maths::log1p(double(key) * gain_per_tick(c)) * (ONE / c.point->leak);
+  const Point& p = *c.point;
+  return LEAKS ? maths::log1p(double(key) * p.gain_per_tick) * p.leak_time : double(key) / p.clock_rate;
 }
 
 INLINE void set_clock(Context& c, Key clock) {
   c.now.clock = clock;
-  if (LEAKS) c.now.gain = 1 + double(clock) * gain_per_tick(c);
+  if (LEAKS) c.now.gain = 1 + double(clock) * c.point->gain_per_tick;
   c.now.limit = clock + Key(TIE * pulse_unit(c));
 }
 
@@ -39,16 +35,16 @@ INLINE bool needs_rebase(const Context& c) {
 
 INLINE void rebase(Context& c, double shift) {
   const Key start = smaller(key_at(c, shift), c.now.clock);
-  const double shrink = 1 / (1 + double(start) * gain_per_tick(c));
+  const double shrink = 1 / (1 + double(start) * c.point->gain_per_tick);
   const auto rebased = [=](Key key)
-                           INLINED { return LEAKS ? Key(double(key - start) * shrink) : key - start; };
+                           { return LEAKS ? Key(double(key - start) * shrink) : key - start; };
   const Array<Key> keys = c.key();
   for (int unit : c.units()) keys[unit] = rebased(keys[unit]);
   set_clock(c, rebased(c.now.clock));
 }
 
 INLINE void start(Context& c) {
-  draw_initial_levels(c, [&](int unit, double x) INLINED {
+  draw_initial_levels(c, [&](int unit, double x) {
     c.key()[unit] = Key((ONE - x) * TICKS);
     if (ONE_BY_ONE) c.marked()[unit] = 0;
   });
@@ -86,16 +82,13 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
 
 // Pulses only lower keys, so exactly one of them takes a unit across the threshold, whatever their order.
 INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
-  const Key limit = c.now.limit, before = c.team.add(c.key()[unit], -amount), after = before - amount;
-  const bool woken = ONE_BY_ONE && RARELY(before <= limit) && c.team.exchange(c.marked()[unit], 0);
-  reached.push_if(((before > limit) & (after <= limit)) | woken, unit);
-#if AGENDA == AGENDA_CALENDAR
-  // One unsigned comparison for limit < after < horizon, since either half alone is hard to predict.
-  if (RARELY(u64(after - limit - 1) < u64(larger(c.agenda.horizon, limit + 1) - limit - 1)))
-    agenda::moved(c, unit, after);
-#else
-  if (after > limit) agenda::moved(c, unit, after);
-#endif
+  const Key before = c.team.add(c.key()[unit], -amount);
+  // Unsigned, so that one comparison tests both ends of a range. Either end alone would be hard to predict.
+  const u64 first_beyond = u64(c.now.limit) + 1, gap = u64(before) - first_beyond;
+  const bool woken = ONE_BY_ONE && RARELY(before <= c.now.limit) && c.team.exchange(c.marked()[unit], 0);
+  reached.push_if((gap < u64(amount)) | woken, unit);
+  if (AGENDA == AGENDA_CALENDAR ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond) : before - amount > c.now.limit)
+    agenda::moved(c, unit, before - amount);
 }
 
 INLINE void end_tail(Context&, int, List&) {}

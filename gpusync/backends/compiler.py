@@ -21,12 +21,15 @@ FLAGS = (
     "-O2",
     "-ffp-contract=off",
     "-fno-math-errno",
+    "-fno-trapping-math",
     "-fno-strict-aliasing",
     "-fwrapv",
+    "-fvisibility-inlines-hidden",
     "-fPIC",
     "-shared",
 )
-_TUNING = ("-march=native", "-ftree-vectorize")
+# Tried in turn, since not every compiler knows them.
+_TUNINGS = (("-march=native", "-ftree-vectorize", "-fno-tree-slp-vectorize"), ("-march=native",), ())
 _PROCESSOR_KEYS = ("vendor_id", "model name", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
 
 
@@ -87,7 +90,7 @@ def _cached(folder: Path, key: str) -> ctypes.CDLL | None:
 
 def _compile(command: list[str], source: str, folder: Path) -> Path:
     (folder / "kernel.cpp").write_text(source, encoding="utf-8")
-    for tuning in (_TUNING, ()):  # not every compiler knows its processor
+    for tuning in _TUNINGS:
         arguments = [command[0], *FLAGS, *tuning, *command[1:], "kernel.cpp", "-o", "kernel.so"]
         # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
         done = subprocess.run(
@@ -113,7 +116,7 @@ _loaded: dict[str, ctypes.CDLL] = {}
 def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
     command = [*find_compiler(), *extra_flags]
     status = Path(command[0]).stat()
-    key = _digest(repr((source, command, FLAGS, _TUNING, status.st_size, status.st_mtime_ns, processor())).encode())
+    key = _digest((repr((command, FLAGS, _TUNINGS, status.st_size, status.st_mtime_ns, processor())) + source).encode())
     library = _loaded.get(key) or _cached(cache_folder(), key)
     if library is None:
         try:

@@ -7,14 +7,13 @@ import numpy as np
 from gpusync.arrays import Array, exprel, logrel
 from gpusync.backends.kernel import layout as sizes
 from gpusync.backends.kernel.layout import Layout
-from gpusync.backends.kernel.source import struct
+from gpusync.backends.kernel.source import constant, struct
 from gpusync.plan import Part
 from gpusync.plan.engines import is_delayed
 from gpusync.plan.grains import ONE, TIE, grains
 
 FAR = 1e300
-_IN_GRAINS = ("floor", "refractory", "reset_tail", "reset_width", "width", "cap", "low", "high", "max_time", "after")
-_IN_GRAINS += ("delay", "state_limit")  # type: ignore[assignment]
+_IN_GRAINS = ("floor", "refractory", "reset_tail", "reset_width", "width", "cap", "low", "high", "max_time", "after", "delay", "state_limit")
 _DISTRIBUTIONS = ("none", "uniform", "normal", "lognormal", "exponential")
 _STOP_RULES = ("time", "synchrony", "locked")
 _PREFETCH_FROM = 1 << 15  # units, below which the keys stay in a core's own caches
@@ -36,6 +35,14 @@ def _headroom(part: Part) -> Array:
     return room * np.where(delayed, np.where(numbers["retain"] > 0, 256, 16), 1)
 
 
+def _keyed_clock(part: Part) -> dict[str, Array]:
+    leak = part.numbers["leak"]
+    clock_rate = (part.numbers["drive"] - leak) * constant("TICKS")
+    with np.errstate(all="ignore"):  # where these are not numbers, they are not used
+        slopes = {"gain_per_tick": leak / ONE / clock_rate, "ticks_per_gain": clock_rate * ONE / leak}
+        return slopes | {"clock_rate": clock_rate, "leak_time": ONE / leak}
+
+
 def point_table(part: Part) -> Array:
     numbers = part.numbers
     strength = (
@@ -50,6 +57,7 @@ def point_table(part: Part) -> Array:
         "pulse_unit": _steps_for(ONE * np.maximum(numbers["incoming"], 1) * _headroom(part)),
         "sender_unit": _steps_for(part.size * max(strength, 1) * _headroom(part)),
     }
+    derived |= _keyed_clock(part)
     table = np.zeros(len(part.points), struct("Point", part.links.channels))
     for name in table.dtype.names or ():
         table[name] = derived[name] if name in derived else numbers[name]
@@ -122,6 +130,7 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "at": tuple(layout.offsets.values()),
         "late_capacity": sizes.late_capacity(part),
         "bucket_count": sizes.bucket_count(part),
+        "day_count": sizes.day_count(part),
     }
     for name, draws in part.disorder.items():
         fields[f"{name}_disorder"] = (

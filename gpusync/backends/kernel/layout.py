@@ -13,7 +13,7 @@ MOST_BINS = 4096
 FIRST_QUEUE_CAPACITY = 8
 # These are empty between sweeps or rebuilt in each launch, so a snapshot leaves them out.
 _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "buckets"}
-_TRANSIENT |= {"sorted_key", "late_key", "late_unit"}
+_TRANSIENT |= {"sorted_key", "late_key", "late_unit", "days", "notes"}
 
 
 def bins_of(part: Part) -> int:
@@ -27,11 +27,16 @@ def history_depth(part: Part) -> int:
 
 
 def late_capacity(part: Part) -> int:
-    return part.size // 16 + 32
+    return part.size // 64 + 64
+
+
+def day_count(part: Part) -> int:
+    """So that a day of the calendar has a few hundred entries, which are sorted within a core's own cache."""
+    return -(-part.size // 4096)
 
 
 def bucket_count(part: Part) -> int:
-    return (2 if part.size < 1 << 16 else 1) * part.size if part.engine == "groups" else part.size // 8 + 64
+    return min(3 * part.size, 1 << 14)
 
 
 def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
@@ -40,7 +45,8 @@ def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
     sorting = {"sorted_unit": (4, size), "buckets": (4, bucket_count(part))}
     common = {"key": (8, size), "tally": (8, 2 * bins_of(part))}
     if variant.engine == "groups":
-        return common | sorting | {"level": (8, size), "group_size": (4, size), "fronts": (4, size * variant.records)}
+        queue = {"key": (8, 2 * size + 1), "group_size": (4, 2 * size + 1)}
+        return common | sorting | queue | {"level": (8, size), "fronts": (4, size * variant.records)}
     nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
     arrays = common | {
         "level": (8, size * general),
@@ -66,10 +72,11 @@ def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
         "history_count": (1, size * variant.history),
         "streaks": (8, 4 * part.longest_cycle * variant.history),
     }
+    if not calendar:
+        return arrays
     late = late_capacity(part) + 1
-    return arrays | (
-        sorting | {"sorted_key": (8, size), "late_key": (8, late), "late_unit": (4, late)} if calendar else {}
-    )
+    lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}
+    return arrays | sorting | lists | {"sorted_key": (8, size)}
 
 
 @dataclass(frozen=True)

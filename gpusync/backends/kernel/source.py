@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gpusync.resources import KERNELS
 
 _FIELD = re.compile(r"\s*(?:const )?(\w+)(\*?) (\w+)(?:\[(\w+)\])?;")
+_INCLUDE = re.compile(r'#include (?:"(.+)"|(\w+))')
 _TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64}
 
 
@@ -17,48 +19,25 @@ def _headers() -> dict[str, str]:
     return {path.name: path.read_text(encoding="utf-8") for path in sorted(KERNELS.glob("*.cuh"))}
 
 
-def _inlined(name: str, open_headers: tuple[str, ...] = ()) -> str:
-    """A header with those that it includes in place. Guards replace `#pragma once`, since includes sit under #if."""
-    guard = "INCLUDED_" + name.replace(".", "_").upper()
-    lines = [f"#ifndef {guard}", f"#define {guard}", f'#line 1 "{name}"']
-    for number, line in enumerate(_headers()[name].splitlines(), 1):
-        included = re.fullmatch(r'#include "(.+)"', line)
-        if included and included[1] not in open_headers:
-            lines += [_inlined(included[1], (*open_headers, name)), f'#line {number + 1} "{name}"']
-            open_headers += _always_included(included[1]) if _is_unconditional(name, number) else ()
-        else:
-            lines.append("" if included or line == "#pragma once" else line)
-    return "\n".join([*lines, "#endif"])
+def _inlined(name: str, files: Mapping[str, str], seen: set[str]) -> str:
+    """A header with those that it includes in place, each the first time only."""
+    seen.add(name)
+
+    def included(match: re.Match[str]) -> str:
+        other, line = match[1] or files[match[2]], match.string.count("\n", 0, match.end()) + 2
+        return "" if other in seen else f'{_inlined(other, files, seen)}#line {line} "{name}"'
+
+    return f'#line 1 "{name}"\n' + _INCLUDE.sub(included, _headers()[name].replace("#pragma once", ""))
 
 
-def _is_unconditional(name: str, line_number: int) -> bool:
-    above = _headers()[name].splitlines()[:line_number]
-    return sum(line.startswith("#if") for line in above) == sum(line.startswith("#endif") for line in above)
-
-
-@cache
-def _always_included(name: str) -> tuple[str, ...]:
-    found = [name]
-    for number, line in enumerate(_headers()[name].splitlines(), 1):
-        included = re.fullmatch(r'#include "(.+)"', line)
-        if included and _is_unconditional(name, number):
-            found += _always_included(included[1])
-    return tuple(dict.fromkeys(found))
-
-
-@cache
-def _body() -> str:
-    return _inlined("main.cuh") + "\n"
-
-
-def assemble(macros: dict[str, str | int]) -> str:
+def assemble(macros: Mapping[str, str | int], files: Mapping[str, str]) -> str:
     """One source with no includes, because CuPy's cache does not notice when an included file changes."""
-    return "".join(f"#define {name} {value}\n" for name, value in macros.items()) + _body()
+    return "".join(f"#define {name} {value}\n" for name, value in macros.items()) + _inlined("main.cuh", files, set())
 
 
 @cache
 def fingerprint() -> str:
-    return hashlib.sha256(_body().encode()).hexdigest()[:16]
+    return hashlib.sha256("".join(_headers().values()).encode()).hexdigest()[:16]
 
 
 @cache

@@ -1,6 +1,7 @@
 """The compile-time choices for a part. Only names from this file reach a compiler, never a config's text."""
 
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Literal
 
 from gpusync.backends.kernel.source import assemble
@@ -48,12 +49,14 @@ class Variant:
     def interleave(self) -> int:
         return 32 if self.mapping == "thread" else 1
 
+    @cache  # noqa: B019  (there are few variants, and they are small)
     def source(self) -> str:
         macros: dict[str, str | int] = {"ROW_TYPE": "int" if self.wide_rows else "u8"}
         for field in fields(self):
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
-        return assemble(macros)
+        files = {"UNITS_FILE": f"units_{self.engine}.cuh", "AGENDA_FILE": f"agenda_{self.agenda}.cuh"}
+        return assemble(macros, files | {"ENGINE_FILE": "engine_groups.cuh" if self.engine == "groups" else "engine_instants.cuh"})
 
 
 def _agenda(part: Part, mapping: Mapping) -> str:

@@ -1,0 +1,21 @@
+// A plain scan, for a handful of units and for all-to-all networks, where every pulse moves every key.
+#pragma once
+#include "context.cuh"
+
+namespace agenda {
+
+INLINE void forget(Context&) {}
+INLINE void moved(Context&, int, Key) {}
+
+INLINE Key earliest(Context& c, Key) {
+  Key first = NEVER;
+  for (int unit : c.units()) first = smaller(first, c.key()[unit]);
+  return team_min(c.team, first);
+}
+
+INLINE void take_due(Context& c, List& due) {
+  for (int unit : c.units()) due.push_if(c.key()[unit] <= c.now.limit, unit);
+  c.team.sync();
+}
+
+}  // namespace agenda
