@@ -9,7 +9,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.cuda.driver import describe_device, how_to_mend, limits_of, open_cupy
-from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of
+from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of, leanest
 from gpusync.backends.cuda.selfcheck import check_against_host
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
@@ -39,7 +39,7 @@ class CudaDevice:
         return buffer.get()
 
     def write(self, buffer: Any, array: Array) -> None:
-        buffer.set(np.ascontiguousarray(array).ravel())
+        buffer.set(np.ascontiguousarray(array).ravel())  # CUDA has copied pageable memory by the time this returns
 
     def address(self, buffer: Any) -> int:
         return buffer.data.ptr
@@ -78,8 +78,9 @@ class CudaBackend:
         geometry = geometry_of(part, self.limits, self.mapping)
         source = geometry.layout.variant.source()
         is_new = source not in self._kernels
-        device = CudaDevice(self.cupy, self._compile(source) if is_new else self._kernels[source], geometry)
         with self._reported():
+            kernel = leanest(geometry, self._compile, lambda built: built.local_size_bytes > 0) if is_new else self._kernels[source]
+            device = CudaDevice(self.cupy, kernel, geometry)
             if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
                 device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
             if is_new:

@@ -1,7 +1,8 @@
 """How realizations are laid onto a GPU: a thread, a warp or a block for each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import TypeVar, cast
 
 from gpusync.backends.cuda.limits import Limits
 from gpusync.backends.kernel.layout import Layout, layout_of
@@ -15,6 +16,9 @@ _FEWEST_RESIDENT_WARPS = 8  # shared memory is given up sooner than go below thi
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 KERNEL_NAME = "advance_slots"
+REGISTER_LIMITS = (96, 128, 168, 255)
+
+Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Geometry:
         return -(-slots // self.slots_per_block)
 
 
+def leanest(geometry: Geometry, build: Callable[[str], Built], spills: Callable[[Built], bool]) -> Built:
+    """The build with the fewest registers that spills none: a spill would sit on the path from event to event."""
+    for registers in REGISTER_LIMITS:
+        blocks = max(1, 65536 // (registers * geometry.block_threads))
+        built = build(replace(geometry.layout.variant, blocks_per_sm=blocks).source())
+        if not spills(built):
+            break
+    return built
+
+
 def choose_mapping(part: Part, limits: Limits) -> Mapping:
     if part.size <= LARGEST_FOR_A_THREAD:
         return "thread"
@@ -42,7 +56,7 @@ def choose_mapping(part: Part, limits: Limits) -> Mapping:
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     """The group engine has no work to share, so it takes a thread whatever is asked."""
     mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
-    threads = {"thread": 64, "warp": 64, "block": 256 if part.size > 256 else 64}[mapping]
+    threads = {"thread": 64, "warp": 64, "block": 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64}[mapping]
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
     if mapping == "thread":

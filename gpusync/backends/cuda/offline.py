@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gpusync.backends.cuda.driver import how_to_mend, import_cupy
 from gpusync.backends.cuda.limits import ARCHITECTURES
-from gpusync.backends.cuda.mapping import OPTIONS, Geometry
+from gpusync.backends.cuda.mapping import OPTIONS, Geometry, leanest
 from gpusync.errors import BackendError
 
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # what RawModule adds to ours
@@ -54,4 +54,7 @@ def usage_in(log: str, geometry: Geometry, architecture: str) -> Usage:
 
 
 def compile_for(geometry: Geometry, architecture: str) -> Usage:
-    return usage_in(_compile(geometry.layout.variant.source(), architecture), geometry, architecture)
+    def build(source: str) -> Usage:
+        return usage_in(_compile(source, architecture), geometry, architecture)
+
+    return leanest(geometry, build, lambda usage: usage.stack_bytes > 0)

@@ -1,0 +1,76 @@
+// The parts of CUDA C++ that the kernels use, for a host compiler. Lanes wait for one another in lanes.cpp.
+#define __CUDACC__ 1
+#define __device__
+#define __global__
+#define __shared__
+#define __grid_constant__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+
+struct EmulatedIndex {
+  unsigned x;
+};
+enum Meeting { SYNC_THREADS, SYNC_THREADS_OR, SYNC_WARP, SHUFFLE, BALLOT };
+
+extern "C" {
+EmulatedIndex emulated_thread_index();
+EmulatedIndex emulated_block_index();
+EmulatedIndex emulated_block_size();
+// Waits for the other lanes, and returns the values that they all brought.
+const unsigned long long* emulated_meet(int meeting, int line, unsigned mask, unsigned long long value);
+void emulated_maybe_switch();
+}
+#define threadIdx emulated_thread_index()
+#define blockIdx emulated_block_index()
+#define blockDim emulated_block_size()
+
+template <class To, class From>
+inline To emulated_cast(From from) {
+  To to = 0;
+  __builtin_memcpy(&to, &from, sizeof(To) < sizeof(From) ? sizeof(To) : sizeof(From));
+  return to;
+}
+
+template <class T>
+inline T emulated_shuffle(int line, unsigned mask, T value, int lane) {
+  return emulated_cast<T>(emulated_meet(SHUFFLE, line, mask, emulated_cast<unsigned long long>(value))[lane % 32]);
+}
+
+#define __syncthreads() void(emulated_meet(SYNC_THREADS, __LINE__, ~0u, 0))
+#define __syncthreads_or(value) int(*emulated_meet(SYNC_THREADS_OR, __LINE__, ~0u, !!(value)) != 0)
+#define __syncwarp() void(emulated_meet(SYNC_WARP, __LINE__, ~0u, 0))
+#define __ballot_sync(mask, value) unsigned(*emulated_meet(BALLOT, __LINE__, mask, !!(value)))
+#define __shfl_sync(mask, value, lane) emulated_shuffle(__LINE__, mask, value, lane)
+#define __shfl_xor_sync(mask, value, flip) emulated_shuffle(__LINE__, mask, value, (threadIdx.x % 32) ^ (flip))
+
+// Relaxed, as on a GPU: an atomic orders nothing else.
+template <class T>
+inline T atomicAdd(T* address, T value) {
+  emulated_maybe_switch();
+  return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
+}
+inline int atomicExch(int* address, int value) {
+  emulated_maybe_switch();
+  return __atomic_exchange_n(address, value, __ATOMIC_RELAXED);
+}
+
+inline long long __double_as_longlong(double value) { return emulated_cast<long long>(value); }
+inline double __longlong_as_double(long long bits) { return emulated_cast<double>(bits); }
+inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
+inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+inline int __ffsll(long long value) { return __builtin_ffsll(value); }
+
+constexpr int EMULATED_SHARED_BYTES = 256 * 1024;
+__attribute__((visibility("default"))) long long shared_memory[EMULATED_SHARED_BYTES / 8];
+
+// 0 for an integer, 1 for a floating-point number, 2 for a pointer, 3 for a struct.
+template <class T>
+constexpr int emulated_kind = __is_class(T) ? 3 : 0;
+template <class T>
+constexpr int emulated_kind<T*> = 2;
+template <>
+constexpr int emulated_kind<double> = 1;
+template <>
+constexpr int emulated_kind<float> = 1;
+template <class T>
+constexpr int emulated_kind<const T> = emulated_kind<T>;

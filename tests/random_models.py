@@ -1,0 +1,147 @@
+"""Random small models. One seed picks the kind, which fixes the compiled kernel, and another the numbers."""
+
+import numpy as np
+
+RISE_TABLE = [[0, 0], [0.2, 0.35], [0.5, 0.7], [0.8, 0.9], [1, 1]]
+RESPONSE_TABLE = [[0, 0.2], [0.3, -0.4], [0.55, 0.8], [0.8, 1.5], [1, 0.6]]
+OBSERVABLES = ["state", "total_stress", "groups", "longest_interval"]
+
+# Together these use every choice that the kernels are compiled with.
+KINDS = {
+    "keyed_waiting": "lattice linear retain random large synchrony",
+    "keyed_leaky_rings": "lattice leaky delay shells total proportional large locked times",
+    "keyed_heap": "graph linear many_delays absorb large first strobe",
+    "keyed_broadcast": "all_to_all leaky delay retain no_chain",
+    "groups_leaky": "all_to_all leaky absorb cap synchrony times large",
+    "groups_log": "all_to_all log absorb no_chain strobe",
+    "square_tail": "graph leaky delay square tail refractory inhibit drives retain large",
+    "alpha_heap": "pair leaky alpha disorder inhibit refractory",
+    "square_heap": "all_to_all linear square disorder proportional",
+    "log_phase": "pair log scaled_phase delay inhibit floor locked phase",
+    "power_power": "lattice power power_response absorb random cap retain wide",
+    "tables": "graph table table_response inhibit floor proportional refractory first",
+    "leaky_response": "all_to_all leaky leaky_response drives absorb inhibit synchrony large",
+}
+
+
+def random_kind(seed):
+    rng = np.random.default_rng(seed)
+    rise = rng.choice(["linear", "linear", "leaky", "leaky", "log", "power", "table"])
+    words = [rng.choice(["lattice", "lattice", "graph", "all_to_all", "pair"]), rise]
+    flows = rise in ("linear", "leaky")
+    pulse = ["", "", "", "", "leaky_response", "power_response", "table_response", "scaled_phase", "cap"]
+    for choices in (
+        pulse + ["square", "square", "alpha"] * int(flows),
+        ["", "", "delay", "delay", "many_delays", "disorder"],
+        ["", "", "first", "random"],
+        ["", "locked", "synchrony"],
+        ["", "times", "strobe"],
+        ["", "", "", "", "tail" if flows else ""],
+    ):
+        words.append(rng.choice(choices))
+    options = {"retain": 3, "absorb": 4, "no_chain": 2, "proportional": 2, "refractory": 2, "inhibit": 3, "floor": 3}
+    options |= {"drives": 2, "large": 5, "shells": 3, "total": 3, "phase": 2}
+    return " ".join(words + [word for word, tenths in options.items() if rng.random() < tenths / 10])
+
+
+def _network(has, rng, config):
+    """Returns the number of units, and how many pulses each gets."""
+    network, coupling = config["network"], config["coupling"]
+    size = int(rng.integers(36, 70) if has("large") else rng.integers(3, 14))
+    if has("pair"):
+        network |= {"kind": "pair"}
+        return 2, 1
+    if has("all_to_all"):
+        network |= {"kind": "all_to_all", "size": size}
+        return size, size - 1
+    if has("lattice"):
+        shapes = [[6, 7], [4, 3, 4], [40]] if has("large") else [[4, 4], [2, 3, 3], [9], [1, 5]]
+        shape = [3] * 6 if has("wide") else shapes[rng.integers(len(shapes))]
+        network |= {"kind": "lattice", "shape": shape, "boundary": str(rng.choice(["open", "periodic"]))}
+        return int(np.prod(shape)), 2 * len(shape) * (3 if has("shells") else 1)
+    delays = [0, 0.1, 0.3] if has("delay") else np.arange(24) / 20 if has("many_delays") else []
+    signs = [1, 1, -1] if has("inhibit") else [1]
+    edges = [
+        [int(rng.integers(size)), target, float(rng.choice([0.05, 0.1, 0.25]) * rng.choice(signs))]
+        for target in range(size)
+        for _ in range(3)
+    ]
+    network |= {"kind": "graph", "size": size}
+    network["edges"] = [[*edge, float(delays[k % len(delays)])] if len(delays) else edge for k, edge in enumerate(edges)]
+    coupling.clear()
+    return size, 0
+
+
+def _coupling(has, rng, coupling, inputs):
+    def pick(*values):
+        return float(rng.choice(values))
+
+    entries = 2 if has("pair") or (has("shells") and has("lattice")) else 0
+    if inputs:
+        weight = round(pick(0.2, 0.45, 0.6, 0.8) / inputs, 3) * (-1 if has("inhibit") and rng.random() < 0.6 else 1)
+        coupling["weight"] = [weight, weight / 2] if entries else weight
+        if has("total"):
+            coupling["total"] = pick(0.3, 0.7)
+        if has("delay") or has("many_delays"):
+            coupling["delay"] = [pick(0, 0.1, 0.25), pick(0.05, 0.3, 1.3)] if entries else pick(0.05, 0.2, 1.3)
+    coupling |= {"absorb": has("absorb"), "chain": not has("no_chain")}
+    optional = {
+        "first": {"trigger": "first"},
+        "random": {"trigger": "random"},
+        "proportional": {"transfer": "proportional"},
+        "cap": {"cap": pick(0.04, 0.15)},
+        "square": {"width": pick(0.1, 0.4)},
+        "alpha": {"width": pick(0.02, 0.2), "shape": "alpha"},
+        "scaled_phase": {"response": "scaled_phase"},
+        "leaky_response": {"response": "leaky", "response_leak": pick(-1, 0, 1.5)},
+        "power_response": {"response": "power", "response_exponent": pick(0.5, 1, 2)},
+        "table_response": {"response": "table", "response_curve": RESPONSE_TABLE},
+    }
+    for word, keys in optional.items():
+        coupling |= keys if has(word) else {}
+
+
+def _unit(has, rng, config, size):
+    def pick(*values):
+        return float(rng.choice(values))
+
+    unit = config["unit"]
+    rises = {"linear": {}, "leaky": {"leak": pick(-1, 0.5, 1)}, "log": {"b": pick(-1, 1, 3)}}
+    rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}}
+    unit |= next({"rise": rise} | keys for rise, keys in rises.items() if has(rise))
+    if has("disorder"):
+        config["disorder"] = {
+            "drive": {"distribution": "normal", "mean": 1.6, "std": 0.2, "low": 1.3},
+            "strength": {"distribution": "lognormal", "mean": 0.8, "std": 0.2, "high": 1.1},
+            "delay": [{"distribution": "exponential", "mean": 0.2}, {"distribution": "uniform", "low": 0, "high": 0.5}][rng.integers(2)],
+        }
+    elif has("drives"):
+        unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
+    elif rng.random() < 0.5:
+        unit["drive"] = 2.0
+    optional = {"retain": {"retain": pick(0.5, 1)}, "refractory": {"refractory": pick(0.1, 0.2)}}
+    optional |= {"tail": {"reset_tail": 0.2, "reset_width": pick(0.1, 0.3)}, "floor": {"floor": 0.0}}
+    for word, keys in optional.items():
+        unit |= keys if has(word) else {}
+    if has("power") or has("power_response"):
+        unit["floor"] = 0.0
+
+
+def random_model(kind, seed):
+    rng, has = np.random.default_rng(seed), set(kind.split()).__contains__
+    config = {"network": {}, "unit": {}, "coupling": {}, "initial": {"variable": "phase" if has("phase") else "state"}}
+    size, inputs = _network(has, rng, config)
+    _coupling(has, rng, config["coupling"], inputs)
+    _unit(has, rng, config, size)
+    if rng.random() < 0.5 and (has("linear") or has("leaky")) and not has("phase"):
+        config["initial"]["values"] = (rng.integers(0, 20, (3, size)) / 20).tolist()  # a start full of ties
+    stop = "locked" if has("locked") else "synchrony" if has("synchrony") else "time"
+    max_time = 0.6 if has("wide") else 2.5 if size > 2 else 6.0
+    config["run"] = {"realizations": 3, "seed": int(rng.integers(1 << 62)), "max_time": max_time, "stop": stop, "runaway": 30}
+    config["record"] = {"spikes": True, "events": True, "final_state": True, "after": float(rng.choice([0, 0.5]))}
+    watched = OBSERVABLES[:3] if has("all_to_all") else OBSERVABLES
+    if has("times"):
+        config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}
+    if has("strobe"):
+        config["record"] |= {"observables": watched, "strobe": 1}
+    return config

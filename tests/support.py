@@ -1,0 +1,99 @@
+"""Helpers that several test files share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+import gpusync
+
+ROOT = Path(__file__).parent.parent
+CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
+FULL_RECORDS = {"record.spikes": True, "record.events": True, "record.final_state": True}
+
+
+def model(base, changes=None, **tables):
+    """A config from tables or another config, with dotted changes."""
+    return gpusync.load_config({**base, **tables} if isinstance(base, dict) else base, changes)
+
+
+def lattice(shape=(6, 6), boundary="periodic", weight=0.2, max_time=3.0):
+    return {
+        "network": {"kind": "lattice", "shape": list(shape), "boundary": boundary},
+        "unit": {"rise": "linear"},
+        "coupling": {"weight": weight},
+        "run": {"max_time": max_time},
+        "record": {"spikes": True, "events": True, "final_state": True},
+    }
+
+
+def graph(size, edges, start, max_time, **unit):
+    return {
+        "network": {"kind": "graph", "size": size, "edges": edges},
+        "unit": {"rise": "linear", **unit},
+        "initial": {"values": start},
+        "run": {"max_time": max_time},
+        "record": {"spikes": True, "events": True, "final_state": True},
+    }
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    return found
+
+
+def assert_same_bits(first, second):
+    """Of every dataset in two results files."""
+    first, second = (datasets(getattr(each, "path", each)) for each in (first, second))
+    assert first.keys() == second.keys()
+    for name, values in first.items():
+        assert np.shape(values) == np.shape(second[name]), name
+        assert np.asarray(values).tobytes() == np.asarray(second[name]).tobytes(), name
+
+
+def assert_agree(first, second, tolerance=1e-9):
+    """The same events and spikes, at times within the tolerance. A runaway's last sweeps are not compared."""
+    np.testing.assert_array_equal(first.status, second.status)
+    if (first.status == 3).any():
+        return np.testing.assert_allclose(first.end_time, second.end_time, rtol=0, atol=tolerance)
+    theirs = datasets(second.path)
+    for name, values in datasets(first.path).items():
+        if name != "config" and not name.startswith("histograms"):
+            np.testing.assert_allclose(values, theirs[name], rtol=tolerance, atol=tolerance, err_msg=name)
+    for point in range(first.config.points):
+        for of in ("size", "sweeps"):
+            np.testing.assert_array_equal(first.histogram(of, point), second.histogram(of, point))
+    return None
+
+
+def assert_matches_case(results, case):
+    spikes, events = results.spikes(), results.events()
+    assert spikes["unit"].tolist() == [unit for _, unit in case["spikes"]]
+    assert events[["size", "sweeps"]].tolist() == [(size, sweeps) for _, size, sweeps in case["events"]]
+    np.testing.assert_allclose(spikes["time"], [time for time, _ in case["spikes"]], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(events["time"], [event[0] for event in case["events"]], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(results.final_state[0], case["final_state"], rtol=0, atol=1e-9)
+    assert (results.n_firings[0], results.n_events[0]) == (case["n_firings"], len(case["events"]))
+
+
+def intervals(spikes):
+    """Between consecutive firings of each unit, and the time at which each ends."""
+    ordered = spikes[np.argsort(spikes["unit"], kind="stable")]
+    same_unit = np.diff(ordered["unit"]) == 0
+    return np.diff(ordered["time"])[same_unit], ordered["time"][1:][same_unit]
+
+
+def command(*arguments, module="gpusync"):
+    return [sys.executable, "-m", module, *map(str, arguments)]
+
+
+def in_process(*arguments, module="gpusync", **options):
+    """Runs the command line in a process of its own."""
+    done = subprocess.run(command(*arguments, module=module), capture_output=True, text=True, timeout=280, **{"cwd": ROOT} | options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
