@@ -93,12 +93,12 @@ class Results:
         if isinstance(point, Mapping):
             if set(point) != set(sweep):
                 raise InputError(
-                    f"a point needs a value for each swept key, and for no other: {', '.join(sweep) or 'there are none'}"
+                    f"a point needs a value for just the swept keys: {', '.join(sweep) or 'there are none'}"
                 )
             return tuple(self._index_on(key, point[key]) for key in sweep)
         try:
             place = np.ravel_multi_index(tuple(point), shape) if isinstance(point, Sequence) and point else point or 0
-            return tuple(int(index) for index in np.unravel_index(place, shape))  # type: ignore[arg-type]
+            return tuple(int(index) for index in np.unravel_index(place, shape))
         except (ValueError, TypeError):
             raise InputError(f"there is no point {point} in a sweep of shape {shape}") from None
 

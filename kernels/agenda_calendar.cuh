@@ -1,7 +1,7 @@
 // For a single lane. One pass over the keys lists the few units that are due before a horizon, each under its
 // "day", and a day's list is sorted when it comes. Most pulses leave their target beyond the horizon and cost
-// nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has moved
-// since is skipped. The horizon adapts, so that a pass serves about N / 32 entries.
+// nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
+// moved since is skipped. The horizon adapts, so that a pass serves about N / 32 entries.
 #pragma once
 #include "context.cuh"
 #include "sort.cuh"
@@ -20,8 +20,16 @@ struct Calendar {
 
 // Between instants the front is empty, so its array is free to use.
 INLINE Calendar calendar(const Context& c) {
-  return {c.key(), c.days(), c.notes(), c.front(), c.buckets(), {c.sorted_key(), c.sorted_unit()}, {c.late_key(), c.late_unit()},
-          c.size(), int(c.launch.day_count), int(c.launch.bucket_count)};
+  return {c.key(),
+          c.days(),
+          c.notes(),
+          c.front(),
+          c.buckets(),
+          {c.sorted_key(), c.sorted_unit()},
+          {c.late_key(), c.late_unit()},
+          c.size(),
+          int(c.launch.day_count),
+          int(c.launch.bucket_count)};
 }
 
 // Bit k tells whether key k of 64 is below the horizon. Doubles, never negative here, compare as their bits.
@@ -55,10 +63,13 @@ INLINE void add_note(AgendaState& state, Array<int> days, Array<int> notes, int 
 }
 
 INLINE void note_all_near(AgendaState& state, const Calendar& in) {
-  const auto note = [&](int unit) { add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit); };
+  const auto note = [&](int unit) {
+    add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
+  };
   int unit = 0;
   for (; unit + 64 <= in.size; unit += 64)
-    for (u64 mask = below(in.keys.from(unit), state.horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
+    for (u64 mask = below(in.keys.from(unit), state.horizon); mask; mask &= mask - 1)
+      note(unit + lowest_bit(mask));
   for (; unit < in.size; ++unit)
     if (in.keys[unit] < state.horizon) note(unit);
 }
@@ -93,14 +104,17 @@ INLINE void open_day(AgendaState& state, const Calendar& in) {
     const Key key = in.keys[units[kept] = units[k]];
     kept += key < state.horizon && day_of(state, in.day_count, key) <= state.day;
   }
-  sort_by_key(kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets, in.bucket_count);
+  sort_by_key(
+      kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets, in.bucket_count);
   state.next = state.late = 0, state.count = kept;
   // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
   const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
-  state.midnight = state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
+  state.midnight =
+      state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
 }
 
-// Goes on to the next day that has entries. If `through` is not NEVER, it starts afresh, with that key in today.
+// Goes on to the next day that has entries. If `through` is not NEVER, it starts afresh, with that key in
+// today.
 OUT_OF_LINE AgendaState turned(AgendaState state, const Calendar in, Key now, Key through, Key narrowest) {
   if (through != NEVER || state.day + 1 >= in.day_count)
     refill(state, in, through != NEVER ? through : larger(state.horizon, now), narrowest);
@@ -158,7 +172,8 @@ INLINE void step_on(Context& c) {
   const i64 reach = c.launch.prefetch_reach;
   if (++c.agenda.next + AHEAD >= c.agenda.count || !reach) return;
   const int unit = c.sorted_unit()[c.agenda.next + AHEAD];
-  if (ENGINE == ENGINE_GENERAL) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
+  if (ENGINE == ENGINE_GENERAL)
+    prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
   if (STAMPS) prefetch(&c.stamp()[unit]);
   if (TOPOLOGY != TOPOLOGY_STENCIL) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
   prefetch(c.launch.row_of + unit);
@@ -170,9 +185,11 @@ INLINE void step_on(Context& c) {
 INLINE Key first_entry(Context& c) {
   AgendaState& state = c.agenda;
   const Calendar in = calendar(c);
-  while (state.next < state.count && in.keys[in.today.unit[state.next]] != in.today.key[state.next]) step_on(c);
+  while (state.next < state.count && in.keys[in.today.unit[state.next]] != in.today.key[state.next])
+    step_on(c);
   while (state.late && in.keys[in.late.unit[0]] != in.late.key[0]) pop_late(in.late, --state.late);
-  return smaller(state.next < state.count ? in.today.key[state.next] : NEVER, state.late ? in.late.key[0] : NEVER);
+  return smaller(state.next < state.count ? in.today.key[state.next] : NEVER,
+                 state.late ? in.late.key[0] : NEVER);
 }
 
 INLINE Key earliest(Context& c, Key arrival) {
@@ -203,7 +220,8 @@ INLINE void take_due(Context& c, List& due) {
   };
   for (; state.next < state.count && in.today.key[state.next] <= limit; step_on(c))
     take(in.today.key[state.next], in.today.unit[state.next]);
-  for (; state.late && in.late.key[0] <= limit; pop_late(in.late, --state.late)) take(in.late.key[0], in.late.unit[0]);
+  for (; state.late && in.late.key[0] <= limit; pop_late(in.late, --state.late))
+    take(in.late.key[0], in.late.unit[0]);
   for (int k = 0; k < due.length.count; ++k) in.keys[due.items[k]] = flipped(in.keys[due.items[k]]);
 }
 

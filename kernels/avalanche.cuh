@@ -88,8 +88,7 @@ INLINE bool sweep(Context& c) {
   List reached(c.team, REACHED_COUNTER, c.spare());
   const bool bounded = fire_front(c, reached);
   const Array<double> emitted = c.emitted();
-  const auto sender_at = [=](int k)
-                             { return network::Sender{front[k], HAS_STRENGTHS ? emitted[k] : 1}; };
+  const auto sender_at = [=](int k) { return network::Sender{front[k], HAS_STRENGTHS ? emitted[k] : 1}; };
   if (SLOW_RESET) mail::start_tails(c, count, sender_at);
   if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
   units::settle(c, reached);

@@ -45,8 +45,8 @@ struct Now {
   int event_sweeps;
   int front_start, front_size;
   int waiting_next, waiting_count;
-  int stamp;     // numbers the instants
-  int distinct;  // units that have fired in this one
+  int stamp;                           // numbers the instants
+  int distinct;                        // units that have fired in this one
   int head, tail, head_rank, strobed;  // the group engine's queue, and what its last event held
 };
 

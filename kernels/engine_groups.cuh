@@ -29,7 +29,8 @@ struct Marks {
 };
 INLINE Marks marks_of(const Context& c) {
   // A leaky unit's gain may change by a factor of 16.
-  const double slope = gain_per_rise(c), rebase = RISE != RISE_LEAKY ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
+  const double slope = gain_per_rise(c),
+               rebase = RISE != RISE_LEAKY ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
   return {slope, rebase, risen_at(c, c.ledger.deadline), risen_at(c, c.ledger.record_from),
           risen_at(c, c.ledger.next_sample)};
 }
@@ -145,7 +146,8 @@ INLINE void fire(Context& c, const Marks& marks, double clock, double risen, boo
 INLINE bool gain_is_out_of_range(const Context& c) { return c.now.gain > 16 || c.now.gain < 1.0 / 16; }
 
 INLINE bool needs_rebase(const Context& c, const Marks& marks) {
-  return c.now.tail == 2 * c.size() || c.now.clock > 8 * ONE || (RISE == RISE_LOG ? gain_is_out_of_range(c) : c.now.risen > marks.rebase);
+  return c.now.tail == 2 * c.size() || c.now.clock > 8 * ONE ||
+         (RISE == RISE_LOG ? gain_is_out_of_range(c) : c.now.risen > marks.rebase);
 }
 
 // Nearly all events need only be tallied. This runs those, and leaves the first other one to the steps below.
@@ -197,7 +199,8 @@ INLINE void apply_stop_rule(Context& c) {
 INLINE bool advance(Context& c) {
   const Marks marks = marks_of(c);
   while (c.budget > 0 && is_inner(c.now.step)) {
-    if (!RECORDS && c.now.step == FIND_INSTANT && c.now.risen >= marks.record_from) run_plain_events(c, marks);
+    if (!RECORDS && c.now.step == FIND_INSTANT && c.now.risen >= marks.record_from)
+      run_plain_events(c, marks);
     if (c.now.step == FIND_INSTANT && !run_instant(c, marks)) return false;
     if (c.now.step == CLOSE_EVENT) {
       const bool after_transient = c.now.risen >= marks.record_from;

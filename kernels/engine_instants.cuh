@@ -83,7 +83,8 @@ INLINE void close_instant(Context& c) {
 INLINE void apply_stop_rule(Context& c) {
   c.now.step = FIND_INSTANT;
   if (STAMPS && c.now.distinct == c.size()) end_in_synchrony(c);
-  if (HISTORY && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0)) lock::check(c);
+  if (HISTORY && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0))
+    lock::check(c);
 }
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.

@@ -177,7 +177,7 @@ struct Launch {
 };
 
 constexpr int REALIZATION_BITS =
-    36;  // a job is its point's row above these bits, and its realization in them
+    36;                      // a job is its point's row above these bits, and its realization in them
 constexpr int TICKS = 8192;  // steps of an integer key to a grain, which leaves it a range of 125 thresholds
 constexpr int SLOT_STATE_BYTES = 512;
 constexpr int TEAM_SCRATCH_BYTES = 288;

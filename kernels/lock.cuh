@@ -79,8 +79,8 @@ INLINE bool is_confirmed(Context& c, int cycle, double time, double period) {
   const double held = time - run.since;
   const double window = c.point->lock_window + (DISORDER ? c.ledger.longest_drawn_delay : 0) + 1.5 * period;
   const bool last_chance = time + period + tolerance > c.point->max_time / ONE;
-  if (held <= window) return false;
-  if (change > resolvable(SETTLED * tolerance, time) && held < PATIENCE * window && !last_chance)
+  if (held <= window + tolerance) return false;
+  if (change > resolvable(SETTLED * tolerance, time) && held < PATIENCE * window + tolerance && !last_chance)
     return false;
   return !repeats_a_shorter_cycle(c, cycle, period);
 }

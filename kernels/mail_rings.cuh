@@ -44,8 +44,10 @@ INLINE void take_due(Context& c, Queue ring, double limit, Deliver deliver) {
   i64 count = c.leads();
   for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].time <= limit; k += c.team.size()) ++count;
   count = team_sum(c.team, count);
-  deliver(int(count),
-          [&](int k) { return network::Sender{int(ring[head + k].unit), HAS_STRENGTHS || PULSE == PULSE_SQUARE ? ring[head + k].strength : 1}; });
+  deliver(int(count), [&](int k) {
+    return network::Sender{int(ring[head + k].unit),
+                           HAS_STRENGTHS || PULSE == PULSE_SQUARE ? ring[head + k].strength : 1};
+  });
   once(c.team, [&]() { ring.head = head + count; });
   c.budget -= count;
 }

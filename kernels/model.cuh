@@ -1,5 +1,5 @@
-// The compile-time choices of a model. The host defines the macros, whose values are named here. It also names
-// the files that have alternatives: ENGINE_FILE, UNITS_FILE and AGENDA_FILE.
+// The compile-time choices of a model. The host defines the macros, whose values are named here. It also
+// names the files that have alternatives: ENGINE_FILE, UNITS_FILE and AGENDA_FILE.
 #pragma once
 #include "platform.cuh"
 

@@ -33,8 +33,7 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   if (RARELY(size >= bins) && after_transient && !output::reserve(c, HISTOGRAMS, 2)) return false;
   if (wants_events(c, after_transient)) {
     if (!output::reserve(c, EVENTS, 1)) return false;
-    once(c.team,
-         [&]() { write_row(c, EVENTS, bits_of(absolute_time(c, c.now.time)), size, sweeps); });
+    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_time(c, c.now.time)), size, sweeps); });
   }
   if (RARELY(size >= bins) && after_transient)
     once(c.team, [&]() {

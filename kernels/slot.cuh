@@ -51,7 +51,8 @@ INLINE void start_realization(Context& c) {
 // The local time of the states that the present step writes.
 INLINE double time_of_states(const Context& c) {
   if (c.now.step == SAMPLE_AT_TIME) return local_time(c, next_sample_time(c));
-  return c.now.step == WRITE_FINAL_STATE && c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time) : c.now.time;
+  return c.now.step == WRITE_FINAL_STATE && c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time)
+                                                                         : c.now.time;
 }
 
 // Writes the final state, or a sample: its time, the longest interval, and the states.
@@ -64,7 +65,8 @@ INLINE bool write_states(Context& c) {
   const double longest = is_sample ? engine::longest_interval(c) : 0;
   once(c.team, [&]() {
     if (is_sample) {
-      row[0] = bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_time(c, c.now.time));
+      row[0] =
+          bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_time(c, c.now.time));
       row[1] = bits_of(longest);
     }
     output::keep(c, stream, 1);
@@ -79,7 +81,8 @@ INNER_LOOP bool advance(Context& outer) {
   // Copies that no store can alias, so that the compiler need not load them again after each one.
   const Launch launch = outer.launch;
   const Point point = *outer.point;
-  Context c = {launch, outer.team, 0, outer.hot, outer.hot, outer.ledger, &point, outer.now, outer.agenda, outer.budget};
+  Context c = {launch,       outer.team, 0,         outer.hot,    outer.hot,
+               outer.ledger, &point,     outer.now, outer.agenda, outer.budget};
   const bool goes_on = engine::advance(c);
   outer.now = c.now, outer.agenda = c.agenda, outer.budget = c.budget;
   return goes_on;
@@ -94,7 +97,9 @@ INLINE bool take_step(Context& c) {
   if (c.now.step == WRITE_FINAL_STATE && !c.launch.record_final_state) c.now.step = WRITE_HISTOGRAMS;
   if (c.now.step == SAMPLE_AT_TIME || c.now.step == SAMPLE_AT_STROBE || c.now.step == WRITE_FINAL_STATE) {
     if (!write_states(c)) return false;
-    c.now.step = c.now.step == SAMPLE_AT_TIME ? FIND_INSTANT : c.now.step == SAMPLE_AT_STROBE ? APPLY_STOP_RULE : WRITE_HISTOGRAMS;
+    c.now.step = c.now.step == SAMPLE_AT_TIME     ? FIND_INSTANT
+                 : c.now.step == SAMPLE_AT_STROBE ? APPLY_STOP_RULE
+                                                  : WRITE_HISTOGRAMS;
   }
   if (c.now.step == WRITE_HISTOGRAMS) {
     if (!record::histograms(c)) return false;

@@ -69,7 +69,8 @@ INLINE void insertion_pass(Entries entries, int begin, int end, int gap) {
 template <class EntryAt>
 INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int buckets) {
   Key lowest = NEVER, highest = -NEVER;
-  for (int k = 0; k < count; ++k) lowest = smaller(lowest, entry_at(k).key), highest = larger(highest, entry_at(k).key);
+  for (int k = 0; k < count; ++k)
+    lowest = smaller(lowest, entry_at(k).key), highest = larger(highest, entry_at(k).key);
   const double scale = highest > lowest ? (buckets - 1) / double(highest - lowest) : 0;
   const auto bucket_of = [=](Key key) { return int(double(key - lowest) * scale); };
   for (int b = 0; b < buckets; ++b) ends[b] = 0;

@@ -80,9 +80,8 @@ INLINE Key next_firing(const Context& c, int unit) {
 }
 
 INLINE void start(Context& c) {
-  once(c.team, [&]() {
-    c.ledger.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR;
-  });
+  once(c.team,
+       [&]() { c.ledger.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR; });
   draw_initial_levels(c, [&](int unit, double level) {
     c.level()[unit] = level;
     c.since()[unit] = 0;

@@ -15,7 +15,8 @@ INLINE double pulse_unit(const Context& c) { return gain(c) * TICKS; }
 INLINE Key key_at(const Context& c, double time) {
   if (time >= FAR) return NEVER;
   const Point& p = *c.point;
-  return Key(smaller(LEAKS ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_gain : time * p.clock_rate, 9e18));
+  return Key(
+      smaller(LEAKS ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_gain : time * p.clock_rate, 9e18));
 }
 
 INLINE double time_of(const Context& c, Key key) {
@@ -36,8 +37,7 @@ INLINE bool needs_rebase(const Context& c) {
 INLINE void rebase(Context& c, double shift) {
   const Key start = smaller(key_at(c, shift), c.now.clock);
   const double shrink = 1 / (1 + double(start) * c.point->gain_per_tick);
-  const auto rebased = [=](Key key)
-                           { return LEAKS ? Key(double(key - start) * shrink) : key - start; };
+  const auto rebased = [=](Key key) { return LEAKS ? Key(double(key - start) * shrink) : key - start; };
   const Array<Key> keys = c.key();
   for (int unit : c.units()) keys[unit] = rebased(keys[unit]);
   set_clock(c, rebased(c.now.clock));
@@ -87,7 +87,8 @@ INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
   const u64 first_beyond = u64(c.now.limit) + 1, gap = u64(before) - first_beyond;
   const bool woken = ONE_BY_ONE && RARELY(before <= c.now.limit) && c.team.exchange(c.marked()[unit], 0);
   reached.push_if((gap < u64(amount)) | woken, unit);
-  if (AGENDA == AGENDA_CALENDAR ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond) : before - amount > c.now.limit)
+  if (AGENDA == AGENDA_CALENDAR ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond)
+                                : before - amount > c.now.limit)
     agenda::moved(c, unit, before - amount);
 }
 

@@ -67,7 +67,9 @@ def _network(has, rng, config):
         for _ in range(3)
     ]
     network |= {"kind": "graph", "size": size}
-    network["edges"] = [[*edge, float(delays[k % len(delays)])] if len(delays) else edge for k, edge in enumerate(edges)]
+    network["edges"] = [
+        [*edge, float(delays[k % len(delays)])] if len(delays) else edge for k, edge in enumerate(edges)
+    ]
     coupling.clear()
     return size, 0
 
@@ -113,7 +115,9 @@ def _unit(has, rng, config, size):
         config["disorder"] = {
             "drive": {"distribution": "normal", "mean": 1.6, "std": 0.2, "low": 1.3},
             "strength": {"distribution": "lognormal", "mean": 0.8, "std": 0.2, "high": 1.1},
-            "delay": [{"distribution": "exponential", "mean": 0.2}, {"distribution": "uniform", "low": 0, "high": 0.5}][rng.integers(2)],
+            "delay": [{"distribution": "exponential", "mean": 0.2}, {"distribution": "uniform", "low": 0, "high": 0.5}][
+                rng.integers(2)
+            ],
         }
     elif has("drives"):
         unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
@@ -137,7 +141,13 @@ def random_model(kind, seed):
         config["initial"]["values"] = (rng.integers(0, 20, (3, size)) / 20).tolist()  # a start full of ties
     stop = "locked" if has("locked") else "synchrony" if has("synchrony") else "time"
     max_time = 0.6 if has("wide") else 2.5 if size > 2 else 6.0
-    config["run"] = {"realizations": 3, "seed": int(rng.integers(1 << 62)), "max_time": max_time, "stop": stop, "runaway": 30}
+    config["run"] = {
+        "realizations": 3,
+        "seed": int(rng.integers(1 << 62)),
+        "max_time": max_time,
+        "stop": stop,
+        "runaway": 30,
+    }
     config["record"] = {"spikes": True, "events": True, "final_state": True, "after": float(rng.choice([0, 0.5]))}
     watched = OBSERVABLES[:3] if has("all_to_all") else OBSERVABLES
     if has("times"):

@@ -94,6 +94,8 @@ def command(*arguments, module="gpusync"):
 
 def in_process(*arguments, module="gpusync", **options):
     """Runs the command line in a process of its own."""
-    done = subprocess.run(command(*arguments, module=module), capture_output=True, text=True, timeout=280, **{"cwd": ROOT} | options)
+    done = subprocess.run(
+        command(*arguments, module=module), capture_output=True, text=True, timeout=280, **{"cwd": ROOT} | options
+    )
     assert "Traceback" not in done.stderr, done.stderr
     return done

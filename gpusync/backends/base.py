@@ -15,7 +15,7 @@ NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT = range(5)
 
 # Streams whose length differs between realizations. An outcome says how many rows each of them has.
 RAGGED_STREAMS = ("histograms", "spikes", "events", "observed")
-OUTCOME_COLUMNS = {
+OUTCOME_COLUMNS: dict[str, type] = {
     "status": np.int8,
     "convergence_time": np.float64,
     "period": np.float64,
@@ -23,7 +23,7 @@ OUTCOME_COLUMNS = {
     "n_events": np.int64,
     "n_firings": np.int64,
 }
-RECORD_COLUMNS = {
+RECORD_COLUMNS: dict[str, dict[str, type]] = {
     "histograms": {"value": np.int64, "size_count": np.int64, "sweeps_count": np.int64},
     "spikes": {"time": np.float64, "unit": np.int32},
     "events": {"time": np.float64, "size": np.int64, "sweeps": np.int64},

@@ -51,6 +51,11 @@ class HostDevice:
         self.kernel(arguments.ctypes.data)  # ctypes lets go of the GIL
 
 
+def slot_memory(part: Part) -> int:
+    """For one thread. What has been drained from the pool waits to be written, in up to three copies."""
+    return layout_of(part, variant_of(part, "cpu")).slot_bytes + 3 * pool_size(part, 1).nbytes
+
+
 class CpuBackend:
     name = "cpu"
 
@@ -65,8 +70,7 @@ class CpuBackend:
         load_library(variant_of(part, "cpu").source())
 
     def host_memory(self, part: Part) -> int:
-        # What has been drained from the pool waits to be written, in up to three copies.
-        return layout_of(part, variant_of(part, "cpu")).slot_bytes + 3 * pool_size(part, 1).nbytes
+        return slot_memory(part)
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
         layout = layout_of(part, variant_of(part, "cpu"))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo, model_validator
@@ -19,7 +19,7 @@ MOST_POINTS = 10_000_000
 def number(value: Any) -> float:
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
         raise ValueError(f"must be a number, not {value!r}"[:200])
-    if not abs(value) < 1e100:
+    if not -1e100 < cast(float, value) < 1e100:
         raise ValueError(f"must be a finite number below 1e100, not {value}"[:200])
     return float(value)
 

@@ -42,14 +42,14 @@ def with_value(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
         if isinstance(network, dict) and isinstance(coupling, dict):
             current = coupling.get(parts[1], 0.0 if parts[1] == "delay" else None)
             if not isinstance(current, list | tuple | np.ndarray):
-                entries = 2 if network.get("kind") == "pair" else int(np.size(coupling.get("weight")))
+                entries = 2 if network.get("kind") == "pair" else int(np.size(coupling.get("weight", 0)))
                 data = _replaced(data, parts[:2], [current] * entries, key)
     return _replaced(data, parts, value, key)
 
 
 def flatten(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in data.items():
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
     return flat

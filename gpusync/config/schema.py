@@ -65,8 +65,6 @@ class Config(Section):
         marks = [dict.fromkeys([min(axis), max(axis), min(axis, key=abs)]) for axis in self.sweep.values()]
         for values in itertools.product(*marks):
             yield dict(zip(self.sweep, values, strict=True))
-        for key, axis in self.sweep.items():
-            yield from ({key: value} for value in axis if isinstance(value, float) and key.startswith("network.s"))
 
     @property
     def sweep_shape(self) -> tuple[int, ...]:
@@ -103,7 +101,8 @@ def _lookup(data: dict[str, Any], key: str) -> Any:
 
 
 def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    for key, value in changes.items():
+    # Setting a key ends its sweep, so changes to the sweep itself come last.
+    for key, value in sorted(changes.items(), key=lambda change: change[0].startswith("sweep")):
         sweep = data.get("sweep") or {}
         axes = flatten_axes(sweep) if isinstance(sweep, dict) else {}
         if key.startswith("sweep."):
@@ -122,8 +121,9 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def all_keys() -> list[str]:
-    sections = {"network": Network, "unit": Unit, "coupling": Coupling, "initial": Initial}
-    sections |= {"disorder": Disorder, "run": Run, "record": Record}
+    sections: dict[str, Any] = {
+        name: field.annotation for name, field in Config.model_fields.items() if name != "sweep"
+    }
     return [f"{table}.{key}" for table, section in sections.items() for key in section.model_fields]
 
 

@@ -20,7 +20,7 @@ _NUMERIC = (
 
 def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML nests a dotted key that is written without quotes; this undoes that."""
-    axes = {}
+    axes: dict[str, Any] = {}
     for key, value in table.items():
         is_nested = isinstance(value, dict) and value and not _RANGE_KEYS & set(value)
         is_nested = is_nested or (not prefix and key == "run" and isinstance(value, dict))

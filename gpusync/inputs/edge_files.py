@@ -26,7 +26,7 @@ def _column_of(name: str) -> int | None:
 
 def _networkx_rows(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
     """Lines of the form `a b {'weight': 0.1}`."""
-    rows = []
+    rows: list[Row] = []
     for number, line in lines:
         match = _ATTRIBUTES.fullmatch(line.strip())
         if not match and not rows:

@@ -13,11 +13,11 @@ ENGINES: tuple[Engine, ...] = ("general", "keyed", "groups")
 
 
 def is_excitatory(links: Links, numbers: Mapping[str, Array]) -> Array:
-    return (numbers["weight"] >= 0).all(axis=1) & (links.factor is None or bool((links.factor >= 0).all()))
+    return (numbers["weight"].min(axis=1) >= 0) & (links.factor is None or bool((links.factor >= 0).all()))
 
 
 def is_delayed(links: Links, numbers: Mapping[str, Array]) -> Array:
-    return (numbers["delay"] > 0).any(axis=1) | (links.delay is not None)
+    return (numbers["delay"].max(axis=1) > 0) | (links.delay is not None)
 
 
 def has_equal_plain_units(config: Config, numbers: Mapping[str, Array]) -> Array:

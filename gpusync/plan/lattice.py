@@ -58,11 +58,9 @@ def lattice(shape: tuple[int, ...], periodic: bool, shells: int, relative_weight
     offsets = (targets - places) @ strides
     exists = ((targets >= 0) & (targets < shape)).all(axis=2) & (offsets != 0)
 
-    row_of = np.zeros((), dtype=np.uint8 if len(places) <= 256 else np.int32)
+    row_of: Array = np.zeros((), dtype=np.uint8 if len(places) <= 256 else np.int32)
     for (kinds, _), count in zip(axes, kinds_shape, strict=True):
-        row_of = (row_of[..., None] * row_of.dtype.type(count % 256 if row_of.itemsize == 1 else count)) + kinds.astype(
-            row_of.dtype
-        )
+        row_of = np.add.outer((row_of * np.int32(count)).astype(row_of.dtype), kinds.astype(row_of.dtype))
     row_of = row_of.ravel()
 
     factor = None

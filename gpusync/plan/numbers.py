@@ -1,6 +1,7 @@
 """The numbers of each sweep point, as columns, so that a sweep costs no Python work per point."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def _lists_links(config: Config) -> bool:
     return config.disorder.delay is not None and config.network.kind != "all_to_all"
 
 
-def _per_channel(key: str, base: object, swept: Mapping[str, Array], count: int, channels: int) -> Array:
+def _per_channel(key: str, base: Any, swept: Mapping[str, Array], count: int, channels: int) -> Array:
     values = np.empty((count, channels))
     values[:] = swept[key][:, None] if key in swept else base
     for channel in range(channels):

@@ -1,11 +1,11 @@
 """What a run needs of memory and disk, and the refusal of one that cannot fit."""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from gpusync.backends.base import Backend
 from gpusync.config import Config
 from gpusync.errors import InputError
 from gpusync.machine import available_memory, in_bytes
@@ -58,9 +58,9 @@ def _letters_bytes(part: Part) -> float:
     return 24 * float(in_flight.max()) * links.size * bool(_free_firings(part))
 
 
-def memory_bytes(plan: Plan, backend: Backend) -> float:
+def memory_bytes(plan: Plan, host_memory: Callable[[Part], int]) -> float:
     """The least that the run takes, with one realization at a time."""
-    return max(backend.host_memory(part) + _letters_bytes(part) for part in plan.parts)
+    return max(host_memory(part) + _letters_bytes(part) for part in plan.parts)
 
 
 def require_memory(needed: float) -> None:

@@ -21,7 +21,7 @@ class LocalExecutor:
     def __init__(self, plan: Plan, options: Options, say: Callable[[str], None]) -> None:
         self.plan, self.batch_size = plan, options.batch_size or LARGEST_BATCH
         self.backend = choose_backend(options, plan.parts, say)
-        require_memory(memory_bytes(plan, self.backend))
+        require_memory(memory_bytes(plan, self.backend.host_memory))
 
     def run(self, works: Iterable[tuple[int, Work]], control: Control) -> Generator[tuple[int, Harvest], None, None]:
         for number, work in works:

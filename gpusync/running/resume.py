@@ -60,7 +60,7 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
         raise InputError(f"{out} was run with another model, so it cannot be resumed with this one:\n{lines}")
     if config.run.realizations < stored.run.realizations:
         raise InputError(
-            f"run.realizations: {out} has {stored.run.realizations}, and resuming can add realizations, not cut them to "
+            f"run.realizations: {out} has {stored.run.realizations}, and resuming cannot cut them to "
             f"{config.run.realizations}"
         )
 

@@ -60,7 +60,8 @@ def _executor(request: Request, plan: Plan) -> Iterator[Executor]:
 
 def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog, control: Control) -> None:
     journal, durable = backlog.journal, Timer(control.checkpoint_seconds)
-    finished, under_way = 0 if backlog.done is None else int(backlog.done.sum()), {}
+    finished = 0 if backlog.done is None else int(backlog.done.sum())
+    under_way: dict[int, float] = {}
     if backlog.done is not None:
         request.say(f"Resuming with {finished:,} of {plan.jobs:,} realizations finished.")
     works = ((number, backlog.work(number, part)) for number, part in enumerate(plan.parts))

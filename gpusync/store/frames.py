@@ -31,7 +31,7 @@ def write_all(file: BinaryIO, data: Any) -> None:
 
 
 def read_into(file: Any, buffer: Array) -> None:
-    view = memoryview(buffer.reshape(-1).view(np.uint8))
+    view = buffer.reshape(-1).view(np.uint8).data
     while view and (count := file.readinto(view)):
         view = view[count:]
 

@@ -1,4 +1,4 @@
-"""A run under way: the folder OUT.h5.partial, with a journal of all rows so far and snapshots of unfinished realizations."""
+"""A run under way: the folder OUT.h5.partial, with a journal of all rows so far, and snapshots."""
 
 import contextlib
 import os
@@ -104,7 +104,7 @@ class Journal:
         self._write({"version": JOURNAL_VERSION, "config": config_json}, {})
 
     def append(self, backend: str, tables: dict[str, Table]) -> None:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for stream, table in tables.items():
             arrays |= {f"{stream}/@{name}": getattr(table, name) for name in _PIECES}
             arrays |= {f"{stream}/{name}": column for name, column in table.columns.items()}

@@ -104,7 +104,7 @@ class ResultsFile:
             except OSError as error:
                 raise InputError(f"{self.name} is damaged: {error}") from None
 
-    def duplicate(self) -> io.RawIOBase:
+    def duplicate(self) -> Any:
         """The same file for another reader, which may outlive this one."""
         return _Reader(self)
 
@@ -135,7 +135,7 @@ class ResultsFile:
     def rows(
         self, stream: str, names: list[str], start: int, stop: int
     ) -> Iterator[tuple[Array, Array, Array, dict[str, Array]]]:
-        """The rows of realizations `start` to `stop` in blocks: whose they are, from which row on, how many, and the columns."""
+        """Blocks of rows of realizations `start` to `stop`: whose, from which row on, how many, and the columns."""
         step = max(1, BLOCK_VALUES // (Shape(self.config).units if "state" in names else 1))
         for first in range(start, stop, BLOCK_VALUES):
             offset = self.read(f"{stream}/offset", slice(first, min(first + BLOCK_VALUES, stop) + 1))

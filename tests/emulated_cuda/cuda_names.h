@@ -33,7 +33,8 @@ inline To emulated_cast(From from) {
 
 template <class T>
 inline T emulated_shuffle(int line, unsigned mask, T value, int lane) {
-  return emulated_cast<T>(emulated_meet(SHUFFLE, line, mask, emulated_cast<unsigned long long>(value))[lane % 32]);
+  return emulated_cast<T>(
+      emulated_meet(SHUFFLE, line, mask, emulated_cast<unsigned long long>(value))[lane % 32]);
 }
 
 #define __syncthreads() void(emulated_meet(SYNC_THREADS, __LINE__, ~0u, 0))
@@ -41,7 +42,8 @@ inline T emulated_shuffle(int line, unsigned mask, T value, int lane) {
 #define __syncwarp() void(emulated_meet(SYNC_WARP, __LINE__, ~0u, 0))
 #define __ballot_sync(mask, value) unsigned(*emulated_meet(BALLOT, __LINE__, mask, !!(value)))
 #define __shfl_sync(mask, value, lane) emulated_shuffle(__LINE__, mask, value, lane)
-#define __shfl_xor_sync(mask, value, flip) emulated_shuffle(__LINE__, mask, value, (threadIdx.x % 32) ^ (flip))
+#define __shfl_xor_sync(mask, value, flip) \
+  emulated_shuffle(__LINE__, mask, value, (threadIdx.x % 32) ^ (flip))
 
 // Relaxed, as on a GPU: an atomic orders nothing else.
 template <class T>
@@ -56,7 +58,9 @@ inline int atomicExch(int* address, int value) {
 
 inline long long __double_as_longlong(double value) { return emulated_cast<long long>(value); }
 inline double __longlong_as_double(long long bits) { return emulated_cast<double>(bits); }
-inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
+inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
+  return (unsigned __int128)a * b >> 64;
+}
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
 inline int __ffsll(long long value) { return __builtin_ffsll(value); }
 

@@ -26,7 +26,8 @@ OPTIONAL void __asan_unpoison_memory_region(const void* address, size_t size);
 namespace {
 
 constexpr int MOST_THREADS = 1024, STACK_BYTES = 256 * 1024;
-const char* const MEETING_NAMES[] = {"__syncthreads", "__syncthreads_or", "__syncwarp", "a shuffle", "a ballot"};
+const char* const MEETING_NAMES[] = {"__syncthreads", "__syncthreads_or", "__syncwarp", "a shuffle",
+                                     "a ballot"};
 
 struct Fiber {
   void* jump[5];
@@ -104,10 +105,12 @@ void run_block() {
   runnable_count = threads, finished = 0;
   run_another(scheduler);
   if (__tsan_acquire) __tsan_acquire(&block_end);
-  for (int lane = 0; lane < threads && __tsan_destroy_fiber; ++lane) __tsan_destroy_fiber(fibers[lane].sanitizer);
+  for (int lane = 0; lane < threads && __tsan_destroy_fiber; ++lane)
+    __tsan_destroy_fiber(fibers[lane].sanitizer);
   for (const Place& place : places)
     if (place.arrived && !failure[0])
-      snprintf(failure, sizeof failure, "not all lanes reach %s at line %d", MEETING_NAMES[place.meeting], place.line);
+      snprintf(failure, sizeof failure, "not all lanes reach %s at line %d", MEETING_NAMES[place.meeting],
+               place.line);
 }
 
 }  // namespace
@@ -128,8 +131,10 @@ const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
   const int lane = current;
   const bool whole_block = meeting <= SYNC_THREADS_OR, orders_memory = meeting <= SYNC_WARP;
   Place& place = places[whole_block ? MOST_THREADS / 32 : lane / 32];
-  const int turn = place.round % 2, first = whole_block ? 0 : lane / 32 * 32, expected = whole_block ? threads : 32;
-  if (mask != ~0u) snprintf(failure, sizeof failure, "a partial mask at line %d, which is not emulated", line);
+  const int turn = place.round % 2, first = whole_block ? 0 : lane / 32 * 32,
+            expected = whole_block ? threads : 32;
+  if (mask != ~0u)
+    snprintf(failure, sizeof failure, "a partial mask at line %d, which is not emulated", line);
   if (!place.arrived) place.meeting = meeting, place.line = line, place.values[turn][0] = 0;
   if (place.meeting != meeting || place.line != line)
     snprintf(failure, sizeof failure, "not all lanes reach %s at line %d: one is at %s at line %d",
@@ -149,10 +154,11 @@ const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
 }
 
 // Returns what went wrong, or an empty text. Blocks run one after another, starting from a random one.
-const char* emulated_launch(void (*entry)(void**), void** arguments, unsigned blocks, int block_threads, char* shared,
-                            size_t shared_bytes, size_t shared_capacity, u64 seed) {
+const char* emulated_launch(void (*entry)(void**), void** arguments, unsigned blocks, int block_threads,
+                            char* shared, size_t shared_bytes, size_t shared_capacity, u64 seed) {
   kernel = entry, kernel_arguments = arguments, threads = block_threads, random_state = seed, failure[0] = 0;
-  if (__asan_poison_memory_region) __asan_poison_memory_region(shared + shared_bytes, shared_capacity - shared_bytes);
+  if (__asan_poison_memory_region)
+    __asan_poison_memory_region(shared + shared_bytes, shared_capacity - shared_bytes);
   const unsigned start = random_below(blocks);
   for (unsigned count = 0; count < blocks && !failure[0]; ++count) {
     block_index = (start + count) % blocks;

@@ -29,11 +29,22 @@ class Field:
 
 @functools.cache
 def lanes():
-    library = load_library((HERE / "lanes.cpp").read_text(), ("-fcf-protection=none",) if os.uname().machine == "x86_64" else ())
+    library = load_library(
+        (HERE / "lanes.cpp").read_text(), ("-fcf-protection=none",) if os.uname().machine == "x86_64" else ()
+    )
     ctypes.CDLL(library._name, mode=ctypes.RTLD_GLOBAL)  # the kernels link against it
     library.emulated_launch.restype = ctypes.c_char_p
     pointer, size = ctypes.c_void_p, ctypes.c_size_t
-    library.emulated_launch.argtypes = [pointer, pointer, ctypes.c_uint, ctypes.c_int, pointer, size, size, ctypes.c_uint64]
+    library.emulated_launch.argtypes = [
+        pointer,
+        pointer,
+        ctypes.c_uint,
+        ctypes.c_int,
+        pointer,
+        size,
+        size,
+        ctypes.c_uint64,
+    ]
     return library
 
 
@@ -86,4 +97,8 @@ class Program:
         shared = ctypes.addressof(ctypes.c_char.in_dll(self.library, "shared_memory"))
         entry = ctypes.cast(self.library.emulated_entry, ctypes.c_void_p)
         with _ONE_AT_A_TIME:
-            return lanes().emulated_launch(entry, pointers, blocks, threads, shared, shared_bytes, SHARED_CAPACITY, seed).decode()
+            return (
+                lanes()
+                .emulated_launch(entry, pointers, blocks, threads, shared, shared_bytes, SHARED_CAPACITY, seed)
+                .decode()
+            )

@@ -57,7 +57,9 @@ class EmulatedGpu:
         return ndarray(array)
 
     def owner_of(self, address):
-        return next((array for start, array in self.allocations.items() if start <= address < start + array.nbytes), None)
+        return next(
+            (array for start, array in self.allocations.items() if start <= address < start + array.nbytes), None
+        )
 
     def properties(self):
         return {
@@ -108,7 +110,9 @@ def _flat_fields(dtype, prefix="", base=0):
 def _check_number(dtype, expected):
     kind = {"f": "float", "i": "integer", "u": "integer", "V": "struct"}.get(dtype.kind)
     if dtype.itemsize != expected.size or kind != ("integer" if expected.kind == "pointer" else expected.kind):
-        raise Misuse(f"{expected.name or 'an argument'} is {dtype}, but the kernel takes a {expected.size}-byte {expected.kind}")
+        raise Misuse(
+            f"{expected.name or 'an argument'} is {dtype}, but the kernel takes a {expected.size}-byte {expected.kind}"
+        )
 
 
 class RawKernel:
@@ -135,7 +139,9 @@ class RawKernel:
         # Bytes and 64-bit words may hold structs; anything else must be what the kernel takes it for.
         holds_structs = owner.dtype == np.uint8 or (owner.dtype == np.int64 and expected.pointee_size % 8 == 0)
         if owner.itemsize != expected.pointee_size and expected.pointee_size != 1 and not holds_structs:
-            raise Misuse(f"{expected.name or 'an argument'} points to {owner.dtype}, not to {expected.pointee_size}-byte items")
+            raise Misuse(
+                f"{expected.name or 'an argument'} points to {owner.dtype}, not to {expected.pointee_size}-byte items"
+            )
 
     def _bytes_of(self, argument, expected, members):
         if expected.kind == "pointer":
@@ -205,7 +211,13 @@ def module_for(gpu):
         deviceSynchronize=lambda: None,
     )
     module = types.ModuleType("cupy")
-    module.ndarray, module.RawKernel, module.RawModule, module.zeros, module.empty = ndarray, RawKernel, RawModule, zeros, empty
+    module.ndarray, module.RawKernel, module.RawModule, module.zeros, module.empty = (
+        ndarray,
+        RawKernel,
+        RawModule,
+        zeros,
+        empty,
+    )
     module.get_default_memory_pool = lambda: types.SimpleNamespace(free_all_blocks=lambda: None)
     module.cuda = types.SimpleNamespace(
         runtime=runtime,

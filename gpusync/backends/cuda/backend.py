@@ -79,7 +79,11 @@ class CudaBackend:
         source = geometry.layout.variant.source()
         is_new = source not in self._kernels
         with self._reported():
-            kernel = leanest(geometry, self._compile, lambda built: built.local_size_bytes > 0) if is_new else self._kernels[source]
+            kernel = (
+                leanest(geometry, self._compile, lambda built: built.local_size_bytes > 0)
+                if is_new
+                else self._kernels[source]
+            )
             device = CudaDevice(self.cupy, kernel, geometry)
             if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
                 device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes

@@ -56,7 +56,11 @@ def choose_mapping(part: Part, limits: Limits) -> Mapping:
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     """The group engine has no work to share, so it takes a thread whatever is asked."""
     mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
-    threads = {"thread": 64, "warp": 64, "block": 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64}[mapping]
+    threads = {
+        "thread": 64,
+        "warp": 64,
+        "block": 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64,
+    }[mapping]
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
     if mapping == "thread":

@@ -17,7 +17,8 @@ _FIRINGS = 4000  # about what a check should cost
 
 def in_order(harvests: Iterable[Harvest]) -> dict[str, Array]:
     """All columns, with their rows sorted by job and by place in the job's record."""
-    harvests, columns = list(harvests), {}
+    harvests = list(harvests)
+    columns: dict[str, Array] = {}
     for stream in {stream for harvest in harvests for stream in harvest.tables}:
         table = Table.joined([harvest.tables[stream] for harvest in harvests if stream in harvest.tables])
         order = np.lexsort((table.first, table.jobs))

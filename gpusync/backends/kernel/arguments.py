@@ -13,7 +13,20 @@ from gpusync.plan.engines import is_delayed
 from gpusync.plan.grains import ONE, TIE, grains
 
 FAR = 1e300
-_IN_GRAINS = ("floor", "refractory", "reset_tail", "reset_width", "width", "cap", "low", "high", "max_time", "after", "delay", "state_limit")
+_IN_GRAINS = (
+    "floor",
+    "refractory",
+    "reset_tail",
+    "reset_width",
+    "width",
+    "cap",
+    "low",
+    "high",
+    "max_time",
+    "after",
+    "delay",
+    "state_limit",
+)
 _DISTRIBUTIONS = ("none", "uniform", "normal", "lognormal", "exponential")
 _STOP_RULES = ("time", "synchrony", "locked")
 _PREFETCH_FROM = 1 << 15  # units, below which the keys stay in a core's own caches

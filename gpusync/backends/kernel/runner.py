@@ -18,7 +18,9 @@ from gpusync.plan.grains import ONE
 from gpusync.plan.part import REALIZATION_BITS
 
 LAUNCH_SECONDS = 0.1
-_LETTER_WORDS = 3
+_LETTER_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (
+    struct(name).itemsize // 8 for name in ("Letter", "Segment", "Counters")
+)
 
 
 class Device(Protocol):
@@ -77,8 +79,8 @@ class Runner:
                 max(1, slots * layout.variant.queues * self.queue_capacity * _LETTER_WORDS), np.int64
             ),
             "pool": device.zeros(pool.words, np.int64),
-            "segments": device.zeros(pool.segments * len(struct("Segment")), np.int64),
-            "counters": device.zeros(len(struct("Counters")), np.int64),
+            "segments": device.zeros(pool.segments * _SEGMENT_WORDS, np.int64),
+            "counters": device.zeros(_COUNTER_WORDS, np.int64),
         }
         self.arguments = np.zeros((), struct("Launch"))
         sizes = {
@@ -105,7 +107,7 @@ class Runner:
             self.arguments[name] = self.device.address(buffer)
         self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.budget
         self.arguments["last_job"] = self.jobs.fields["last_job" if takes_new_jobs else "first_job"]
-        self.device.write(self.buffers["counters"], np.zeros(len(struct("Counters")), np.int64))
+        self.device.write(self.buffers["counters"], np.zeros(_COUNTER_WORDS, np.int64))
         started = time.perf_counter()
         self.device.launch(self.arguments, self.slots)
         ratio = LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6)
@@ -115,11 +117,11 @@ class Runner:
         return counters
 
     def _drain(self, counters: Array) -> Harvest:
-        count = min(counters["segments"], self.arguments["segment_capacity"])
+        count = min(int(counters["segments"]), int(self.arguments["segment_capacity"]))
         if not count:
             return Harvest(self.device.name)
-        segments = self._read("segments", count * len(struct("Segment"))).view(struct("Segment"))
-        words = self._read("pool", min(counters["words"], self.arguments["pool_words"]))
+        segments = self._read("segments", count * _SEGMENT_WORDS).view(struct("Segment"))
+        words = self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
         return Harvest(self.device.name, tables_of(self.part, segments, words))
 
     def _lengthen_queues(self, capacity: int) -> None:

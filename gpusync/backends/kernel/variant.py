@@ -56,7 +56,9 @@ class Variant:
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
         files = {"UNITS_FILE": f"units_{self.engine}.cuh", "AGENDA_FILE": f"agenda_{self.agenda}.cuh"}
-        return assemble(macros, files | {"ENGINE_FILE": "engine_groups.cuh" if self.engine == "groups" else "engine_instants.cuh"})
+        return assemble(
+            macros, files | {"ENGINE_FILE": "engine_groups.cuh" if self.engine == "groups" else "engine_instants.cuh"}
+        )
 
 
 def _agenda(part: Part, mapping: Mapping) -> str:

@@ -66,8 +66,10 @@ def _is_confirmed(batch: Batch, rows: Array, cycle: int) -> Array:
     if "drawn_delay" in batch.state:
         window += batch["drawn_delay"][rows].max(axis=1, initial=0) / ONE
     held = time - since[rows]
-    settled = (change <= _resolvable(SETTLED * tolerance, time)) | (held >= PATIENCE * window)
-    confirmed = holds & (held > window) & (settled | (time + period + tolerance > batch.number("max_time")[rows]))
+    settled = (change <= _resolvable(SETTLED * tolerance, time)) | (held >= PATIENCE * window + tolerance)
+    confirmed = (
+        holds & (held > window + tolerance) & (settled | (time + period + tolerance > batch.number("max_time")[rows]))
+    )
     # An approach that alternates looks like a double cycle long before the single one is within the tolerance.
     for shorter in (k for k in range(1, cycle) if cycle % k == 0 and confirmed.any()):
         misfit = np.abs(span(batch, rows, shorter) - period[:, None] * shorter / cycle).max(axis=1)

@@ -1,0 +1,162 @@
+"""The summary of a run, as data, as text and for notebooks."""
+
+import html
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusync.analysis.survival import ConvergenceTimes, convergence_times
+from gpusync.config import Config
+from gpusync.formatting import as_columns, brief, strict
+from gpusync.store.format import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from gpusync.results import Results
+
+_SHOWN_POINTS = 24
+_OUTCOMES = {
+    "converged": "converged",
+    "max_time": "reached max_time",
+    "runaway": "ran away",
+    "silent": "fell silent",
+    "not_run": "not finished",
+}
+
+
+def describe_model(config: Config) -> str:
+    network = config.network
+    kind = f"{' x '.join(map(str, network.shape))} {network.boundary} lattice" if network.shape else network.kind
+    swept = any(key.startswith(("network.size", "network.shape")) for key in config.sweep)
+    units = "size swept" if swept else f"{network.units:,} units"
+    until = {"synchrony": "until synchrony or", "locked": "until locked or", "time": "until"}[config.run.stop]
+    return f"{kind.replace('_', '-')}, {units}, {config.unit.rise} rise, {until} t = {config.run.max_time:g}"
+
+
+def _totals(results: "Results") -> dict[str, Any]:
+    events = firings = 0
+    shortest, longest = math.inf, -math.inf
+    for _, block in results.point_blocks(["n_events", "n_firings", "period"]):
+        events, firings = events + int(block["n_events"].sum()), firings + int(block["n_firings"].sum())
+        shortest, longest = (
+            np.fmin.reduce(block["period"], None, initial=shortest),
+            np.fmax.reduce(block["period"], None, initial=longest),
+        )
+    return {
+        "n_events": events,
+        "n_firings": firings,
+        "period_range": [shortest, longest] if shortest <= longest else None,
+    }
+
+
+def _point_rows(results: "Results", times: ConvergenceTimes) -> Iterator[dict[str, Any]]:
+    for index in np.ndindex(results.config.sweep_shape):
+        counts = {name: int(count[index]) for name, count in times.counts.items()}
+        quantiles = {
+            f"{quantile:g}": {"value": values[index], "interval": [bound[index] for bound in times.intervals[quantile]]}
+            for quantile, values in times.quantiles.items()
+        }
+        figures = {"median": times.median[index], "mean": times.mean[index], "mean_error": times.mean_error[index]}
+        yield {
+            "point": {key: axis[k] for (key, axis), k in zip(results.config.sweep.items(), index, strict=True)},
+            "converged": counts["converged"],
+            "status": counts,
+            "convergence_time": figures | {"quantiles": quantiles},
+        }
+
+
+def summarize(results: "Results") -> dict[str, Any]:
+    times = convergence_times(results)
+    counts = {name: int(count.sum()) for name, count in times.counts.items()}
+    points = list(_point_rows(results, times))
+    about = {"path": str(results.path), "complete": results.complete, "backend": results.backend}
+    about |= {
+        "gpusync_version": results.version,
+        "format_version": FORMAT_VERSION,
+        "model": describe_model(results.config),
+    }
+    about |= {"realizations": sum(counts.values()), "converged": counts["converged"], "status": counts} | _totals(
+        results
+    )
+    return strict(
+        about | {"convergence_time": points[0]["convergence_time"] if len(points) == 1 else None, "points": points}
+    )
+
+
+def _time(value: float) -> str:
+    return "not reached" if math.isnan(value) else brief(value)
+
+
+def _headline(results: "Results", times: ConvergenceTimes) -> list[str]:
+    config, totals = results.config, _totals(results)
+    counts = {name: int(count.sum()) for name, count in times.counts.items()}
+    total = sum(counts.values())
+    lines = [f"{results.path}: {describe_model(config)} ({results.backend} back end)"]
+    if not results.complete:
+        lines.append(
+            "UNFINISHED run: `gpusync run` with --resume completes it. Quick realizations are overrepresented."
+        )
+    listed = [name for name in _OUTCOMES if counts[name] or (name == "converged" and config.run.stop != "time")]
+    points = f" at {config.points:,} sweep points" if config.sweep else ""
+    lines.append(
+        f"{total:,} realization{'s' * (total > 1)}{points}: "
+        + ", ".join(f"{counts[name]:,} {_OUTCOMES[name]}" for name in listed)
+    )
+    lines.append(f"{totals['n_firings']:,} firings in {totals['n_events']:,} events")
+    if totals["period_range"]:
+        lines.append("Period: " + " to ".join(dict.fromkeys(f"{period:.8g}" for period in totals["period_range"])))
+    return lines
+
+
+def _table(results: "Results", times: ConvergenceTimes) -> list[list[str]]:
+    if results.config.run.stop == "time":
+        return []
+    if not results.config.sweep:
+        rows = [["convergence time", "value", "95% interval"]]
+        for quantile, value in times.quantiles.items():
+            name = "median" if quantile == 0.5 else f"{quantile:.0%} quantile"
+            low, high = (float(bound) for bound in times.intervals[quantile])
+            interval = (
+                ""
+                if math.isnan(low)
+                else f"above {brief(low)}"
+                if math.isnan(high)
+                else f"{brief(low)} to {brief(high)}"
+            )
+            rows.append([name, _time(float(value)), interval])
+        return rows + (
+            []
+            if np.isnan(times.mean_error)
+            else [["mean", brief(times.mean), f"+- {brief(1.96 * times.mean_error, 2)}"]]
+        )
+    rows = [[*results.config.sweep, "converged", "10% quantile", "median time", "90% quantile"]]
+    for row, _ in zip(_point_rows(results, times), range(_SHOWN_POINTS), strict=False):
+        quantiles = [_time(row["convergence_time"]["quantiles"][name]["value"]) for name in ("0.1", "0.5", "0.9")]
+        rows.append([*(brief(value, 6) for value in row["point"].values()), f"{row['converged']:,}", *quantiles])
+    return rows
+
+
+def _parts(results: "Results") -> tuple[list[str], list[list[str]], list[str]]:
+    times = convergence_times(results)
+    table, hidden = _table(results, times), results.config.points - _SHOWN_POINTS
+    return (
+        _headline(results, times),
+        table,
+        [f"and {hidden:,} more points, which `gpusync times` lists"] if table and hidden > 0 else [],
+    )
+
+
+def as_text(results: "Results") -> str:
+    above, table, below = _parts(results)
+    return "\n".join([*above, *(["", as_columns(table)] if table else []), *below])
+
+
+def as_html(results: "Results") -> str:
+    above, table, below = _parts(results)
+    tags = ["th", *["td"] * len(table)]
+    rows = [
+        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, table, strict=False)
+    ]
+    before, after = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
+    return f"<p>{before}</p><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table><p>{after}</p>"

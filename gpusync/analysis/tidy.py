@@ -1,0 +1,62 @@
+"""Results as tidy tables, in blocks of bounded size."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.base import OUTCOME_COLUMNS
+from gpusync.errors import InputError
+from gpusync.store.format import STATUS_NAMES, Shape
+
+if TYPE_CHECKING:
+    from gpusync.results import Results
+
+TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state")
+_BLOCK = 1 << 17
+
+
+def _labels(results: "Results", places: Array) -> dict[str, Array]:
+    *indices, realization = np.unravel_index(places, Shape(results.config).outcomes)
+    labels = {key: axis[index] for (key, axis), index in zip(results.sweep.items(), indices, strict=True)}
+    return labels | {"realization": realization + results.config.run.first_realization}
+
+
+def _by_unit(columns: dict[str, Array], name: str) -> dict[str, Array]:
+    """A row for each unit, in place of a column with a value for each."""
+    states = columns.pop(name)
+    row, unit = np.nonzero(~np.isnan(states))
+    return {key: column[row] for key, column in columns.items()} | {"unit": unit, name: states[row, unit]}
+
+
+def _blocks(results: "Results", table: str) -> Iterator[dict[str, Array]]:
+    shape, file = Shape(results.config), results._file
+    if table in ("realizations", "final_state"):
+        names = list(OUTCOME_COLUMNS) if table == "realizations" else [table]
+        results.read(names[0], slice(0, 0))  # says so if it was not recorded
+        step = max(1, _BLOCK // (shape.units if table == "final_state" else 1))
+        for start in range(0, shape.total, step):
+            stop = min(start + step, shape.total)
+            yield _labels(results, np.arange(start, stop)) | {name: file.flat(name, start, stop) for name in names}
+        return
+    results.read(f"{table}/offset", slice(0, 0))
+    names = list(shape.ragged[table])
+    yield _labels(results, np.zeros(0, int)) | {name: results.read(f"{table}/{name}", slice(0, 0)) for name in names}
+    for places, _, counts, columns in file.rows(table, names, 0, shape.total):
+        yield _labels(results, np.repeat(places, counts)) | columns
+
+
+def tidy_blocks(results: "Results", table: str) -> Iterator[dict[str, Array]]:
+    """There is always at least one block, which may be empty."""
+    if table not in TABLES:
+        raise InputError(f"there is no table {table!r}; the tables are {', '.join(TABLES)}")
+    nodes = results.config.network.nodes
+    for columns in _blocks(results, table):
+        for name in {"state", "final_state"} & set(columns):
+            columns = _by_unit(columns, name)
+        if "status" in columns:
+            columns["outcome"] = np.array(STATUS_NAMES, dtype=object)[columns["status"]]
+        if nodes and "unit" in columns:
+            columns["node"] = np.array(nodes, dtype=object)[columns["unit"]]
+        yield columns

@@ -1,0 +1,47 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+
+import typer
+
+from gpusync.cli import analysing, hardware, running
+from gpusync.errors import GpusyncError
+from gpusync.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (*running.COMMANDS, *analysing.COMMANDS, *hardware.COMMANDS):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpusync {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def gpusync(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
+) -> None:
+    """Exact, event-driven ensembles of pulse-coupled oscillators.
+
+    \b
+    Example:
+      gpusync run mirollo_strogatz -o runs/first.h5
+      gpusync plot runs/first.h5
+    """
+
+
+def main() -> None:
+    # Nothing here multiplies large matrices, and OpenBLAS's threads would cost start-up time and address space.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="gpusync")
+    except GpusyncError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except MemoryError:
+        sys.exit("Error: out of memory")
+    except OSError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,85 @@
+"""Options and output that several commands share."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gpusync.errors import InputError
+from gpusync.formatting import as_columns, as_json, brief
+
+if TYPE_CHECKING:
+    from gpusync.config import Config
+    from gpusync.results import Results
+
+ConfigName = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a shipped config.")]
+ResultsPath = Annotated[Path, typer.Argument(metavar="OUT.h5", help="A results file.")]
+ResultsPaths = Annotated[list[Path], typer.Argument(metavar="OUT.h5...", help="One or more results files.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the config.")]
+PointValues = Annotated[
+    list[str] | None,
+    typer.Option("--point", metavar="KEY=VALUE", help="Choose a sweep point, by a value for each swept key."),
+]
+BackendName = Annotated[str, typer.Option(metavar="auto|cuda|cpu|numpy", help="What runs the model.")]
+MappingName = Annotated[
+    str | None, typer.Option(metavar="thread|warp|block", help="What runs one realization on a GPU.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def config_of(name: str, settings: list[str] | None) -> "Config":
+    from gpusync.config.load import load_config, parse_setting
+
+    return load_config(name, dict(map(parse_setting, settings or ())))
+
+
+def opened(path: Path, warn: bool = True) -> "Results":
+    from gpusync.results import Results
+    from gpusync.store.reading import open_results
+
+    results = Results(*open_results(path))
+    if warn and not results.complete:
+        say(f"{path} is an unfinished run; only the realizations that have ended are used.")
+    return results
+
+
+def point_of(settings: list[str] | None) -> dict[str, float] | None:
+    try:
+        return (
+            {key.strip(): float(value) for key, value in (setting.split("=") for setting in settings)}
+            if settings
+            else None
+        )
+    except ValueError:
+        raise InputError("--point takes KEY=VALUE with a number, such as coupling.weight=0.1") from None
+
+
+def print_rows(rows: Sequence[Mapping[str, Any]], json: bool) -> None:
+    if json:
+        print(as_json(rows))
+        return
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    print(as_columns([names, *([brief(row.get(name), 5) for name in names] for row in rows)]))
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Shows nothing unless the output is a terminal."""
+    if not (sys.stderr.isatty() and sys.stdout.isatty()):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda done: bar.update(task, completed=done)

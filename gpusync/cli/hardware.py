@@ -1,0 +1,95 @@
+"""Commands about this machine and its back ends."""
+
+from typing import Annotated
+
+import typer
+
+from gpusync.cli.common import ConfigName, Json, MappingName, Settings, config_of, print_rows, say
+from gpusync.errors import InputError
+
+
+def doctor() -> None:
+    """Say what this machine has, and how to mend what is missing. On a GPU, test each mapping against the CPU.
+
+    \b
+    Example:
+      gpusync doctor
+    """
+    from gpusync.doctor import examine
+
+    healthy = True
+    for finding in examine():
+        print(finding, flush=True)
+        healthy &= not finding.is_fault
+    raise typer.Exit(0 if healthy else 1)
+
+
+def compile(
+    config: ConfigName,
+    arch: Annotated[
+        list[str] | None, typer.Option(metavar="sm_80", help="The GPU architecture; may be repeated. [default: sm_80]")
+    ] = None,
+    mapping: MappingName = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Compile a config's CUDA kernels with no GPU, and print what they would use of one.
+
+    \b
+    Example:
+      gpusync compile herz_hopfield --arch sm_80 --arch sm_120
+    """
+    from gpusync.backends.choose import Options
+    from gpusync.backends.cuda.limits import ARCHITECTURES
+    from gpusync.backends.cuda.mapping import geometry_of
+    from gpusync.backends.cuda.offline import compile_for
+    from gpusync.plan import make_plan
+    from gpusync.running.estimate import require_memory_to_plan
+
+    options, model, rows = Options(mapping=mapping), config_of(config, settings), []
+    require_memory_to_plan(model, runs_here=False)
+    parts = make_plan(model).parts
+    for name in arch or ["sm_80"]:
+        if name not in ARCHITECTURES:
+            raise InputError(f"--arch: must be one of {', '.join(ARCHITECTURES)}, not {name!r}")
+        geometries = [geometry_of(part, ARCHITECTURES[name], options.mapping) for part in parts]
+        for variant, geometry in {geometry.layout.variant: geometry for geometry in geometries}.items():
+            usage = compile_for(geometry, name)
+            row = {
+                "arch": name,
+                "engine": variant.engine,
+                "mapping": variant.mapping,
+                "block_threads": geometry.block_threads,
+            }
+            row |= {
+                "registers": usage.registers,
+                "spill_bytes": usage.spill_bytes,
+                "shared_memory_bytes": usage.shared_bytes,
+            }
+            occupancy = usage.occupancy if json else f"{usage.occupancy:.0%}"
+            rows.append(row | {"occupancy": occupancy, "bytes_per_realization": geometry.layout.slot_bytes})
+    print_rows(rows, json)
+
+
+def bench(
+    backend: Annotated[
+        list[str] | None, typer.Option(metavar="cuda|cpu|numpy", help="May be repeated. [default: all that work]")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0, help="Grow each ensemble until it takes about this long.")] = 2.0,
+    workload: Annotated[
+        list[str] | None, typer.Option(metavar="W1|W2|W3|W4|pairs", help="May be repeated. [default: all]")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Time the benchmark workloads on this machine's back ends.
+
+    \b
+    Example:
+      gpusync bench --backend cuda --backend cpu
+    """
+    from gpusync.bench import measure_backends
+
+    print_rows(list(measure_backends(backend, workload, seconds, say)), json)
+
+
+COMMANDS = (doctor, compile, bench)

@@ -1,0 +1,86 @@
+"""What runs on a worker."""
+
+import hashlib
+import pickle
+import threading
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import distributed
+
+import gpusync
+from gpusync.backends.base import Backend, Control, Harvest, Work
+from gpusync.backends.choose import choose_backend
+from gpusync.backends.kernel.source import fingerprint
+from gpusync.errors import InputError
+from gpusync.plan import Part
+from gpusync.running.estimate import require_memory
+
+MOST_BYTES_PER_TASK = 32 << 20
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256(fingerprint().encode())
+    for path in sorted(Path(gpusync.__file__).parent.rglob("*.py")):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:8]
+
+
+def identity() -> str:
+    """The version, and a digest of the code, since two installations from git can share a version number."""
+    return f"{gpusync.__version__} (code {_source_digest()})"
+
+
+def require_identity(found: str, expected: str, worker: str) -> None:
+    if found != expected:
+        raise InputError(
+            f"the worker {worker} has gpusync version {found}, but this is {expected}; install the same on both"
+        )
+
+
+class Model(distributed.WorkerPlugin):
+    """The plan's parts and the options. Dask sends a plugin to each worker once, and to those that join later too."""
+
+    def __init__(self, payload: bytes) -> None:
+        self.payload = payload  # unpacked only once the versions are known to match
+
+    def setup(self, worker: object) -> None:
+        self.lock, self.ended = threading.Lock(), threading.Event()
+        self.backend: Backend | None = None
+
+    def teardown(self, worker: object) -> None:
+        self.ended.set()
+
+    def ready(self) -> tuple[Backend, list[Part]]:
+        with self.lock:
+            if self.backend is None:
+                self.parts, options = pickle.loads(self.payload)
+                backend = choose_backend(options, self.parts)
+                require_memory(max(backend.host_memory(part) for part in self.parts))
+                self.backend = backend
+        return self.backend, self.parts
+
+
+@dataclass
+class Report:
+    harvests: list[Harvest]
+    seconds: float
+
+
+def run_task(expected: str, model_name: str, number: int, packed_work: bytes, most_seconds: float) -> Report:
+    """Runs until the work is done, or the time or the room for results is used up. It then ends in a snapshot."""
+    worker = distributed.get_worker()
+    require_identity(identity(), expected, worker.address)
+    model = worker.plugins[model_name]
+    backend, parts = model.ready()
+    work: Work = pickle.loads(packed_work)
+    control, started, harvests, size = Control(checkpoint_seconds=float("inf")), time.monotonic(), [], 0
+    for harvest in backend.run(parts[number], work, control):
+        harvests.append(harvest)
+        size += harvest.nbytes
+        if size > MOST_BYTES_PER_TASK or time.monotonic() - started > most_seconds or model.ended.is_set():
+            control.stop.set()
+    return Report([harvest for harvest in harvests if harvest.tables or harvest.snapshot], time.monotonic() - started)

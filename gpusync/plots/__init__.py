@@ -1,0 +1,5 @@
+"""Figures of results."""
+
+from gpusync.plots.figure import plot
+
+__all__ = ["plot"]

@@ -1,0 +1,127 @@
+"""Plots of whole ensembles: survival curves, size distributions and sweeps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpusync.analysis.survival import convergence_times, survival_curve
+from gpusync.arrays import Array
+from gpusync.errors import InputError
+from gpusync.plots import style
+from gpusync.results import Point, Results
+
+_MOST_STEPS = 2000
+
+
+@dataclass
+class Series:
+    results: Results
+    point: Point
+    label: str
+
+
+def _legend(axes: Axes, count: int) -> None:
+    if count > 1:
+        axes.legend(fontsize="small", frameon=False)
+
+
+def survival(axes: Axes, series: Sequence[Series]) -> None:
+    last = 0.0
+    for each, colour in zip(series, style.colours(len(series)), strict=True):
+        curve = survival_curve(each.results, each.point)
+        shown = np.unique(
+            np.concatenate(
+                [np.linspace(0, len(curve.time) - 1, _MOST_STEPS).astype(int), np.arange(len(curve.time))[-50:]]
+            )
+        )
+        axes.step(curve.time[shown], curve.surviving[shown], where="post", color=colour, label=each.label)
+        axes.fill_between(
+            curve.time[shown], curve.low[shown], curve.high[shown], step="post", color=colour, alpha=0.2, lw=0
+        )
+        last = max(last, curve.time[np.argmax(curve.surviving == 0)] if curve.surviving[-1] == 0 else curve.time[-1])
+    axes.set(
+        xlabel="time",
+        ylabel="share not yet converged",
+        xlim=(0, 1.03 * last or 1),
+        ylim=(0, 1.02),
+        title="Survival, with 95% bands",
+    )
+    _legend(axes, len(series))
+
+
+def log_binned(values: Array, counts: Array) -> tuple[Array, Array]:
+    """The probability per size, averaged over bins that widen geometrically."""
+    edges = np.unique(
+        np.append(np.floor(1.3 ** np.arange(np.log(values[-1]) / np.log(1.3))), [1, values[-1], values[-1] + 1])
+    )
+    density = np.histogram(values, edges, weights=counts)[0] / np.diff(edges) / counts.sum()
+    return np.sqrt(edges[:-1] * (edges[1:] - 1))[density > 0], density[density > 0]
+
+
+def sizes(axes: Axes, series: Sequence[Series]) -> None:
+    for each, colour in zip(series, style.colours(len(series)), strict=True):
+        values, counts = each.results.histogram("size", each.point)
+        if len(values):
+            axes.plot(*log_binned(values, counts), "o", ms=3.5, color=colour, label=each.label)
+    axes.set(xscale="log", yscale="log", xlabel="event size (firings)", ylabel="probability", title="Event sizes")
+    _legend(axes, len(series))
+
+
+def _scale_of(axis: Array) -> str:
+    """Logarithmic if that spaces the sorted values more evenly."""
+    if len(axis) < 3 or axis[0] <= 0:
+        return "linear"
+    plain, logarithmic = (np.ptp(np.diff(values)) / np.ptp(values) for values in (axis, np.log(axis)))
+    return "log" if logarithmic < plain else "linear"
+
+
+def _over_sweep(results: Results) -> tuple[str, Array, Array, Array]:
+    """What a sweep plot shows, and its interval."""
+    if results.config.run.stop != "time":
+        times = convergence_times(results)
+        return "median convergence time", times.median, *times.intervals[0.5]
+    blocks = [block for _, block in results.point_blocks(["n_firings", "n_events"])]
+    firings, events = (
+        np.concatenate([block[name].sum(axis=1) for block in blocks]) for name in ("n_firings", "n_events")
+    )
+    mean = (firings / np.where(events > 0, events, np.nan)).reshape(results.config.sweep_shape)
+    return "mean event size", mean, mean, mean
+
+
+def _map(axes: Axes, results: Results) -> None:
+    name, values, _, _ = _over_sweep(results)
+    (first, rows), (second, columns) = results.sweep.items()
+    down, across = np.argsort(rows), np.argsort(columns)
+    mesh = axes.pcolormesh(
+        rows[down], columns[across], values[np.ix_(down, across)].T, cmap=style.SEQUENTIAL, rasterized=True
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=name + (" (grey: not reached)" if np.isnan(values).any() else ""))
+    axes.set(
+        xlabel=first,
+        ylabel=second,
+        xscale=_scale_of(rows[down]),
+        yscale=_scale_of(columns[across]),
+        facecolor="0.8",
+        title="Sweep",
+    )
+
+
+def sweep(axes: Axes, sources: Sequence[Results]) -> None:
+    keys = {tuple(results.config.sweep) for results in sources}
+    if len(sources) == 1 and len(sources[0].config.sweep) == 2:
+        return _map(axes, sources[0])
+    if len(keys) > 1 or len(next(iter(keys))) != 1:
+        raise InputError(
+            "a sweep plot needs files with a sweep over the same one key, or one file with a sweep over two"
+        )
+    for results, colour in zip(sources, style.colours(len(sources)), strict=True):
+        ((key, axis),) = results.sweep.items()
+        name, *figures = _over_sweep(results)
+        axis, (middle, low, high) = np.sort(axis), (figure[np.argsort(axis)] for figure in figures)
+        axes.plot(axis, middle, "o-", ms=4, color=colour, label=style.literal(results.path.name))
+        axes.fill_between(axis, low, high, color=colour, alpha=0.2, lw=0)
+        logarithmic = _scale_of(axis) == "log" and (middle > 0).any()
+    axes.set(xlabel=key, ylabel=name, xscale=_scale_of(axis), yscale="log" if logarithmic else "linear", title="Sweep")
+    return _legend(axes, len(sources))

@@ -1,0 +1,99 @@
+"""Picks the plots that suit some results, and puts them in one figure."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpusync.errors import InputError
+from gpusync.formatting import brief
+from gpusync.plots import ensembles, realizations, style
+from gpusync.results import Point, Results
+
+KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables")
+_MOST_SERIES = 7
+
+
+def _series(sources: Sequence[Results], point: Point) -> list[ensembles.Series]:
+    """A curve for each file and sweep point, or for a few points spread over a long sweep."""
+    series = []
+    for results in sources:
+        count = min(results.config.points, max(1, _MOST_SERIES // len(sources)))
+        for each in (
+            [point]
+            if point is not None
+            else np.linspace(0, results.config.points - 1, count).round().astype(int).tolist()
+        ):
+            names = [results.path.stem] * (len(sources) > 1)
+            names += [f"{key.split('.', 1)[1]} = {brief(value)}" for key, value in results.point_values(each).items()]
+            series.append(ensembles.Series(results, each, style.literal(", ".join(names))))
+    return series
+
+
+def suitable_kinds(sources: Sequence[Results], point: Point) -> list[str]:
+    config, alone = sources[0].config, len(sources) == 1
+    one_point = alone and (point is not None or config.points == 1)
+    same_sweep = len({tuple(results.config.sweep) for results in sources}) == 1
+    suits = {
+        "survival": all(
+            results.config.run.stop != "time" and results.config.run.realizations > 1 for results in sources
+        ),
+        "sizes": any(results.config.network.units > 2 for results in sources),
+        "sweep": point is None and config.points > 1 and same_sweep and len(config.sweep) <= 1 + alone,
+        "raster": one_point and config.record.spikes,
+        "phases": one_point
+        and config.network.shape
+        and (config.record.final_state or "state" in config.record.observables),
+        "observables": one_point and set(config.record.observables) - {"state"},
+    }
+    return [kind for kind in KINDS if suits[kind]] or ["sizes"]
+
+
+def _drawers(kind: str, sources: Sequence[Results], realization: int, point: Point) -> list[Callable[[Axes], None]]:
+    if kind not in KINDS:
+        raise InputError(f"there is no plot {kind!r}; the kinds are {', '.join(KINDS)}")
+    if kind == "sweep":
+        return [partial(ensembles.sweep, sources=sources)]
+    if kind in ("survival", "sizes"):
+        return [partial(getattr(ensembles, kind), series=_series(sources, point))]
+    if kind != "observables":
+        return [
+            partial(getattr(realizations, kind), results=each, realization=realization, point=point) for each in sources
+        ]
+    named = [(each, name) for each in sources for name in each.config.record.observables if name != "state"]
+    if not named:
+        raise InputError(f"{sources[0].path} has no observables to plot; record.observables asks for them")
+    return [partial(realizations.observable, results=each, name=name, point=point) for each, name in named]
+
+
+def plot(
+    results: Results | Sequence[Results],
+    out: str | os.PathLike[str] | None = None,
+    kinds: Sequence[str] | None = None,
+    point: Point = None,
+    realization: int | None = None,
+    overwrite: bool = False,
+) -> Figure | None:
+    """A figure with the plots that suit the results, or those in `kinds`. It is also written to `out`, if given.
+
+    An `out` that ends in .gif gets an animation of a lattice's phases instead, and nothing is returned.
+    """
+    sources = [results] if isinstance(results, Results) else list(results)
+    realization = sources[0].config.run.first_realization if realization is None else realization
+    if out is not None and Path(out).suffix.lower() == ".gif":
+        realizations.animate(sources[0], realization, point, Path(out), overwrite)
+        return None
+    kinds = [kinds] if isinstance(kinds, str) else kinds or suitable_kinds(sources, point)
+    drawers = [drawer for kind in kinds for drawer in _drawers(kind, sources, realization, point)]
+    figure, all_axes = style.panels(len(drawers), 3 if len(drawers) in (3, 5, 6) else 2)
+    for draw, axes in zip(drawers, all_axes, strict=True):
+        draw(axes)
+    if not all(each.complete for each in sources):
+        figure.suptitle("Unfinished run")
+    if out is not None:
+        style.save(figure, Path(out), overwrite)
+    return figure

@@ -1,0 +1,127 @@
+"""Plots of single realizations: rasters, observables, and a lattice's phases."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+from gpusync.arrays import Array
+from gpusync.backends.observables import Samples
+from gpusync.errors import InputError
+from gpusync.formatting import new_file
+from gpusync.plan import make_plan
+from gpusync.plots import style
+from gpusync.results import Point, Results
+
+_MOST_SPIKES = 200_000
+_MOST_FRAMES = 300
+_MOST_CURVES = 20
+
+
+def _rows(results: Results, stream: str, realization: int, point: Point) -> tuple[int, int]:
+    place = results._place(realization, point)
+    start, stop = results.read(f"{stream}/offset", slice(place, place + 2))
+    return start, stop
+
+
+def raster(axes: Axes, results: Results, realization: int, point: Point) -> None:
+    if not results.config.record.spikes:
+        raise InputError(f"{results.path} has no spikes; `gpusync replay` records those of one realization")
+    start, stop = _rows(results, "spikes", realization, point)
+    time, unit = (
+        results.read(f"spikes/{name}", slice(start, min(stop, start + _MOST_SPIKES))) for name in ("time", "unit")
+    )
+    size = float(np.clip(200 / (unit.max(initial=0) + 1), 0.8, 20))
+    axes.plot(time, unit, "|", ms=size, mew=min(size, 1), color=style.BLUE, rasterized=True)
+    axes.locator_params(axis="y", integer=True)
+    cut = f", first {_MOST_SPIKES:,} spikes" if stop - start > _MOST_SPIKES else ""
+    axes.set(xlabel="time", ylabel="unit", title=f"Realization {realization}{cut}")
+
+
+def observable(axes: Axes, results: Results, name: str, point: Point) -> None:
+    run = results.config.run
+    count = min(run.realizations, _MOST_CURVES)
+    for realization in range(run.first_realization, run.first_realization + count):
+        start, stop = _rows(results, "observed", realization, point)
+        rows = slice(start, stop, (stop - start) // 20_000 + 1)
+        axes.plot(
+            results.read("observed/time", rows),
+            results.read(f"observed/{name}", rows),
+            color=style.BLUE,
+            lw=1,
+            alpha=max(1 / count, 0.35),
+        )
+    axes.set(xlabel="time", ylabel=name.replace("_", " "), title=f"{count} realization{'s' * (count > 1)}")
+
+
+class PhasePicture:
+    """The phases on a lattice, or on its first plane."""
+
+    def __init__(self, results: Results, realization: int, point: Point) -> None:
+        config = results.config.at(results.point_values(point))
+        if not config.network.shape:
+            raise InputError(f"phases are drawn for lattices, and {results.path} is not one")
+        self.shape, self.realization, self.part = config.network.shape, realization, make_plan(config).parts[0]
+
+    def pixels(self, state: Array) -> Array:
+        state = state[None, : self.part.size]
+        with np.errstate(invalid="ignore"):
+            phases = Samples(self.part, np.array([self.realization]), state, state[:, 0]).phases()
+        phases = phases if np.isfinite(phases).all() else state  # units that never fire alone have no phase
+        return phases.reshape(-1, *(1, *self.shape)[-2:])[0] % 1
+
+    def draw(self, axes: Axes, state: Array, time: float) -> AxesImage:
+        image = axes.imshow(
+            self.pixels(state),
+            cmap=style.CYCLIC,
+            vmin=0,
+            vmax=1,
+            aspect="equal" if len(self.shape) > 1 else "auto",
+            interpolation="nearest",
+        )
+        axes.figure.colorbar(image, ax=axes, label="phase")
+        axes.locator_params(integer=True)
+        axes.set(xlabel="column", ylabel="row", title=self.title(time))
+        return image
+
+    def title(self, time: float) -> str:
+        return f"Realization {self.realization}, t = {time:.4g}"
+
+
+def _sampled(results: Results, realization: int, point: Point) -> tuple[int, int]:
+    start, stop = (
+        _rows(results, "observed", realization, point) if "state" in results.config.record.observables else (0, 0)
+    )
+    if start == stop:
+        raise InputError(
+            f'{results.path} has no states of realization {realization}; record.observables = ["state"] samples them'
+        )
+    return start, stop
+
+
+def phases(axes: Axes, results: Results, realization: int, point: Point) -> None:
+    picture, index = PhasePicture(results, realization, point), results.locate(realization, point)
+    if results.config.record.final_state:
+        picture.draw(axes, results.read("final_state", index), results.read("end_time", index))
+    else:
+        last = _sampled(results, realization, point)[1] - 1
+        picture.draw(axes, results.read("observed/state", last), results.read("observed/time", last))
+
+
+def animate(results: Results, realization: int, point: Point, out: Path, overwrite: bool) -> None:
+    picture, (start, stop) = PhasePicture(results, realization, point), _sampled(results, realization, point)
+    figure, (axes,) = style.panels(1)
+    image = picture.draw(axes, results.read("observed/state", start), results.read("observed/time", start))
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # or the picture would shift with the width of its title
+
+    def show(row: int) -> list[AxesImage]:
+        image.set_data(picture.pixels(results.read("observed/state", row)))
+        axes.set_title(picture.title(results.read("observed/time", row)))
+        return [image]
+
+    with new_file(out, overwrite) as temporary:
+        frames = range(start, stop, -(-(stop - start) // _MOST_FRAMES))
+        FuncAnimation(figure, show, frames).save(temporary, PillowWriter(fps=10), dpi=90)

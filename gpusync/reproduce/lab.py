@@ -1,0 +1,73 @@
+"""What the experiments share: a way to run, a place for figures, and the form of a claim."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import gpusync
+
+Array = np.ndarray
+Choice = TypeVar("Choice")
+EXACT = 1e-8  # for exact claims: the lock's tolerance, and how far it can be amplified
+STANDARD_ERRORS = 3
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#555555"  # safe for the colour-blind
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    published: str
+    ours: str
+    agrees: bool
+
+
+def exact(statement: str, published: Any, ours: Any) -> Claim:
+    """Numbers that must be equal. The worst case is shown."""
+    published, ours = (np.ravel(values) for values in np.broadcast_arrays(published, ours))
+    worst = np.argmax(np.nan_to_num(np.abs(ours - published), nan=np.inf))
+    gap = abs(ours[worst] - published[worst])
+    return Claim(statement, f"{published[worst]:.9g}", f"{ours[worst]:.9g} (off by {gap:.0e})", bool(gap <= EXACT))
+
+
+def measured(
+    statement: str, published: float, ours: float, error: float, published_error: float = 0, note: str = ""
+) -> Claim:
+    """They agree within the paper's stated range, widened by three of our standard errors."""
+    theirs = f"{published:.4g}" + (f" ± {published_error:g}" if published_error else "")
+    agrees = abs(ours - published) <= published_error + STANDARD_ERRORS * error
+    return Claim(statement, theirs, f"{ours:.3f} ± {error:.3f}{note}", bool(agrees))
+
+
+def all_converge(statement: str, *ensembles: gpusync.Results) -> Claim:
+    status = np.concatenate([results.status.ravel() for results in ensembles])
+    return Claim(statement, "all", f"{(status == 1).sum():,} of {status.size:,} starts", bool((status == 1).all()))
+
+
+@dataclass
+class Lab:
+    full: bool = False
+    backend: str = "auto"
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+    def run(self, config: str, changes: Mapping[str, Any] | None = None) -> gpusync.Results:
+        return gpusync.run(gpusync.load_config(config, changes), backend=self.backend)
+
+    def pick(self, quick: Choice, full: Choice) -> Choice:
+        return full if self.full else quick
+
+    def figure(self, name: str, title: str, rows: int = 1, columns: int = 1) -> list[Any]:
+        figure = self.figures[name] = Figure(figsize=(4.2 * columns + 0.6, 3.3 * rows + 0.4), layout="constrained")
+        figure.suptitle(title)
+        return list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+Experiment = Callable[[Lab], Iterator[Claim]]
+
+
+def firing_times(spikes: Array) -> list[Array]:
+    """For each unit."""
+    order = np.argsort(spikes["unit"], kind="stable")
+    return np.split(spikes["time"][order], np.flatnonzero(np.diff(spikes["unit"][order])) + 1)
