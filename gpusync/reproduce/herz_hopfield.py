@@ -79,13 +79,15 @@ def grey_values(lab: Lab) -> Iterator[Claim]:
         [len(set(each[region == a]) & set(each[region == b])) for each in first for a, b in ((0, 1), (1, 2), (0, 2))]
     )
     background, *objects = commonest
-    ours = f"each object {np.min(objects):.0%} in one event, the background {background.mean():.0%}; {mixed:.0f} events span two"
+    ours = f"each object {np.min(objects):.0%} in one event, the background {background.mean():.0%}"
+    ours += f"; {mixed:.0f} events span two regions"
     together = bool(np.min(objects) > 0.5 and mixed == 0)
     yield Claim("Leaky units (eq. 7): objects of similar grey value fire together", "together", ours, together)
 
     interval = (times[:, :, 4] - times[:, :, 3]).reshape(count, *grey.shape)
     agreeing = np.mean([np.abs(interval / np.roll(interval, 1, axis) - 1) < 1e-3 for axis in (1, 2)], axis=(0, 2, 3))
-    ours = f"{agreeing.mean():.0%} ± {agreeing.std() / np.sqrt(count):.0%} of neighbours share their fourth interval to 0.1%"
+    ours = f"{agreeing.mean():.0%} ± {agreeing.std() / np.sqrt(count):.0%} of neighbours"
+    ours += " share their fourth interval to 0.1%"
     yield Claim(
         "With inputs that differ by 2%, they lock locally within a few periods",
         "most",

@@ -66,7 +66,7 @@ def critical_line(lab: Lab) -> Iterator[Claim]:
     # Every start has the same draws at each ratio, so each has its own crossing.
     crossings = [np.interp(-0.5, np.maximum.accumulate(-share), ratios) for share in shares.T]
     statement = f"Fig. 2: the w / alpha at which the largest event is half of {side} x {side}"
-    yield measured(statement, CRITICAL, np.mean(crossings), np.std(crossings, ddof=1) / np.sqrt(count), 0.02)
+    yield measured(statement, CRITICAL, float(np.mean(crossings)), np.std(crossings, ddof=1) / np.sqrt(count), 0.02)
     tail = Tail.of(results, list(ratios).index(CRITICAL))
     yield measured("B at w / alpha = 2.44, over sizes 10 to 1000", 0.79, *tail.exponent(10, 1000), 0.05)
 

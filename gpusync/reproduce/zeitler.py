@@ -1,6 +1,7 @@
 """Zeitler, Daffertshofer and Gielen, Phys. Rev. E 79, 065203 (2009)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ STEP = 0.001
 STARTS = 2000
 
 
-def _border(statement: str, published: float, grid: Array, inside: Array, side: int) -> Claim:
+def _border(statement: str, published: float, grid: Array, inside: Any, side: int) -> Claim:
     """The first (side 0) or the last (side -1) of the grid's values that are inside, against a formula."""
     step = grid[1] - grid[0]
     edge = grid[inside][side] + (step if side else -step) / 2 if inside.any() else np.nan

@@ -2,4 +2,14 @@
 
 from tests.emulated_cuda.stand_in import EmulatedGpu, installed
 
-__all__ = ["EmulatedGpu", "installed"]
+__all__ = ["EmulatedGpu", "installed", "without_first_statement"]
+
+
+def without_first_statement(piece):
+    """An `edit_source` that breaks the kernels on purpose."""
+
+    def edit(source):
+        assert source.count(piece) == 1
+        return source.replace(piece, piece.split(";", 1)[1])
+
+    return edit

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+WORKERS ?= auto
+
+.PHONY: run test prove validate lint format bench
+
+# The two main jobs. Each replaces the file that it wrote last time.
+run: .venv/installed
+	$(BIN)/gpusync run mirollo_strogatz --overwrite
+	$(BIN)/gpusync run herz_hopfield --overwrite
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal
+
+prove: .venv/installed-dev
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m proof
+
+validate: .venv/installed-dev
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
+
+CXX_SOURCES := $(wildcard kernels/*.cuh tests/*/*.h tests/*/*.cpp benchmarks/*/*.cpp)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
+
+format: .venv/installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CXX_SOURCES)
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(BENCH)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# A CuPy that is there already, perhaps for CUDA 12, must not be joined by another.
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev$$($(BIN)/pip show --quiet cupy-cuda12x 2>/dev/null || echo ,nvrtc)]"
+	touch $@ .venv/installed

@@ -1,0 +1,77 @@
+import contextlib
+import io
+import os
+import sys
+from dataclasses import dataclass
+
+import hypothesis
+import pytest
+
+from tests.support import ROOT
+
+# The tests' kernels stay out of the user's cache, and are kept from one run of the tests to the next.
+os.environ.setdefault("GPUSYNC_CACHE_DIR", str(ROOT / "build" / "kernel-cache"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=15,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["cpu", "numpy"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def emulated_gpu(request):
+    from tests.emulated_cuda import EmulatedGpu, installed
+
+    gpu = EmulatedGpu(seed=sum(request.node.name.encode()))
+    with installed(gpu):
+        yield gpu
+
+
+@pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def any_gpu(request):
+    """Makes the cuda back end usable: over the emulator, and on a real device where there is one."""
+    from gpusync.backends.cuda.driver import open_cupy
+    from gpusync.errors import BackendError
+
+    if request.param == "emulated":
+        return request.getfixturevalue("emulated_gpu")
+    try:
+        return open_cupy()
+    except BackendError as error:
+        pytest.skip(f"no GPU: {error}")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    from gpusync.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, expect=0):
+        monkeypatch.setattr(sys, "argv", ["gpusync", *map(str, arguments)])
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as stop:
+            main()
+        outcome = Outcome(stop.value.code or 0, out.getvalue(), err.getvalue())
+        assert outcome.status == expect, outcome
+        return outcome
+
+    return call

@@ -1,0 +1,92 @@
+"""The kernels against the independent NumPy model, and both against the theorems."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpusync
+from gpusync.backends.kernel.variant import Variant, variant_of
+from gpusync.plan import make_plan
+from tests.random_models import KINDS, random_kind, random_model
+from tests.support import assert_agree, intervals, lattice, model
+
+seeds = st.integers(0, 2**32)
+
+
+def both(config):
+    return gpusync.run(config, backend="cpu"), gpusync.run(config, backend="numpy")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=2)
+@given(seed=seeds)
+def test_back_ends_agree(kind, seed):
+    assert_agree(*both(random_model(KINDS[kind], seed)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", range(200))
+def test_back_ends_agree_on_random_kinds(kind):
+    for seed in range(4):
+        assert_agree(*both(random_model(random_kind(kind), seed)))
+
+
+def test_the_kinds_use_every_compile_time_choice():
+    variants = [variant_of(make_plan(model(random_model(kind, 0))).parts[0], "cpu") for kind in KINDS.values()]
+    used = {field.name: {getattr(variant, field.name) for variant in variants} for field in fields(Variant)}
+    choices = {"engine": 3, "topology": 3, "rise": 5, "response": 5, "pulse": 3, "mail": 3, "agenda": 2}
+    assert {name: len(used[name]) for name in choices} == choices
+    flags = [
+        field.name for field in fields(Variant) if field.type is bool and field.name not in ("shared_state", "records")
+    ]
+    assert [name for name in flags if used[name] != {False, True}] == []
+
+
+@pytest.mark.parametrize("changes", [{}, {"unit.refractory": 0.01, "coupling.delay": 0.02}], ids=["keyed", "general"])
+def test_a_lattice_with_a_calendar_of_many_days_agrees(changes):
+    start = np.random.default_rng(1).integers(0, 300, 130 * 70) / 300  # few instants, which numpy can afford
+    assert_agree(*both(model(lattice((130, 70), "open", 0.15, 0.9), changes | {"initial.values": start})))
+
+
+def test_many_units_in_groups_agree_with_the_general_engine():
+    config = model(
+        "mirollo_strogatz",
+        {"network.size": 9000, "coupling.weight": 1e-4, "run.realizations": 1, "record.spikes": True},
+    )
+    # A drive for each unit rules the group engine out.
+    groups, general = gpusync.run(config), gpusync.run(config.replace({"unit.drive": np.full(9000, 2.0)}))
+    assert groups.spikes()["unit"].tolist() == general.spikes()["unit"].tolist()
+    assert groups.convergence_time == pytest.approx(general.convergence_time, abs=1e-9)
+
+
+@given(seed=seeds, total=st.floats(0.05, 0.95), retain=st.floats(0.01, 1), size=st.integers(3, 20))
+def test_the_period_is_one_less_the_input_sum_once_every_unit_has_fired(backend, seed, total, retain, size):
+    rng = np.random.default_rng(seed)
+    edges = np.column_stack(
+        [rng.integers(size, size=3 * size), np.arange(3 * size) % size, rng.random(3 * size) + 0.01]
+    )
+    config = model(
+        lattice(), {"network": {"kind": "graph", "size": size, "edges": edges}, "coupling": {"total": total}}
+    )
+    results = gpusync.run(
+        config.replace({"unit.retain": retain, "run": {"seed": seed, "stop": "locked", "max_time": 9}}), backend=backend
+    )
+    spikes = results.spikes()
+    all_fired = spikes["time"][np.unique(spikes["unit"], return_index=True)[1]].max()
+    lengths, ends = intervals(spikes)
+    assert results.period[0] == pytest.approx(1 - total, abs=1e-11)
+    assert results.convergence_time[0] == all_fired
+    assert lengths[ends > all_fired] == pytest.approx(1 - total, abs=1e-11)
+
+
+@settings(max_examples=8)
+@given(seed=seeds, near=st.floats(0.01, 0.12), far=st.floats(0.01, 0.1), delay=st.floats(0.001, 0.11))
+def test_no_interval_is_shorter_than_one_less_the_input_sum(backend, seed, near, far, delay):
+    changes = {"unit.retain": 1, "coupling.delay": [delay / 2, delay], "run.seed": seed}
+    lengths, _ = intervals(
+        gpusync.run(model(lattice((5, 5), weight=[near, far], max_time=1.5), changes), backend=backend).spikes()
+    )
+    assert lengths.min() >= 1 - 4 * (near + far) - 1e-11

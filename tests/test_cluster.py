@@ -1,0 +1,143 @@
+"""Runs on a real Dask scheduler and worker processes, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import dask
+import distributed
+import pytest
+
+import gpusync
+from gpusync.cluster import executor
+from gpusync.cluster.connect import gpu_cluster
+from tests.support import ROOT, assert_same_bits, lattice, model
+
+CONFIG = model(
+    lattice((12, 12), "open", max_time=60),
+    {"run.realizations": 24, "coupling.delay": 0.1, "sweep": {"coupling.weight": [0.1, 0.2]}},
+)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return gpusync.run(CONFIG, backend="cpu")
+
+
+@pytest.fixture
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def start_worker(client, tmp_path):
+    """Each works in an empty folder of its own."""
+    processes = []
+
+    def start(*options):
+        folder = tmp_path / f"worker-{len(processes)}"
+        folder.mkdir()
+        local = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--no-nanny",
+            "--nthreads",
+            "1",
+        ]
+        count = len(client.nthreads())
+        arguments = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, *local, *options]
+        processes.append(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
+        client.wait_for_workers(count + 1, timeout=90)
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_the_bits_survive_a_killed_worker_and_a_late_one(client, start_worker, expected):
+    first, seen = start_worker(), []
+
+    def disturb(done):
+        if not seen and done > 0.1:
+            seen.append(start_worker())
+            first.kill()
+
+    assert_same_bits(expected, gpusync.run(CONFIG, scheduler=client, batch_size=4, progress=disturb))
+    assert seen
+    assert (
+        client.run(lambda dask_worker: [name for name in dask_worker.plugins if "gpusync" in name]).popitem()[1] == []
+    )
+
+
+def test_tasks_are_small_few_and_continued_from_snapshots(client, start_worker, cli, monkeypatch):
+    start_worker()
+    edges = [[k, (k + step) % 5000] for k in range(5000) for step in (1, 7)]
+    config = model(
+        lattice(max_time=100), network={"kind": "graph", "size": 5000, "edges": edges}, record={"final_state": True}
+    )
+    config = config.replace({"run.realizations": 3})
+    submitted, in_flight, submit = [], [], distributed.Client.submit
+
+    def counted(self, function, *arguments, **options):
+        future = submit(self, function, *arguments, **options)
+        submitted.append((future, arguments))
+        in_flight.append(sum(not each.done() and each.status != "cancelled" for each, _ in submitted))
+        return future
+
+    monkeypatch.setattr(distributed.Client, "submit", counted)
+    monkeypatch.setenv("GPUSYNC_CHECKPOINT_SECONDS", "0")
+    Path("large.json").write_text(config.to_json())
+    cli("run", "large.json", "--scheduler", client.scheduler.address, "-o", "out.h5")
+    assert_same_bits(gpusync.run(config), "out.h5")
+    assert len(submitted) > 3
+    assert max(in_flight) <= executor._TASKS_PER_THREAD
+    assert len(repr(submitted[0][1])) < 2000  # the network travels apart from the tasks
+
+
+def test_a_worker_with_another_version_is_refused(client, start_worker, tmp_path):
+    other = ("--preload", "import gpusync; gpusync.__version__ = '0.0.1'")
+    first, late = start_worker(), []
+
+    def replace_the_worker(_):
+        if not late:
+            late.append(start_worker(*other))
+            first.kill()
+
+    for progress in (replace_the_worker, None):  # it joins late, and then it is there from the start
+        with pytest.raises(gpusync.InputError, match=r"has gpusync version 0\.0\.1"):
+            gpusync.run(CONFIG, scheduler=client, batch_size=2, progress=progress)
+
+
+def test_a_scheduler_that_is_not_there(cli, monkeypatch):
+    monkeypatch.setattr("gpusync.cluster.connect.CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # bound, but not listening
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert "cannot reach a Dask scheduler" in cli("run", "herz_hopfield", "--scheduler", address, expect=2).err
+
+
+@pytest.mark.proof
+def test_all_gpus_gives_each_device_a_process(monkeypatch, emulated_gpu):
+    with gpu_cluster(["3", "5"]) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        assert sorted(client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"]).values()) == ["3", "5"]
+    preload = (
+        "import sys; from tests.emulated_cuda import stand_in as s; sys.modules['cupy'] = s.module_for(s.EmulatedGpu())"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    with dask.config.set({"distributed.worker.preload": [preload]}):
+        results = gpusync.run(model(lattice(max_time=1), {"run.realizations": 3}), all_gpus=True)
+    assert results.backend == "cuda"
+    assert_same_bits(results, gpusync.run(results.config, backend="cpu"))

@@ -1,0 +1,226 @@
+"""The cuda back end, over the emulator and on a real device where there is one."""
+
+import json
+import os
+import subprocess
+
+import pytest
+
+import gpusync
+from gpusync.backends.choose import MAPPINGS
+from gpusync.backends.compiler import find_compiler
+from gpusync.backends.cuda import driver
+from gpusync.backends.cuda.limits import ARCHITECTURES
+from gpusync.backends.cuda.mapping import geometry_of
+from gpusync.backends.kernel import runner
+from gpusync.backends.kernel.pool import PoolSize
+from gpusync.plan import make_plan
+from tests.random_models import KINDS, random_kind, random_model
+from tests.support import CASES, assert_matches_case, assert_same_bits, in_process, lattice, model
+
+SMALL = model(lattice((6, 7), max_time=1), {"coupling.delay": 0.1, "run.realizations": 5})
+needs_no_gpu = pytest.mark.skipif(driver.driver_version() is not None, reason="this machine has an NVIDIA driver")
+
+
+def assert_same_as_cpu(config, mapping=None):
+    results = gpusync.run(config, backend="cuda", mapping=mapping)
+    assert results.backend == "cuda"
+    assert_same_bits(results, gpusync.run(config, backend="cpu"))
+    return results
+
+
+@pytest.mark.parametrize("mapping", MAPPINGS)
+def test_each_mapping_gives_the_bits_of_the_cpu(any_gpu, mapping):
+    assert_same_as_cpu(SMALL, mapping)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize("name", CASES)
+def test_worked_case(any_gpu, name, mapping):
+    assert_matches_case(assert_same_as_cpu(CASES[name]["config"], mapping), CASES[name])
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize("kind", [*KINDS.values(), *map(random_kind, range(8))], ids=[*KINDS, *map(str, range(8))])
+def test_random_model(any_gpu, kind, mapping):
+    for seed in range(2):
+        assert_same_as_cpu(random_model(kind, seed), mapping)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(
+    ("mapping", "side", "max_time"), [("warp", 40, 0.1), ("block", 40, 0.1), ("block", 190, 0.002), ("thread", 70, 0.3)]
+)
+def test_trees_of_several_levels(any_gpu, mapping, side, max_time):
+    assert_same_as_cpu(
+        model(lattice((side, side), "open", 0.24, max_time), {"coupling.transfer": "proportional"}), mapping
+    )
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize(
+    "config",
+    [
+        model("zeitler_inhibition", {"run.realizations": 2, "sweep": {"coupling.weight.1": [-0.05, -0.3]}}),
+        model(
+            lattice((6, 6), max_time=4),
+            {"run.stop": "locked", "run.runaway": 5, "sweep": {"coupling.weight": [0.2, 0.9]}},
+        ),
+    ],
+    ids=["second pass", "lock and runaway"],
+)
+def test_the_ways_to_end(any_gpu, config, mapping):
+    assert_same_as_cpu(config, mapping)
+
+
+def test_teams_take_new_realizations_and_pause_on_a_full_pool(emulated_gpu, monkeypatch):
+    emulated_gpu.blocks_per_sm = 1
+    monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(600, 16, 6))
+    assert_same_as_cpu(SMALL, "warp")
+    assert {launch["blocks"] for launch in emulated_gpu.launches} == {1}
+    assert len(emulated_gpu.launches) > 10
+
+
+def test_shared_memory_beyond_48_kib_is_asked_for(emulated_gpu):
+    emulated_gpu.shared_per_block, emulated_gpu.shared_per_sm = 163 * 1024, 164 * 1024
+    assert_same_as_cpu(model(SMALL, {"network.shape": [90, 90], "run.max_time": 0.002, "run.realizations": 1}))
+    assert emulated_gpu.launches[-1]["shared"] > 48 * 1024
+
+
+def test_batches_shrink_when_memory_runs_out(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(20_000 * slots, 64, 100))
+    emulated_gpu.memory, emulated_gpu.claimed_memory = 400_000, 1 << 30
+    assert_same_as_cpu(SMALL, "warp")
+    assert emulated_gpu.launches[-1]["blocks"] == 1
+    emulated_gpu.memory = 100_000
+    with pytest.raises(gpusync.GpusyncError, match="does not fit in the GPU"):
+        gpusync.run(SMALL, backend="cuda", mapping="warp")
+
+
+def test_a_device_that_computes_wrongly_is_stopped_at_first_use(emulated_gpu, tmp_path, cli):
+    emulated_gpu.edit_source = lambda source: source.replace("return __umul64hi(a, b);", "return __umul64hi(a, b) + 1;")
+    with pytest.raises(gpusync.GpusyncError, match="the GPU and the cpu back end differ"):
+        gpusync.run(SMALL, tmp_path / "out.h5", mapping="thread")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_without_a_compiler_the_first_use_is_checked_against_numpy(emulated_gpu, monkeypatch):
+    def missing():
+        raise driver.BackendError("no compiler")
+
+    expected = gpusync.run(SMALL, backend="cpu")
+    monkeypatch.setattr("gpusync.backends.cpu.find_compiler", missing)
+    assert_same_bits(expected, gpusync.run(SMALL, backend="cuda", mapping="warp"))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "mapping", "shared"),
+    [
+        ("zeitler_map", {}, "thread", False),
+        ("mirollo_strogatz", {}, "thread", False),
+        ("herz_hopfield", {}, "warp", True),
+        ("herz_hopfield", {"run.realizations": 10}, "block", True),
+        ("herz_hopfield", {"network.shape": [512, 512]}, "block", False),
+    ],
+)
+def test_the_mapping_follows_the_model_and_the_device(name, changes, mapping, shared):
+    variant = geometry_of(make_plan(model(name, changes)).parts[0], ARCHITECTURES["sm_80"]).layout.variant
+    assert (variant.mapping, variant.shared_state) == (mapping, shared)
+
+
+@pytest.mark.parametrize(
+    ("threads", "registers", "shared", "expected"), [(256, 32, 0, 1), (128, 96, 0, 5 / 16), (64, 128, 40_000, 1 / 8)]
+)
+def test_occupancy(threads, registers, shared, expected):
+    assert ARCHITECTURES["sm_80"].occupancy(threads, registers, shared) == expected
+
+
+@needs_no_gpu
+def test_asking_for_cuda_without_a_gpu_is_an_error(cli, tmp_path):
+    assert "no NVIDIA driver" in cli("run", "herz_hopfield", "--backend", "cuda", "-o", "out.h5", expect=2).err
+    assert "no NVIDIA driver" in cli("run", "herz_hopfield", "--all-gpus", "-o", "out.h5", expect=2).err
+    assert list(tmp_path.iterdir()) == []
+    report = cli("doctor").out
+    assert "no NVIDIA driver" in report
+    assert "builds the kernels" in report
+
+
+@pytest.mark.parametrize(
+    ("version", "installed", "advice"),
+    [
+        ((12, 4), [], 'install "cupy-cuda12x[ctk]"'),
+        ((13, 0), ["cupy-cuda12x 14.0", "cupy-cuda13x 14.0"], "uninstall -y cupy-cuda12x cupy-cuda13x &&"),
+        ((11, 8), [], "update it"),
+    ],
+)
+def test_the_advice_suits_the_driver(monkeypatch, version, installed, advice):
+    monkeypatch.setattr(driver, "driver_version", lambda: version)
+    monkeypatch.setattr(driver, "installed_cupy", lambda: installed)
+    assert advice in driver.how_to_mend()
+
+
+@pytest.mark.proof
+def test_the_doctor_tests_each_mapping(any_gpu, cli):
+    assert cli("doctor").out.count("agrees with the CPU") == 3
+
+
+def run_emulated(config, folder, mapping, sanitizer=None):
+    """The command line over the emulator, in a process of its own."""
+    (folder / "config.json").write_text(model(config).to_json())
+    environment = dict(os.environ)
+    if sanitizer:
+        name = f"-print-file-name=lib{sanitizer[0]}san.so"
+        library = subprocess.run([*find_compiler(), name], capture_output=True, text=True, check=True).stdout.strip()
+        environment |= {"EMULATED_CUDA_SANITIZER": sanitizer, "LD_PRELOAD": library}
+        environment |= {
+            "ASAN_OPTIONS": "detect_leaks=0",
+            "TSAN_OPTIONS": "halt_on_error=1:ignore_noninstrumented_modules=1",
+        }
+    arguments = (
+        "run",
+        folder / "config.json",
+        "-o",
+        folder / "out.h5",
+        "--backend",
+        "cuda",
+        "--mapping",
+        mapping,
+        "--overwrite",
+    )
+    return in_process(*arguments, module="tests.emulated_cuda", env=environment)
+
+
+def test_the_command_line_runs_over_the_emulator(tmp_path, cli):
+    assert "emulated GPU" in run_emulated(SMALL, tmp_path, "warp").stderr
+    assert json.loads(cli("summary", "out.h5", "--json").out)["backend"] == "cuda"
+    assert_same_bits(tmp_path / "out.h5", gpusync.run(SMALL, backend="cpu"))
+
+
+TEAM_KINDS = [name for name in KINDS if not name.startswith("groups")]
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(
+    ("sanitizer", "kind", "mapping"),
+    [("thread", kind, mapping) for kind in TEAM_KINDS for mapping in ("warp", "block")]
+    + [("address", kind, MAPPINGS[k % 3]) for k, kind in enumerate(KINDS)],
+)
+def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
+    config = model(random_model(KINDS[kind], 0))
+    done = run_emulated(
+        config.replace({"run.max_time": min(config.run.max_time, 20 if kind == "log_phase" else 1.2)}),
+        tmp_path,
+        mapping,
+        sanitizer,
+    )
+    assert done.returncode == 0, done.stderr[-4000:]
+
+
+@pytest.mark.proof
+def test_the_thread_sanitizer_catches_a_removed_barrier(tmp_path, monkeypatch):
+    monkeypatch.setenv("EMULATED_CUDA_REMOVE", "c.team.sync();\n  return !(CAN_DIVERGE")
+    config = model(SMALL, {"coupling.delay": 0, "run.realizations": 1})
+    assert "ThreadSanitizer: data race" in run_emulated(config, tmp_path, "warp", "thread").stderr

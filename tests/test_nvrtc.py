@@ -1,0 +1,83 @@
+"""NVIDIA's compiler takes every kernel, for every architecture. This needs no GPU."""
+
+import ctypes
+import importlib.util
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+from gpusync.backends.choose import MAPPINGS
+from gpusync.backends.cuda import offline
+from gpusync.backends.cuda.limits import ARCHITECTURES
+from gpusync.backends.cuda.mapping import geometry_of
+from gpusync.plan import make_plan
+from gpusync.resources import shipped_configs
+from tests.random_models import KINDS, random_model
+from tests.support import model
+
+pytestmark = pytest.mark.skipif(importlib.util.find_spec("cupy") is None, reason="CuPy is not installed")
+TARGETS = ("sm_75", "sm_80", "sm_90", "sm_120")
+KERNELS = [(kind, mapping) for kind in KINDS for mapping in (["thread"] if kind.startswith("groups") else MAPPINGS)]
+
+
+def geometry(kind, mapping, architecture):
+    return geometry_of(make_plan(model(random_model(KINDS[kind], 0))).parts[0], ARCHITECTURES[architecture], mapping)
+
+
+def test_compile_prints_what_a_kernel_uses(cli):
+    (row,) = json.loads(cli("compile", "mirollo_strogatz", "--arch", "sm_80", "--json").out)
+    assert (row["mapping"], row["spill_bytes"]) == ("thread", 0)
+    assert row["occupancy"] == ARCHITECTURES["sm_80"].occupancy(row["block_threads"], row["registers"], 0) >= 0.25
+    assert "sm_90" in cli("compile", "mirollo_strogatz", "--arch", "sm_80; ls", expect=2).err
+
+
+def test_the_options_are_those_that_cupy_adds():
+    from cupy.cuda import compiler
+
+    assert all(f"'{option}'" in inspect.getsource(compiler) for option in offline.CUPY_OPTIONS)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("architecture", TARGETS)
+@pytest.mark.parametrize(("kind", "mapping"), KERNELS)
+def test_every_kind_compiles(kind, mapping, architecture):
+    chosen = geometry(kind, mapping, architecture)
+    usage = offline.usage_in(offline._compile(chosen.layout.variant.source(), architecture), chosen, architecture)
+    assert usage.occupancy > 0
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(("name", "architecture"), [(name, TARGETS[k % 4]) for k, name in enumerate(shipped_configs())])
+def test_shipped_configs_do_not_spill(cli, name, architecture):
+    assert {row["spill_bytes"] for row in json.loads(cli("compile", name, "--arch", architecture, "--json").out)} == {0}
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(
+    ("kind", "mapping", "architecture"), [(*kernel, TARGETS[k % 4]) for k, kernel in enumerate(KERNELS[::2])]
+)
+def test_cuda_12s_nvrtc_compiles_them_too(kind, mapping, architecture):
+    (folder,) = importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations
+    ctypes.CDLL(str(next(Path(folder).glob("lib/libnvrtc-builtins.so.12*"))))
+    nvrtc, program = ctypes.CDLL(str(Path(folder, "lib", "libnvrtc.so.12"))), ctypes.c_void_p()
+    options = [option.encode() for option in offline.nvrtc_options(architecture)]
+    source = geometry(kind, mapping, architecture).layout.variant.source().encode()
+    assert nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"gpusync.cu", 0, None, None) == 0
+    assert nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options)) == 0
+    nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
+
+
+@pytest.mark.proof
+def test_no_multiplication_is_fused_on_the_gpu():
+    """Fused operations round once where the CPU rounds twice. In PTX they are called fma."""
+    from cupy.cuda import nvrtc
+
+    program = nvrtc.createProgram(
+        geometry("alpha_heap", "thread", "sm_80").layout.variant.source(), "gpusync.cu", [], []
+    )
+    nvrtc.compileProgram(program, offline.nvrtc_options("compute_80"))
+    ptx = nvrtc.getPTX(program).decode()
+    assert "mul.rn.f64" in ptx
+    assert not any(word in ptx for word in ("fma.rn.f64", "mul.f64", "add.f64", ".approx"))

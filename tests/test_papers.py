@@ -1,0 +1,84 @@
+"""The papers' claims. docs/validation.md discusses those that do not come out."""
+
+import ast
+
+import numpy as np
+import pytest
+
+import gpusync
+from gpusync import analysis
+from gpusync.reproduce.lab import Lab
+from gpusync.reproduce.report import PAPERS
+from tests.support import ROOT, model
+
+DO_NOT_COME_OUT = (
+    "as printed",
+    "the exponent of the avalanches",
+    "Power laws: the exponent of the time",
+    "first event",
+    "alpha = 0.1, trigger",
+    "alpha = 0.2499, trigger all",
+    "alpha = 0.2499, trigger first",
+    "Lise and Paczuski",
+)
+
+
+def experiments(kind, *marks):
+    found = [(name, experiment) for name, paper in PAPERS.items() for experiment in getattr(paper, kind)]
+    return [pytest.param(experiment, id=f"{name}-{experiment.__name__}", marks=marks) for name, experiment in found]
+
+
+@pytest.mark.parametrize("experiment", experiments("EXACT") + experiments("STATISTICAL", pytest.mark.slow))
+def test_claims(experiment):
+    claims = list(experiment(Lab()))
+    assert claims
+    assert [
+        claim for claim in claims if claim.agrees == any(words in claim.statement for words in DO_NOT_COME_OUT)
+    ] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("chain", "published"), [(False, 10.7), (True, 7.2)])
+def test_the_median_is_that_of_a_separate_implementation(chain, published):
+    """Its figure is the median of 25 starts, so ours must put it within three standard errors in rank."""
+    periods = gpusync.run(model("mirollo_strogatz", {"coupling.chain": chain})).convergence_time / np.log(2)
+    assert abs((periods < published).mean() - 0.5) < 3 * np.sqrt(0.25 / 25)
+
+
+@pytest.mark.slow
+def test_the_lattice_times_are_those_of_a_separate_implementation():
+    """Its figures are means of 8 starts."""
+    changes = {"network.shape": [10, 10], "coupling.trigger": "all", "run.realizations": 500}
+    results = gpusync.run(model("corral_leaky", changes))
+    errors = results.convergence_time.std(axis=1) / np.sqrt(8)
+    assert (np.abs(analysis.convergence_times(results).mean - [20, 31, 63, 100]) < 3 * errors).all()
+
+
+def test_reproduce_writes_a_table_and_figures(cli, tmp_path):
+    assert "| Its period is 1 - A | 0.4 |" in cli("reproduce", "gerstner", "-o", "out").out
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "gerstner.md",
+        "gerstner_examples.png",
+        "gerstner_theorem.png",
+    ]
+    assert "exists" in cli("reproduce", "gerstner", "-o", "out", expect=2).err
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_reproduce_uses_the_public_api_and_the_formulas_stand_apart():
+    public = {"gpusync", "gpusync.analysis", *(f"gpusync.{name}" for name in gpusync.__all__)}
+    for path in (ROOT / "gpusync").rglob("*.py"):
+        ours = {name for name in imports_of(path) if name.startswith("gpusync")}
+        if path.name == "theory.py":
+            assert not ours
+        elif path.parent.name == "reproduce":
+            assert {name for name in ours if not name.startswith("gpusync.reproduce")} <= public
+        else:
+            assert not any("theory" in name for name in ours)
