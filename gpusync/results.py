@@ -160,7 +160,7 @@ class Results:
         for places, _, counts, rows in self._file.rows(stream, list(columns), first, first + run.realizations):
             yield np.repeat(places - first + run.first_realization, counts), rows
 
-    def point_blocks(self, names: Sequence[str]) -> Iterator[tuple[int, dict[str, Array]]]:
+    def _point_blocks(self, names: Sequence[str]) -> Iterator[tuple[int, dict[str, Array]]]:
         """Arrays as (point, realization), a bounded number of points at a time, with the place of the first."""
         count, points = self.config.run.realizations, self.config.points
         step = max(1, BLOCK_VALUES // 4 // count)

@@ -51,6 +51,7 @@ def test_a_lattice_with_a_calendar_of_many_days_agrees(changes):
     assert_agree(*both(model(lattice((130, 70), "open", 0.15, 0.9), changes | {"initial.values": start})))
 
 
+@pytest.mark.proof
 def test_many_units_in_groups_agree_with_the_general_engine():
     config = model(
         "mirollo_strogatz",

@@ -15,6 +15,7 @@ from gpusync.cluster import executor
 from gpusync.cluster.connect import gpu_cluster
 from tests.support import ROOT, assert_same_bits, lattice, model
 
+OTHER_VERSION = ("--preload", "import gpusync; gpusync.__version__ = '0.0.1'")
 CONFIG = model(
     lattice((12, 12), "open", max_time=60),
     {"run.realizations": 24, "coupling.delay": 0.1, "sweep": {"coupling.weight": [0.1, 0.2]}},
@@ -107,18 +108,23 @@ def test_tasks_are_small_few_and_continued_from_snapshots(client, start_worker, 
     assert len(repr(submitted[0][1])) < 2000  # the network travels apart from the tasks
 
 
-def test_a_worker_with_another_version_is_refused(client, start_worker, tmp_path):
-    other = ("--preload", "import gpusync; gpusync.__version__ = '0.0.1'")
+def test_a_worker_with_another_version_is_refused(client, start_worker):
+    start_worker(*OTHER_VERSION)
+    with pytest.raises(gpusync.InputError, match=r"has gpusync version 0\.0\.1"):
+        gpusync.run(CONFIG, scheduler=client)
+
+
+@pytest.mark.proof
+def test_it_is_refused_when_it_joins_late_too(client, start_worker):
     first, late = start_worker(), []
 
     def replace_the_worker(_):
         if not late:
-            late.append(start_worker(*other))
+            late.append(start_worker(*OTHER_VERSION))
             first.kill()
 
-    for progress in (replace_the_worker, None):  # it joins late, and then it is there from the start
-        with pytest.raises(gpusync.InputError, match=r"has gpusync version 0\.0\.1"):
-            gpusync.run(CONFIG, scheduler=client, batch_size=2, progress=progress)
+    with pytest.raises(gpusync.InputError, match=r"has gpusync version 0\.0\.1"):
+        gpusync.run(CONFIG, scheduler=client, batch_size=2, progress=replace_the_worker)
 
 
 def test_a_scheduler_that_is_not_there(cli, monkeypatch):

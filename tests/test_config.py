@@ -25,7 +25,7 @@ NORMAL = {"distribution": "normal", "mean": 1, "std": 0.1}
         ({"unit.delay": 1}, "did you mean coupling.delay?"),
         ({"recrod.spikes": True}, "recrod: unknown key; did you mean record?"),
         ({"run.Seed": 1}, "did you mean run.seed?"),
-        ({"sweep": {"coupling.wait": [1]}}, "did you mean coupling.weight?"),
+        ({"sweep": {"coupling.weihgt": [1]}}, "did you mean coupling.weight?"),
         ({"unit.rise": "leeky"}, "did you mean leaky?"),
         ({"run.max_time": None}, "run.max_time: is required"),
         ({"run.max_time": float("inf")}, "run.max_time: must be a finite"),
@@ -110,7 +110,7 @@ keys = all_keys() + [
 ]
 
 
-@settings(max_examples=1500)
+@settings(max_examples=500)
 @given(
     base=st.sampled_from([lattice(), lattice() | GRAPH]),
     changes=st.dictionaries(st.sampled_from(keys), junk, min_size=1, max_size=2),

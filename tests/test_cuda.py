@@ -209,7 +209,7 @@ TEAM_KINDS = [name for name in KINDS if not name.startswith("groups")]
     + [("address", kind, MAPPINGS[k % 3]) for k, kind in enumerate(KINDS)],
 )
 def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
-    config = model(random_model(KINDS[kind], 0))
+    config = model(random_model(KINDS[kind].removesuffix(" wide"), 0))
     done = run_emulated(
         config.replace({"run.max_time": min(config.run.max_time, 20 if kind == "log_phase" else 1.2)}),
         tmp_path,
@@ -220,7 +220,12 @@ def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
 
 
 @pytest.mark.proof
+def test_the_address_sanitizer_catches_a_missing_bound(tmp_path, monkeypatch):
+    monkeypatch.setenv("EMULATED_CUDA_REMOVE", "if (slot >= launch.slots) return;")
+    assert "AddressSanitizer" in run_emulated(SMALL, tmp_path, "warp", "address").stderr
+
+
 def test_the_thread_sanitizer_catches_a_removed_barrier(tmp_path, monkeypatch):
     monkeypatch.setenv("EMULATED_CUDA_REMOVE", "c.team.sync();\n  return !(CAN_DIVERGE")
-    config = model(SMALL, {"coupling.delay": 0, "run.realizations": 1})
+    config = model(SMALL, {"coupling.delay": 0, "initial.low": 0.9, "initial.high": 0.9})  # neighbours fire together
     assert "ThreadSanitizer: data race" in run_emulated(config, tmp_path, "warp", "thread").stderr

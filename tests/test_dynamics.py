@@ -125,10 +125,13 @@ def test_a_second_pass_dates_a_lock_as_a_long_history_does(monkeypatch):
         assert expected[name].tobytes() == again[name].tobytes()
 
 
-@pytest.mark.parametrize(("delay", "period"), [(1.2, 2.8), (2.3, 4.2), (4.6, 7.0)])
-def test_cycles_of_several_firings_lock_with_the_whole_cycle(backend, delay, period):
-    results = gpusync.run(model("gerstner_inhibition", {"coupling.delay": delay, "run.max_time": 100}), backend=backend)
-    assert (results.status[0], results.period[0]) == (1, pytest.approx(period, abs=1e-10))
+@pytest.mark.parametrize(("delay", "firings"), [(1.2, 2), (2.3, 1), (2.7, 4), (6.9, 10)])
+def test_cycles_of_several_firings_lock_with_the_whole_cycle(backend, delay, firings):
+    """Each firing costs every unit 0.4, so a cycle of m firings takes 1.4 m."""
+    results = gpusync.run(model("gerstner_inhibition", {"coupling.delay": delay, "run.max_time": 200}), backend=backend)
+    assert (results.status[0], results.period[0]) == (1, pytest.approx(1.4 * firings, abs=1e-10))
+    lengths = np.diff(results.spikes()["time"][::10])[-2 * firings :]
+    assert next(m for m in range(1, firings + 1) if np.allclose(lengths[m:], lengths[:-m])) == firings
 
 
 def test_a_lock_is_not_confirmed_while_the_first_pulses_are_on_their_way(backend):

@@ -84,7 +84,7 @@ def test_too_much_shared_memory_is_refused(launch):
 
 def test_a_removed_barrier_changes_the_results(emulated_gpu):
     """The barrier between a sweep's resets and its pulses."""
-    config = model(lattice((6, 7), max_time=1), {"run.realizations": 2})
+    config = model(lattice((6, 7), max_time=1), {"initial.low": 0.9, "initial.high": 0.9})
     emulated_gpu.edit_source = without_first_statement("c.team.sync();\n  return !(CAN_DIVERGE")
     with pytest.raises((gpusync.GpusyncError, AssertionError)):
         assert_same_bits(gpusync.run(config, backend="cuda", mapping="warp"), gpusync.run(config, backend="cpu"))

@@ -80,14 +80,14 @@ def test_numpy_goes_on_from_its_snapshots(out, request):
 
 
 def test_a_realization_moves_between_the_cpu_and_each_gpu_mapping(any_gpu, out, request):
-    config = model(lattice((6, 7), max_time=2), {"coupling.delay": 0.1, "run.realizations": 2})
+    config = model(lattice((6, 7), max_time=9), {"coupling.delay": 0.1, "run.realizations": 2})
     expected = gpusync.run(config, backend="cpu")
     request.getfixturevalue("small_steps")
     for options in [
         {"backend": "cpu"},
         *({"backend": "cuda", "mapping": name} for name in ("warp", "thread", "block")),
     ]:
-        assert not crash(config, out, 3, **options)
+        assert not crash(config, out, 6, **options)
         assert list(folder_of(out).glob("snapshot-*"))
     assert_same_bits(expected, gpusync.run(config, out, resume=True, backend="cpu"))
 
@@ -96,7 +96,14 @@ def unfinished(out, request):
     config = model(lattice(max_time=3), {"run.realizations": 4})
     expected = gpusync.run(config, backend="cpu")
     request.getfixturevalue("small_steps")
-    assert not crash(config, out, 30, backend="cpu", threads=1)
+    with contextlib.suppress(Crash):
+        halfway = iter(range(3))
+
+        def progress(done):
+            if done >= 0.5 and next(halfway, None) is None:
+                raise Crash
+
+        gpusync.run(config, out, backend="cpu", threads=1, progress=progress)
     return config, expected
 
 

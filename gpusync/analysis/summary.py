@@ -37,7 +37,7 @@ def describe_model(config: Config) -> str:
 def _totals(results: "Results") -> dict[str, Any]:
     events = firings = 0
     shortest, longest = math.inf, -math.inf
-    for _, block in results.point_blocks(["n_events", "n_firings", "period"]):
+    for _, block in results._point_blocks(["n_events", "n_firings", "period"]):
         events, firings = events + int(block["n_events"].sum()), firings + int(block["n_firings"].sum())
         shortest, longest = (
             np.fmin.reduce(block["period"], None, initial=shortest),

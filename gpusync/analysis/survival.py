@@ -109,7 +109,7 @@ def convergence_times(
         check_share("quantile", quantile)
     blocks = [
         _statistics(block["status"], block["convergence_time"], quantiles, confidence)
-        for _, block in results.point_blocks(["status", "convergence_time"])
+        for _, block in results._point_blocks(["status", "convergence_time"])
     ]
     found = {
         key: np.concatenate([block[key] for block in blocks]).reshape(results.config.sweep_shape) for key in blocks[0]

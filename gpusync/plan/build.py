@@ -15,7 +15,7 @@ from gpusync.plan.numbers import channel_weights, is_column, point_numbers
 from gpusync.plan.part import Draws, Part, Plan
 
 MOST_STRUCTURES = 100_000
-USUAL_LONGEST_CYCLE = 8
+LONGEST_CYCLES = (1, 8, 16, 32, 64)  # the defaults to choose from
 _NEGLIGIBLE = 1e-100  # a leak or a b below this is 0 to every digit, and dividing by it would overflow
 
 
@@ -46,6 +46,13 @@ def _locks_with_single_firings(config: Config, network: Links, numbers: Mapping[
     return plain & instantaneous & (on_torus and plain_pulses)
 
 
+def _default_cycles(config: Config, network: Links, numbers: Mapping[str, Array]) -> Array:
+    """Places in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
+    needed = 2 + 2 * numbers["lock_window"] / numbers["time_scale"]
+    places = np.clip(np.searchsorted(LONGEST_CYCLES, needed), 1, len(LONGEST_CYCLES) - 1)
+    return np.where(_locks_with_single_firings(config, network, numbers), 0, places) * (config.run.stop == "locked")
+
+
 def _initial_rows(config: Config) -> Array | None:
     values, run = config.initial.scaled_values(), config.run
     if values is None:
@@ -65,10 +72,10 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             (np.abs(numbers["leak"] + numbers["b"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log")),
             numbers["width"] > 0,
             numbers["reset_tail"] > 0,
-            _locks_with_single_firings(config, network, numbers),
+            _default_cycles(config, network, numbers),
         ]
     )
-    codes = 3 ** np.arange(len(kinds)) @ kinds
+    codes = 8 ** np.arange(len(kinds)) @ kinds
     disorder = {
         name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())
         for name, draws in config.disorder
@@ -76,7 +83,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     }
     for code in np.unique(codes):
         chosen = np.flatnonzero(codes == code)
-        engine, straight, wide, _, single = kinds[:, chosen[0]]
+        engine, straight, wide, _, cycles = kinds[:, chosen[0]]
         yield Part(
             points=points[chosen],
             numbers={name: column[chosen] for name, column in numbers.items()},
@@ -92,7 +99,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             chain=coupling.chain,
             trigger=coupling.trigger,
             stop=config.run.stop,
-            longest_cycle=config.run.longest_cycle or (1 if single else USUAL_LONGEST_CYCLE),
+            longest_cycle=config.run.longest_cycle or LONGEST_CYCLES[cycles],
             drives=config.unit.drive if isinstance(config.unit.drive, np.ndarray) else None,
             initial=_initial_rows(config),
             initial_is_phase=config.initial.variable == "phase",

@@ -82,7 +82,7 @@ def _over_sweep(results: Results) -> tuple[str, Array, Array, Array]:
     if results.config.run.stop != "time":
         times = convergence_times(results)
         return "median convergence time", times.median, *times.intervals[0.5]
-    blocks = [block for _, block in results.point_blocks(["n_firings", "n_events"])]
+    blocks = [block for _, block in results._point_blocks(["n_firings", "n_events"])]
     firings, events = (
         np.concatenate([block[name].sum(axis=1) for block in blocks]) for name in ("n_firings", "n_events")
     )

@@ -21,7 +21,7 @@ def _longest_in_window(spikes: Array, times: Array) -> tuple[Array, float]:
 
 
 def theorem(lab: Lab) -> Iterator[Claim]:
-    count, times = lab.pick(40, 2000), np.arange(2, 40, 0.02)
+    (count, end), times = lab.pick((40, 1000), (2000, 10_000)), np.arange(2, 40, 0.02)
     (axes,) = lab.figure("gerstner_theorem", f"{TITLE}: the theorem")
     curves, shortest, limits = [], [], []
     for name, changes, colour in (
@@ -31,7 +31,7 @@ def theorem(lab: Lab) -> Iterator[Claim]:
         results = lab.run(
             "gerstner_graph", changes | {"record": {"spikes": True}, "run.realizations": count, "run.max_time": 40}
         )
-        late = {"run.realizations": count, "run.max_time": 5000, "record.times": [5000]}
+        late = {"run.realizations": count, "run.max_time": end, "record.times": [end]}
         limits.append(lab.run("gerstner_graph", changes | late).observed("longest_interval"))
         for realization in range(count):
             curve, least = _longest_in_window(results.spikes(realization), times)
@@ -47,7 +47,7 @@ def theorem(lab: Lab) -> Iterator[Claim]:
         0,
         max(np.diff(curves).max(), 0),
     )
-    yield exact("It tends to 1 - A (at t = 5000)", 1 - TOTAL, limits)
+    yield exact(f"It tends to 1 - A (at t = {end:,})", 1 - TOTAL, limits)
     yield exact("No interval is shorter", 1 - TOTAL, min(shortest))
 
 

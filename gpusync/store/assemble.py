@@ -51,6 +51,13 @@ class _Careful:
         self.error: OSError | None = None
         self.read, self.seek, self.tell, self.flush = file.read, file.seek, file.tell, file.flush
 
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        if self.error:  # the cause of whatever else went wrong
+            raise self.error
+
     def _attempt(self, action: Callable[[], object]) -> None:
         try:
             action()
@@ -70,15 +77,13 @@ def _lay_out(file: BinaryIO, shape: Shape, backend: str, row_counts: dict[str, i
     names = [*OUTCOME_COLUMNS, *(["final_state"] if shape.config.record.final_state else [])]
     names += [f"{stream}/{name}" for stream, columns in shape.ragged.items() for name in ("offset", *columns)]
     datasets, careful = {}, _Careful(file)
-    with h5py.File(careful, "w") as hdf5:
+    with careful, h5py.File(careful, "w") as hdf5:
         create_skeleton(hdf5, shape, backend, row_counts)
         for name in names:
             dataset = hdf5[name]
             row_shape = dataset.shape[-1:] if name.endswith("state") else ()
             length = dataset.shape[0] if "/" in name else shape.total
             datasets[name] = RawArray(file, dataset.id.get_offset() or 0, dataset.dtype, length, row_shape)
-    if careful.error:
-        raise careful.error
     return datasets
 
 

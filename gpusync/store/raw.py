@@ -1,6 +1,7 @@
 """Scattered rows of an array that lies in a file, read and written in bounded memory."""
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -34,7 +35,11 @@ class RawArray:
 
     def write(self, start: int, rows: Array) -> None:
         self.file.seek(self.offset + start * self.row_bytes)
-        write_all(self.file, np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8))
+        data = np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8)
+        write_all(self.file, data)
+        if len(data) >= _WINDOW // 8 and hasattr(os, "posix_fadvise"):
+            # Sends it on its way to the disk now, so that the final sync has less to wait for.
+            os.posix_fadvise(self.file.fileno(), self.file.tell() - len(data), len(data), os.POSIX_FADV_DONTNEED)
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         step = max(1, _WINDOW // self.row_bytes)

@@ -22,8 +22,9 @@ def bins_of(part: Part) -> int:
 
 def history_depth(part: Part) -> int:
     """A deeper history often saves a second pass to date the convergence, which is worth it while it is small."""
-    needed = part.longest_cycle + 1 if part.stop == "locked" else 2
-    return max(needed, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2) if part.stop == "locked" else needed
+    if part.stop != "locked":
+        return 2
+    return max(part.longest_cycle + 1, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2)
 
 
 def late_capacity(part: Part) -> int:

@@ -55,6 +55,6 @@ def struct(name: str, channels: int = 1) -> np.dtype:
 @cache
 def constant(name: str) -> int:
     """An integer constant of launch.cuh."""
-    match = re.search(rf"constexpr int {name} = (\d+);", _headers()["launch.cuh"])
+    match = re.search(rf"constexpr int {name} =\s+(\d+);", _headers()["launch.cuh"])
     assert match
     return int(match[1])

@@ -1,0 +1,1 @@
+"""gpusync against its yardsticks. `python -m benchmarks --help` says how to run it."""

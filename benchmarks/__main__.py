@@ -1,0 +1,38 @@
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchmarks import against_peers, speed
+from benchmarks.harness import HERE, Bench
+from gpusync.backends.compiler import processor
+from gpusync.machine import usable_cores
+
+SECTIONS = {
+    each.__name__: each
+    for each in (speed.yardsticks, against_peers.peers, speed.threads, speed.recording, speed.growth, speed.commands)
+}
+
+
+def main(
+    sections: Annotated[
+        list[str] | None, typer.Argument(help=f"Any of {', '.join(SECTIONS)}. The default is all.")
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1)] = 5,
+    plot: Annotated[Path, typer.Option(help="Where the plot of cost against N goes.")] = HERE.parent
+    / "runs"
+    / "cost_against_n.png",
+) -> None:
+    """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
+    if unknown := set(sections or ()) - set(SECTIONS):
+        raise typer.BadParameter(f"there is no section {unknown.pop()}")
+    print(f"{processor().get('model name')}, {usable_cores()} cores, {repeats} repeats\n")
+    print("| Measure | Result | Target |\n| --- | --- | --- |")
+    with tempfile.TemporaryDirectory(dir=HERE.parent / "runs") as folder:
+        for section in sections or SECTIONS:
+            for row in SECTIONS[section](Bench(Path(folder), repeats, plot)):
+                print(f"| {row.what} | {row.measured} | {row.target} |", flush=True)
+
+
+typer.run(main)

@@ -1,0 +1,99 @@
+"""W1 against Brian2 and NEST: speed, and the error of the spike times."""
+
+import heapq
+import math
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+
+import numpy as np
+
+import gpusync
+from benchmarks.harness import HERE, Bench, Row, millions, ratio
+from benchmarks.peers.w1 import torus_edges
+from gpusync import workloads
+
+ENVIRONMENT = HERE.parent / ".peers"
+PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4, "100 x"), "NEST at its largest step": ("nest", 0.05, "20 x")}
+_FIRINGS = 70  # of each unit, over which errors are taken
+
+
+def _python() -> str:
+    """The peers are no dependency of ours, and need an older NumPy."""
+    if not (ENVIRONMENT / "installed").exists():
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+        subprocess.run(
+            [ENVIRONMENT / "bin" / "pip", "install", "-q", "-r", HERE / "peers" / "requirements.txt"], check=True
+        )
+        (ENVIRONMENT / "installed").touch()
+    return str(ENVIRONMENT / "bin" / "python")
+
+
+def exact_spikes(start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """W1 in 50 digits. With u = e^t, a unit has x = 2 - key / u, and fires when u reaches its key."""
+    neighbours = torus_edges(len(start))[1].reshape(4, -1).T.tolist()
+    with localcontext(prec=50):
+        weight, lag, end, tie = Decimal("0.05"), Decimal("0.05").exp(), Decimal(50).exp(), 1 + Decimal("1e-35")
+        keys = [2 - Decimal(repr(x)) for x in start.ravel().tolist()]
+        agenda = sorted((key, unit) for unit, key in enumerate(keys))
+        in_flight: deque[tuple[Decimal, int]] = deque()
+        spikes = []
+        while (u := min(agenda[0][0], in_flight[0][0] if in_flight else agenda[0][0])) <= end:
+            limit, pulse = u * tie, u * weight
+            while in_flight and in_flight[0][0] <= limit:
+                for target in neighbours[in_flight.popleft()[1]]:
+                    keys[target] -= pulse
+                    heapq.heappush(agenda, (keys[target], target))
+            while agenda[0][0] <= limit:
+                key, unit = heapq.heappop(agenda)
+                if key == keys[unit]:
+                    keys[unit] = 2 * u
+                    heapq.heappush(agenda, (keys[unit], unit))
+                    in_flight.append((u * lag, unit))
+                    spikes.append((math.log(u), unit))
+    return np.array([time for time, _ in spikes]), np.array([unit for _, unit in spikes])
+
+
+def _by_unit(times: np.ndarray, units: np.ndarray) -> np.ndarray:
+    order = np.lexsort((times, units))
+    return np.array([each[:_FIRINGS] for each in np.split(times[order], np.flatnonzero(np.diff(units[order])) + 1)])
+
+
+def peers(bench: Bench) -> Iterator[Row]:
+    start = np.random.default_rng(0).integers(0, 10**9, (64, 64)) / 10**9
+    np.save(bench.folder / "start.npy", start)
+
+    def peer_rate(name: str, step: float) -> float:
+        call = [
+            _python(),
+            HERE / "peers" / "w1.py",
+            name,
+            str(step),
+            bench.folder / "start.npy",
+            bench.folder / f"{name}.npz",
+        ]
+        seconds = float(subprocess.run(call, check=True, capture_output=True, cwd=bench.folder).stdout.split()[-1])
+        return len(np.load(bench.folder / f"{name}.npz")["time"]) / seconds
+
+    measures = [lambda peer=peer: peer_rate(*peer[:2]) for peer in PEERS.values()]
+    ours, *theirs = bench.in_turn(bench.rate(workloads.delayed_lattice(realizations=30)), *measures)
+    for (label, (_, _, target)), rates in zip(PEERS.items(), theirs, strict=True):
+        yield Row(
+            f"W1 against {label}", f"{ratio(ours, rates)}; {millions(ours)} against {millions(rates)} firings/s", target
+        )
+
+    exact = _by_unit(*exact_spikes(start))
+    found = {
+        "gpusync": gpusync.run(
+            workloads.delayed_lattice() | {"initial": {"values": start}, "record": {"spikes": True}}
+        ).spikes()
+    }
+    found |= {label: np.load(bench.folder / f"{name}.npz") for label, (name, _, _) in PEERS.items()}
+    for label, spikes in found.items():
+        errors = np.abs(_by_unit(spikes["time"], spikes["unit"]) - exact)[:, -1]
+        yield Row(
+            f"Error of each unit's {_FIRINGS}th spike on W1: {label}",
+            f"median {np.median(errors):.1e}, largest {errors.max():.1e}",
+        )

@@ -1,0 +1,95 @@
+"""Timing, in turns, so that both sides of a ratio meet the same state of the machine."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gpusync
+
+HERE = Path(__file__).parent
+
+
+@dataclass
+class Row:
+    what: str
+    measured: str
+    target: str = ""
+
+
+@dataclass
+class Bench:
+    folder: Path
+    repeats: int
+    plot: Path
+
+    def in_turn(self, *measures: Callable[[], float]) -> list[tuple[float, ...]]:
+        """The values of each measure, over the repeats."""
+        return list(zip(*([measure() for measure in measures] for _ in range(self.repeats)), strict=True))
+
+    def ours(self, config: dict[str, Any], threads: int = 1) -> Callable[[], tuple[float, gpusync.Results]]:
+        """Times `gpusync.run`, from the config to the finished file. The kernel is compiled beforehand."""
+        gpusync.run(gpusync.load_config(config, {"run.realizations": 1, "run.max_time": 1e-9}), backend="cpu")
+
+        def timed() -> tuple[float, gpusync.Results]:
+            (self.folder / "out.h5").unlink(missing_ok=True)
+            started = time.perf_counter()
+            results = gpusync.run(config, self.folder / "out.h5", backend="cpu", threads=threads)
+            return time.perf_counter() - started, results
+
+        return timed
+
+    def rate(self, config: dict[str, Any], of: str = "firings", threads: int = 1) -> Callable[[], float]:
+        timed = self.ours(config, threads)
+
+        def per_second() -> float:
+            seconds, results = timed()
+            return (results.n_firings.sum() if of == "firings" else results.status.size) / seconds
+
+        return per_second
+
+    def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:
+        """Its own figure, which is for the simulation alone."""
+        program = self.folder / name
+        if not program.exists():
+            subprocess.run(
+                ["g++", "-O3", "-march=native", HERE / "yardsticks" / f"{name}.cpp", "-o", program], check=True
+            )
+
+        def per_second() -> float:
+            report = json.loads(subprocess.run([program, *map(str, arguments)], check=True, capture_output=True).stdout)
+            return report.get("firings_per_second") or report["realizations_per_second"]
+
+        return per_second
+
+    def command(self, *arguments: object, **environment: str) -> tuple[float, int]:
+        """The seconds and the peak memory of the command line, in a process of its own."""
+        # Through a small parent, since a child's peak would start from this process's size.
+        wrapper = "import resource, subprocess, sys, time; t = time.perf_counter(); "
+        wrapper += "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        wrapper += "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        call = [sys.executable, "-c", wrapper, sys.executable, "-m", "gpusync", *map(str, arguments)]
+        seconds, kilobytes = subprocess.run(
+            call, check=True, capture_output=True, env=os.environ | environment
+        ).stdout.split()
+        return float(seconds), int(kilobytes) * 1024
+
+    def run_command(self, config: dict[str, Any], *options: object, **environment: str) -> tuple[float, int]:
+        (self.folder / "config.json").write_text(json.dumps(config))
+        output = ("-o", self.folder / "command.h5", "--overwrite")
+        return self.command("run", self.folder / "config.json", *output, "--backend", "cpu", *options, **environment)
+
+
+def ratio(first: tuple[float, ...], second: tuple[float, ...]) -> str:
+    ratios = [a / b for a, b in zip(first, second, strict=True)]
+    return f"{statistics.median(ratios):.3g} x ({min(ratios):.3g} to {max(ratios):.3g})"
+
+
+def millions(rates: tuple[float, ...]) -> str:
+    return f"{statistics.median(rates) / 1e6:.3g} M"
