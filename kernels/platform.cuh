@@ -9,7 +9,7 @@ using u8 = unsigned char;
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
 #define INNER_LOOP __device__ __forceinline__
-#define OUT_OF_LINE __device__ __forceinline__
+#define OUT_OF_LINE static __device__ __noinline__
 INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
 INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
