@@ -39,6 +39,7 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q gpusync
 	touch $@
 
 # A CuPy that is there already, perhaps for CUDA 12, must not be joined by another.

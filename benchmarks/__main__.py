@@ -1,9 +1,11 @@
+import compileall
 import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import gpusync
 from benchmarks import against_peers, speed
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
@@ -27,6 +29,7 @@ def main(
     """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
     if unknown := set(sections or ()) - set(SECTIONS):
         raise typer.BadParameter(f"there is no section {unknown.pop()}")
+    compileall.compile_dir(Path(gpusync.__file__).parent, quiet=1)  # as an installation has it
     print(f"{processor().get('model name')}, {usable_cores()} cores, {repeats} repeats\n")
     print("| Measure | Result | Target |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory(dir=HERE.parent / "runs") as folder:

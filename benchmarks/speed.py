@@ -34,15 +34,13 @@ def yardsticks(bench: Bench) -> Iterator[Row]:
 
 
 def threads(bench: Bench) -> Iterator[Row]:
-    """A ring's times to synchrony have a long tail."""
-    ring = workloads.all_to_all(realizations=4000) | {
-        "network": {"kind": "lattice", "shape": [40], "boundary": "periodic"}
-    }
-    ring |= {"coupling": {"weight": 0.05, "absorb": True}}
-    ring["run"] |= {"max_time": 1e6}
-    times = bench.ours(ring, 2)()[1].convergence_time
-    tail = f"rings, whose longest time is {times.max() / np.median(times):.0f} x the median"
-    for name, config in (("W3", workloads.avalanches(max_time=250, realizations=12)), (tail, ring)):
+    """Pairs with very unequal pulses have times to synchrony with a long tail."""
+    uneven = workloads.all_to_all(2, 40_000) | {"coupling": {"weight": 0.01, "absorb": True}}
+    uneven |= {"disorder": {"strength": {"distribution": "lognormal", "mean": 1, "std": 4}}}
+    uneven["run"] |= {"max_time": 1e7}
+    times = bench.ours(uneven, 2)()[1].convergence_time
+    tail = f"pairs whose longest time is {times.max() / np.median(times):.0f} x the median"
+    for name, config in (("W3", workloads.avalanches(max_time=250, realizations=12)), (tail, uneven)):
         yield Row(
             f"Two threads against one: {name}",
             ratio(*bench.in_turn(bench.rate(config, threads=2), bench.rate(config))),

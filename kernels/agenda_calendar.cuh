@@ -1,7 +1,7 @@
 // For a single lane. One pass over the keys lists the few units that are due before a horizon, each under its
 // "day", and a day's list is sorted when it comes. Most pulses leave their target beyond the horizon and cost
 // nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
-// moved since is skipped. The horizon adapts, so that a pass serves about N / 32 entries.
+// moved since is skipped. The horizon adapts, so that a pass serves a few percent of the units.
 #pragma once
 #include "context.cuh"
 #include "sort.cuh"
@@ -35,7 +35,16 @@ INLINE Calendar calendar(const Context& c) {
 // Bit k tells whether key k of 64 is below the horizon. Doubles, never negative here, compare as their bits.
 INLINE u64 below(Array<Key> keys, Key horizon) {
   u64 mask = 0;
-#if defined(__AVX2__) && !defined(__CUDACC__)
+#if defined(__AVX512F__) && !defined(__CUDACC__)
+  typedef i64 Eight __attribute__((vector_size(64)));
+  constexpr int LESS = 1;
+#pragma GCC unroll 8
+  for (int k = 0; k < 64; k += 8) {
+    Eight eight;
+    __builtin_memcpy(&eight, &keys[k], sizeof eight);
+    mask |= u64(__builtin_ia32_cmpq512_mask(eight, Eight{} + bits_of(horizon), LESS, 0xff)) << k;
+  }
+#elif defined(__AVX2__) && !defined(__CUDACC__)
   typedef i64 Four __attribute__((vector_size(32)));
   typedef double Signs __attribute__((vector_size(32)));
 #pragma GCC unroll 16
@@ -62,21 +71,27 @@ INLINE void add_note(AgendaState& state, Array<int> days, Array<int> notes, int 
   days[day] = state.noted++;
 }
 
-INLINE void note_all_near(AgendaState& state, const Calendar& in) {
-  const auto note = [&](int unit) {
-    add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
-  };
+template <class Note>
+INLINE void for_each_near(const Calendar& in, Key horizon, Note note) {
   int unit = 0;
   for (; unit + 64 <= in.size; unit += 64)
-    for (u64 mask = below(in.keys.from(unit), state.horizon); mask; mask &= mask - 1)
-      note(unit + lowest_bit(mask));
+    for (u64 mask = below(in.keys.from(unit), horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
   for (; unit < in.size; ++unit)
-    if (in.keys[unit] < state.horizon) note(unit);
+    if (in.keys[unit] < horizon) note(unit);
+}
+
+// A calendar of one day needs no lists: its units go straight to where that day's would be gathered.
+INLINE void note_all_near(AgendaState& state, const Calendar& in) {
+  if (in.day_count == 1)
+    return for_each_near(in, state.horizon, [&](int unit) { in.scratch[state.noted++] = unit; });
+  for_each_near(in, state.horizon, [&](int unit) {
+    add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
+  });
 }
 
 // Lists the units that are due within the width of `start`, or failing that, of the earliest key.
 INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrowest) {
-  const int target = in.size / 32 + 16, served = state.noted + state.inserted;
+  const int target = in.size / (in.day_count == 1 ? 48 : 32) + 16, served = state.noted + state.inserted;
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
   state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
@@ -92,9 +107,10 @@ INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrow
   }
 }
 
-// Sorts the units of the next day that has any.
-INLINE void open_day(AgendaState& state, const Calendar& in) {
+// Gathers the units of the next day that has any, less those that have moved on, and returns their number.
+INLINE int gather_day(AgendaState& state, const Calendar& in) {
   const Array<int> units = in.scratch;
+  if (in.day_count == 1) return state.day = 0, state.noted;
   int count = 0;
   while (state.day + 1 < in.day_count && !count)
     for (int note = in.days[++state.day]; note != NO_ENTRY; note = in.notes[2 * i64(note) + 1])
@@ -104,8 +120,16 @@ INLINE void open_day(AgendaState& state, const Calendar& in) {
     const Key key = in.keys[units[kept] = units[k]];
     kept += key < state.horizon && day_of(state, in.day_count, key) <= state.day;
   }
+  return kept;
+}
+
+INLINE void open_day(AgendaState& state, const Calendar& in) {
+  const Array<int> units = in.scratch;
+  const int kept = gather_day(state, in);
   sort_by_key(
-      kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets, in.bucket_count);
+      kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets,
+      smaller(in.bucket_count, kept + kept / 2));
+  state.first = -NEVER;
   state.next = state.late = 0, state.count = kept;
   // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
   const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
@@ -129,7 +153,7 @@ INLINE void turn(Context& c, Key through) {
 }
 
 INLINE void forget(Context& c) {
-  c.agenda.horizon = c.agenda.midnight = -NEVER;
+  c.agenda.horizon = c.agenda.midnight = c.agenda.first = -NEVER;
   c.agenda.day = int(c.launch.day_count);
   c.agenda.next = c.agenda.count = c.agenda.late = 0;
 }
@@ -160,6 +184,7 @@ INLINE void moved(Context& c, int unit, Key key) {
   } else if (day <= state.day && state.late < c.launch.late_capacity) {
     push_late(calendar(c).late, state.late++, key, unit);
     ++state.inserted;
+    state.first = smaller(state.first, key);
   } else {
     state.inserted = c.size();  // which narrows the horizon
     forget(c);
@@ -193,6 +218,8 @@ INLINE Key first_entry(Context& c) {
 }
 
 INLINE Key earliest(Context& c, Key arrival) {
+  // No key of today is below `first`, so an arrival before that needs no search.
+  if (MAIL != MAIL_NONE && arrival < smaller(c.agenda.first, c.agenda.midnight)) return c.agenda.first;
   for (;; turn(c, NEVER)) {
     const Key first = c.agenda.first = first_entry(c);
     if (!RARELY(first == NEVER) || arrival < c.agenda.midnight) return first;

@@ -39,6 +39,7 @@ struct Point {
   double lock_window;   // likewise
   double weight[CHANNELS];
   double delay[CHANNELS];
+  double delay_ticks[CHANNELS];  // how far the keyed engine's clock moves in that time, at a gain of 1
 };
 
 struct Distribution {
@@ -110,6 +111,7 @@ struct Letter {
   double time;
   double strength;
   i64 unit;
+  i64 key;  // the keyed engine's clock at that time, where it would take an exponential to find
 };
 
 struct Launch {

@@ -7,11 +7,14 @@ namespace mail {
 
 INLINE void note_next_arrival(Context& c) {
   if (!QUEUES) return;
-  double first = FAR;
-  for (int index = 0; index < QUEUES; ++index) first = smaller(first, queue(c, index).next_time());
-  if (first == c.now.arrival) return;
-  c.now.arrival = first;
-  c.now.arrival_key = units::key_at(c, first);
+  Letter first = {FAR, 0, 0, 0x7fffffffffffffff};
+  for (int index = 0; index < QUEUES; ++index) {
+    const Queue letters = queue(c, index);
+    if (letters.next_time() < first.time) first = letters[letters.head];
+  }
+  if (first.time == c.now.arrival) return;
+  c.now.arrival = first.time;
+  c.now.arrival_key = ring::CARRIES_KEY ? first.key : units::key_at(c, first.time);
 }
 
 INLINE void start(Context& c) {
@@ -24,7 +27,11 @@ INLINE void rebase(Context& c, double shift) {
   if (!QUEUES) return;
   for (int index = 0; index < QUEUES; ++index) {
     const Queue letters = queue(c, index);
-    for (i64 k : share(c.team, letters.tail - letters.head)) letters[letters.head + k].time -= shift;
+    for (i64 k : share(c.team, letters.tail - letters.head)) {
+      Letter& letter = letters[letters.head + k];
+      letter.time -= shift;
+      if (ring::CARRIES_KEY) letter.key = units::key_at(c, letter.time);
+    }
   }
   c.now.arrival -= shift;
   c.now.arrival_key = units::key_at(c, c.now.arrival);
@@ -45,10 +52,12 @@ INLINE void emit(Context& c, int count, SenderAt sender_at, List& reached) {
   if (MAIL == MAIL_HEAP) return heap::post(c, count, sender_at, reached);
   for (int channel = 0; channel < CHANNELS; ++channel) {
     const double delay = c.point->delay[channel];
-    if (MAIL == MAIL_NONE || (PULSE == PULSE_INSTANT && delay == 0)) {
+    if (MAIL == MAIL_NONE || (UNDELAYED_TOO && delay == 0)) {
       network::send(c, count, sender_at, channel, ABSORB, reached);
     } else if (c.point->weight[channel] != 0) {
-      ring::post(c, queue(c, channel), count, sender_at, delay, 1);
+      const double ticks = ring::CARRIES_KEY ? smaller(c.now.gain * c.point->delay_ticks[channel], 8e18) : 0;
+      ring::post(c, queue(c, channel), count, sender_at, delay, 1,
+                 ring::CARRIES_KEY ? c.now.clock + i64(ticks) : 0);
       if (PULSE == PULSE_SQUARE)
         ring::post(c, queue(c, CHANNELS + channel), count, sender_at, delay + c.point->width, -1);
     }

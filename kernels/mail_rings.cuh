@@ -26,12 +26,20 @@ INLINE Queue queue(const Context& c, int index) {
 
 namespace ring {
 
+constexpr bool CARRIES_KEY = ENGINE == ENGINE_KEYED && RISE == RISE_LEAKY && MAIL == MAIL_RINGS;
+constexpr bool CARRIES_STRENGTH = HAS_STRENGTHS || PULSE == PULSE_SQUARE;
+
 template <class SenderAt>
-INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double delay, double sign) {
+INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double delay, double sign,
+                 i64 key = 0) {
   const i64 tail = ring.tail;
+  const double arrival = c.now.time + delay;
   for (int k : share(c.team, count)) {
     const network::Sender sender = sender_at(k);
-    ring[tail + k] = {c.now.time + delay, sign * sender.strength, sender.unit};
+    Letter& letter = ring[tail + k];
+    letter.time = arrival, letter.unit = sender.unit;
+    if (CARRIES_KEY) letter.key = key;
+    if (CARRIES_STRENGTH) letter.strength = sign * sender.strength;
   }
   once(c.team, [&]() { ring.tail = tail + count; });
 }
@@ -45,8 +53,7 @@ INLINE void take_due(Context& c, Queue ring, double limit, Deliver deliver) {
   for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].time <= limit; k += c.team.size()) ++count;
   count = team_sum(c.team, count);
   deliver(int(count), [&](int k) {
-    return network::Sender{int(ring[head + k].unit),
-                           HAS_STRENGTHS || PULSE == PULSE_SQUARE ? ring[head + k].strength : 1};
+    return network::Sender{int(ring[head + k].unit), CARRIES_STRENGTH ? ring[head + k].strength : 1};
   });
   once(c.team, [&]() { ring.head = head + count; });
   c.budget -= count;

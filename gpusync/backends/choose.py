@@ -34,6 +34,9 @@ class Options:
 
 def open_backend(name: str, options: Options) -> Backend:
     if name == "cuda":
+        from gpusync.backends.cuda.driver import open_cupy
+
+        open_cupy()  # fails on most machines, before the rest is imported
         from gpusync.backends.cuda.backend import CudaBackend
 
         return CudaBackend(options.mapping)

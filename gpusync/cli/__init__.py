@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 
@@ -36,6 +37,8 @@ def gpusync(
 def main() -> None:
     # Nothing here multiplies large matrices, and OpenBLAS's threads would cost start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     try:
         app(prog_name="gpusync")
     except GpusyncError as error:

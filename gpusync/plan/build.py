@@ -81,7 +81,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         for name, draws in config.disorder
         if draws
     }
-    for code in np.unique(codes):
+    for code in np.flatnonzero(np.bincount(codes)):
         chosen = np.flatnonzero(codes == code)
         engine, straight, wide, _, cycles = kinds[:, chosen[0]]
         yield Part(

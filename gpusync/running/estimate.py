@@ -55,7 +55,7 @@ def _letters_bytes(part: Part) -> float:
     """The pulses in flight, at one firing for each unit and free period."""
     numbers, links = part.numbers, part.links
     in_flight = np.minimum(numbers["delay"].max(axis=1), numbers["max_time"]) / numbers["time_scale"]
-    return 24 * float(in_flight.max()) * links.size * bool(_free_firings(part))
+    return 32 * float(in_flight.max()) * links.size * bool(_free_firings(part))
 
 
 def memory_bytes(plan: Plan, host_memory: Callable[[Part], int]) -> float:

@@ -2,7 +2,6 @@
 
 import ctypes
 import importlib
-import importlib.metadata
 import sys
 from typing import Any
 
@@ -28,11 +27,13 @@ def driver_version() -> tuple[int, int] | None:
 
 
 def installed_cupy() -> list[str]:
+    from importlib import metadata
+
     found = []
     for name in ("cupy", "cupy-cuda11x", "cupy-cuda12x", "cupy-cuda13x"):
         try:
-            found.append(f"{name} {importlib.metadata.version(name)}")
-        except importlib.metadata.PackageNotFoundError:
+            found.append(f"{name} {metadata.version(name)}")
+        except metadata.PackageNotFoundError:
             continue
     return found
 

@@ -53,7 +53,9 @@ def _keyed_clock(part: Part) -> dict[str, Array]:
     clock_rate = (part.numbers["drive"] - leak) * constant("TICKS")
     with np.errstate(all="ignore"):  # where these are not numbers, they are not used
         slopes = {"gain_per_tick": leak / ONE / clock_rate, "ticks_per_gain": clock_rate * ONE / leak}
-        return slopes | {"clock_rate": clock_rate, "leak_time": ONE / leak}
+        delay = part.numbers["delay"]
+        delay_ticks = np.minimum(grains(delay) * clock_rate[:, None] * exprel(leak[:, None] * delay), FAR)
+        return slopes | {"delay_ticks": delay_ticks, "clock_rate": clock_rate, "leak_time": ONE / leak}
 
 
 def point_table(part: Part) -> Array:

@@ -39,24 +39,36 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 14) + 8 * slots)
 
 
-def _column(words: Array, dtype: type) -> Array:
-    return words.view(np.float64).copy() if dtype is np.float64 else words.astype(dtype)
+def _columns(words: Array, starts: Array, lengths: Array, kinds: dict[str, type]) -> dict[str, Array]:
+    """Long pieces, as of spikes, are split into their columns in one copy."""
+    if lengths.mean() > 1000:
+        blocks = [
+            words[start : start + length] for start, length in zip(starts.tolist(), lengths.tolist(), strict=True)
+        ]
+    else:
+        blocks = [take_ranges(words, starts, lengths)]
+    columns = {}
+    for k, (name, kind) in enumerate(kinds.items()):
+        pieces = [block.view(np.float64 if kind is np.float64 else np.int64)[k :: len(kinds)] for block in blocks]
+        columns[name] = np.concatenate(pieces, dtype=kind)
+    return columns
 
 
 def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:
     """The tables own their memory, since the pool is written again."""
     tables = {}
-    for number in np.unique(segments["stream"][segments["rows"] > 0]):
+    for number in np.flatnonzero(np.bincount(segments["stream"][segments["rows"] > 0])):
         stream = STREAMS[number]
         pieces = segments[(segments["stream"] == number) & (segments["rows"] > 0)]
         width = {"final_state": part.size, "observed": part.size + 2}.get(stream) or len(_COLUMNS[stream])
-        rows = take_ranges(words, pieces["word"], pieces["rows"] * width).reshape(-1, width)
+        starts, lengths = pieces["word"], pieces["rows"] * width
         if stream in _COLUMNS:
-            columns = {name: _column(rows[:, k], dtype) for k, (name, dtype) in enumerate(_COLUMNS[stream].items())}
-        elif stream == "final_state":
-            columns = {"final_state": _column(rows, np.float64)}
+            columns = _columns(words, starts, lengths, _COLUMNS[stream])
         else:
-            time, longest, state = (_column(rows[:, k], np.float64) for k in (0, 1, slice(2, None)))
-            columns = observe(part, np.repeat(pieces["job"], pieces["rows"]), time, longest, state)
+            rows = np.array(take_ranges(words, starts, lengths)).view(np.float64).reshape(-1, width)
+            jobs = np.repeat(pieces["job"], pieces["rows"])
+            columns = (
+                {stream: rows} if stream == "final_state" else observe(part, jobs, rows[:, 0], rows[:, 1], rows[:, 2:])
+            )
         tables[stream] = Table(pieces["job"].copy(), pieces["first_row"].copy(), pieces["rows"].copy(), columns)
     return tables

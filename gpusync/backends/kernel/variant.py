@@ -24,6 +24,7 @@ class Variant:
     pulse: str
     mail: str
     channels: int
+    undelayed_too: bool  # some instantaneous pulses have no delay
     wide_rows: bool
     weighted: bool
     proportional: bool
@@ -87,6 +88,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         pulse=part.pulse,
         mail=_mail(part),
         channels=links.channels,
+        undelayed_too=part.pulse == "instant" and not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None,
         proportional=part.proportional,
