@@ -82,6 +82,8 @@ def test_edge_lists(saved, text):
         ("a,b\nB,a\n", "another case"),
         ("0 1 {'weight': __import__('os')}\n", "a dict of attributes"),
         ("# nothing\n", "holds no rows"),
+        ("source,target\n", "holds no edges"),
+        ("0,1\n#REF!,2\n2,0\n", "line 2: the node '#REF!'"),
         ("PK\x03\x04", "a spreadsheet"),
     ],
 )
@@ -106,6 +108,7 @@ def test_nodes_counted_from_one_never_add_a_unit(saved):
         "0,5\n0,25\n0\n0,75\n",
         "Start values\nx\n0,5\n0,25\n\n0\n0,75\n",
         "0.5, 0.25, 0, 0.75",
+        "x,Remarks\n0.5,checked\n0.25,\n0,twice\n0.75,ok\n",
         "0,5;0,25\n0;0,75\n",
         "0,5 0,25\n0 0,75\n",
         "unit,x\n1,0.25\n0,0.5\n2,0\n3,0.75\n",
@@ -145,6 +148,14 @@ def test_curves(saved, text):
 def test_toml_mistakes_get_their_line_and_a_hint(saved, line, hint):
     with pytest.raises(gpusync.InputError, match=f"line 2.*{hint}"):
         gpusync.load_config(saved(f"[run]\n{line}\n", name="config.toml"))
+
+
+@pytest.mark.parametrize("first_row", ["#DIV/0!,0.3", ",0.3", "about 0,0.3", "nan,0.3"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(saved, first_row):
+    with pytest.raises(gpusync.InputError, match="line 2: .* is not a finite number"):
+        model(
+            lattice(), {"coupling.response": "table", "coupling.response_curve": saved(f"x,r\n{first_row}\n0,1\n1,1\n")}
+        )
 
 
 def test_a_pickle_is_not_loaded(tmp_path):

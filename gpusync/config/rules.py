@@ -137,7 +137,9 @@ def _initial(config: "Config") -> Iterator[str]:
         one = {(network.units,), network.shape or (network.units,)}
         rows = run.first_realization + run.realizations
         if values.shape not in one and not (values.shape[1:] in one and (len(values) == 1 or len(values) >= rows)):
-            yield f"initial.values: has the shape {values.shape}; give {network.units} values, or {rows} rows of them"
+            yield f"initial.values: has the shape {values.shape}; give {network.units} values" + (
+                f", or {rows} rows of them" * (rows > 1)
+            )
             return
         if initial.white is None and (initial.low, initial.high) != (0, 1):
             yield "initial.values: replaces the draws, so initial.low and initial.high have no meaning with it"

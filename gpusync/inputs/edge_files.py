@@ -6,7 +6,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpusync.inputs.table import NumberReader, Row, content_lines, drop_index_column, is_number, split_rows
+from gpusync.inputs.table import (
+    REMARK_COLUMNS,
+    NumberReader,
+    Row,
+    content_lines,
+    drop_index_column,
+    is_number,
+    split_rows,
+)
 
 COLUMNS = ("source", "target", "weight", "delay")
 _NAMES = (
@@ -15,7 +23,7 @@ _NAMES = (
     ("weight", "weights", "w", "strength", "coupling"),
     ("delay", "delays", "d", "tau", "lag"),
 )
-_IGNORED = ("id", "label", "comment", "note", "notes")
+_IGNORED = ("id", *REMARK_COLUMNS)
 _ATTRIBUTES = re.compile(r"(\S+)[\s,;]+(\S+?)[\s,;]+(\{.*\})")
 
 
@@ -107,6 +115,8 @@ def read_edge_file(path: Path) -> list[list[Any]]:
     rows = _networkx_rows(path, lines) if is_networkx else _body(path, split_rows(path, lines))
     if rows and all(len(row.cells) == 4 and row.cells[2] in ("0", "-0") and row.cells[3].isdigit() for row in rows):
         raise ValueError(f"{path}: every weight is 0; decimal commas need another delimiter, such as a semicolon")
+    if not rows:
+        raise ValueError(f"{path} holds no edges")
     number = NumberReader(path)
     edges: list[list[Any]] = []
     for row in rows:

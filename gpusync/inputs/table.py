@@ -12,8 +12,10 @@ from gpusync.arrays import Array
 from gpusync.inputs.text import plain, read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|null|none", re.IGNORECASE)
-_COMMENT = re.compile(r'^\s*"?(#(?!N/A)|%|//).*|\s#(\s.*|$)')
+_SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|n/?a|null|none|{_SPREADSHEET_ERROR}", re.IGNORECASE)
+_COMMENT = re.compile(rf'^\s*"?((?!{_SPREADSHEET_ERROR})#|%|//|```).*|\s#(\s.*|$)')
+REMARK_COLUMNS = ("comment", "comments", "description", "label", "note", "notes", "remark", "remarks")
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,] +[+-]?\d+,\d+([eE][+-]?\d+)?( |$)|^[+-]?\d+,\d+([eE][+-]?\d+)? +[^\s,]")
 
 
@@ -107,6 +109,21 @@ class NumberReader:
         return value
 
 
+def _numbers_columns(cells: list[str]) -> bool:
+    """The header that pandas writes for columns without names."""
+    return cells == [str(k) for k in range(len(cells))]
+
+
+def _is_damaged_data(row: Row) -> bool:
+    """Whether what stands in a header's place is a row of numbers with a bad first cell."""
+    first, *rest = row.cells
+    if _numbers_columns(row.cells):
+        return False
+    if not rest:
+        return re.search(r"\d[.,]\d", first) is not None and len(first.split()) < 3
+    return all(map(is_number, rest)) and (bool(first) or not _numbers_columns(rest))
+
+
 def read_numbers(path: Path, one_column: bool = False) -> tuple[list[str], Array]:
     """The header's names, in lower case, and the rectangle of numbers below it."""
     rows = split_rows(path, content_lines(path), one_column)
@@ -114,15 +131,17 @@ def read_numbers(path: Path, one_column: bool = False) -> tuple[list[str], Array
     if first == len(rows):
         raise ValueError(f"{path} holds no rows of numbers")
     header, rows = rows[first - 1] if first else None, rows[first:]
-    width = len(rows[-1].cells)
-    if len(rows) > 1 and width > 2 and rows[0].cells == [str(k) for k in range(width)]:
-        header, rows = rows[0], rows[1:]  # the column numbers that pandas writes
-    elif header and len(header.cells) == width and header.cells[0] and any(map(is_number, header.cells[1:])):
-        if all(map(is_number, header.cells[1:])):
-            raise ValueError(f"{path}, line {header.line}: {header.cells[0]!r} is not a finite number")
-        header = None
-    if header and len(header.cells) == width:
+    if len(rows) > 1 and _numbers_columns(rows[0].cells) and len(rows[0].cells) > 2:
+        header, rows = rows[0], rows[1:]
+    width = max(len(row.cells) for row in rows)
+    if header and len(header.cells) == width and _is_damaged_data(header):
+        raise ValueError(f"{path}, line {header.line}: {header.cells[0]!r} is not a finite number")
+    if header and len(header.cells) >= width:
         header, rows = drop_index_column(header, rows)
+        remarks = {k for k, name in enumerate(header.cells) if name.lower() in REMARK_COLUMNS}
+        header, *rows = (
+            Row(row.line, [cell for k, cell in enumerate(row.cells) if k not in remarks]) for row in (header, *rows)
+        )
     number = NumberReader(path)
     values = [[number(cell, row.line) for cell in row.cells] for row in rows]
     for row in rows:

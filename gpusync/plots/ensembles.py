@@ -31,16 +31,13 @@ def survival(axes: Axes, series: Sequence[Series]) -> None:
     last = 0.0
     for each, colour in zip(series, style.colours(len(series)), strict=True):
         curve = survival_curve(each.results, each.point)
-        shown = np.unique(
-            np.concatenate(
-                [np.linspace(0, len(curve.time) - 1, _MOST_STEPS).astype(int), np.arange(len(curve.time))[-50:]]
-            )
-        )
+        steps = np.arange(min(len(curve.time), 1 + (curve.surviving > 0).sum()))  # until all have converged
+        shown = np.union1d(steps[:: len(steps) // _MOST_STEPS + 1], steps[-50:])
         axes.step(curve.time[shown], curve.surviving[shown], where="post", color=colour, label=each.label)
         axes.fill_between(
             curve.time[shown], curve.low[shown], curve.high[shown], step="post", color=colour, alpha=0.2, lw=0
         )
-        last = max(last, curve.time[np.argmax(curve.surviving == 0)] if curve.surviving[-1] == 0 else curve.time[-1])
+        last = max(last, curve.time[shown[-1]])
     axes.set(
         xlabel="time",
         ylabel="share not yet converged",
@@ -94,8 +91,15 @@ def _map(axes: Axes, results: Results) -> None:
     name, values, _, _ = _over_sweep(results)
     (first, rows), (second, columns) = results.sweep.items()
     down, across = np.argsort(rows), np.argsort(columns)
+    known = values[np.isfinite(values)]
+    wide = known.size and known.max() > 10 * known.min() > 0
     mesh = axes.pcolormesh(
-        rows[down], columns[across], values[np.ix_(down, across)].T, cmap=style.SEQUENTIAL, rasterized=True
+        rows[down],
+        columns[across],
+        values[np.ix_(down, across)].T,
+        cmap=style.SEQUENTIAL,
+        norm="log" if wide else "linear",
+        rasterized=True,
     )
     axes.figure.colorbar(mesh, ax=axes, label=name + (" (grey: not reached)" if np.isnan(values).any() else ""))
     axes.set(

@@ -34,6 +34,13 @@ def _series(sources: Sequence[Results], point: Point) -> list[ensembles.Series]:
     return series
 
 
+def _has_avalanches(results: Results) -> bool:
+    blocks = results._point_blocks(["n_firings", "n_events"])
+    return results.config.network.units > 2 and any(
+        (block["n_firings"] > block["n_events"]).any() for _, block in blocks
+    )
+
+
 def suitable_kinds(sources: Sequence[Results], point: Point) -> list[str]:
     config, alone = sources[0].config, len(sources) == 1
     one_point = alone and (point is not None or config.points == 1)
@@ -42,7 +49,7 @@ def suitable_kinds(sources: Sequence[Results], point: Point) -> list[str]:
         "survival": all(
             results.config.run.stop != "time" and results.config.run.realizations > 1 for results in sources
         ),
-        "sizes": any(results.config.network.units > 2 for results in sources),
+        "sizes": any(map(_has_avalanches, sources)),
         "sweep": point is None and config.points > 1 and same_sweep and len(config.sweep) <= 1 + alone,
         "raster": one_point and config.record.spikes,
         "phases": one_point
