@@ -87,7 +87,7 @@ def test_tasks_are_small_few_and_continued_from_snapshots(client, start_worker, 
     start_worker()
     edges = [[k, (k + step) % 5000] for k in range(5000) for step in (1, 7)]
     config = model(
-        lattice(max_time=100), network={"kind": "graph", "size": 5000, "edges": edges}, record={"final_state": True}
+        lattice(max_time=300), network={"kind": "graph", "size": 5000, "edges": edges}, record={"final_state": True}
     )
     config = config.replace({"run.realizations": 3})
     submitted, in_flight, submit = [], [], distributed.Client.submit

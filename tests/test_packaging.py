@@ -14,7 +14,7 @@ def call(*arguments, **options):
     return subprocess.run(list(map(str, arguments)), check=True, capture_output=True, text=True, **options).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.proof)])
 def test_an_installed_copy_runs_a_shipped_config_by_name(tmp_path, source):
     project, site = tmp_path / "project", tmp_path / "site"
     for name in ("gpusync", "kernels", "configs"):

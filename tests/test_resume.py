@@ -168,7 +168,7 @@ def long_run(tmp_path_factory):
     """A config of a second or so with pulses in flight, and its unbroken result."""
     folder = tmp_path_factory.mktemp("long")
     config = model(
-        lattice((24, 24), "open", max_time=1200), {"coupling.delay": 0.1, "run.realizations": 3, "record.after": 700}
+        lattice((24, 24), "open", max_time=2000), {"coupling.delay": 0.1, "run.realizations": 3, "record.after": 1500}
     )
     (folder / "long.json").write_text(config.to_json())
     return folder / "long.json", gpusync.run(config, folder / "long.h5", backend="cpu")
@@ -195,9 +195,10 @@ def running(long_run, out, until):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.proof) for seed in range(1, 6))])
 def test_real_kills_at_random_moments(long_run, out, seed):
     rng, hit_the_final_write = random.Random(seed), False
-    for until in ["out.h5.partial*", *["out.h5.partial/snapshot-*"] * 3, "out.h5.partial/assembly", "out.h5"]:
+    # As the folder appears, three times after a snapshot, in the final write, and as the file appears.
+    for until in ["out.h5.partial*", *["out.h5.partial/[sa]*"] * 3, "out.h5.partial/assembly", "out.h5"]:
         with running(long_run, out, until):
-            time.sleep(rng.uniform(0, 0.1 if "snapshot" in until else 0.01))
+            time.sleep(rng.uniform(0, 0.01 if (folder_of(out) / "assembly").exists() else 0.1))
         hit_the_final_write |= (folder_of(out) / "assembly").exists()
     assert hit_the_final_write
     assert in_process("run", long_run[0], "-o", out, "--resume").returncode == 0
