@@ -98,7 +98,8 @@ junk = st.recursive(
     ),
     max_leaves=5,
 )
-keys = all_keys() + [
+keys = [
+    *all_keys(),
     "network",
     "run",
     "sweep",

@@ -33,7 +33,8 @@ def graph_from(path, **network):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_encodings_and_line_ends(saved, encoding, line_end):
     saved(f"# r\u00e9seau\n{CLEAN}".replace("\n", line_end), encoding)
-    text = '# d\u00e9lai\n[network]\nkind = "graph"\nedges = "data.csv"\n[unit]\nrise = "linear"\n[run]\nmax_time = 1\nrealizations = 1e4\n'
+    text = '# d\u00e9lai\n[network]\nkind = "graph"\nedges = "data.csv"\n'
+    text += '[unit]\nrise = "linear"\n[run]\nmax_time = 1\nrealizations = 1e4\n'
     config = gpusync.load_config(saved(text.replace("\n", line_end), encoding, "config.toml"))
     assert (config.network.edges.tolist(), config.run.realizations) == (EDGES, 10_000)
 
@@ -58,7 +59,8 @@ def test_encodings_and_line_ends(saved, encoding, line_end):
         "delay,to,from,weight\n0.1,1,0,0.25\n0,2,1,-0.5\n1.5,0,2,0.125\n",
         ",source,target,weight,delay\n0,0,1,0.25,0.1\n1,1,2,-0.5,0\n2,2,0,0.125,1.5\n",
         "0.0e+00 1.0e+00 2.5e-01 1e-1\n1.0e+00 2.0e+00 -5e-01 0\n2.0e+00 0.0e+00 1.25e-01 1.5\n",
-        "0 1 {'weight': 0.25, 'delay': 0.1}\n1 2 {'weight': np.float64(-0.5), 'delay': 0}\n2 0 {'delay': 1.5, 'weight': 0.125}\n",
+        "0 1 {'weight': 0.25, 'delay': 0.1}\n1 2 {'weight': np.float64(-0.5), 'delay': 0}\n"
+        "2 0 {'delay': 1.5, 'weight': 0.125}\n",
         "n1,n2,0.25,0.1\nn2,n10,-0.5,0\nn10,n1,0.125,1.5\n",
         "Cells\npre,post,weight,delay\nAVA L,AVB,0.25,0.1\nAVB,NA,-0.5,0\nNA,AVA L,0.125,1.5\n",
     ],
@@ -152,7 +154,7 @@ def test_toml_mistakes_get_their_line_and_a_hint(saved, line, hint):
 
 @pytest.mark.parametrize("first_row", ["#DIV/0!,0.3", ",0.3", "about 0,0.3", "nan,0.3"])
 def test_a_damaged_first_row_is_not_taken_for_a_title(saved, first_row):
-    with pytest.raises(gpusync.InputError, match="line 2: .* is not a finite number"):
+    with pytest.raises(gpusync.InputError, match=r"line 2: .* is not a finite number"):
         model(
             lattice(), {"coupling.response": "table", "coupling.response_curve": saved(f"x,r\n{first_row}\n0,1\n1,1\n")}
         )
@@ -160,7 +162,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(saved, first_row):
 
 def test_a_pickle_is_not_loaded(tmp_path):
     np.save(tmp_path / "start.npy", np.array([{}], dtype=object))
-    with pytest.raises(gpusync.InputError, match="not a readable .npy file"):
+    with pytest.raises(gpusync.InputError, match=r"not a readable \.npy file"):
         model(lattice(), {"initial.values": tmp_path / "start.npy"})
 
 

@@ -31,7 +31,9 @@ def probe():
     source = variant_of(make_plan(model(lattice())).parts[0], "cpu").source()
     source = source.replace('extern "C" void advance_slots', "inline void unused")
     entries = [f"__builtin_offsetof({name}, {field})" for name in STRUCTS for field in struct(name).names]
-    library = compiler.load_library(source + PROBE % ", ".join(entries + [f"sizeof({name})" for name in STRUCTS]), ("-O2",))
+    library = compiler.load_library(
+        source + PROBE % ", ".join(entries + [f"sizeof({name})" for name in STRUCTS]), ("-O2",)
+    )
     library.probe.argtypes, library.multiply_add.argtypes = [ctypes.c_int, ctypes.c_double], [ctypes.c_double] * 3
     library.probe.restype = library.multiply_add.restype = ctypes.c_double
     return library

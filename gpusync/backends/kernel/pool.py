@@ -47,7 +47,7 @@ def _columns(words: Array, starts: Array, lengths: Array, kinds: dict[str, type]
         ]
     else:
         blocks = [take_ranges(words, starts, lengths)]
-    columns = {}
+    columns: dict[str, Array] = {}
     for k, (name, kind) in enumerate(kinds.items()):
         pieces = [block.view(np.float64 if kind is np.float64 else np.int64)[k :: len(kinds)] for block in blocks]
         columns[name] = np.concatenate(pieces, dtype=kind)
