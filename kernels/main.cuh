@@ -1,6 +1,6 @@
 // The entry point, and the mapping of slots onto the hardware.
-#include "model.cuh"
-#include "slot.cuh"
+#include "machinery/choices.cuh"
+#include "machinery/slot.cuh"
 
 #if MAPPING == MAPPING_CPU
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpusync.resources import KERNELS
 
+_LAUNCH = "machinery/launch.cuh"
 _FIELD = re.compile(r"\s*(?:const )?(\w+)(\*?) (\w+)(?:\[(\w+)\])?;")
 _INCLUDE = re.compile(r'#include (?:"(.+)"|(\w+))')
 _TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64}
@@ -16,7 +17,10 @@ _TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64}
 
 @cache
 def _headers() -> dict[str, str]:
-    return {path.name: path.read_text(encoding="utf-8") for path in sorted(KERNELS.glob("*.cuh"))}
+    return {
+        path.relative_to(KERNELS).as_posix(): path.read_text(encoding="utf-8")
+        for path in sorted(KERNELS.rglob("*.cuh"))
+    }
 
 
 def _inlined(name: str, files: Mapping[str, str], seen: set[str]) -> str:
@@ -43,7 +47,7 @@ def fingerprint() -> str:
 @cache
 def struct(name: str, channels: int = 1) -> np.dtype:
     """The NumPy layout of a struct in launch.cuh."""
-    body = re.search(rf"^struct {name} {{\n(.*?)^}};", _headers()["launch.cuh"], re.MULTILINE | re.DOTALL)
+    body = re.search(rf"^struct {name} {{\n(.*?)^}};", _headers()[_LAUNCH], re.MULTILINE | re.DOTALL)
     assert body
     fields: list[tuple] = []
     for kind, pointer, field, length in (match.groups() for match in map(_FIELD.match, body[1].splitlines()) if match):
@@ -55,6 +59,6 @@ def struct(name: str, channels: int = 1) -> np.dtype:
 @cache
 def constant(name: str) -> int:
     """An integer constant of launch.cuh."""
-    match = re.search(rf"constexpr int {name} =\s+(\d+);", _headers()["launch.cuh"])
+    match = re.search(rf"constexpr int {name} =\s+(\d+);", _headers()[_LAUNCH])
     assert match
     return int(match[1])

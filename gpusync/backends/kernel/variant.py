@@ -56,9 +56,9 @@ class Variant:
         for field in fields(self):
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
-        files = {"UNITS_FILE": f"units_{self.engine}.cuh", "AGENDA_FILE": f"agenda_{self.agenda}.cuh"}
+        files = {"UNITS_FILE": f"engines/units_{self.engine}.cuh", "AGENDA_FILE": f"agendas/{self.agenda}.cuh"}
         return assemble(
-            macros, files | {"ENGINE_FILE": "engine_groups.cuh" if self.engine == "groups" else "engine_instants.cuh"}
+            macros, files | {"ENGINE_FILE": "engines/groups.cuh" if self.engine == "groups" else "engines/instants.cuh"}
         )
 
 

@@ -1,7 +1,7 @@
 // Sends a front's pulses on their way, at once or through the queues, and delivers those that are due.
 #pragma once
-#include "mail_heap.cuh"
-#include "mail_rings.cuh"
+#include "mail/heap.cuh"
+#include "mail/rings.cuh"
 
 namespace mail {
 

@@ -1,8 +1,8 @@
 // One slot, which runs one realization after another. Between launches all its state is in plain arrays.
 #pragma once
-#include "launch.cuh"
-#include "random.cuh"
-#include "team.cuh"
+#include "machinery/launch.cuh"
+#include "model/random.cuh"
+#include "machinery/team.cuh"
 
 // Where a realization stands. A launch may end before any of these steps.
 enum Step {

@@ -1,6 +1,6 @@
 // Each unit's last few firing times, in absolute units of time.
 #pragma once
-#include "clock.cuh"
+#include "machinery/clock.cuh"
 
 namespace history {
 

@@ -1,6 +1,6 @@
 // A linear or leaky unit under alpha-function currents.
 #pragma once
-#include "rise.cuh"
+#include "model/rise.cuh"
 
 namespace alpha {
 

@@ -1,7 +1,7 @@
 // Pulses in flight that share a delay arrive in the order in which they were sent: a ring buffer of exact
 // times.
 #pragma once
-#include "network.cuh"
+#include "mail/network.cuh"
 
 // A square pulse travels twice, as its start and as its end. Slow resets end through a ring of their own.
 constexpr int EDGES_OF_A_PULSE = PULSE == PULSE_SQUARE ? 2 : 1;

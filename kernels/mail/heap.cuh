@@ -2,7 +2,7 @@
 // the target and the pulse's size. All-to-all networks have a delay for each sender, and their letters name
 // that. All lanes write and deliver letters; the leader keeps the heap in order.
 #pragma once
-#include "mail_rings.cuh"
+#include "mail/rings.cuh"
 
 namespace heap {
 

@@ -1,6 +1,6 @@
 // Local and absolute time. The engine counts from an origin that moves along, so it never loses precision.
 #pragma once
-#include "context.cuh"
+#include "machinery/context.cuh"
 
 INLINE double absolute_time(const Context& c, double local) {
   return (c.ledger.origin + (c.ledger.origin_error + local)) / ONE;

@@ -1,7 +1,7 @@
 // The free flow of a unit. Its "level" is the variable in which that flow is simplest: the state x for linear
 // and leaky units, and the phase for the others. Both reach the threshold at ONE.
 #pragma once
-#include "context.cuh"
+#include "machinery/context.cuh"
 
 // The last knot at or below `value`, kept off the end so that the outer pieces extend beyond the table.
 INLINE int piece_of(const double* knots, int count, double value) {

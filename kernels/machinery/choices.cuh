@@ -1,7 +1,7 @@
 // The compile-time choices of a model. The host defines the macros, whose values are named here. It also
 // names the files that have alternatives: ENGINE_FILE, UNITS_FILE and AGENDA_FILE.
 #pragma once
-#include "platform.cuh"
+#include "machinery/platform.cuh"
 
 #define ENGINE_KEYED 0
 #define ENGINE_GENERAL 1

@@ -1,6 +1,6 @@
 // What a summed instantaneous pulse does to a unit.
 #pragma once
-#include "rise.cuh"
+#include "model/rise.cuh"
 
 namespace response {
 

@@ -1,6 +1,6 @@
 // A slot's share of a launch: take a realization, run it, write its results, and take the next.
 #pragma once
-#include "context.cuh"
+#include "machinery/context.cuh"
 #include ENGINE_FILE
 
 constexpr i64 NO_JOB = -1;

@@ -4,8 +4,8 @@
 // so a group's firing costs the same whatever N. It has nothing to share, and runs in a single lane.
 // The queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
 #pragma once
-#include "initial.cuh"
-#include "record.cuh"
+#include "model/initial.cuh"
+#include "machinery/record.cuh"
 
 namespace engine {
 

@@ -1,10 +1,10 @@
 // Units of any kind. Each keeps its level at the time `since` it was last touched, and its key is the time of
 // its next firing. A refractory unit is one whose `since` lies ahead.
 #pragma once
-#include "agenda.cuh"
-#include "alpha.cuh"
-#include "initial.cuh"
-#include "response.cuh"
+#include "agendas/agenda.cuh"
+#include "model/alpha.cuh"
+#include "model/initial.cuh"
+#include "model/response.cuh"
 
 namespace units {
 

@@ -3,8 +3,8 @@
 // nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
 // moved since is skipped. The horizon adapts, so that a pass serves a few percent of the units.
 #pragma once
-#include "context.cuh"
-#include "sort.cuh"
+#include "machinery/context.cuh"
+#include "machinery/sort.cuh"
 
 namespace agenda {
 

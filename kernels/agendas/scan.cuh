@@ -1,6 +1,6 @@
 // A plain scan, for a handful of units and for all-to-all networks, where every pulse moves every key.
 #pragma once
-#include "context.cuh"
+#include "machinery/context.cuh"
 
 namespace agenda {
 

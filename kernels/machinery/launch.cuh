@@ -1,7 +1,7 @@
 // What the host hands to a launch. The host reads its layouts from this file, so every field is eight bytes
 // wide and stands on a line of its own.
 #pragma once
-#include "model.cuh"
+#include "machinery/choices.cuh"
 
 // The numbers of one sweep point. States and times are in grains.
 struct Point {

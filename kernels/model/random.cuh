@@ -1,7 +1,7 @@
 // Counter-based draws: Philox 4x64-10 (Salmon, Moraes, Dror and Shaw 2011), as in numpy.random.Philox.
 #pragma once
-#include "launch.cuh"
-#include "maths.cuh"
+#include "machinery/launch.cuh"
+#include "machinery/maths.cuh"
 
 // Every use of randomness has its own stream. The numbers are part of what a seed means.
 enum Purpose { DRAW_INITIAL, DRAW_TRIGGER, DRAW_DRIVE, DRAW_STRENGTH, DRAW_DELAY };

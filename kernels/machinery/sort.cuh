@@ -1,6 +1,6 @@
 // Sorting, for a single lane and for a team.
 #pragma once
-#include "team.cuh"
+#include "machinery/team.cuh"
 
 // Shell's sort. It is plain insertion for the short lists that are the rule.
 template <class T>

@@ -1,7 +1,7 @@
 // For warps and blocks: a tree in which each node holds the smallest of 32 keys, which a warp finds in one
 // step. Changes mark their node, and marked nodes are brought up to date, level by level, before each search.
 #pragma once
-#include "context.cuh"
+#include "machinery/context.cuh"
 
 namespace agenda {
 

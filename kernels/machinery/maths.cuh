@@ -1,7 +1,7 @@
 // Exponentials and logarithms from the four exactly rounded operations, so that every machine gets the same
 // bits. They are good to about two units in the last place.
 #pragma once
-#include "platform.cuh"
+#include "machinery/platform.cuh"
 
 namespace maths {
 

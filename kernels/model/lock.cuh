@@ -1,6 +1,6 @@
 // The `locked` stop rule, tested at each firing of unit 0 for every number of firings to a cycle.
 #pragma once
-#include "history.cuh"
+#include "model/history.cuh"
 
 namespace lock {
 

@@ -1,6 +1,6 @@
 // Rows for the host. Teams take pages from one pool; when it is used up they pause until it has been drained.
 #pragma once
-#include "clock.cuh"
+#include "machinery/clock.cuh"
 
 namespace output {
 

@@ -2,8 +2,8 @@
 //   key = (1 - x) gain + clock,   where clock = (drive - leak) (gain - 1) / leak,
 // so a unit is one integer, it fires when the clock reaches its key, and a pulse is one subtraction.
 #pragma once
-#include "agenda.cuh"
-#include "initial.cuh"
+#include "agendas/agenda.cuh"
+#include "model/initial.cuh"
 
 namespace units {
 

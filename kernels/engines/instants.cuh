@@ -1,6 +1,6 @@
 // The event loop for every network: from one instant to the next.
 #pragma once
-#include "avalanche.cuh"
+#include "engines/avalanche.cuh"
 
 namespace engine {
 

@@ -1,7 +1,7 @@
 // The lanes that run one realization together: a single thread, a warp or a block.
 // Every lane takes the same path through the engine, and holds its own copy of the scalar state.
 #pragma once
-#include "launch.cuh"
+#include "machinery/launch.cuh"
 
 // The indices that fall to one lane.
 template <class Index>

@@ -1,8 +1,8 @@
 // One event: who starts it, and its synchronous sweeps.
 #pragma once
-#include "lock.cuh"
-#include "mail.cuh"
-#include "record.cuh"
+#include "model/lock.cuh"
+#include "mail/mail.cuh"
+#include "machinery/record.cuh"
 
 namespace avalanche {
 

@@ -1,7 +1,7 @@
 // What is written down about a realization: spikes, events, histograms and its outcome.
 #pragma once
-#include "output.cuh"
-#include "sort.cuh"
+#include "machinery/output.cuh"
+#include "machinery/sort.cuh"
 
 namespace record {
 

@@ -1,6 +1,6 @@
 // A realization's own draws: its disorder and its initial state.
 #pragma once
-#include "rise.cuh"
+#include "model/rise.cuh"
 
 INLINE double drive_of(const Context& c, int unit) {
   if (ENGINE != ENGINE_GENERAL) return c.point->drive;
