@@ -6,22 +6,57 @@ RISE_TABLE = [[0, 0], [0.2, 0.35], [0.5, 0.7], [0.8, 0.9], [1, 1]]
 RESPONSE_TABLE = [[0, 0.2], [0.3, -0.4], [0.55, 0.8], [0.8, 1.5], [1, 0.6]]
 OBSERVABLES = ["state", "total_stress", "groups", "longest_interval"]
 
-# Together these use every choice that the kernels are compiled with.
+# Together these use every choice that the kernels are compiled with. A name starts with the engine that it takes.
 KINDS = {
     "keyed_waiting": "lattice linear retain random large synchrony",
     "keyed_leaky_rings": "lattice leaky delay shells total proportional large locked times",
     "keyed_heap": "graph linear many_delays absorb large first strobe",
-    "keyed_broadcast": "all_to_all leaky delay retain no_chain",
+    "keyed_broadcast": "all_to_all leaky delay retain no_chain first self_links",
+    "keyed_inhibition": "graph leaky positive delay inhibit refractory retain large",
     "groups_leaky": "all_to_all leaky absorb cap synchrony times large",
     "groups_log": "all_to_all log absorb no_chain strobe",
-    "square_tail": "graph leaky delay square tail refractory inhibit drives retain large",
-    "alpha_heap": "pair leaky alpha disorder inhibit refractory",
-    "square_heap": "all_to_all linear square disorder proportional",
-    "log_phase": "pair log scaled_phase delay inhibit floor locked phase",
-    "power_power": "lattice power power_response absorb random cap retain wide",
-    "tables": "graph table table_response inhibit floor proportional refractory first",
-    "leaky_response": "all_to_all leaky leaky_response drives absorb inhibit synchrony large",
+    "field_floor": "all_to_all log delay inhibit floor refractory large locked",
+    "field_drives": "all_to_all leaky positive leaky_response drives absorb inhibit synchrony large random",
+    "field_square": "all_to_all linear square disorder proportional",
+    "field_alpha": "all_to_all leaky positive alpha inhibit retain",
+    "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
+    "windows_log": "graph log windows drives inhibit locked times",
+    "windows_square": "lattice linear windows square strengths synchrony",
+    "general_square_tail": "graph leaky positive delay square tail refractory inhibit drives retain large",
+    "general_alpha_heap": "pair leaky alpha disorder inhibit refractory",
+    "general_log_phase": "pair log scaled_phase delay inhibit floor locked phase",
+    "general_power": "lattice power power_response absorb random cap retain wide",
+    "general_tables": "graph table table_response inhibit floor proportional refractory first",
 }
+
+
+def kind_for(engine, seed):
+    """A random kind with the options that one of the fast engines claims to take."""
+    rng = np.random.default_rng(seed)
+    rise = rng.choice(["linear", "leaky positive", "leaky positive", "log"][: 3 if engine == "keyed" else 4])
+    currents = ["square", "alpha"] * (rise != "log")
+    choices, options = {
+        "windows": (
+            [["lattice windows", "lattice windows shells both_signs", "graph windows"], ["", "", "", *currents]],
+            "retain refractory inhibit strengths drives total",
+        ),
+        "keyed": (
+            [["lattice inhibit", "graph inhibit"], ["", "many_delays", "drawn_delays"], ["", "", "first", "random"]],
+            "refractory absorb no_chain large large",
+        ),
+        "field": (
+            [
+                ["all_to_all"],
+                ["", "", "", "cap", *currents],
+                ["", "delay", "delay", "drawn_delays"],
+                ["", "floor", "drives", "drawn_drives"],
+                ["", "", "retain", "first", "random"],
+            ],
+            "refractory inhibit inhibit absorb no_chain large large self_links strengths proportional",
+        ),
+    }[engine]
+    choices += [["", "locked", "synchrony"], ["", "times", "strobe"]]
+    return " ".join([rise, *map(rng.choice, choices), *(word for word in options.split() if rng.random() < 0.3)])
 
 
 def random_kind(seed):
@@ -40,26 +75,28 @@ def random_kind(seed):
     ):
         words.append(rng.choice(choices))
     options = {"retain": 3, "absorb": 4, "no_chain": 2, "proportional": 2, "refractory": 2, "inhibit": 3, "floor": 3}
-    options |= {"drives": 2, "large": 5, "shells": 3, "total": 3, "phase": 2}
+    options |= {"drives": 2, "large": 5, "shells": 3, "total": 3, "phase": 2, "self_links": 3}
     return " ".join(words + [word for word, tenths in options.items() if rng.random() < tenths / 10])
 
 
 def _network(has, rng, config):
     """Returns the number of units, and how many pulses each gets."""
     network, coupling = config["network"], config["coupling"]
-    size = int(rng.integers(36, 70) if has("large") else rng.integers(3, 14))
+    size = int(rng.integers(36, 70) if has("large") else rng.integers(3, 14)) + 90 * has("windows")
     if has("pair"):
         network |= {"kind": "pair"}
         return 2, 1
     if has("all_to_all"):
-        network |= {"kind": "all_to_all", "size": size}
+        network |= {"kind": "all_to_all", "size": size, "self_links": has("self_links")}
         return size, size - 1
     if has("lattice"):
         shapes = [[6, 7], [4, 3, 4], [40]] if has("large") else [[4, 4], [2, 3, 3], [9], [1, 5]]
+        shapes = [[9, 11], [5, 4, 5], [130]] if has("windows") else shapes
         shape = [3] * 6 if has("wide") else shapes[rng.integers(len(shapes))]
         network |= {"kind": "lattice", "shape": shape, "boundary": str(rng.choice(["open", "periodic"]))}
         return int(np.prod(shape)), 2 * len(shape) * (3 if has("shells") else 1)
     delays = [0, 0.1, 0.3] if has("delay") else np.arange(24) / 20 if has("many_delays") else []
+    delays = [0.05, 0.1, 0.3] if has("windows") else delays
     signs = [1, 1, -1] if has("inhibit") else [1]
     edges = [
         [int(rng.integers(size)), target, float(rng.choice([0.05, 0.1, 0.25]) * rng.choice(signs))]
@@ -81,11 +118,13 @@ def _coupling(has, rng, coupling, inputs):
     entries = 2 if has("pair") or (has("shells") and has("lattice")) else 0
     if inputs:
         weight = round(pick(0.2, 0.45, 0.6, 0.8) / inputs, 3) * (-1 if has("inhibit") and rng.random() < 0.6 else 1)
-        coupling["weight"] = [weight, weight / 2] if entries else weight
-        if has("total"):
+        coupling["weight"] = [weight, weight / (-2 if has("both_signs") else 2)] if entries else weight
+        if has("total") and not has("both_signs"):
             coupling["total"] = pick(0.3, 0.7)
         if has("delay") or has("many_delays"):
             coupling["delay"] = [pick(0, 0.1, 0.25), pick(0.05, 0.3, 1.3)] if entries else pick(0.05, 0.2, 1.3)
+        if has("windows"):
+            coupling["delay"] = [pick(0.05, 0.1), pick(0.05, 0.15, 1.3)] if entries else pick(0.05, 0.1, 0.7)
     coupling |= {"absorb": has("absorb"), "chain": not has("no_chain")}
     optional = {
         "first": {"trigger": "first"},
@@ -108,20 +147,23 @@ def _unit(has, rng, config, size):
         return float(rng.choice(values))
 
     unit = config["unit"]
-    rises = {"linear": {}, "leaky": {"leak": pick(-1, 0.5, 1)}, "log": {"b": pick(-1, 1, 3)}}
+    rises = {
+        "linear": {},
+        "leaky": {"leak": pick(0.5, 1) if has("positive") else pick(-1, 0.5, 1)},
+        "log": {"b": pick(-1, 1, 3)},
+    }
     rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}}
     unit |= next({"rise": rise} | keys for rise, keys in rises.items() if has(rise))
-    if has("disorder"):
-        config["disorder"] = {
-            "drive": {"distribution": "normal", "mean": 1.6, "std": 0.2, "low": 1.3},
-            "strength": {"distribution": "lognormal", "mean": 0.8, "std": 0.2, "high": 1.1},
-            "delay": [{"distribution": "exponential", "mean": 0.2}, {"distribution": "uniform", "low": 0, "high": 0.5}][
-                rng.integers(2)
-            ],
-        }
-    elif has("drives"):
+    delays = [{"distribution": "exponential", "mean": 0.1}, {"distribution": "uniform", "low": 0, "high": 0.5}]
+    draws = {
+        "drawn_drives": ("drive", {"distribution": "normal", "mean": 1.6, "std": 0.2, "low": 1.3}),
+        "strengths": ("strength", {"distribution": "lognormal", "mean": 0.8, "std": 0.2, "high": 1.1}),
+        "drawn_delays": ("delay", delays[rng.integers(2)]),
+    }
+    config["disorder"] = dict(draw for word, draw in draws.items() if has(word) or has("disorder"))
+    if has("drives") and "drive" not in config["disorder"]:
         unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
-    elif rng.random() < 0.5:
+    elif rng.random() < 0.5 and "drive" not in config["disorder"]:
         unit["drive"] = 2.0
     optional = {"retain": {"retain": pick(0.5, 1)}, "refractory": {"refractory": pick(0.1, 0.2)}}
     optional |= {"tail": {"reset_tail": 0.2, "reset_width": pick(0.1, 0.3)}, "floor": {"floor": 0.0}}
@@ -137,10 +179,10 @@ def random_model(kind, seed):
     size, inputs = _network(has, rng, config)
     _coupling(has, rng, config["coupling"], inputs)
     _unit(has, rng, config, size)
-    if rng.random() < 0.5 and (has("linear") or has("leaky")) and not has("phase"):
+    if (rng.random() < 0.5 or has("ties")) and (has("linear") or has("leaky")) and not has("phase"):
         config["initial"]["values"] = (rng.integers(0, 20, (3, size)) / 20).tolist()  # a start full of ties
     stop = "locked" if has("locked") else "synchrony" if has("synchrony") else "time"
-    max_time = 0.6 if has("wide") else 2.5 if size > 2 else 6.0
+    max_time = 0.6 if has("wide") else 0.8 if has("alpha") and size > 30 else 2.5 if size > 2 else 6.0
     config["run"] = {
         "realizations": 3,
         "seed": int(rng.integers(1 << 62)),

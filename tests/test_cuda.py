@@ -211,7 +211,7 @@ TEAM_KINDS = [name for name in KINDS if not name.startswith("groups")]
 def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
     config = model(random_model(KINDS[kind].removesuffix(" wide"), 0))
     done = run_emulated(
-        config.replace({"run.max_time": min(config.run.max_time, 20 if kind == "log_phase" else 1.2)}),
+        config.replace({"run.max_time": min(config.run.max_time, 20 if kind == "general_log_phase" else 1.2)}),
         tmp_path,
         mapping,
         sanitizer,

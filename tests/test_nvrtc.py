@@ -75,7 +75,7 @@ def test_no_multiplication_is_fused_on_the_gpu():
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(
-        geometry("alpha_heap", "thread", "sm_80").layout.variant.source(), "gpusync.cu", [], []
+        geometry("general_alpha_heap", "thread", "sm_80").layout.variant.source(), "gpusync.cu", [], []
     )
     nvrtc.compileProgram(program, offline.nvrtc_options("compute_80"))
     ptx = nvrtc.getPTX(program).decode()

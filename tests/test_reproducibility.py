@@ -69,7 +69,9 @@ def test_recording_changes_no_outcome():
         assert plain[name].tobytes() == recorded[name].tobytes()
 
 
-@pytest.mark.parametrize("kind", ["keyed_waiting", "keyed_heap", "groups_leaky", "square_tail", "log_phase"])
+@pytest.mark.parametrize(
+    "kind", ["keyed_waiting", "keyed_heap", "groups_leaky", "general_square_tail", "general_log_phase"]
+)
 def test_short_launches_and_a_full_pool_change_no_bit(kind, monkeypatch):
     config = random_model(KINDS[kind], 3)
     expected = gpusync.run(config, backend="cpu")

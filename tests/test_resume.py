@@ -57,7 +57,8 @@ def crash(config, out, after, **options):
 
 
 @pytest.mark.parametrize(
-    "kind", ["keyed_waiting", "keyed_leaky_rings", "keyed_heap", "groups_leaky", "square_tail", "log_phase"]
+    "kind",
+    ["keyed_waiting", "keyed_leaky_rings", "keyed_heap", "groups_leaky", "general_square_tail", "general_log_phase"],
 )
 def test_a_run_gets_on_through_snapshots_alone(kind, out, request):
     """No attempt is long enough for a whole realization, and the threads change from one to the next."""
@@ -65,7 +66,9 @@ def test_a_run_gets_on_through_snapshots_alone(kind, out, request):
     expected = gpusync.run(config, backend="cpu")
     request.getfixturevalue("small_steps")
     attempts = next(
-        k for k in range(2000) if crash(config, out, 3 if kind == "log_phase" else 9, backend="cpu", threads=1 + k % 3)
+        k
+        for k in range(2000)
+        if crash(config, out, 3 if kind == "general_log_phase" else 9, backend="cpu", threads=1 + k % 3)
     )
     assert attempts >= 1
     assert_same_bits(expected, out)

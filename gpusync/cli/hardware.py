@@ -53,11 +53,12 @@ def compile(
         if name not in ARCHITECTURES:
             raise InputError(f"--arch: must be one of {', '.join(ARCHITECTURES)}, not {name!r}")
         geometries = [geometry_of(part, ARCHITECTURES[name], options.mapping) for part in parts]
-        for variant, geometry in {geometry.layout.variant: geometry for geometry in geometries}.items():
+        kernels = {each.layout.variant: (part, each) for part, each in zip(parts, geometries, strict=True)}
+        for variant, (part, geometry) in kernels.items():
             usage = compile_for(geometry, name)
             row = {
                 "arch": name,
-                "engine": variant.engine,
+                "engine": part.engine,
                 "mapping": variant.mapping,
                 "block_threads": geometry.block_threads,
             }

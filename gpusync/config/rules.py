@@ -14,7 +14,7 @@ MOST_SHELLS = 16
 HIGHEST_START = 100
 _NETWORK_KEYS = {
     "lattice": (("shape", "boundary"), ("size",)),
-    "all_to_all": (("size",), ()),
+    "all_to_all": (("size",), ("self_links",)),
     "pair": ((), ("size",)),
     "graph": (("edges",), ("size", "nodes", "first_node", "directed")),
 }
@@ -41,8 +41,8 @@ def _network(config: "Config") -> Iterator[str]:
             yield f'network.{key}: has no meaning for network.kind = "{network.kind}"'
     if network.size not in (None, network.units):
         yield f"network.size: is {network.size}, but this {network.kind} has {network.units} units"
-    if network.kind == "all_to_all" and network.size == 1:
-        yield "network.size: an all-to-all network needs at least 2 units"
+    if network.kind == "all_to_all" and network.size == 1 and not network.self_links:
+        yield "network.size: an all-to-all network needs at least 2 units, or network.self_links"
     if network.units > MOST_UNITS:
         yield f"network.shape: makes {network.units:,} units, which is beyond the memory limit of {MOST_UNITS:,} units"
     if network.nodes and len(network.nodes) != network.units:

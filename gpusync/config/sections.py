@@ -41,6 +41,7 @@ class Network(Section):
     nodes: tuple[str, ...] | None = None
     first_node: Annotated[Count, Field(ge=0, le=1)] | None = None
     directed: StrictBool | None = None
+    self_links: StrictBool | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -8,7 +8,9 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.errors import InputError
-from gpusync.plan import engines, links
+from gpusync.plan import links
+from gpusync.plan.engines import ENGINES, Choice
+from gpusync.plan.extremes import Extremes
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -22,7 +24,7 @@ _NEGLIGIBLE = 1e-100  # a leak or a b below this is 0 to every digit, and dividi
 def _links_of(config: Config) -> Links:
     network, coupling = config.network, config.coupling
     if network.kind == "all_to_all":
-        return links.all_to_all(network.units)
+        return links.all_to_all(network.units, bool(network.self_links))
     if network.kind == "pair":
         found = links.pair()
     elif network.kind == "graph":
@@ -37,20 +39,43 @@ def _links_of(config: Config) -> Links:
     return links.one_by_one(found, channel_weights(config, found, {}, 1)[0]) if config.disorder.delay else found
 
 
-def _locks_with_single_firings(config: Config, network: Links, numbers: Mapping[str, Array]) -> Array:
+def _locks_with_single_firings(model: Extremes) -> Array:
     """Where the theorem of Herz and Hopfield rules out longer cycles, which saves the memory to look for them."""
+    config, numbers, coupling = model.config, model.numbers, model.config.coupling
     on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
-    plain_pulses = config.coupling.transfer == "fixed" and config.coupling.chain and not config.coupling.absorb
-    instantaneous = ~engines.is_delayed(network, numbers) & np.isinf(numbers["cap"]) & (numbers["incoming"] < 1)
-    plain = engines.has_equal_plain_units(config, numbers) & engines.is_excitatory(network, numbers)
-    return plain & instantaneous & (on_torus and plain_pulses)
+    plain_pulses = coupling.transfer == "fixed" and coupling.response == "additive" and coupling.chain
+    equal = model.has_equal_drives and not config.disorder.strength
+    timed = model.delays[1] + numbers["width"] + numbers["refractory"] + numbers["reset_tail"] > 0
+    gentle = np.isinf(numbers["cap"]) & (numbers["incoming"] < 1) & (model.inhibition == 0)
+    return gentle & ~timed & (on_torus and plain_pulses and equal and not coupling.absorb)
 
 
-def _default_cycles(config: Config, network: Links, numbers: Mapping[str, Array]) -> Array:
+def _default_cycles(model: Extremes) -> Array:
     """Places in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
-    needed = 2 + 2 * numbers["lock_window"] / numbers["time_scale"]
+    needed = 2 + 2 * model.numbers["lock_window"] / model.numbers["time_scale"]
     places = np.clip(np.searchsorted(LONGEST_CYCLES, needed), 1, len(LONGEST_CYCLES) - 1)
-    return np.where(_locks_with_single_firings(config, network, numbers), 0, places) * (config.run.stop == "locked")
+    return np.where(_locks_with_single_firings(model), 0, places) * (model.config.run.stop == "locked")
+
+
+def _kinds(choice: Choice) -> dict[str, Array]:
+    """What the points of one part must share."""
+    config, numbers, model = choice.config, choice.numbers, choice.model
+    straight = (np.abs(numbers["leak"] + numbers["b"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
+    keyed = choice.takes("keyed", "windows") & choice.has_keys
+    may_warp = config.unit.rise == "leaky" and config.coupling.shape != "alpha"
+    return {
+        "engine": choice.engine,
+        "cycles": _default_cycles(model),
+        "straight": straight,
+        "wide": numbers["width"] > 0,
+        "slow_reset": numbers["reset_tail"] > 0,
+        "held": (numbers["refractory"] > 0) & (keyed | choice.takes("field")),
+        "keyed": keyed,
+        "warped": may_warp & ~straight & choice.can_warp & ~choice.takes("groups"),
+        "excites": keyed & choice.takes("windows") & (model.excitation > 0),
+        "inhibits": keyed & choice.inhibits,
+        "floored": choice.takes("field") & choice.floored,
+    }
 
 
 def _initial_rows(config: Config) -> Array | None:
@@ -66,16 +91,10 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     network = _links_of(config)
     numbers = point_numbers(config, network, swept, len(points))
     coupling, record = config.coupling, config.record
-    kinds = np.stack(
-        [
-            engines.choose_engines(config, network, numbers),
-            (np.abs(numbers["leak"] + numbers["b"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log")),
-            numbers["width"] > 0,
-            numbers["reset_tail"] > 0,
-            _default_cycles(config, network, numbers),
-        ]
-    )
-    codes = 8 ** np.arange(len(kinds)) @ kinds
+    choice = Choice(Extremes(config, network, numbers))
+    kinds = _kinds(choice)
+    numbers |= {"ticks": choice.model.ticks, "window": choice.model.window, "inhibition": choice.model.inhibition}
+    codes = np.ravel_multi_index(tuple(kinds.values()), [int(column.max()) + 1 for column in kinds.values()])
     disorder = {
         name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())
         for name, draws in config.disorder
@@ -83,23 +102,29 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     }
     for code in np.flatnonzero(np.bincount(codes)):
         chosen = np.flatnonzero(codes == code)
-        engine, straight, wide, _, cycles = kinds[:, chosen[0]]
+        kind = {name: column[chosen[0]].item() for name, column in kinds.items()}
         yield Part(
             points=points[chosen],
             numbers={name: column[chosen] for name, column in numbers.items()},
             links=network,
             realizations=config.run.realizations,
             first_realization=config.run.first_realization,
-            engine=engines.ENGINES[engine],
-            rise="linear" if straight else config.unit.rise,
+            engine=ENGINES[kind["engine"]],
+            obstacles=choice.obstacles(chosen[0]),
+            keyed=kind["keyed"],
+            warped=kind["warped"],
+            excites=kind["excites"],
+            inhibits=kind["inhibits"],
+            floored=kind["floored"],
+            rise="linear" if kind["straight"] else config.unit.rise,
             response=coupling.response,
-            pulse=coupling.shape if wide else "instant",
+            pulse=coupling.shape if kind["wide"] else "instant",
             proportional=coupling.transfer == "proportional",
             absorb=coupling.absorb,
             chain=coupling.chain,
             trigger=coupling.trigger,
             stop=config.run.stop,
-            longest_cycle=config.run.longest_cycle or LONGEST_CYCLES[cycles],
+            longest_cycle=config.run.longest_cycle or LONGEST_CYCLES[kind["cycles"]],
             drives=config.unit.drive if isinstance(config.unit.drive, np.ndarray) else None,
             initial=_initial_rows(config),
             initial_is_phase=config.initial.variable == "phase",

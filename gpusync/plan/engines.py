@@ -1,52 +1,239 @@
 """Which engine runs a sweep point. The choice rests on that point alone, so a sweep gives the bits of its runs."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.config import Config
-from gpusync.plan.links import Links
+from gpusync.plan.extremes import Extremes
 from gpusync.plan.part import Engine
 
-ENGINES: tuple[Engine, ...] = ("general", "keyed", "groups")
+ENGINES: tuple[Engine, ...] = ("groups", "field", "windows", "keyed", "general")  # the fastest first
+COARSEST_TICKS = 64  # at which an integer key is as fine as a double
+FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
+MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
+MOST_LINKS_IN_WINDOWS = 32  # for each unit, on average
 
 
-def is_excitatory(links: Links, numbers: Mapping[str, Array]) -> Array:
-    return (numbers["weight"].min(axis=1) >= 0) & (links.factor is None or bool((links.factor >= 0).all()))
+@dataclass
+class Need:
+    """Something that an engine needs, the key that decides it, and the points that have it."""
+
+    key: str
+    what: str
+    is_met: Array | np.bool_ | bool
 
 
-def is_delayed(links: Links, numbers: Mapping[str, Array]) -> Array:
-    return (numbers["delay"].max(axis=1) > 0) | (links.delay is not None)
+def _all_met(needs: list[Need], count: int) -> Array:
+    return reduce(np.logical_and, (need.is_met for need in needs), np.ones(count, dtype=bool))
 
 
-def has_equal_plain_units(config: Config, numbers: Mapping[str, Array]) -> Array:
-    """Equal units under additive instantaneous pulses, with nothing timed about them."""
-    disorder = config.disorder
-    equal = not isinstance(config.unit.drive, np.ndarray) and not (
-        disorder.drive or disorder.strength or disorder.delay
-    )
-    timed = (numbers["width"] > 0) | (numbers["refractory"] > 0) | (numbers["reset_tail"] > 0)
-    return ~timed & (equal and config.coupling.response == "additive")
+class Choice:
+    """The engine of each of some sweep points, and the options that it is compiled with."""
 
+    def __init__(self, model: Extremes) -> None:
+        self.model, self.config, self.numbers = model, model.config, model.numbers
+        numbers, count = self.numbers, len(self.numbers["drive"])
+        self.retains, self.inhibits = numbers["retain"] > 0, model.inhibition > 0
+        self.floored = self.inhibits & np.isfinite(numbers["floor"]) & (numbers["width"] == 0)
+        self.needs = {"keyed": self._keyed()}
+        self.has_keys = _all_met(self.needs["keyed"], count)
+        self.can_warp = _all_met(self._warp(), count)
+        if model.links.topology == "all_to_all":
+            self.needs = {"groups": self._groups(), "field": self._field()} | self.needs
+        elif model.delays[1].any():
+            self.needs = {"windows": self._windows()} | self.needs
+        met = [_all_met(needs, count) for needs in self.needs.values()]
+        self.engine = np.select(met, [ENGINES.index(name) for name in self.needs], ENGINES.index("general"))
 
-def choose_engines(config: Config, links: Links, numbers: Mapping[str, Array]) -> Array:
-    """For each point, a place in ENGINES."""
-    coupling, values = config.coupling, config.initial.scaled_values()
-    lowest, highest = (numbers["low"], numbers["high"]) if values is None else (values.min(), values.max())
-    # Both special engines rescale by the ratio of the flow's rates, which costs them that much precision.
-    rates = np.stack([numbers["drive"] - numbers["leak"] * x for x in (np.minimum(lowest, 0), 1)])
-    steady = (rates.min(axis=0) > 0) & (rates.max(axis=0) <= 200 * rates.min(axis=0))
-    simple = has_equal_plain_units(config, numbers) & is_excitatory(links, numbers) & steady & (highest <= 4)
-    delayed, retains, proportional = is_delayed(links, numbers), numbers["retain"] > 0, coupling.transfer != "fixed"
+    def takes(self, *engines: Engine) -> Array:
+        return np.isin(self.engine, [ENGINES.index(name) for name in engines])
 
-    # A key has room for states up to 9, and these are the couplings that keep them below that.
-    bounded = (numbers["incoming"] <= 1 + 1e-9) & ~(retains & proportional)
-    bounded |= (numbers["incoming"] <= 4) & ~retains & (not proportional) & (~delayed | coupling.absorb)
-    keyed = simple & bounded & (lowest >= -8) & np.isinf(numbers["cap"]) & (config.unit.rise in ("linear", "leaky"))
+    def obstacles(self, point: int) -> tuple[str, ...]:
+        """For each engine that would be faster, the first thing that keeps the point off it."""
+        found = []
+        for name in ENGINES[: self.engine[point]]:
+            unmet = (
+                need for need in self.needs.get(name, ()) if not np.broadcast_to(need.is_met, self.engine.shape)[point]
+            )
+            if need := next(unmet, None):
+                found.append(f"{need.key} keeps it off the faster {name} engine, which needs {need.what}")
+        return tuple(found)
 
-    keeps_order = links.topology == "all_to_all" and coupling.absorb and coupling.trigger == "all" and not proportional
-    needs_history = config.run.stop == "locked" or "longest_interval" in config.record.observables
-    affine = (np.abs(numbers["b"]) <= 5) & (config.unit.rise in ("linear", "leaky", "log"))
-    groups = simple & affine & ~delayed & ~retains & (lowest >= 0) & (keeps_order and not needs_history)
-    return np.where(groups, ENGINES.index("groups"), np.where(keyed, ENGINES.index("keyed"), ENGINES.index("general")))
+    @property
+    def _weight_key(self) -> str:
+        own = "network.edges" if self.config.network.edges is not None else "coupling.weight"
+        return (
+            "coupling.total"
+            if self.config.coupling.total is not None
+            else own
+            if self.model.links.factor_is_weight
+            else "coupling.weight"
+        )
+
+    @property
+    def _delay_key(self) -> str:
+        if self.config.disorder.delay:
+            return "disorder.delay"
+        return "coupling.delay" if self.model.links.channel_delays is None else "network.edges"
+
+    @property
+    def _drive_key(self) -> str:
+        return "disorder.drive" if self.config.disorder.drive else "unit.drive"
+
+    @property
+    def _start_key(self) -> str:
+        return "initial.low or initial.high" if self.config.initial.values is None else "initial.values"
+
+    def _plain_pulses(self) -> list[Need]:
+        return [Need("coupling.width", "instantaneous pulses", self.numbers["width"] == 0), *self._additive_pulses()]
+
+    def _additive_pulses(self) -> list[Need]:
+        return [
+            Need("coupling.response", "an additive response", self.config.coupling.response == "additive"),
+            Need("unit.reset_tail", "an instantaneous reset", self.numbers["reset_tail"] == 0),
+        ]
+
+    def _equal_units(self) -> list[Need]:
+        model = self.model
+        return [
+            Need(self._drive_key, "equal drives", model.has_equal_drives),
+            Need("unit.drive", "a rise whose rate stays positive, and within a factor of 200", model.is_steady),
+            Need(self._start_key, "a start below 4", model.highest_start <= 4),
+        ]
+
+    def _affine_rise(self) -> list[Need]:
+        return [
+            Need("unit.rise", "linear, leaky or log units", self.config.unit.rise in ("linear", "leaky", "log")),
+            Need("unit.b", "a b of at most 5 in size", np.abs(self.numbers["b"]) <= 5),
+        ]
+
+    def _warp(self) -> list[Need]:
+        """The warped clock of leaky units must neither overflow nor, under a negative leak, come near its limit."""
+        model, numbers, coupling = self.model, self.numbers, self.config.coupling
+        leak, pulse = numbers["leak"], numbers["width"] * (64 if coupling.shape == "alpha" else 1)
+        waits = model.delays[1] + pulse + numbers["refractory"] + numbers["reset_width"]
+        lifts = coupling.response == "additive" or (coupling.response != "table" and model.lowest_start >= 0)
+        never_sinks = lifts & ~self.inhibits & (numbers["reset_tail"] == 0)
+        return [
+            Need(
+                "unit.leak",
+                "delays and pulses shorter than 500 / leak, or 4 / -leak",
+                (leak * waits <= 500) & (leak * waits >= -4),
+            ),
+            Need(
+                "unit.leak",
+                "a steady rise and excitation if it is negative",
+                (leak >= 0) | (model.is_steady & never_sinks),
+            ),
+        ]
+
+    def _keyed(self) -> list[Need]:
+        model, numbers, coupling = self.model, self.numbers, self.config.coupling
+        proportional, held = coupling.transfer == "proportional", numbers["refractory"]
+        # A unit may be lifted by many pulses from one sender at once, if that sender fires many times in an instant.
+        one_pulse_each = (model.delays[1] == 0) | (model.delays[0] > 0) | (held > 0) | coupling.absorb
+        conservative = model.excitation <= 1 + 1e-9
+        return [
+            Need("unit.rise", "linear or leaky units", self.config.unit.rise in ("linear", "leaky")),
+            *self._plain_pulses(),
+            *self._equal_units(),
+            Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
+            Need("unit.floor", "inhibition without a floor", ~self.floored),
+            *self._warp(),
+            Need("unit.refractory", "a shorter one", model.rise_in(held) <= 100),
+            Need(self._delay_key, "shorter delays", model.rise_in(model.delays[1]) <= 1000),
+            Need(
+                "coupling.transfer",
+                "fixed pulses beside retain or inhibition",
+                ~((self.retains | self.inhibits) & proportional),
+            ),
+            Need(
+                self._weight_key,
+                "excitation that sums to at most 1",
+                conservative | (~self.retains & (not proportional) & one_pulse_each),
+            ),
+            Need(self._start_key, "a start above -1000", model.lowest_start >= -1000),
+            Need(
+                self._weight_key,
+                "pulses that cannot take a state far from the threshold",
+                model.ticks >= COARSEST_TICKS,
+            ),
+        ]
+
+    def _groups(self) -> list[Need]:
+        model, coupling, disorder = self.model, self.config.coupling, self.config.disorder
+        return [
+            *self._affine_rise(),
+            *self._plain_pulses(),
+            *self._equal_units(),
+            Need(self._delay_key, "pulses without a delay", model.delays[1] == 0),
+            Need("disorder.strength", "equal pulses", disorder.strength is None),
+            Need(self._weight_key, "excitation", ~self.inhibits),
+            Need("coupling.absorb", "units that absorb", coupling.absorb),
+            Need("coupling.trigger", '"all"', coupling.trigger == "all"),
+            Need("coupling.transfer", "fixed pulses", coupling.transfer == "fixed"),
+            Need("unit.retain", "a reset to 0", ~self.retains),
+            Need("unit.refractory", "none", self.numbers["refractory"] == 0),
+            Need(self._start_key, "a start from 0 on", model.lowest_start >= 0),
+            Need("run.stop", "another rule than locked", self.config.run.stop != "locked"),
+            Need(
+                "record.observables",
+                "others than longest_interval",
+                "longest_interval" not in self.config.record.observables,
+            ),
+        ]
+
+    def _field(self) -> list[Need]:
+        model, numbers, coupling = self.model, self.numbers, self.config.coupling
+        leaky_response = coupling.response == "leaky" and self.config.unit.rise != "log"
+        is_affine = (coupling.response == "additive") | (leaky_response & np.isinf(numbers["floor"]))
+        is_lowest = numbers["floor"] <= np.minimum(model.lowest_start, 0)
+        # Whether an alpha current will lift a held unit is not known before its release.
+        is_unsure = (coupling.shape == "alpha") & (numbers["refractory"] > 0) & (model.lowest_drive <= numbers["leak"])
+        return [
+            *self._affine_rise(),
+            Need(
+                "coupling.response",
+                "an additive one, or without a floor a leaky one on a linear or leaky rise",
+                is_affine,
+            ),
+            Need("unit.reset_tail", "an instantaneous reset", numbers["reset_tail"] == 0),
+            Need(
+                "unit.floor",
+                "equal drives, and a floor below the reset and the start",
+                ~self.floored | (is_lowest & model.has_equal_drives),
+            ),
+            Need("coupling.trigger", '"all" beside retain', ~self.retains | (coupling.trigger == "all")),
+            Need(self._drive_key, "drives above the leak for refractory units under alpha pulses", ~is_unsure),
+            *self._warp(),
+        ]
+
+    def _windows(self) -> list[Need]:
+        model, numbers, coupling, links = self.model, self.numbers, self.config.coupling, self.model.links
+        period, (shortest, longest) = numbers["time_scale"], model.delays
+        least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size)
+        is_sparse = links.count <= min(MOST_LINKS_IN_WINDOWS * links.size, 2**30 - 2) and links.most_senders <= 1024
+        return [
+            *self._additive_pulses(),
+            Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
+            Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),
+            Need("coupling.transfer", "fixed pulses", coupling.transfer == "fixed"),
+            Need("coupling.trigger", '"all"', coupling.trigger == "all"),
+            Need(self._delay_key, "at most 8 distinct delays", links.delay is None and not self.config.disorder.delay),
+            Need(
+                "network.edges" if links.topology == "graph" else "coupling.weight",
+                f"at most {MOST_LINKS_IN_WINDOWS} links for each unit",
+                is_sparse,
+            ),
+            Need(self._delay_key, "delays in which several units fire", shortest >= least),
+            Need(self._delay_key, "delays of at most a few periods", longest + numbers["width"] <= 8 * period),
+            Need("unit.exponent", "one of at least 1", numbers["exponent"] >= 1),
+            Need(
+                self._weight_key,
+                "excitation that sums to less than 1, or a refractory period",
+                model.window >= 0.99 * least,
+            ),
+            *self._warp(),
+        ]

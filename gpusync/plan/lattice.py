@@ -76,4 +76,14 @@ def lattice(shape: tuple[int, ...], periodic: bool, shells: int, relative_weight
         shares = shares / np.where(shares.any(axis=1), np.abs(counts @ relative_weights), 1)[:, None]
         most = shares[np.argmax(shares.sum(axis=1))]
     start = np.concatenate([[0], np.cumsum(counts)])
-    return Links("stencil", math.prod(shape), shells, most, start, offsets[exists].astype(np.int32), row_of, factor)
+    return Links(
+        "stencil",
+        math.prod(shape),
+        shells,
+        most,
+        int(counts.sum(axis=1).max()),
+        start,
+        offsets[exists].astype(np.int32),
+        row_of,
+        factor,
+    )

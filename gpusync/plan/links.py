@@ -22,6 +22,7 @@ class Links:
     size: int
     channels: int
     most_incoming: Array  # for each channel, the largest sum of |factor| that one unit receives
+    most_senders: int  # links onto one unit
     start: Array
     offset: Array  # target minus sender
     row_of: Array | None = None
@@ -29,6 +30,21 @@ class Links:
     factor_is_weight: bool = False  # the factors are the weights themselves, and the channels' are 1
     delay: Array | None = None  # of each link, in place of its channel's
     channel_delays: Array | None = None  # where the edges fix them
+    most_negative: Array | None = None  # like most_incoming, over the negative factors alone
+    most_positive: Array | None = None
+    to_itself: bool = False  # all-to-all: a unit gets its own pulses
+
+    @property
+    def most_by_sign(self) -> tuple[Array, Array]:
+        """Bounds on the sums of the positive factors that one unit receives, and of the negative ones."""
+        if self.most_positive is not None and self.most_negative is not None:
+            return self.most_positive, self.most_negative
+        return self.most_incoming, self.most_incoming * (self.factor is not None and bool((self.factor < 0).any()))
+
+    @property
+    def count(self) -> int:
+        """Of the links. An open lattice has a few less."""
+        return len(self.offset) if self.topology == "graph" else self.size * self.most_senders
 
     def leaving(self, senders: Array) -> tuple[Array, Array, Array]:
         """For each link of each sender: the sender's place in `senders`, the link, and its channel."""
@@ -39,8 +55,11 @@ class Links:
         return place, ranges(self.start[cells], counts), channel
 
 
-def all_to_all(size: int) -> Links:
-    return Links("all_to_all", size, 1, np.array([size - 1.0]), np.zeros(1, np.int64), np.zeros(0, np.int32))
+def all_to_all(size: int, to_itself: bool) -> Links:
+    senders, start = size - (not to_itself), np.zeros(1, np.int64)
+    return Links(
+        "all_to_all", size, 1, np.array([float(senders)]), senders, start, np.zeros(0, np.int32), to_itself=to_itself
+    )
 
 
 def from_edges(
@@ -50,10 +69,17 @@ def from_edges(
     cell = source * channels + channel
     order = np.argsort(cell, kind="stable")
     start = np.concatenate([[0], np.cumsum(np.bincount(cell, minlength=size * channels))])
-    incoming = np.bincount(target * channels + channel, None if factor is None else np.abs(factor), size * channels)
-    most = incoming.reshape(size, channels).max(axis=0).astype(float)
-    offset = (target - source)[order].astype(np.int32)
-    return Links("graph", size, channels, most, start, offset, factor=None if factor is None else factor[order]), order
+    onto = target * channels + channel
+
+    def most(sizes: Array | None) -> Array:
+        return np.bincount(onto, sizes, size * channels).reshape(size, channels).max(axis=0).astype(float)
+
+    offset, senders = (target - source)[order].astype(np.int32), int(np.bincount(target).max(initial=0))
+    links = Links("graph", size, channels, most(None if factor is None else np.abs(factor)), senders, start, offset)
+    if factor is None:
+        return links, order
+    positive, negative = (most(np.maximum(sign * factor, 0)) for sign in (1, -1))
+    return replace(links, factor=factor[order], most_positive=positive, most_negative=negative), order
 
 
 def pair() -> Links:

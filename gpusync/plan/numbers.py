@@ -69,7 +69,7 @@ def channel_weights(config: Config, links: Links, swept: Mapping[str, Array], co
     if coupling.total is None:
         return _per_channel("coupling.weight", coupling.weight or 0.0, swept, count, links.channels)
     totals = _per_channel("coupling.total", coupling.total, swept, count, links.channels)
-    return totals / (links.size - 1) if links.topology == "all_to_all" else totals
+    return totals / links.most_senders if links.topology == "all_to_all" else totals
 
 
 def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.plan.links import Links
 
-Engine = Literal["keyed", "general", "groups"]
+Engine = Literal["groups", "field", "windows", "keyed", "general"]
 
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
@@ -35,6 +35,12 @@ class Part:
     realizations: int
     first_realization: int
     engine: Engine
+    obstacles: tuple[str, ...]  # to the faster engines
+    keyed: bool  # a unit is one integer
+    warped: bool  # the clock runs at the pace of the leak
+    excites: bool  # where the engine must know it, like the next two
+    inhibits: bool
+    floored: bool
     rise: str
     response: str
     pulse: Literal["instant", "square", "alpha"]

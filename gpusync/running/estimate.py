@@ -10,7 +10,6 @@ from gpusync.config import Config
 from gpusync.errors import InputError
 from gpusync.machine import available_memory, in_bytes
 from gpusync.plan import Part, Plan
-from gpusync.plan.engines import is_excitatory
 from gpusync.store.format import Shape
 
 _OUTCOME_BYTES = 33 + 8 + 8 + 24  # the columns, the realization's number, an offset and a row of the histograms
@@ -27,7 +26,7 @@ def _free_firings(part: Part) -> float:
     slowest = np.minimum(numbers["drive"], numbers["drive"] - numbers["leak"])
     with np.errstate(divide="ignore"):
         periods = np.where(slowest > 0, 1 / slowest + numbers["refractory"], np.inf)
-    cycles = np.floor((numbers["max_time"] - numbers["after"]) / periods) * is_excitatory(part.links, numbers)
+    cycles = np.floor((numbers["max_time"] - numbers["after"]) / periods) * (numbers["inhibition"] == 0)
     # A network that can run away may end at once.
     ends_early = (numbers["incoming"] >= 1) & (not part.absorb)
     return float(np.where(ends_early, 0, cycles).sum()) * part.realizations * part.size

@@ -30,6 +30,7 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
         "model": describe_model(config),
         "realizations": plan.jobs,
         "engines": sorted({part.engine for part in plan.parts}),
+        "obstacles": list(dict.fromkeys(obstacle for part in plan.parts for obstacle in part.obstacles)),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
         "memory_bytes_per_thread": int(memory),
         "memory_bytes_available": available_memory(),
@@ -50,6 +51,7 @@ def report_as_text(report: dict[str, Any]) -> str:
         "",
         f"Valid: {report['model']}; {report['realizations']:,} realizations",
         f"Engine: {', '.join(report['engines'])}",
+        *(f"  {obstacle}" for obstacle in report["obstacles"]),
     ]
     lines += [
         f"{key}: linear interpolation, with an error of about {error:.1e}"

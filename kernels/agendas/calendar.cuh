@@ -3,7 +3,7 @@
 // nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
 // moved since is skipped. The horizon adapts, so that a pass serves a few percent of the units.
 #pragma once
-#include "machinery/context.cuh"
+#include "agendas/near.cuh"
 #include "machinery/sort.cuh"
 
 namespace agenda {
@@ -14,8 +14,8 @@ constexpr int NO_ENTRY = -1;
 struct Calendar {
   Array<Key> keys;
   Array<int> days, notes, scratch, buckets;
-  Entries today, late;
-  int size, day_count, bucket_count;
+  Entries today, late, crowd;
+  int size, day_count;
 };
 
 // Between instants the front is empty, so its array is free to use.
@@ -27,36 +27,9 @@ INLINE Calendar calendar(const Context& c) {
           c.buckets(),
           {c.sorted_key(), c.sorted_unit()},
           {c.late_key(), c.late_unit()},
+          {c.crowd_key(), c.crowd_unit()},
           c.size(),
-          int(c.launch.day_count),
-          int(c.launch.bucket_count)};
-}
-
-// Bit k tells whether key k of 64 is below the horizon. Doubles, never negative here, compare as their bits.
-INLINE u64 below(Array<Key> keys, Key horizon) {
-  u64 mask = 0;
-#if defined(__AVX512F__) && !defined(__CUDACC__)
-  typedef i64 Eight __attribute__((vector_size(64)));
-  constexpr int LESS = 1;
-#pragma GCC unroll 8
-  for (int k = 0; k < 64; k += 8) {
-    Eight eight;
-    __builtin_memcpy(&eight, &keys[k], sizeof eight);
-    mask |= u64(__builtin_ia32_cmpq512_mask(eight, Eight{} + bits_of(horizon), LESS, 0xff)) << k;
-  }
-#elif defined(__AVX2__) && !defined(__CUDACC__)
-  typedef i64 Four __attribute__((vector_size(32)));
-  typedef double Signs __attribute__((vector_size(32)));
-#pragma GCC unroll 16
-  for (int k = 0; k < 64; k += 4) {
-    Four four;
-    __builtin_memcpy(&four, &keys[k], sizeof four);
-    mask |= u64(__builtin_ia32_movmskpd256((Signs)(four - bits_of(horizon)))) << k;
-  }
-#else
-  for (int k = 0; k < 64; ++k) mask |= u64(keys[k] < horizon) << k;
-#endif
-  return mask;
+          int(c.launch.day_count)};
 }
 
 INLINE Key beyond(Key start, Key width) { return width < NEVER - start ? start + width : NEVER; }
@@ -71,27 +44,23 @@ INLINE void add_note(AgendaState& state, Array<int> days, Array<int> notes, int 
   days[day] = state.noted++;
 }
 
-template <class Note>
-INLINE void for_each_near(const Calendar& in, Key horizon, Note note) {
-  int unit = 0;
-  for (; unit + 64 <= in.size; unit += 64)
-    for (u64 mask = below(in.keys.from(unit), horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
-  for (; unit < in.size; ++unit)
-    if (in.keys[unit] < horizon) note(unit);
-}
-
 // A calendar of one day needs no lists: its units go straight to where that day's would be gathered.
 INLINE void note_all_near(AgendaState& state, const Calendar& in) {
   if (in.day_count == 1)
-    return for_each_near(in, state.horizon, [&](int unit) { in.scratch[state.noted++] = unit; });
-  for_each_near(in, state.horizon, [&](int unit) {
+    return near::for_each(in.keys, in.size, state.horizon,
+                          [&](int unit) { in.scratch[state.noted++] = unit; });
+  near::for_each(in.keys, in.size, state.horizon, [&](int unit) {
     add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
   });
 }
 
 // Lists the units that are due within the width of `start`, or failing that, of the earliest key.
 INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrowest) {
-  const int target = in.size / (in.day_count == 1 ? 48 : 32) + 16, served = state.noted + state.inserted;
+  const int target = in.size / (FIELD               ? 8
+                                : in.day_count == 1 ? 48
+                                                    : 32) +
+                     16,
+            served = state.noted + state.inserted;
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
   state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
@@ -107,12 +76,20 @@ INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrow
   }
 }
 
-// Gathers the units of the next day that has any, less those that have moved on, and returns their number.
-INLINE int gather_day(AgendaState& state, const Calendar& in) {
+// Lists what is left of today, and returns how many entries that is.
+INLINE int gather_rest(const AgendaState& state, const Calendar& in) {
+  int count = 0;
+  for (int k = state.next; k < state.count; ++k) in.scratch[count++] = in.today.unit[k];
+  for (int k = 0; k < state.late; ++k) in.scratch[count++] = in.late.unit[k];
+  return count;
+}
+
+// Adds the units of the coming days to `count` gathered ones, up to `last_day` and on until there are any.
+// Returns their number, less those that have moved on.
+INLINE int gather_days(AgendaState& state, const Calendar& in, int count, int last_day) {
   const Array<int> units = in.scratch;
   if (in.day_count == 1) return state.day = 0, state.noted;
-  int count = 0;
-  while (state.day + 1 < in.day_count && !count)
+  while (state.day + 1 < in.day_count && (!count || state.day < last_day))
     for (int note = in.days[++state.day]; note != NO_ENTRY; note = in.notes[2 * i64(note) + 1])
       prefetch(&in.keys[units[count++] = in.notes[2 * i64(note)]]);
   int kept = 0;
@@ -123,32 +100,32 @@ INLINE int gather_day(AgendaState& state, const Calendar& in) {
   return kept;
 }
 
-INLINE void open_day(AgendaState& state, const Calendar& in) {
+INLINE void open_day(AgendaState& state, const Calendar& in, int count) {
   const Array<int> units = in.scratch;
-  const int kept = gather_day(state, in);
   sort_by_key(
-      kept, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.buckets,
-      smaller(in.bucket_count, kept + kept / 2));
+      count, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.crowd, in.buckets);
   state.first = -NEVER;
-  state.next = state.late = 0, state.count = kept;
+  state.next = state.late = 0, state.count = count;
   // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
   const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
   state.midnight =
       state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
 }
 
-// Goes on to the next day that has entries. If `through` is not NEVER, it starts afresh, with that key in
-// today.
+// Goes on to the next day that has entries. If `through` is not NEVER, the new day holds all keys up to it.
 OUT_OF_LINE AgendaState turned(AgendaState state, const Calendar in, Key now, Key through, Key narrowest) {
-  if (through != NEVER || state.day + 1 >= in.day_count)
+  int count = 0, last_day = 0;
+  if (through < state.horizon && state.noted + state.late <= in.size)
+    count = gather_rest(state, in), last_day = day_of(state, in.day_count, through) + 1;
+  else if (through != NEVER || state.day + 1 >= in.day_count)
     refill(state, in, through != NEVER ? through : larger(state.horizon, now), narrowest);
-  open_day(state, in);
+  open_day(state, in, gather_days(state, in, count, last_day));
   return state;
 }
 
 INLINE void turn(Context& c, Key through) {
-  const Key narrowest = Key(ENGINE == ENGINE_KEYED ? 0x1p30 : 0x1p14 * c.point->time_tie);
-  c.agenda = turned(c.agenda, calendar(c), c.now.clock, through, narrowest);
+  const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (FIELD ? TIE : c.point->time_tie));
+  c.agenda = turned(c.agenda, calendar(c), c.now.limit, through, narrowest);
   c.budget -= 16;
 }
 
@@ -175,6 +152,8 @@ OUT_OF_LINE void pop_late(Entries heap, int count) {
   heap.move(at, count);
 }
 
+INLINE bool concerns(const Context& c, Key key) { return key < c.agenda.horizon || key <= c.now.limit; }
+
 INLINE void moved(Context& c, int unit, Key key) {
   AgendaState& state = c.agenda;
   if (!RARELY(key < state.horizon)) return;
@@ -194,17 +173,8 @@ INLINE void moved(Context& c, int unit, Key key) {
 // The order of the coming firings is known, so their neighbourhoods can be on their way from memory.
 INLINE void step_on(Context& c) {
   constexpr int AHEAD = 4;
-  const i64 reach = c.launch.prefetch_reach;
-  if (++c.agenda.next + AHEAD >= c.agenda.count || !reach) return;
-  const int unit = c.sorted_unit()[c.agenda.next + AHEAD];
-  if (ENGINE == ENGINE_GENERAL)
-    prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
-  if (STAMPS) prefetch(&c.stamp()[unit]);
-  if (TOPOLOGY != TOPOLOGY_STENCIL) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
-  prefetch(c.launch.row_of + unit);
-  if (unit <= reach || unit + reach >= c.size()) return;
-  prefetch(&c.key()[unit - 1]), prefetch(&c.key()[unit + 1]);
-  prefetch(&c.key()[unit - reach]), prefetch(&c.key()[unit + reach]);
+  if (++c.agenda.next + AHEAD < c.agenda.count && c.launch.prefetch_reach)
+    near::prefetch_around(c, c.sorted_unit()[c.agenda.next + AHEAD]);
 }
 
 INLINE Key first_entry(Context& c) {
@@ -238,6 +208,7 @@ INLINE void take_due(Context& c, List& due) {
   else if (MAIL != MAIL_NONE && state.first > limit)
     return;
   const Calendar in = calendar(c);
+  const int first = due.length.count;
   // A unit can have two valid entries. A taken unit's key has its bits flipped until the end, so that the
   // second does not match.
   const auto take = [&](Key key, int unit) {
@@ -249,7 +220,7 @@ INLINE void take_due(Context& c, List& due) {
     take(in.today.key[state.next], in.today.unit[state.next]);
   for (; state.late && in.late.key[0] <= limit; pop_late(in.late, --state.late))
     take(in.late.key[0], in.late.unit[0]);
-  for (int k = 0; k < due.length.count; ++k) in.keys[due.items[k]] = flipped(in.keys[due.items[k]]);
+  for (int k = first; k < due.length.count; ++k) in.keys[due.items[k]] = flipped(in.keys[due.items[k]]);
 }
 
 }  // namespace agenda

@@ -1,10 +1,11 @@
-// A plain scan, for a handful of units and for all-to-all networks, where every pulse moves every key.
+// A plain scan, for a handful of units and where every pulse moves every key.
 #pragma once
 #include "machinery/context.cuh"
 
 namespace agenda {
 
 INLINE void forget(Context&) {}
+INLINE bool concerns(const Context& c, Key key) { return key <= c.now.limit; }
 INLINE void moved(Context&, int, Key) {}
 
 INLINE Key earliest(Context& c, Key) {

@@ -42,6 +42,8 @@ INLINE void mark(Context& c, int level, int node) {
 
 INLINE void forget(Context& c) { c.agenda.stale = true; }
 
+INLINE bool concerns(const Context&, Key) { return true; }
+
 INLINE void moved(Context& c, int unit, Key) {
   if (!c.agenda.stale) mark(c, 1, unit / 32);
 }
@@ -71,7 +73,7 @@ INLINE Key earliest(Context& c, Key) {
 
 // Descends from the root into every node that holds a due key.
 INLINE void take_due(Context& c, List& due) {
-  if (c.agenda.stale) refresh(c);
+  if (c.agenda.stale || FIELD || PULSE == PULSE_ALPHA) refresh(c);
   const int root = top_level(c) + 1;
   for (int level = root, count = 1; level; --level) {
     List children = level == 1 ? due : node_list(c, level - 1);

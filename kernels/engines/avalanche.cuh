@@ -6,7 +6,7 @@
 
 namespace avalanche {
 
-INLINE bool after_transient(const Context& c) { return c.now.time >= c.ledger.record_from; }
+INLINE bool after_transient(const Context& c) { return c.now.clock >= c.ledger.record_from; }
 
 // Puts the front in the order in which its units get to start events. A random order, drawn once, is the
 // same as a fresh uniform choice among those that still wait.
@@ -50,25 +50,22 @@ INLINE void begin(Context& c) {
 // Resets the front, and notes the strength of each unit's pulse. Returns false if the states have blown up.
 INLINE bool fire_front(Context& c, List& reached) {
   const Array<int> front = c.front();
-  const double time = HISTORY ? absolute_time(c, c.now.time) : 0;
-  bool diverged = false, off_period = false;
+  const double time = HISTORY ? absolute_now(c) : 0;
+  bool diverged = false;
+  double off_period = 0;
   int newcomers = 0;
   for (int k : share(c.team, c.now.front_size)) {
     const int unit = front[k];
     const double height = units::fire(c, unit, reached, diverged);
-    if (HAS_STRENGTHS) c.emitted()[k] = (PROPORTIONAL ? height : 1) * strength_of(c, unit);
+    if (STRENGTHS) c.emitted()[k] = (PROPORTIONAL ? height : 1) * strength_of(c, unit);
     if (STAMPS) {
       newcomers += !network::has_fired_now(c, unit);
       c.stamp()[unit] = c.now.stamp;
     }
-    if (HISTORY) {
-      history::note(c, unit, time);
-      if (c.now.replaying) off_period |= lock::is_off_period(c, unit, 0);
-    }
+    if (HISTORY) off_period = larger(off_period, lock::note(c, unit, time));
   }
   if (STAMPS && c.launch.stop == STOP_SYNCHRONY) c.now.distinct += int(team_sum(c.team, newcomers));
-  if (HISTORY && c.now.replaying && c.team.any(off_period) && c.leads())
-    c.ledger.convergence_time = larger(c.ledger.convergence_time, time);
+  if (HISTORY) lock::postpone_convergence(c, off_period);
   c.team.sync();
   return !(CAN_DIVERGE && c.team.any(diverged));
 }
@@ -88,8 +85,8 @@ INLINE bool sweep(Context& c) {
   List reached(c.team, REACHED_COUNTER, c.spare());
   const bool bounded = fire_front(c, reached);
   const Array<double> emitted = c.emitted();
-  const auto sender_at = [=](int k) { return network::Sender{front[k], HAS_STRENGTHS ? emitted[k] : 1}; };
-  if (SLOW_RESET) mail::start_tails(c, count, sender_at);
+  const auto sender_at = [=](int k) { return network::Sender{front[k], STRENGTHS ? emitted[k] : 1}; };
+  if (HAS_TAILS) mail::start_tails(c, count, sender_at);
   if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
   units::settle(c, reached);
   c.now.event_size += count, c.now.instant_firings += count, c.now.event_sweeps += 1;

@@ -35,23 +35,12 @@ INLINE Marks marks_of(const Context& c) {
           risen_at(c, c.ledger.next_sample)};
 }
 
-// Sorts the units into the queue. Many are first dealt into piles that fit in the cache.
-INLINE void line_up(Context& c, Array<double> gaps) {
-  const int size = c.size(), piles = size / 2048 + 1, buckets = int(c.launch.bucket_count);
-  const Entries queue = {c.key(), c.sorted_unit()}, piled = {c.key().from(size), c.group_size()};
-  const auto drawn = [=](int unit) { return Entry{gaps[unit], unit}; };
-  if (piles <= 4) return sort_by_key(size, drawn, queue, c.buckets(), buckets);
-  const Array<int> ends = c.group_size().from(size);
-  deal(size, drawn, piled, ends, piles);
-  for (int pile = 0, begin = 0; pile < piles; begin = ends[pile++])
-    sort_by_key(ends[pile] - begin, piled.from(begin), queue.from(begin), c.buckets(), buckets);
-}
-
 INLINE void start(Context& c) {
   const Array<double> gaps = c.level();
   const Array<int> sizes = c.group_size();
   draw_initial_levels(c, [=](int unit, double level) { gaps[unit] = larger(ONE - level, 0.0); });
-  line_up(c, gaps);
+  const Entries queue = {c.key(), c.sorted_unit()}, spare = {c.key().from(c.size()), sizes};
+  sort_by_key(c.size(), [=](int unit) { return Entry{gaps[unit], unit}; }, queue, spare, c.buckets());
   for (int group = 0, count = c.size(); group < count; ++group) sizes[group] = 1;
   c.key()[c.now.tail = c.size()] = NEVER;
   c.now.gain = 1;
@@ -83,9 +72,8 @@ INLINE void rebase(Context& c) {
   const double clock = c.now.clock;
   for (int k = 0; k < groups; ++k) keys[k] = (keys[head + k] - clock) * shrink, sizes[k] = sizes[head + k];
   c.now.head = 0, keys[c.now.tail = groups] = NEVER;
-  c.now.time = time_of(c, c.now.risen);
-  move_origin(c, c.now.time);
-  c.now.clock = c.now.risen = 0;
+  move_origin(c, time_of(c, c.now.risen));
+  c.now.time = c.now.clock = c.now.risen = 0;
   c.now.gain = 1;
   c.now.step = FIND_INSTANT;
 }
@@ -106,7 +94,7 @@ INLINE void pulse_all(Context& c, int senders) {
     return;
   }
   const double change = maths::expm1(-p.b * (pulse * GRAIN));
-  c.now.clock -= c.now.gain * change * (ONE + ONE / p.log_span);
+  c.now.clock -= c.now.gain * change * (ONE + p.log_origin);
   c.now.gain += c.now.gain * change;
 }
 

@@ -1,6 +1,7 @@
 // The event loop for every network: from one instant to the next.
 #pragma once
 #include "engines/avalanche.cuh"
+#include "engines/looking.cuh"
 
 namespace engine {
 
@@ -10,52 +11,45 @@ INLINE void start(Context& c) {
   if (STAMPS)
     for (int unit : c.units()) c.stamp()[unit] = 0;
   mail::start(c);
-  units::set_clock(c, 0);
   units::start(c);
   agenda::forget(c);
 }
 
-// Writes all states at a time before the next instant. Looking changes nothing.
-INLINE void write_states(Context& c, double time, i64* row) {
-  const Now now = c.now;
-  if (time > now.time) {
-    c.now.time = time;
-    units::set_clock(c, units::key_at(c, time));
-  }
-  for (int unit : c.units()) row[unit] = bits_of(units::state(c, unit) / ONE);
-  c.now = now;
-}
-
-INLINE double longest_interval(const Context& c) { return history::longest_interval(c); }
-
 INLINE void rebase(Context& c) {
-  const double shift = maths::round_down(c.now.time);
+  const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
   c.team.sync();
-  units::rebase(c, shift);
-  mail::rebase(c, shift);
+  units::rebase(c, rebased);
+  mail::rebase(c, rebased);
   if (STAMPS)
     for (int unit : c.units()) c.stamp()[unit] = 0;
   c.now.stamp = 0;
-  move_origin(c, shift);
+  move_origin(c, rebased.time);
   agenda::forget(c);
+  if (!KEYED && !FIELD) c.agenda.width *= rebased.shrink;
   c.budget -= c.size() / 8;
   c.now.step = OPEN_INSTANT;
 }
 
+// For a network in which no unit is about to fire. Releases are no instants of the model.
+INLINE bool is_silent(const Context& c, Key arrival) {
+#if UNITS == UNITS_FIELD
+  if (HOLDS && units::is_spent(c)) return !mail::has_pulses(c);
+#endif
+  return arrival == NEVER;
+}
+
 // Moves the clock to the next instant, unless a sample or the end comes first.
 INLINE void find_instant(Context& c) {
-  const Key arrival = QUEUES ? c.now.arrival_key : NEVER;
-  const Key due = larger(agenda::earliest(c, arrival), c.now.clock);
-  if (ENGINE == ENGINE_GENERAL && due == NEVER && arrival == NEVER) return end_with(c, SILENT);
-  const bool by_mail = QUEUES && arrival <= due;
-  const double time = by_mail ? c.now.arrival : units::time_of(c, due);
-  if (RECORDS && RARELY(time > c.ledger.next_sample)) {
+  const Key arrival = QUEUES ? c.now.arrival : NEVER;
+  const Key due = larger(units::next_firing(c, arrival), c.now.clock);
+  if (!KEYED && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
+  const Key next = QUEUES ? larger(smaller(arrival, due), c.now.clock) : due;
+  if (RECORDS && RARELY(next > c.ledger.next_sample)) {
     c.now.step = SAMPLE_AT_TIME;
-  } else if (RARELY(time > c.ledger.deadline)) {
+  } else if (RARELY(next > c.ledger.deadline)) {
     end_with(c, TIMED_OUT);
   } else {
-    c.now.time = time;
-    units::set_clock(c, by_mail ? arrival : due);
+    units::set_clock(c, next);
     c.now.step = OPEN_INSTANT;
     if (RARELY(units::needs_rebase(c) || (STAMPS && c.now.stamp == 0x7fffffff))) c.now.step = REBASE;
   }

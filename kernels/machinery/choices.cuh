@@ -3,9 +3,13 @@
 #pragma once
 #include "machinery/platform.cuh"
 
-#define ENGINE_KEYED 0
-#define ENGINE_GENERAL 1
+#define ENGINE_INSTANTS 0
+#define ENGINE_WINDOWS 1
 #define ENGINE_GROUPS 2
+
+#define UNITS_KEYED 0
+#define UNITS_GENERAL 1
+#define UNITS_FIELD 2
 
 #define MAPPING_CPU 0
 #define MAPPING_THREAD 1
@@ -33,14 +37,18 @@ constexpr double GRAIN = 1 / ONE;
 constexpr double TIE = 9;
 
 constexpr bool SOLO = MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD;
-constexpr bool HAS_STRENGTHS = PROPORTIONAL || DISORDER;
 constexpr bool CAN_DIVERGE = PROPORTIONAL || RETAINS || PULSE != PULSE_INSTANT;
 
+constexpr bool KEYED = UNITS == UNITS_KEYED, FIELD = UNITS == UNITS_FIELD;
+// Whether the units of a field ignore pulses for a while after they fire.
+constexpr bool HOLDS = FIELD && (REFRACTORY || (ABSORB && UNDELAYED_TOO));
+
 // A key orders the units by their next firing.
-#if ENGINE == ENGINE_KEYED
+#if UNITS == UNITS_KEYED
 using Key = i64;
 constexpr Key NEVER = 0x7fffffffffffffff;
 #else
 using Key = double;
 constexpr Key NEVER = FAR;
 #endif
+constexpr Key LONG_AGO = -NEVER;

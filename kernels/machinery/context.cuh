@@ -28,17 +28,37 @@ INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= APPLY_ST
 
 enum Stream { OUTCOMES, FINAL_STATES, HISTOGRAMS, SPIKES, EVENTS, SAMPLES, STREAMS };
 
+// The affine map that all units of an all-to-all network share.
+struct Map {
+  maths::Sum mark;  // the anchor of a unit at the threshold
+  double scale;     // the gain, apart from the clock's
+};
+
+// The rest of what they share.
+struct Field {
+  Map map;
+  maths::Sum exposure;  // how far a rate of 1 would have moved the mark
+  double drive;         // the highest
+  double own_push;      // no unit is faster than the mark by more
+  double slack;         // and none has gained on it by more
+  double current, growth;
+  i64 senders;  // of the square pulses that are flowing
+  int clamps, kept_clamps;
+  int stirred;  // whether units may have come to the threshold
+};
+
 // The scalars that change all the time. Each lane keeps a copy in registers.
 struct Now {
   int step;
   int replaying;
-  double time;     // since the ledger's origin
-  Key clock;       // the key of a unit that reaches the threshold now
-  Key limit;       // keys up to this one tie with the clock
-  double gain;     // how far a pulse of size 1 moves a key
-  double risen;    // groups: how far the clock has moved by the flow alone
-  double arrival;  // of the next pulse in flight
-  Key arrival_key;
+  double time;   // groups: since the ledger's origin
+  Key clock;     // the key of a unit that reaches the threshold now
+  Key limit;     // keys up to this one tie with the clock
+  double gain;   // how far a pulse of size 1 moves a key
+  double fade;   // its reciprocal
+  Key edge;      // windows: the pulses up to here have been delivered
+  double risen;  // groups: how far the clock has moved by the flow alone
+  Key arrival;   // of the next letter
   i64 instant_firings;
   i64 event_size;
   i64 lineups;  // instants so far in which units had to wait their turn
@@ -46,8 +66,12 @@ struct Now {
   int front_start, front_size;
   int waiting_next, waiting_count;
   int stamp;                           // numbers the instants
+  int events, first_fired;             // windows: how many the last one held, and whether unit 0 fired in it
   int distinct;                        // units that have fired in this one
   int head, tail, head_rank, strobed;  // the group engine's queue, and what its last event held
+#if UNITS == UNITS_FIELD
+  Field field;
+#endif
 };
 
 // The part of the output pool that a stream is filling.
@@ -58,8 +82,8 @@ struct Page {
 // The scalars that are needed now and then. They stay in memory, and only the leader writes them.
 struct Ledger {
   i64 job;
-  double origin, origin_error;  // their sum is the time at which the local time is 0
-  double deadline, record_from, next_sample;
+  maths::Sum origin;  // the time at which the local time is 0
+  Key deadline, record_from, next_sample;
   double floor_level;
   double longest_drawn_delay;
   i64 events, firings;
@@ -85,6 +109,11 @@ struct AgendaState {
   bool stale;
 };
 
+// A pulse and what a response made of it. Most pulses are like the last, which saves an exponential.
+struct Memo {
+  double pulse, effect;
+};
+
 struct Context {
   const Launch& launch;
   Team team;
@@ -96,6 +125,7 @@ struct Context {
   Now now;
   AgendaState agenda;
   i64 budget;
+  mutable Memo memo;
 
   INLINE int size() const { return int(launch.size); }
   INLINE bool leads() const { return team.lane() == 0; }
@@ -110,7 +140,9 @@ struct Context {
   INLINE Array<type> name() const { return array<type>(place, launch.at.name); }
   ARRAY(Key, key, hot)
   ARRAY(double, level, hot)
-  ARRAY(double, since, hot)
+  ARRAY(Key, since, hot)
+  ARRAY(Key, surplus, hot)
+  ARRAY(int, inbox, hot)
   ARRAY(i64, pulse_sum, hot)
   ARRAY(int, marked, hot)
   ARRAY(int, stamp, hot)
@@ -123,7 +155,12 @@ struct Context {
   ARRAY(i64, own_share, cold)
   ARRAY(i64, current, cold)
   ARRAY(double, alpha, cold)
+  ARRAY(Key, solved, cold)
   ARRAY(int, tails, cold)
+  ARRAY(int, clamps_before, cold)
+  ARRAY(Key, clamp_key, cold)
+  ARRAY(int, clamp_number, cold)
+  ARRAY(int, parcels, cold)
   ARRAY(double, drawn_drive, cold)
   ARRAY(double, drawn_strength, cold)
   ARRAY(double, drawn_delay, cold)
@@ -135,6 +172,8 @@ struct Context {
   ARRAY(int, group_size, cold)
   ARRAY(Key, sorted_key, cold)
   ARRAY(int, sorted_unit, cold)
+  ARRAY(Key, crowd_key, cold)
+  ARRAY(int, crowd_unit, cold)
   ARRAY(int, buckets, cold)
   ARRAY(int, days, cold)
   ARRAY(int, notes, cold)

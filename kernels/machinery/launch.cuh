@@ -9,11 +9,11 @@ struct Point {
   double drive;
   double leak;
   double b;
-  double log_span;  // e^b - 1
+  double log_span;    // e^b - 1
+  double log_origin;  // ONE / log_span
   double exponent;
   double retain;
   double floor;
-  double refractory;
   double reset_tail;
   double reset_width;
   double width;
@@ -25,21 +25,30 @@ struct Point {
   double high;
   double max_time;
   double after;
-  double clock_rate;  // of the keyed engine, in ticks; with the next three, it spares each instant a division
+  double clock_rate;  // the keys' ticks to a grain of time; with the next three, it spares each instant a
+                      // division
   double gain_per_tick;
   double ticks_per_gain;
   double leak_time;
-  double time_tie;      // instants closer than this are one
-  double rebase_after;  // the local time at which the clock is set back
-  double pulse_unit;    // fixed-point steps to a grain, in sums of pulses
-  double sender_unit;   // fixed-point steps to a sender of strength 1, in all-to-all sums
-  double state_limit;   // a firing from above this is a runaway
-  i64 firing_limit;     // and so are more firings than this in one instant
-  double tolerance;     // in units of time, like the history that it is applied to
-  double lock_window;   // likewise
+  double field_speed;  // how far equal units rise in a tick
+  double tie_ticks;    // like all spans in ticks, at a gain of 1
+  double mail_tie_ticks;
+  double rebase_ticks;  // after which the clock is set back
+  double width_ticks;
+  double refractory_ticks;
+  double window_ticks;
+  double tail_ticks;   // until a slow reset ends, or a unit of a field is released
+  double time_tie;     // instants closer than this are one
+  double pulse_unit;   // fixed-point steps to a grain, in sums of pulses and in integer keys
+  double sender_unit;  // fixed-point steps to a sender of strength 1, in all-to-all sums
+  double sender_step;  // its reciprocal
+  double state_limit;  // a firing from above this is a runaway
+  i64 firing_limit;    // and so are more firings than this in one instant
+  double tolerance;    // in units of time, like the history that it is applied to
+  double lock_window;  // likewise
   double weight[CHANNELS];
-  double delay[CHANNELS];
-  double delay_ticks[CHANNELS];  // how far the keyed engine's clock moves in that time, at a gain of 1
+  double delay_ticks[CHANNELS];
+  double end_ticks[CHANNELS];  // until a square pulse ends
 };
 
 struct Distribution {
@@ -55,7 +64,9 @@ struct Offsets {
   i64 key;
   i64 level;
   i64 since;
+  i64 surplus;
   i64 pulse_sum;
+  i64 inbox;
   i64 marked;
   i64 stamp;
   i64 node;
@@ -68,7 +79,12 @@ struct Offsets {
   i64 own_share;
   i64 current;
   i64 alpha;
+  i64 solved;
   i64 tails;
+  i64 clamps_before;
+  i64 clamp_key;
+  i64 clamp_number;
+  i64 parcels;
   i64 drawn_drive;
   i64 drawn_strength;
   i64 drawn_delay;
@@ -80,6 +96,8 @@ struct Offsets {
   i64 group_size;
   i64 sorted_key;
   i64 sorted_unit;
+  i64 crowd_key;
+  i64 crowd_unit;
   i64 buckets;
   i64 days;
   i64 notes;
@@ -108,10 +126,9 @@ struct Counters {
 
 // A pulse in flight.
 struct Letter {
-  double time;
+  Key key;  // of its arrival
   double strength;
   i64 unit;
-  i64 key;  // the keyed engine's clock at that time, where it would take an exponential to find
 };
 
 struct Launch {
@@ -132,6 +149,7 @@ struct Launch {
   const int* link_offset;  // target minus sender
   const double* link_factor;
   const double* link_delay;
+  const u8* reaches_watched;  // for each unit, whether it may send to unit 0 under `locked`, or to the strobe
   i64 delay_count;
   i64 lanes_per_sender;
   i64 prefetch_reach;
@@ -166,7 +184,6 @@ struct Launch {
   char* workspaces;
   Offsets at;
   i64 late_capacity;
-  i64 bucket_count;
   i64 day_count;
   Letter* letters;
   i64 queue_capacity;
@@ -179,7 +196,8 @@ struct Launch {
 };
 
 constexpr int REALIZATION_BITS =
-    36;                      // a job is its point's row above these bits, and its realization in them
-constexpr int TICKS = 8192;  // steps of an integer key to a grain, which leaves it a range of 125 thresholds
-constexpr int SLOT_STATE_BYTES = 512;
+    36;                              // a job is its point's row above these bits, and its realization in them
+constexpr int MOST_BUCKETS = 16384;  // of a sort
+constexpr int CROWD = 24;            // a bucket with more entries is dealt again
+constexpr int SLOT_STATE_BYTES = 640;
 constexpr int TEAM_SCRATCH_BYTES = 288;

@@ -12,30 +12,32 @@ constexpr double LOG2_E = 0x1.71547652b82fep0;
 // e^x = scale (1 + rest)
 struct Exponential {
   double scale, rest;
+  INLINE double value() const { return scale + scale * rest; }
+  INLINE double less_one() const { return (scale - 1) + scale * rest; }
 };
+
+constexpr double NEAR_ZERO = 0.34;  // just under ln(2) / 2
+
+// The Taylor series, grouped so that the products do not wait for one another.
+INLINE double expm1_near_zero(double r) {
+  const double r2 = r * r, r4 = r2 * r2;
+  const double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+  const double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+  const double high =
+      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0));
+  return r + r2 * (low + r4 * (middle + r4 * high));
+}
 
 INLINE Exponential split_exponential(double x) {
   constexpr double ROUNDER = 0x1.8p52;
   x = smaller(larger(x, -700.0), 650.0);
   const double shifted = x * LOG2_E + ROUNDER, k = shifted - ROUNDER;
-  const double r = (x - k * LN2_HIGH) - k * LN2_LOW, r2 = r * r, r4 = r2 * r2;
-  // The Taylor series, grouped so that the products do not wait for one another.
-  const double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
-  const double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
-  const double high =
-      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0));
-  return {from_bits(i64((u64(bits_of(shifted)) + 1023) << 52)), r + r2 * (low + r4 * (middle + r4 * high))};
+  return {from_bits(i64((u64(bits_of(shifted)) + 1023) << 52)),
+          expm1_near_zero((x - k * LN2_HIGH) - k * LN2_LOW)};
 }
 
-OUT_OF_LINE double exp(double x) {
-  const Exponential e = split_exponential(x);
-  return e.scale + e.scale * e.rest;
-}
-
-OUT_OF_LINE double expm1(double x) {
-  const Exponential e = split_exponential(x);
-  return (e.scale - 1) + e.scale * e.rest;
-}
+OUT_OF_LINE double exp(double x) { return split_exponential(x).value(); }
+OUT_OF_LINE double expm1(double x) { return split_exponential(x).less_one(); }
 
 // ln(x) + correction, where the correction is far smaller than 1.
 INLINE double corrected_log(double x, double correction) {
@@ -66,5 +68,18 @@ INLINE double exprel(double x) { return x == 0 ? 1 : expm1(x) / x; }
 INLINE double logrel(double x) { return x == 0 ? 1 : log1p(x) / x; }
 
 INLINE double round_down(double x) { return x < 0x1p62 ? double(i64(x)) : x; }  // for x >= 0
+
+// A sum of many terms, with what its additions have rounded away (Knuth's two-sum).
+struct Sum {
+  double value, error;
+  INLINE void add(double term) {
+    const double sum = value + term, added = sum - value;
+    error += (value - (sum - added)) + (term - added);
+    value = sum;
+  }
+  INLINE double total() const { return value + error; }
+  INLINE double plus(double term) const { return value + (error + term); }
+  INLINE double short_of(double goal) const { return (goal - value) - error; }
+};
 
 }  // namespace maths

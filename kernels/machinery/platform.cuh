@@ -14,6 +14,7 @@ INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
 INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
 INLINE double square_root(double value) { return __dsqrt_rn(value); }
+INLINE double magnitude(double value) { return fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __ffsll(mask) - 1; }
 INLINE void prefetch(const void*) {}
 // Adds to a counter that all teams share, and returns its old value.
@@ -23,7 +24,7 @@ INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u6
 #define INLINE inline
 // Everything that it calls is inlined, so that its state can stay in registers.
 #define INNER_LOOP static __attribute__((noinline, flatten))
-#define OUT_OF_LINE static __attribute__((noinline, unused))
+#define OUT_OF_LINE static __attribute__((noinline, flatten, unused))
 INLINE i64 bits_of(double value) {
   i64 bits;
   __builtin_memcpy(&bits, &value, sizeof bits);
@@ -36,6 +37,7 @@ INLINE double from_bits(i64 bits) {
 }
 INLINE u64 high_product(u64 a, u64 b) { return (unsigned __int128)a * b >> 64; }
 INLINE double square_root(double value) { return __builtin_sqrt(value); }
+INLINE double magnitude(double value) { return __builtin_fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }
 // Forced inline, because GCC drops a call to a function that only prefetches.
 INLINE __attribute__((always_inline)) void prefetch(const void* address) { __builtin_prefetch(address); }
@@ -56,8 +58,15 @@ template <class T>
 INLINE T larger(T a, T b) {
   return a < b ? b : a;
 }
-template <class T>
-INLINE T magnitude(T a) {
-  return a < 0 ? -a : a;
+// For a condition that cannot be predicted, where a compiler might otherwise branch.
+INLINE i64 select(bool condition, i64 if_so, i64 if_not) {
+#ifdef __CUDACC__
+  return condition ? if_so : if_not;
+#else
+  return if_not ^ ((if_so ^ if_not) & -i64(condition));
+#endif
+}
+INLINE double select(bool condition, double if_so, double if_not) {
+  return from_bits(select(condition, bits_of(if_so), bits_of(if_not)));
 }
 INLINE double not_a_number() { return from_bits(0x7ff8000000000000); }

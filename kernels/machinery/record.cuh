@@ -12,13 +12,19 @@ INLINE bool wants_events(const Context& c, bool after_transient) {
   return RECORDS && c.launch.record_events && after_transient;
 }
 
-// Writes one sweep, whose room is reserved. The order within a front is free, so it is sorted in place.
+// Writes firings, whose room is reserved.
+template <class TimeOf>
+INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time_of) {
+  i64* rows = output::next_row(c, SPIKES);
+  for (int k : share(c.team, count)) rows[2 * i64(k)] = bits_of(time_of(k)), rows[2 * i64(k) + 1] = units[k];
+  once(c.team, [&]() { output::keep(c, SPIKES, count); });
+}
+
+// Writes one sweep. The order within a front is free, so it is sorted in place.
 INLINE void spikes(Context& c, Array<int> front, int count) {
   sort(c.team, front, count);
-  const i64 time = bits_of(absolute_time(c, c.now.time));
-  i64* rows = output::next_row(c, SPIKES);
-  for (i64 k : share(c.team, i64(count))) rows[2 * k] = time, rows[2 * k + 1] = front[k];
-  once(c.team, [&]() { output::keep(c, SPIKES, count); });
+  const double time = absolute_now(c);
+  spikes_in_order(c, front, count, [=](int) { return time; });
 }
 
 INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
@@ -33,7 +39,7 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   if (RARELY(size >= bins) && after_transient && !output::reserve(c, HISTOGRAMS, 2)) return false;
   if (wants_events(c, after_transient)) {
     if (!output::reserve(c, EVENTS, 1)) return false;
-    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_time(c, c.now.time)), size, sweeps); });
+    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_now(c)), size, sweeps); });
   }
   if (RARELY(size >= bins) && after_transient)
     once(c.team, [&]() {
@@ -47,6 +53,41 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   else if (!(HISTORY && c.now.replaying))
     c.ledger.events += 1, c.ledger.firings += size;
   return true;
+}
+
+// Counts events that the records leave out.
+INLINE void transient(Context& c, int events, int firings) {
+  if (c.leads() && !(HISTORY && c.now.replaying)) c.ledger.events += events, c.ledger.firings += firings;
+}
+
+INLINE bool reserve_single_sweeps(Context& c, int events, int firings) {
+  return output::reserve(c, HISTOGRAMS, firings / c.launch.bins) &&
+         (!wants_events(c, true) || output::reserve(c, EVENTS, events));
+}
+
+// Does what `event` does for many events of one sweep each, whose room is reserved.
+template <class SizeOf, class TimeOf>
+INLINE void single_sweeps(Context& c, int count, SizeOf size_of, TimeOf time_of) {
+  if (!count) return;
+  const int bins = int(c.launch.bins);
+  bool any_large = false;
+  for (int k : share(c.team, count)) {
+    const int size = size_of(k);
+    any_large |= size >= bins;
+    if (size < bins) c.team.add(c.tally()[2 * size], i64(1));
+  }
+  any_large = c.team.any(any_large);
+  if (wants_events(c, true)) {
+    i64* rows = output::next_row(c, EVENTS);
+    for (i64 k : share(c.team, i64(count)))
+      rows[3 * k] = bits_of(time_of(int(k))), rows[3 * k + 1] = size_of(int(k)), rows[3 * k + 2] = 1;
+  }
+  once(c.team, [&]() {
+    c.tally()[2 * 1 + 1] += count;
+    if (wants_events(c, true)) output::keep(c, EVENTS, count);
+    for (int k = 0; any_large && k < count; ++k)
+      if (size_of(k) >= bins) write_row(c, HISTOGRAMS, size_of(k), 1, 0), transient(c, 1, size_of(k));
+  });
 }
 
 // Writes the tally, and leaves it empty for the slot's next realization.

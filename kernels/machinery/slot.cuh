@@ -40,7 +40,7 @@ INLINE void start_realization(Context& c) {
   c.now = Now{};
   c.now.replaying = replaying;
   once(c.team, [&]() {
-    c.ledger.origin = c.ledger.origin_error = 0;
+    c.ledger.origin = {};
     localize_deadlines(c);
   });
   engine::start(c);
@@ -52,7 +52,7 @@ INLINE void start_realization(Context& c) {
 INLINE double time_of_states(const Context& c) {
   if (c.now.step == SAMPLE_AT_TIME) return local_time(c, next_sample_time(c));
   return c.now.step == WRITE_FINAL_STATE && c.ledger.status == TIMED_OUT ? local_time(c, c.point->max_time)
-                                                                         : c.now.time;
+                                                                         : local_now(c);
 }
 
 // Writes the final state, or a sample: its time, the longest interval, and the states.
@@ -65,8 +65,7 @@ INLINE bool write_states(Context& c) {
   const double longest = is_sample ? engine::longest_interval(c) : 0;
   once(c.team, [&]() {
     if (is_sample) {
-      row[0] =
-          bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_time(c, c.now.time));
+      row[0] = bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c));
       row[1] = bits_of(longest);
     }
     output::keep(c, stream, 1);
@@ -129,7 +128,7 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
   if (SHARED_STATE) copy_words(team, shared, workspace, launch.at.hot_end);
   if (c.now.step != IDLE) find_point(c);
   once(team, [&]() { output::forget_pages(c); });
-#if ENGINE != ENGINE_GROUPS
+#if ENGINE == ENGINE_INSTANTS
   agenda::forget(c);
 #endif
   while (c.budget > 0 && take_step(c)) {

@@ -17,15 +17,13 @@ INLINE void sort_alone(Array<T> items, int count) {
 }
 
 // A bitonic network in which every comparison ascends, so that it needs no padding to a power of two.
-template <class T>
-INLINE void sort_together(const Team& team, Array<T> items, int count) {
+template <class Order>
+INLINE void sort_together(const Team& team, int count, Order order) {
   for (u32 run = 2; run / 2 < u32(count); run *= 2)
     for (u32 distance = run / 2; distance; distance /= 2) {
       for (int i : share(team, count)) {
         const int partner = i ^ (distance == run / 2 ? run - 1 : distance);
-        if (partner <= i || partner >= count) continue;
-        const T first = items[i], second = items[partner];
-        if (second < first) items[i] = second, items[partner] = first;
+        if (i < partner && partner < count) order(i, partner);
       }
       team.sync();
     }
@@ -33,10 +31,11 @@ INLINE void sort_together(const Team& team, Array<T> items, int count) {
 
 template <class T>
 INLINE void sort(const Team& team, Array<T> items, int count) {
-  if constexpr (SOLO)
-    sort_alone(items, count);
-  else
-    sort_together(team, items, count);
+  if (SOLO) return sort_alone(items, count);
+  sort_together(team, count, [=](int low, int high) {
+    const T first = items[low], second = items[high];
+    if (second < first) items[low] = second, items[high] = first;
+  });
 }
 
 struct Entry {
@@ -54,24 +53,34 @@ struct Entries {
   INLINE void move(int to, int from) const { put(to, key[from], unit[from]); }
 };
 
-INLINE void insertion_pass(Entries entries, int begin, int end, int gap) {
-  for (int i = begin + gap; i < end; ++i) {
+// By key, and then by unit.
+INLINE void sort_entries_together(const Team& team, Entries entries, int count) {
+  sort_together(team, count, [=](int low, int high) {
+    const Entry first = entries(low), second = entries(high);
+    if (second.key < first.key || (second.key == first.key && second.unit < first.unit))
+      entries.put(low, second.key, second.unit), entries.put(high, first.key, first.unit);
+  });
+}
+
+INLINE void insertion_sort(Entries entries, int count) {
+  for (int i = 1; i < count; ++i) {
     const Key key = entries.key[i];
-    if (!(key < entries.key[i - gap])) continue;
+    if (!RARELY(key < entries.key[i - 1])) continue;
     const int unit = entries.unit[i];
     int j = i;
-    for (; j >= begin + gap && key < entries.key[j - gap]; j -= gap) entries.move(j, j - gap);
+    for (; j && key < entries.key[j - 1]; --j) entries.move(j, j - 1);
     entries.put(j, key, unit);
   }
 }
 
-// Deals entries into buckets of equal width, and notes where each ends. Returns the size of the fullest.
+// Deals entries into buckets of equal width, and notes where each ends. Returns the size of the fullest, or 0
+// if all keys are equal.
 template <class EntryAt>
 INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int buckets) {
   Key lowest = NEVER, highest = -NEVER;
   for (int k = 0; k < count; ++k)
     lowest = smaller(lowest, entry_at(k).key), highest = larger(highest, entry_at(k).key);
-  const double scale = highest > lowest ? (buckets - 1) / double(highest - lowest) : 0;
+  const double scale = highest > lowest ? (buckets - 1) / larger(double(highest - lowest), 1 / FAR) : 0;
   const auto bucket_of = [=](Key key) { return int(double(key - lowest) * scale); };
   for (int b = 0; b < buckets; ++b) ends[b] = 0;
   for (int k = 0; k < count; ++k) ++ends[bucket_of(entry_at(k).key)];
@@ -84,20 +93,31 @@ INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int
     const Entry entry = entry_at(k);
     dealt.put(ends[bucket_of(entry.key)]++, entry.key, entry.unit);
   }
-  return fullest;
+  return double(highest - lowest) > 1 / FAR ? fullest : 0;
 }
 
-// Sorts in one lane, by dealing and then insertion. That is linear for keys that are spread out, and Shell's
-// passes bound the cost where they crowd.
+// A list that would not fit in the cache with its buckets is first dealt into piles that do.
+INLINE int buckets_for(int count) {
+  return count > 8192 ? smaller(count / 2048, MOST_BUCKETS) : smaller(2 * count, MOST_BUCKETS);
+}
+
+// Sorts in one lane, and keeps the order of equal keys. Entries are dealt, those of crowded buckets are dealt
+// again, and insertion does the rest. That is linear also for clusters within clusters.
 template <class EntryAt>
-INLINE void sort_by_key(int count, EntryAt entry_at, Entries sorted, Array<int> ends, int buckets) {
-  constexpr int CROWD = 36;
-  buckets = smaller(buckets, 3 * count);
-  if (deal(count, entry_at, sorted, ends, buckets) > CROWD)
-    for (int b = 0, begin = 0; b < buckets; begin = ends[b++]) {
-      int gap = 1;
-      while (gap < (ends[b] - begin) / 9) gap = 3 * gap + 1;
-      for (; gap > 1; gap /= 3) insertion_pass(sorted, begin, ends[b], gap);
-    }
-  insertion_pass(sorted, 0, count, 1);
+INLINE void sort_by_key(int count, EntryAt entry_at, Entries sorted, Entries spare, Array<int> room) {
+  const Array<int> ends = room, crowds = room.from(smaller(2 * count, MOST_BUCKETS));
+  int waiting = 0;
+  const auto deal_into = [&](int first, int members, auto source) {
+    const int buckets = buckets_for(members);
+    if (deal(members, source, sorted.from(first), ends, buckets) <= CROWD) return;
+    for (int b = 0, begin = 0; b < buckets; begin = ends[b++])
+      if (ends[b] - begin > CROWD) crowds[waiting++] = first + begin, crowds[waiting++] = ends[b] - begin;
+  };
+  deal_into(0, count, entry_at);
+  while (waiting) {
+    const int members = crowds[--waiting], first = crowds[--waiting];
+    for (int k = 0; k < members; ++k) spare.put(k, sorted.key[first + k], sorted.unit[first + k]);
+    deal_into(first, members, spare);
+  }
+  insertion_sort(sorted, count);
 }

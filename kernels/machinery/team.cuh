@@ -42,14 +42,16 @@ struct Team {
     return value;
   }
   INLINE bool any(bool value) const { return value; }
+  INLINE int sum_before(int) const { return 0; }
   template <class T>
   INLINE T add(T& target, T amount) const {
     const T old = target;
     target = old + amount;
     return old;
   }
-  INLINE int exchange(int& target, int value) const {
-    const int old = target;
+  template <class T>
+  INLINE T exchange(T& target, T value) const {
+    const T old = target;
     target = value;
     return old;
   }
@@ -127,6 +129,22 @@ struct Team {
   INLINE i64 add(i64& target, i64 amount) const { return atomicAdd((u64*)&target, (u64)amount); }
   INLINE int add(int& target, int amount) const { return atomicAdd(&target, amount); }
   INLINE int exchange(int& target, int value) const { return atomicExch(&target, value); }
+  INLINE i64 exchange(i64& target, i64 value) const { return atomicExch((u64*)&target, (u64)value); }
+
+  // The sum of the values of the lanes before this one.
+  INLINE int sum_before(int value) const {
+    int sum = value;
+    for (int distance = 1; distance < 32; distance *= 2) {
+      const int lower = __shfl_sync(ALL_LANES, sum, (lane() - distance) & 31);
+      if (lane() % 32 >= distance) sum += lower;
+    }
+    if (MAPPING == MAPPING_WARP) return sum - value;
+    if (lane() % 32 == 31) scratch->partial[lane() / 32] = sum;
+    sync();
+    for (int warp = 0; warp < lane() / 32; ++warp) sum += int(scratch->partial[warp]);
+    sync();
+    return sum - value;
+  }
 };
 
 // A count that all lanes raise. It is zero between uses.
@@ -160,6 +178,18 @@ INLINE T team_max(const Team& team, T value) {
 }
 INLINE i64 team_sum(const Team& team, i64 value) {
   return team.reduce(value, [](i64 a, i64 b) { return a + b; });
+}
+
+// The first of `count` places that passes a test, which all later ones pass too. `count` if none does.
+template <class Test>
+INLINE int first_where(int count, Test passes) {
+  int low = 0;
+  for (int left = count; left;) {
+    const int half = left / 2;
+    const bool fails = !passes(low + half);
+    low += fails * (half + 1), left = fails ? left - half - 1 : half;
+  }
+  return low;
 }
 
 // Changes memory that every lane reads.

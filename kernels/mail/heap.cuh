@@ -1,33 +1,43 @@
-// Pulses in flight when each link has its own delay: a binary heap, with a letter for each link that holds
+// Pulses in flight when each link has its own delay: a heap, with a letter for each link that holds
 // the target and the pulse's size. All-to-all networks have a delay for each sender, and their letters name
 // that. All lanes write and deliver letters; the leader keeps the heap in order.
 #pragma once
+#include "mail/network.cuh"
 #include "mail/rings.cuh"
 
 namespace heap {
 
+// In ticks at a gain of 1.
 INLINE double delay_of(const Context& c, i64 link) {
-  return DISORDER && c.launch.delay_disorder.kind ? c.drawn_delay()[link] : c.launch.link_delay[link];
+  return DISORDER && c.launch.delay_disorder.kind ? c.drawn_delay()[link]
+                                                  : keys::span(c, c.launch.link_delay[link]);
 }
 
-INLINE void sift_up(Letter* letters, i64 at) {
-  const Letter letter = letters[at];
-  for (; at && letter.time < letters[(at - 1) / 2].time; at = (at - 1) / 2)
-    letters[at] = letters[(at - 1) / 2];
+constexpr int CHILDREN = 4;
+
+INLINE void sift_up(Letter* letters, i64 at, Letter letter) {
+  for (; at && letter.key < letters[(at - 1) / CHILDREN].key; at = (at - 1) / CHILDREN)
+    letters[at] = letters[(at - 1) / CHILDREN];
   letters[at] = letter;
 }
 
-// Moves the earliest letter to position `count`, and leaves a heap of `count` before it.
+// Moves the earliest letter to position `count`, and leaves a heap of `count` before it. The hole sinks to
+// the bottom, where the last letter most likely belongs, so that no comparison on the way is a branch.
 INLINE void pop(Letter* letters, i64 count) {
-  const Letter letter = letters[count];
-  letters[count] = letters[0];
+  const Letter first = letters[0], last = letters[count];
   i64 at = 0;
-  for (i64 child = 1; child < count; at = child, child = 2 * child + 1) {
-    child += child + 1 < count && letters[child + 1].time < letters[child].time;
-    if (!(letters[child].time < letter.time)) break;
-    letters[at] = letters[child];
+  for (i64 child = 1; child + CHILDREN - 1 <= count; child = CHILDREN * at + 1) {
+    const i64 left = child + (letters[child + 1].key < letters[child].key);
+    const i64 right = child + 2 + (letters[child + 3].key < letters[child + 2].key);
+    const i64 least = select(letters[right].key < letters[left].key, right, left);
+    letters[at] = letters[least], at = least;
   }
-  if (count) letters[at] = letter;
+  i64 least = at;
+  for (i64 child = CHILDREN * at + 1; child <= count; ++child)
+    if (least == at || letters[child].key < letters[least].key) least = child;
+  letters[at] = letters[least];
+  if (least < count) sift_up(letters, least, last);
+  letters[count] = first;
 }
 
 INLINE i64 letters_needed(const Context& c) {
@@ -46,35 +56,38 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
   const Queue heap = queue(c, 0);
   Letter* const fresh = heap.letters + heap.tail;
   Count written(c.team, LETTER_COUNTER);
-  const auto write = [&](double delay, double strength, int unit) {
-    fresh[written.next()] = {c.now.time + delay, strength, unit};
+  const auto write = [&](double ticks, double strength, int unit) {
+    const Key arrival = keys::after(c, ticks);
+    fresh[written.next()] = {arrival, strength, unit};
     if (PULSE == PULSE_SQUARE)
-      fresh[written.next()] = {c.now.time + (delay + c.point->width), -strength, unit};
+      fresh[written.next()] = {arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -strength,
+                               unit};
   };
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
     for (int k : share(c.team, count))
       write(delay_of(c, sender_at(k).unit), sender_at(k).strength, sender_at(k).unit);
   } else if (c.point->weight[0] != 0) {
-    network::for_each_link(c, count, sender_at, 0, [&](network::Sender sender, i64 link, int target) {
-      const double size = c.point->weight[0] * sender.strength * (WEIGHTED ? c.launch.link_factor[link] : 1);
-      if (PULSE != PULSE_INSTANT || delay_of(c, link) > 0)
-        write(delay_of(c, link), size, target);
-      else if (!(ABSORB && network::has_fired_now(c, target)))
-        units::receive(c, target, i64(size * units::pulse_unit(c)), reached);
+    network::for_each_link(c, count, sender_at, 0, [&](int, double strength, i64 link, int target) {
+      const double size = c.point->weight[0] * strength * (WEIGHTED ? c.launch.link_factor[link] : 1);
+      const double delay = delay_of(c, link);
+      if (PULSE != PULSE_INSTANT || delay > 0)
+        write(delay, size, target);
+      else
+        network::hand_over(c, target, size * units::pulse_unit(c), ABSORB, reached);
     });
   }
   const int added = written.close();
   once(c.team, [&]() {
-    for (int k = 0; k < added; ++k) sift_up(heap.letters, heap.tail++);
+    for (int k = 0; k < added; ++k) sift_up(heap.letters, heap.tail, heap.letters[heap.tail]), ++heap.tail;
   });
   c.budget -= added;
 }
 
-INLINE void deliver(Context& c, double limit, List& reached) {
+INLINE void deliver(Context& c, Key limit, List& reached) {
   const Queue heap = queue(c, 0);
   const i64 before = heap.tail;
   once(c.team, [&]() {
-    while (heap.next_time() <= limit) pop(heap.letters, --heap.tail);
+    while (heap.next_key() <= limit) pop(heap.letters, --heap.tail);
   });
   const Letter* due = heap.letters + heap.tail;
   const int count = int(before - heap.tail);
@@ -83,7 +96,7 @@ INLINE void deliver(Context& c, double limit, List& reached) {
     if (count) network::send(c, count, sender_at, 0, false, reached);
   } else {
     for (int k : share(c.team, count))
-      units::receive(c, int(due[k].unit), i64(due[k].strength * units::pulse_unit(c)), reached);
+      network::hand_over(c, int(due[k].unit), due[k].strength * units::pulse_unit(c), false, reached);
   }
 }
 

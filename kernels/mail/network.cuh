@@ -1,41 +1,13 @@
-// Who gets a sender's pulse. A channel is a class of links with one weight and one delay per sweep point: a
-// lattice's shell, one direction of a pair, or the links of a graph that share a delay.
+// Hands pulses to the units at the ends of their links.
 #pragma once
+#include "model/links.cuh"
 #include UNITS_FILE
 
 namespace network {
 
-struct Sender {
-  int unit;
-  double strength;
-};
-
-struct Links {
-  i64 begin, end;
-};
-
-INLINE Links links_of(const Context& c, int unit, int channel) {
-  const i64 row = TOPOLOGY == TOPOLOGY_STENCIL ? c.launch.row_of[unit] : unit;
-  const i64* start = c.launch.link_start + row * CHANNELS + channel;
-  return {start[0], start[1]};
-}
-
 INLINE bool has_fired_now(const Context& c, int unit) { return c.stamp()[unit] == c.now.stamp; }
 
-// Calls visit(sender, link, target) for each link of each sender. Neighbouring lanes share a sender.
-template <class SenderAt, class Visit>
-INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel, Visit visit) {
-  const int lanes = SOLO ? 1 : int(c.launch.lanes_per_sender);
-  const int* offsets = c.launch.link_offset;
-  for (int k : Share<int>{c.team.lane() / lanes, count, c.team.size() / lanes}) {
-    const Sender sender = sender_at(k);
-    const Links links = links_of(c, sender.unit, channel);
-    for (i64 link : Share<i64>{links.begin + c.team.lane() % lanes, links.end, lanes})
-      visit(sender, link, sender.unit + offsets[link]);
-  }
-}
-
-// All-to-all: every unit gets the senders' total less its own share, in one pass however many they are.
+// All-to-all: every unit gets the senders' total, less its own share unless it has a link to itself.
 template <class SenderAt>
 INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, bool absorbing,
                       List& reached) {
@@ -44,20 +16,35 @@ INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, 
   for (int k : share(c.team, count)) {
     const Sender sender = sender_at(k);
     const i64 amount = i64(sender.strength * c.point->sender_unit);
-    c.team.add(own[sender.unit], amount);
+    if (!SELF_LINKS) c.team.add(own[sender.unit], amount);
     total += amount;
   }
   total = team_sum(c.team, total);
   c.team.sync();
-  weight /= c.point->sender_unit;
+  weight *= c.point->sender_step;
+#if UNITS == UNITS_FIELD
+  units::receive_all(c, total, weight, [&](auto visit) {
+    for (int k : share(c.team, SELF_LINKS ? 0 : count))
+      if (const i64 amount = c.team.exchange(own[sender_at(k).unit], i64(0)))
+        visit(sender_at(k).unit, amount);
+  });
+#else
   for (int unit : c.units()) {
     const i64 others = total - own[unit];
     own[unit] = 0;
     if (others && !(absorbing && has_fired_now(c, unit)))
       units::receive(c, unit, i64(double(others) * weight), reached);
   }
-  c.team.sync();
   c.budget -= c.size() / 4;
+#endif
+  c.team.sync();
+}
+
+// Hands over one pulse of a size, on one link.
+INLINE void hand_over(Context& c, int target, double amount, bool absorbing, List& reached) {
+#if UNITS != UNITS_FIELD
+  if (!(absorbing && has_fired_now(c, target))) units::receive(c, target, i64(amount), reached);
+#endif
 }
 
 // Hands the pulses of `count` senders to their targets. If `absorbing`, units that have fired ignore them.
@@ -66,10 +53,9 @@ INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool ab
   const double weight = c.point->weight[channel] * units::pulse_unit(c);
   if (weight == 0) return;
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return broadcast(c, count, sender_at, weight, absorbing, reached);
-  for_each_link(c, count, sender_at, channel, [&](Sender sender, i64 link, int target) {
-    if (absorbing && has_fired_now(c, target)) return;
-    const double amount = weight * sender.strength;
-    units::receive(c, target, i64(WEIGHTED ? amount * c.launch.link_factor[link] : amount), reached);
+  for_each_link(c, count, sender_at, channel, [&](int, double strength, i64 link, int target) {
+    const double amount = weight * strength;
+    hand_over(c, target, WEIGHTED ? amount * c.launch.link_factor[link] : amount, absorbing, reached);
   });
 }
 

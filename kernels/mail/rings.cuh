@@ -1,12 +1,14 @@
-// Pulses in flight that share a delay arrive in the order in which they were sent: a ring buffer of exact
-// times.
+// Pulses in flight that share a delay arrive in the order in which they were sent: a ring buffer.
 #pragma once
-#include "mail/network.cuh"
+#include "model/links.cuh"
+#include "machinery/keys.cuh"
 
-// A square pulse travels twice, as its start and as its end. Slow resets end through a ring of their own.
+// A square pulse travels twice, as its start and as its end. Slow resets end, and the units of a field are
+// released, through a ring of their own.
 constexpr int EDGES_OF_A_PULSE = PULSE == PULSE_SQUARE ? 2 : 1;
 constexpr int PULSE_QUEUES = MAIL == MAIL_RINGS ? CHANNELS * EDGES_OF_A_PULSE : MAIL == MAIL_HEAP;
-constexpr int QUEUES = PULSE_QUEUES + SLOW_RESET, TAIL_QUEUE = PULSE_QUEUES;
+constexpr bool HAS_TAILS = SLOW_RESET || HOLDS;
+constexpr int QUEUES = PULSE_QUEUES + HAS_TAILS, TAIL_QUEUE = PULSE_QUEUES;
 
 // The ends only ever grow, and the capacity is a power of two, so the host enlarges a queue by repeating it.
 struct Queue {
@@ -15,7 +17,7 @@ struct Queue {
   i64 &head, &tail;
   INLINE Letter& operator[](i64 position) const { return letters[position & (capacity - 1)]; }
   INLINE i64 room() const { return capacity - (tail - head); }
-  INLINE double next_time() const { return head < tail ? (*this)[head].time : FAR; }
+  INLINE Key next_key() const { return head < tail ? (*this)[head].key : NEVER; }
 };
 
 INLINE Queue queue(const Context& c, int index) {
@@ -24,21 +26,46 @@ INLINE Queue queue(const Context& c, int index) {
           c.queue_ends()[2 * index + 1]};
 }
 
+// Whether all queues have room for so many letters. If not, the host is asked for longer ones.
+template <class Needed>
+INLINE bool queues_have_room(Context& c, Needed needed) {
+  bool fits = true;
+  for (int index = 0; index < QUEUES; ++index) fits &= queue(c, index).room() >= needed(index);
+  if (RARELY(!fits) && c.leads()) claim(&c.launch.counters->mail_full, 1);
+  return fits;
+}
+
+INLINE void empty_queues(Context& c) {
+  for (int end : share(c.team, 2 * QUEUES)) c.queue_ends()[end] = 0;
+}
+
+INLINE Key next_arrival(const Context& c) {
+  Key first = NEVER;
+  for (int index = 0; index < QUEUES; ++index) first = smaller(first, queue(c, index).next_key());
+  return first;
+}
+
+INLINE void rebase_letters(Context& c, keys::Rebase rebased) {
+  for (int index = 0; index < QUEUES; ++index) {
+    const Queue letters = queue(c, index);
+    for (i64 k : share(c.team, letters.tail - letters.head))
+      letters[letters.head + k].key = rebased(letters[letters.head + k].key);
+  }
+  c.team.sync();
+}
+
 namespace ring {
 
-constexpr bool CARRIES_KEY = ENGINE == ENGINE_KEYED && RISE == RISE_LEAKY && MAIL == MAIL_RINGS;
-constexpr bool CARRIES_STRENGTH = HAS_STRENGTHS || PULSE == PULSE_SQUARE;
+constexpr bool CARRIES_STRENGTH = STRENGTHS || PULSE == PULSE_SQUARE;
 
 template <class SenderAt>
-INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double delay, double sign,
-                 i64 key = 0) {
+INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double ticks, double sign) {
   const i64 tail = ring.tail;
-  const double arrival = c.now.time + delay;
+  const Key key = keys::after(c, ticks);
   for (int k : share(c.team, count)) {
     const network::Sender sender = sender_at(k);
     Letter& letter = ring[tail + k];
-    letter.time = arrival, letter.unit = sender.unit;
-    if (CARRIES_KEY) letter.key = key;
+    letter.key = key, letter.unit = sender.unit;
     if (CARRIES_STRENGTH) letter.strength = sign * sender.strength;
   }
   once(c.team, [&]() { ring.tail = tail + count; });
@@ -46,11 +73,11 @@ INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double d
 
 // Removes the letters that are due, and calls deliver(count, sender_at) if there are any. Some queue has one.
 template <class Deliver>
-INLINE void take_due(Context& c, Queue ring, double limit, Deliver deliver) {
-  if (QUEUES > 1 && ring.next_time() > limit) return;
+INLINE void take_due(Context& c, Queue ring, Key limit, Deliver deliver) {
+  if (QUEUES > 1 && ring.next_key() > limit) return;
   const i64 head = ring.head, tail = ring.tail;
   i64 count = c.leads();
-  for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].time <= limit; k += c.team.size()) ++count;
+  for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].key <= limit; k += c.team.size()) ++count;
   count = team_sum(c.team, count);
   deliver(int(count), [&](int k) {
     return network::Sender{int(ring[head + k].unit), CARRIES_STRENGTH ? ring[head + k].strength : 1};

@@ -1,15 +1,16 @@
 // A realization's own draws: its disorder and its initial state.
 #pragma once
+#include "machinery/keys.cuh"
 #include "model/rise.cuh"
 
 INLINE double drive_of(const Context& c, int unit) {
-  if (ENGINE != ENGINE_GENERAL) return c.point->drive;
+  if (!UNEQUAL_DRIVES) return c.point->drive;
   if (DISORDER && c.launch.drive_disorder.kind) return c.drawn_drive()[unit];
-  return c.launch.drives ? c.launch.drives[unit] : c.point->drive;
+  return c.launch.drives[unit];
 }
 
 INLINE double strength_of(const Context& c, int unit) {
-  return DISORDER && c.launch.strength_disorder.kind ? c.drawn_strength()[unit] : 1;
+  return STRENGTHS && DISORDER && c.launch.strength_disorder.kind ? c.drawn_strength()[unit] : 1;
 }
 
 INLINE void draw_all(Context& c, const Distribution& from, Purpose purpose, Array<double> into, i64 count,
@@ -24,7 +25,10 @@ INLINE void draw_disorder(Context& c) {
   draw_all(c, c.launch.strength_disorder, DRAW_STRENGTH, c.drawn_strength(), c.size(), 1);
   draw_all(c, c.launch.delay_disorder, DRAW_DELAY, c.drawn_delay(), c.launch.delay_count, ONE);
   double longest = 0;
-  for (i64 k : share(c.team, c.launch.delay_count)) longest = larger(longest, c.drawn_delay()[k]);
+  for (i64 k : share(c.team, c.launch.delay_count)) {
+    longest = larger(longest, c.drawn_delay()[k]);
+    c.drawn_delay()[k] = keys::span(c, c.drawn_delay()[k]);
+  }
   longest = team_max(c.team, longest);
   once(c.team, [&]() { c.ledger.longest_drawn_delay = longest / ONE; });
 }

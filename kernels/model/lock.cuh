@@ -91,6 +91,20 @@ INLINE bool is_off_period(const Context& c, int unit, int back) {
   return magnitude(length - c.ledger.period) > resolvable(c.point->tolerance, c.ledger.end_time);
 }
 
+// Notes a firing. On a second pass, returns its time if it counts against the convergence time, and otherwise
+// 0.
+INLINE double note(Context& c, int unit, double time) {
+  history::note(c, unit, time);
+  return c.now.replaying && is_off_period(c, unit, 0) ? time : 0;
+}
+
+// Takes the latest time that `note` gave each lane.
+INLINE void postpone_convergence(Context& c, double time) {
+  if (!c.now.replaying) return;
+  time = team_max(c.team, time);
+  if (c.leads()) c.ledger.convergence_time = larger(c.ledger.convergence_time, time);
+}
+
 // Finds the last firing that was off the period. If the history no longer reaches back to it, the
 // realization is run once more with the period known, which needs no memory.
 INLINE void date_convergence(Context& c) {

@@ -4,13 +4,21 @@
 
 namespace response {
 
-// dx/ds = x^p
-INLINE double power(double x, double pulse, double p) {
-  if (p == 1) return x * maths::exp(pulse * GRAIN);
-  if (x <= 0 && p > 1) return x;
-  const double base = maths::pow(x * GRAIN, 1 - p) + (1 - p) * (pulse * GRAIN);
-  if (base <= 0) return p > 1 ? 1e6 * ONE : 0;  // the flow reaches infinity, or zero, within the pulse
-  return maths::pow(base, 1 / (1 - p)) * ONE;
+// Whether a unit that is lifted to the threshold fires next, and to the same effect however far it was
+// lifted.
+constexpr bool EXCESS_IS_LOST = !RETAINS && !PROPORTIONAL && (!ONE_BY_ONE || MAIL == MAIL_NONE);
+
+// dx/ds = x^p, in terms of y, where x = y^e.
+INLINE double power(double y, double pulse, double p, double e) {
+  if (p == 1) return y * maths::exp(pulse * GRAIN / e);
+  if (y <= 0 && p > 1) return y;
+  // By a straight line under y^(e (1 - p)), many a unit is seen to cross without either power.
+  if (EXCESS_IS_LOST && p < 1 && y < ONE && (ONE - y) * larger(e * (1 - p), 1.0) <= (1 - p) * pulse)
+    return ONE;
+  const double base = maths::pow(y * GRAIN, e * (1 - p)) + (1 - p) * (pulse * GRAIN);
+  // The flow may reach infinity, or zero, within the pulse.
+  if (base <= 0) return p > 1 ? maths::pow(1e6, 1 / e) * ONE : 0;
+  return maths::pow(base, 1 / (e * (1 - p))) * ONE;
 }
 
 // dx/ds = r(x), with r linear between the knots, solved exactly piece by piece.
@@ -36,10 +44,27 @@ INLINE double tabulated(const Context& c, double x, double pulse) {
   return x + r * pulse * maths::exprel(slope * pulse);
 }
 
+template <class Effect>
+INLINE double remembered(const Context& c, double pulse, Effect effect) {
+  if (pulse != c.memo.pulse) c.memo = {pulse, effect()};
+  return c.memo.effect;
+}
+
+// On the log curve, adding to x stretches the phase by this share, from the phase at which x is minus
+// infinity.
+INLINE double log_stretch(const Context& c, double pulse) {
+  return remembered(c, pulse, [&]() { return maths::expm1(c.point->b * (pulse * GRAIN)); });
+}
+
+// The leaky response adds this many times its rate at the start.
+INLINE double leaky_share(const Context& c, double pulse) {
+  return remembered(c, pulse,
+                    [&]() { return pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)); });
+}
+
 INLINE double added(const Context& c, double level, double pulse) {
   if (RISE != RISE_LOG) return rise::level_of(c, rise::state_of(c, level) + pulse);
-  // On the log curve, adding to x is an affine map of the phase.
-  return level + maths::expm1(c.point->b * (pulse * GRAIN)) * (level + ONE / c.point->log_span);
+  return level + log_stretch(c, pulse) * (level + c.point->log_origin);
 }
 
 INLINE double scaled_phase(const Context& c, double level, double pulse, double drive) {
@@ -54,17 +79,43 @@ INLINE double unbounded(const Context& c, double level, double pulse, double dri
   if (RESPONSE == RESPONSE_ADDITIVE) return added(c, level, pulse);
   if (RESPONSE == RESPONSE_SCALED_PHASE) return scaled_phase(c, level, pulse, drive);
   const Point& p = *c.point;
+  if (RESPONSE == RESPONSE_POWER && RISE == RISE_POWER)
+    return power(level, pulse, p.response_exponent, p.exponent);
   const double x = rise::state_of(c, level);
   if (RESPONSE == RESPONSE_LEAKY)
-    return rise::level_of(c, leaky_flow(x, p.response_drive, p.response_leak, pulse));
-  if (RESPONSE == RESPONSE_POWER) return rise::level_of(c, power(x, pulse, p.response_exponent));
+    return rise::level_of(
+        c, larger(-FAR, x + (p.response_drive - p.response_leak * (x * GRAIN)) * leaky_share(c, pulse)));
+  if (RESPONSE == RESPONSE_POWER) return rise::level_of(c, power(x, pulse, p.response_exponent, 1));
   return rise::level_of(c, tabulated(c, x, pulse));
+}
+
+INLINE double capped(const Context& c, double pulse) {
+  return smaller(larger(pulse, -c.point->cap), c.point->cap);
 }
 
 // The level after a pulse, with the cap and the floor.
 INLINE double apply(const Context& c, double level, double pulse, double drive) {
-  pulse = smaller(larger(pulse, -c.point->cap), c.point->cap);
-  return larger(unbounded(c, level, pulse, drive), smaller(level, c.ledger.floor_level));
+  return larger(unbounded(c, level, capped(c, pulse), drive), smaller(level, c.ledger.floor_level));
+}
+
+// Where a pulse is an affine map of the level, it takes the gap to the threshold to gap (1 + stretch) - lift.
+struct Affine {
+  double stretch, lift;
+};
+
+INLINE Affine affine(const Context& c, double pulse) {
+  const Point& p = *c.point;
+  pulse = capped(c, pulse);
+  if (RISE == RISE_LOG) return {log_stretch(c, pulse), log_stretch(c, pulse) * (ONE + p.log_origin)};
+  if (RESPONSE == RESPONSE_ADDITIVE) return {0, pulse};
+  const double share = leaky_share(c, pulse);
+  return {-p.response_leak * (share * GRAIN), (p.response_drive - p.response_leak) * share};
+}
+
+INLINE void start(Context& c) {
+  c.memo = {};
+  once(c.team,
+       [&]() { c.ledger.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR; });
 }
 
 }  // namespace response

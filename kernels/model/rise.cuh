@@ -26,6 +26,14 @@ INLINE double leaky_flow(double x, double drive, double leak, double time) {
   return larger(-FAR, x + (drive - leak * (x * GRAIN)) * time * maths::exprel(-leak * (time * GRAIN)));
 }
 
+// The time that it takes from one state to a higher one, or FAR if it stalls on the way.
+INLINE double leaky_time(double from, double to, double drive, double leak) {
+  const double final_rate = drive - leak * (to / ONE);
+  if (final_rate <= 0 || drive - leak * (from * GRAIN) <= 0) return FAR;
+  const double steady_time = (to - from) / final_rate;
+  return steady_time * maths::logrel(leak * (steady_time * GRAIN));
+}
+
 namespace rise {
 
 constexpr bool LEVEL_IS_STATE = RISE == RISE_LINEAR || RISE == RISE_LEAKY;
@@ -54,11 +62,8 @@ INLINE double flow(const Context& c, double level, double drive, double time) {
 
 // The time to rise from one level to a higher one, or FAR if the flow stalls on the way.
 INLINE double time_between(const Context& c, double from, double to, double drive) {
-  if (RISE != RISE_LEAKY) return drive > 0 ? (to - from) / drive : FAR;
-  const double leak = c.point->leak, final_rate = drive - leak * (to / ONE);
-  if (final_rate <= 0 || drive - leak * (from * GRAIN) <= 0) return FAR;
-  const double steady_time = (to - from) / final_rate;
-  return steady_time * maths::logrel(leak * (steady_time * GRAIN));
+  if (RISE == RISE_LEAKY) return leaky_time(from, to, drive, c.point->leak);
+  return drive > 0 ? (to - from) / drive : FAR;
 }
 
 // Phases are in grains too: ONE is a natural period.
@@ -70,6 +75,21 @@ INLINE double phase_of(const Context& c, double level, double drive) {
 INLINE double level_at_phase(const Context& c, double phase, double drive) {
   if (RISE != RISE_LEAKY || phase == ONE) return phase;
   return flow(c, 0, drive, phase * GRAIN * time_between(c, 0, ONE, drive));
+}
+
+struct Reset {
+  double level;
+  double height;  // the state before, as a multiple of the threshold
+  bool diverged;
+};
+
+INLINE Reset reset_from(const Context& c, double level) {
+  const Point& p = *c.point;
+  const double excess = (PROPORTIONAL || RETAINS) && level > ONE + TIE ? state_of(c, level) - ONE : 0;
+  const double bounded = smaller(excess, p.state_limit);
+  return {RETAINS || SLOW_RESET ? level_of(c, p.retain * bounded + p.reset_tail) : 0,
+          PROPORTIONAL ? 1 + bounded * GRAIN : 1,
+          (PROPORTIONAL || (RETAINS && p.retain > 0)) && excess > bounded};
 }
 
 }  // namespace rise

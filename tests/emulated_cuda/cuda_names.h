@@ -52,7 +52,8 @@ inline T atomicAdd(T* address, T value) {
   emulated_maybe_switch();
   return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
 }
-inline int atomicExch(int* address, int value) {
+template <class T>
+inline T atomicExch(T* address, T value) {
   emulated_maybe_switch();
   return __atomic_exchange_n(address, value, __ATOMIC_RELAXED);
 }
@@ -63,6 +64,7 @@ inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b)
   return (unsigned __int128)a * b >> 64;
 }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+#define fabs __builtin_fabs
 inline int __ffsll(long long value) { return __builtin_ffsll(value); }
 
 constexpr int EMULATED_SHARED_BYTES = 256 * 1024;

@@ -7,15 +7,13 @@ import numpy as np
 from gpusync.arrays import Array, exprel, logrel
 from gpusync.backends.kernel import layout as sizes
 from gpusync.backends.kernel.layout import Layout
-from gpusync.backends.kernel.source import constant, struct
+from gpusync.backends.kernel.source import struct
 from gpusync.plan import Part
-from gpusync.plan.engines import is_delayed
 from gpusync.plan.grains import ONE, TIE, grains
 
 FAR = 1e300
 _IN_GRAINS = (
     "floor",
-    "refractory",
     "reset_tail",
     "reset_width",
     "width",
@@ -24,7 +22,6 @@ _IN_GRAINS = (
     "high",
     "max_time",
     "after",
-    "delay",
     "state_limit",
 )
 _DISTRIBUTIONS = ("none", "uniform", "normal", "lognormal", "exponential")
@@ -44,18 +41,47 @@ def _headroom(part: Part) -> Array:
     if part.pulse == "square":
         return room * 4 * numbers["state_limit"] / np.maximum(numbers["incoming"], 1)
     # A unit that fires several times in one instant has all those pulses arrive together.
-    delayed = is_delayed(part.links, numbers) | (part.pulse == "alpha") | ("delay" in part.disorder)
+    delayed = numbers["delay"].any(axis=1) | (
+        part.links.delay is not None or part.pulse == "alpha" or "delay" in part.disorder
+    )
     return room * np.where(delayed, np.where(numbers["retain"] > 0, 256, 16), 1)
 
 
-def _keyed_clock(part: Part) -> dict[str, Array]:
-    leak = part.numbers["leak"]
-    clock_rate = (part.numbers["drive"] - leak) * constant("TICKS")
-    with np.errstate(all="ignore"):  # where these are not numbers, they are not used
-        slopes = {"gain_per_tick": leak / ONE / clock_rate, "ticks_per_gain": clock_rate * ONE / leak}
-        delay = part.numbers["delay"]
-        delay_ticks = np.minimum(grains(delay) * clock_rate[:, None] * exprel(leak[:, None] * delay), FAR)
-        return slopes | {"delay_ticks": delay_ticks, "clock_rate": clock_rate, "leak_time": ONE / leak}
+def _clock(part: Part) -> dict[str, Array]:
+    """The clock of the keys, and the model's durations in its ticks at a gain of 1."""
+    numbers, ones = part.numbers, np.ones(len(part.points))
+    leak, rise = numbers["leak"] * part.warped, numbers["drive"] - numbers["leak"]
+    # Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them.
+    by_rise = (
+        part.engine == "field" and part.pulse == "instant" and part.drives is None and "drive" not in part.disorder
+    )
+    rate = rise * numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, ones)
+    tail = numbers["refractory" if part.engine == "field" else "reset_width"]
+
+    def ticks(duration: Array) -> Array:
+        return np.minimum(grains(duration.T) * rate * exprel(leak * duration.T), FAR).T
+
+    # Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows.
+    longest = np.minimum(
+        3 / rise if part.keyed else 16 * numbers["time_scale"],
+        np.where(part.keyed | (leak < 0), 1.375 / np.abs(leak), np.inf),
+    )
+    return {
+        "clock_rate": rate,
+        "gain_per_tick": leak / ONE / rate,
+        "ticks_per_gain": rate * ONE / leak,
+        "leak_time": ONE / leak,
+        "field_speed": rise / rate,
+        "tie_ticks": np.maximum(TIE * numbers["tie_scale"] * rate, TIE * numbers["ticks"] if part.keyed else 0),
+        "mail_tie_ticks": TIE * numbers["tie_scale"] * rate,
+        "rebase_ticks": ticks(longest),
+        "width_ticks": ticks(numbers["width"]),
+        "tail_ticks": ticks(tail),
+        "refractory_ticks": ticks(numbers["refractory"]),
+        "window_ticks": ticks(numbers["window"]),
+        "delay_ticks": ticks(numbers["delay"]),
+        "end_ticks": ticks(numbers["delay"] + numbers["width"][:, None]),
+    }
 
 
 def point_table(part: Part) -> Array:
@@ -68,11 +94,13 @@ def point_table(part: Part) -> Array:
         "log_span": np.expm1(numbers["b"]),
         "response_drive": 1 / exprel(-numbers["response_leak"]),
         "time_tie": TIE * numbers["tie_scale"],
-        "rebase_after": 16 * ONE * numbers["time_scale"],
         "pulse_unit": _steps_for(ONE * np.maximum(numbers["incoming"], 1) * _headroom(part)),
         "sender_unit": _steps_for(part.size * max(strength, 1) * _headroom(part)),
     }
-    derived |= _keyed_clock(part)
+    with np.errstate(all="ignore"):  # where these are not numbers, they are not used
+        derived |= _clock(part) | {"log_origin": ONE / derived["log_span"], "sender_step": 1 / derived["sender_unit"]}
+    if part.keyed:
+        derived["pulse_unit"] = numbers["ticks"]
     table = np.zeros(len(part.points), struct("Point", part.links.channels))
     for name in table.dtype.names or ():
         table[name] = derived[name] if name in derived else numbers[name]
@@ -87,6 +115,21 @@ def _response_table(curve: Array) -> Array:
     return np.concatenate([knots, rates, crossing])
 
 
+def _reaches_watched(part: Part) -> Array | None:
+    """Marks at least the senders of the units whose firings end a window."""
+    links, watched = part.links, [0] * (part.stop == "locked") + [part.strobe] * (part.strobe is not None)
+    if part.engine != "windows" or not watched:
+        return None
+    if links.topology == "graph":
+        sources = np.repeat(np.arange(part.size), np.diff(links.start[:: links.channels]))
+        senders = sources[np.isin(sources + links.offset, watched)]
+    else:
+        senders = np.subtract.outer(watched, np.unique(links.offset)) % part.size
+    marks = np.zeros(part.size, np.uint8)
+    marks[senders] = 1
+    return marks
+
+
 def constant_arrays(part: Part) -> dict[str, Array]:
     """What all slots read, by its field in Launch."""
     links = part.links
@@ -97,6 +140,7 @@ def constant_arrays(part: Part) -> dict[str, Array]:
         "link_offset": links.offset,
         "link_factor": grains(links.factor) if links.factor is not None and links.factor_is_weight else links.factor,
         "link_delay": None if links.delay is None else grains(links.delay),
+        "reaches_watched": _reaches_watched(part),
         "drives": part.drives,
         "initial": None if part.initial is None else grains(part.initial),
         "rise_table": None if part.rise_curve is None else grains(part.rise_curve.T),
@@ -109,9 +153,9 @@ def constant_arrays(part: Part) -> dict[str, Array]:
 def _prefetch_reach(part: Part) -> int:
     """The distance to the next row of a lattice, or 0 for no prefetching."""
     links = part.links
-    if part.size < _PREFETCH_FROM or not links.offset.size:
+    if part.size < _PREFETCH_FROM:
         return 0
-    if links.row_of is None:
+    if links.row_of is None or not links.offset.size:
         return 1
     _, link, _ = links.leaving(np.array([part.size // 2 + int(part.size**0.5) // 2]))
     return int(np.abs(links.offset[link]).max(initial=1))
@@ -144,7 +188,6 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "bins": sizes.bins_of(part),
         "at": tuple(layout.offsets.values()),
         "late_capacity": sizes.late_capacity(part),
-        "bucket_count": sizes.bucket_count(part),
         "day_count": sizes.day_count(part),
     }
     for name, draws in part.disorder.items():

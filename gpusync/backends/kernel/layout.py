@@ -11,9 +11,10 @@ from gpusync.plan import Part
 
 MOST_BINS = 4096
 FIRST_QUEUE_CAPACITY = 8
-# These are empty between sweeps or rebuilt in each launch, so a snapshot leaves them out.
-_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "buckets"}
-_TRANSIENT |= {"sorted_key", "late_key", "late_unit", "days", "notes"}
+# These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
+_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels"}
+_TRANSIENT |= {"crowd_key", "crowd_unit", "buckets", "late_key", "late_unit", "days", "notes"}
+_REBUILT = {"groups": {"level"}, "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
 def bins_of(part: Part) -> int:
@@ -36,35 +37,65 @@ def day_count(part: Part) -> int:
     return -(-part.size // 4096)
 
 
-def bucket_count(part: Part) -> int:
-    return min(3 * part.size, 1 << 14)
+Arrays = dict[str, tuple[int, int]]  # the element size and the length of each
 
 
-def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
-    """The element size and the length of each array that the variant uses."""
-    size, general, calendar = part.size, variant.engine == "general", variant.agenda == "calendar"
-    sorting = {"sorted_unit": (4, size), "buckets": (4, bucket_count(part))}
+def _sorting(size: int) -> Arrays:
+    """The buckets are followed by the stack of the crowded ones."""
+    buckets = min(2 * size, constant("MOST_BUCKETS")) + 2 * size // constant("CROWD") + 2
+    return {"sorted_unit": (4, size), "buckets": (4, buckets)}
+
+
+def _unit_arrays(size: int, variant: Variant) -> Arrays:
+    by_instants, has_currents = variant.engine == "instants", not (variant.units == "field" and variant.self_links)
+    square, alpha = (size * (variant.pulse == shape and has_currents) for shape in ("square", "alpha"))
+    currents = {"current": (8, square), "alpha": (8, 3 * alpha)}
+    if variant.units == "keyed":
+        keeps_surplus = not by_instants and (variant.retains or (variant.inhibits and variant.excites))
+        marked = (4, size * (by_instants and (variant.one_by_one or variant.inhibits)))
+        return {"since": (8, size * variant.refractory), "surplus": (8, size * keeps_surplus), "marked": marked}
+    if variant.units == "field":
+        bounded, clamps = size * bool(variant.unequal_drives or square or alpha), size * variant.floored
+        floor = {"clamps_before": (4, clamps), "clamp_key": (8, clamps), "clamp_number": (4, clamps)}
+        own = {"level": (8, size), "since": (8, bounded), "solved": (8, bounded), "marked": (4, size * variant.holds)}
+        return currents | floor | own
+    sums = {"pulse_sum": (8, size * by_instants), "marked": (4, size * by_instants)}
+    own = {"level": (8, size), "since": (8, size), "solved": (8, alpha), "tails": (4, 2 * size * variant.slow_reset)}
+    return currents | sums | own
+
+
+def _search_arrays(part: Part, variant: Variant) -> Arrays:
+    """For the agenda, or for a window's pulses and firings."""
+    size, alone = part.size, variant.mapping in ("cpu", "thread")
+    sorted_alone = _sorting(size) | {"sorted_key": (8, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
+    if variant.engine == "windows":
+        parcels = {"parcels": (4, (2 if alone else 3) * (part.links.count * (2 if part.pulse == "square" else 1) + 1))}
+        return parcels | (
+            sorted_alone if alone else {"sorted_key": (8, size), "sorted_unit": (4, size), "inbox": (4, size)}
+        )
+    if variant.agenda == "calendar":
+        late = late_capacity(part) + 1
+        lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}
+        return sorted_alone | lists
+    nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
+    return {"node": (8, nodes), "node_marked": (4, nodes), "node_lists": (4, nodes)}
+
+
+def _arrays(part: Part, variant: Variant) -> Arrays:
+    size = part.size
     common = {"key": (8, size), "tally": (8, 2 * bins_of(part))}
     if variant.engine == "groups":
         queue = {"key": (8, 2 * size + 1), "group_size": (4, 2 * size + 1)}
-        return common | sorting | queue | {"level": (8, size), "fronts": (4, size * variant.records)}
-    nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
-    arrays = common | {
-        "level": (8, size * general),
-        "since": (8, size * general),
-        "pulse_sum": (8, size * general),
-        "marked": (4, size * (general or variant.one_by_one)),
+        return common | _sorting(size) | queue | {"level": (8, size), "fronts": (4, size * variant.records)}
+    return {
+        **common,
+        **_unit_arrays(size, variant),
+        **_search_arrays(part, variant),
         "stamp": (4, size * variant.stamps),
-        "node": (8, nodes),
-        "node_marked": (4, nodes),
-        "node_lists": (4, nodes),
         "fronts": (4, 2 * (size + 1)),
-        "emitted": (8, size * (variant.proportional or variant.disorder)),
+        "emitted": (8, size * (variant.strengths and variant.engine == "instants")),
         "waiting": (8, size * variant.one_by_one),
         "own_share": (8, size * (variant.topology == "all_to_all")),
-        "current": (8, size * (variant.pulse == "square")),
-        "alpha": (8, 3 * size * (variant.pulse == "alpha")),
-        "tails": (4, 2 * size * variant.slow_reset),
         "drawn_drive": (8, size * ("drive" in part.disorder)),
         "drawn_strength": (8, size * ("strength" in part.disorder)),
         "drawn_delay": (8, part.drawn_delays),
@@ -73,17 +104,12 @@ def _arrays(part: Part, variant: Variant) -> dict[str, tuple[int, int]]:
         "history_count": (1, size * variant.history),
         "streaks": (8, 4 * part.longest_cycle * variant.history),
     }
-    if not calendar:
-        return arrays
-    late = late_capacity(part) + 1
-    lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}
-    return arrays | sorting | lists | {"sorted_key": (8, size)}
 
 
 @dataclass(frozen=True)
 class Layout:
     variant: Variant
-    arrays: dict[str, tuple[int, int]]
+    arrays: Arrays
     offsets: dict[str, int]
 
     @property
@@ -102,7 +128,7 @@ class Layout:
 
     @property
     def persistent(self) -> list[str]:
-        rebuilt = {"level"} if self.variant.engine == "groups" else {"sorted_unit"}
+        rebuilt = _REBUILT[self.variant.engine]
         return [name for name, (_, length) in self.arrays.items() if length and name not in _TRANSIENT | rebuilt]
 
     def view(self, workspaces: Array, name: str) -> Array:

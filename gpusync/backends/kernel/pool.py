@@ -30,7 +30,9 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     """Room for a usual page in every slot and for the largest single request, so that each launch gets on."""
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
-        4 * part.size * part.spikes, (part.size + 2) * bool(part.final_state or part.observables), 3 * bins_of(part)
+        part.size * (4 * part.spikes + 3 * (part.events and part.engine == "windows")),
+        (part.size + 2) * bool(part.final_state or part.observables),
+        3 * bins_of(part),
     )
     per_slot = (
         16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.engine == "groups")

@@ -12,7 +12,7 @@ from gpusync.resources import KERNELS
 _LAUNCH = "machinery/launch.cuh"
 _FIELD = re.compile(r"\s*(?:const )?(\w+)(\*?) (\w+)(?:\[(\w+)\])?;")
 _INCLUDE = re.compile(r'#include (?:"(.+)"|(\w+))')
-_TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64}
+_TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64, "Key": np.int64}
 
 
 @cache

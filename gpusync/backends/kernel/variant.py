@@ -16,6 +16,7 @@ class Variant:
     """A flag that is on lets a feature be used; it never changes the results of a model that does not use it."""
 
     engine: str
+    units: str
     mapping: Mapping
     agenda: str
     topology: str
@@ -24,16 +25,24 @@ class Variant:
     pulse: str
     mail: str
     channels: int
-    undelayed_too: bool  # some instantaneous pulses have no delay
+    undelayed_too: bool  # some pulses have no delay
     wide_rows: bool
     weighted: bool
     proportional: bool
     absorb: bool
     chain: bool
+    self_links: bool
+    warped: bool
+    excites: bool
+    inhibits: bool
+    floored: bool
+    unequal_drives: bool
+    refractory: bool
     slow_reset: bool
     retains: bool
     one_by_one: bool
     disorder: bool
+    strengths: bool  # senders differ in the size of their pulses
     history: bool
     stamps: bool
     records: bool
@@ -42,9 +51,14 @@ class Variant:
     blocks_per_sm: int = 1
 
     @property
+    def holds(self) -> bool:
+        """Whether the units of a field ignore pulses for a while after they fire."""
+        return self.units == "field" and (self.refractory or (self.absorb and self.undelayed_too))
+
+    @property
     def queues(self) -> int:
         rings = self.channels * (2 if self.pulse == "square" else 1)
-        return {"none": 0, "rings": rings, "heap": 1}[self.mail] + self.slow_reset
+        return {"none": 0, "rings": rings, "heap": 1}[self.mail] + (self.slow_reset or self.holds)
 
     @property
     def interleave(self) -> int:
@@ -56,15 +70,15 @@ class Variant:
         for field in fields(self):
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
-        files = {"UNITS_FILE": f"engines/units_{self.engine}.cuh", "AGENDA_FILE": f"agendas/{self.agenda}.cuh"}
-        return assemble(
-            macros, files | {"ENGINE_FILE": "engines/groups.cuh" if self.engine == "groups" else "engines/instants.cuh"}
-        )
+        files = {"ENGINE_FILE": f"engines/{self.engine}.cuh", "UNITS_FILE": f"units/{self.units}.cuh"}
+        return assemble(macros, files | {"AGENDA_FILE": f"agendas/{self.agenda}.cuh"})
 
 
 def _agenda(part: Part, mapping: Mapping) -> str:
     alone = mapping in ("cpu", "thread")
-    if part.links.topology == "all_to_all" or part.size <= (LARGEST_SCAN if alone else 32):
+    if part.engine in ("groups", "windows") or (part.links.topology == "all_to_all" and part.engine != "field"):
+        return "scan"
+    if part.size <= (LARGEST_SCAN if alone else 32):
         return "scan"
     return "calendar" if alone else "tournament"
 
@@ -76,10 +90,11 @@ def _mail(part: Part) -> str:
 
 
 def variant_of(part: Part, mapping: Mapping) -> Variant:
-    links, groups = part.links, part.engine == "groups"
+    links, by_instants = part.links, part.engine not in ("groups", "windows")
     history = part.stop == "locked" or "longest_interval" in part.observables
     return Variant(
-        engine=part.engine,
+        engine=part.engine if part.engine in ("groups", "windows") else "instants",
+        units="keyed" if part.keyed else "field" if part.engine == "field" else "general",
         mapping=mapping,
         agenda=_agenda(part, mapping),
         topology=links.topology,
@@ -88,17 +103,25 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         pulse=part.pulse,
         mail=_mail(part),
         channels=links.channels,
-        undelayed_too=part.pulse == "instant" and not part.numbers["delay"].all(),
+        undelayed_too=not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None,
         proportional=part.proportional,
-        absorb=part.absorb,
+        absorb=part.absorb and by_instants and part.pulse == "instant",
         chain=part.chain,
+        self_links=links.to_itself,
+        warped=part.warped,
+        excites=part.excites,
+        inhibits=part.inhibits,
+        floored=part.floored,
+        unequal_drives=part.drives is not None or "drive" in part.disorder,
+        refractory=bool(part.numbers["refractory"].any()),
         slow_reset=bool(part.numbers["reset_tail"].any()),
         retains=bool(part.numbers["retain"].any()),
         one_by_one=part.trigger != "all",
         disorder=bool(part.disorder),
+        strengths=part.proportional or "strength" in part.disorder,
         history=history,
-        stamps=not groups and (part.absorb or part.stop != "time" or part.strobe is not None),
+        stamps=by_instants and (part.absorb or part.stop != "time" or part.strobe is not None),
         records=part.spikes or part.events or bool(part.observables),
     )

@@ -11,7 +11,7 @@ from gpusync.plan.grains import grains
 
 @dataclass
 class Pulses:
-    """`unit` is the target; in an all-to-all network it is the sender, and the pulse goes to all the others."""
+    """`unit` is the target; in an all-to-all network it is the sender, and the pulse goes to all."""
 
     row: Array
     unit: Array
@@ -69,5 +69,6 @@ def summed(batch: Batch, pulses: Pulses) -> Pulses:
     own, sent = (
         np.bincount(row * size + pulses.unit, by, len(rows) * size).reshape(-1, size) for by in (pulses.size, None)
     )
-    hit_row, hit_unit = np.nonzero(sent.sum(axis=1, keepdims=True) > sent)
-    return Pulses(rows[hit_row], hit_unit, own.sum(axis=1)[hit_row] - own[hit_row, hit_unit])
+    spared = not batch.part.links.to_itself
+    hit_row, hit_unit = np.nonzero(sent.sum(axis=1, keepdims=True) > spared * sent)
+    return Pulses(rows[hit_row], hit_unit, own.sum(axis=1)[hit_row] - spared * own[hit_row, hit_unit])

@@ -1,0 +1,113 @@
+"""What a model cannot exceed, whatever happens in it. The fast engines rest on these bounds."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from gpusync.arrays import Array, exprel
+from gpusync.config import Config
+from gpusync.plan.grains import ONE
+from gpusync.plan.links import Links
+
+FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
+
+
+class Extremes:
+    """Each bound has one value for each sweep point."""
+
+    def __init__(self, config: Config, links: Links, numbers: Mapping[str, Array]) -> None:
+        self.config, self.links, self.numbers = config, links, numbers
+        values = config.initial.scaled_values()
+        self.lowest_start = numbers["low"] if values is None else values.min()
+        self.highest_start = numbers["high"] if values is None else values.max()
+        self.has_equal_drives = not (config.disorder.drive or isinstance(config.unit.drive, np.ndarray))
+        self.lowest_drive, self.highest_drive = self._drives()
+        # The most that a unit gets of each sign when each of its senders fires once.
+        self.excitation, self.inhibition = self._incoming(1), self._incoming(-1)
+
+    def _drives(self) -> tuple[Array, Array]:
+        drive, draws = self.config.unit.drive, self.config.disorder.drive
+        if self.has_equal_drives:
+            return self.numbers["drive"], self.numbers["drive"]
+        low, high = draws.bounds() if draws else (drive.min(), drive.max())
+        return np.full_like(self.numbers["drive"], low), np.full_like(self.numbers["drive"], high)
+
+    def _incoming(self, sign: int) -> Array:
+        draws, links = self.config.disorder.strength, self.links
+        weakest, strongest = draws.bounds() if draws else (1, 1)
+        weight = sign * self.numbers["weight"]
+        if weakest < 0:
+            incoming = np.abs(weight) * links.most_incoming * max(-weakest, strongest)
+        else:
+            incoming = np.abs(weight) * np.where(weight > 0, *links.most_by_sign) * strongest
+        return incoming.max(axis=1) if self.config.network.kind == "pair" else incoming.sum(axis=1)
+
+    @cached_property
+    def delays(self) -> tuple[Array, Array]:
+        """The shortest and the longest of the links that carry anything."""
+        numbers, draws, own = self.numbers, self.config.disorder.delay, self.links.delay
+        if draws or own is not None:
+            low, high = draws.bounds() if draws else (np.min(own), np.max(own))  # type: ignore[arg-type]
+            return np.full_like(numbers["drive"], low), np.full_like(numbers["drive"], high)
+        return np.where(numbers["weight"] != 0, numbers["delay"], np.inf).min(axis=1), numbers["delay"].max(axis=1)
+
+    @cached_property
+    def is_steady(self) -> Array:
+        """Whether the flow's rates from the start to the threshold are within a factor that a rescaling can afford."""
+        states = (np.minimum(self.lowest_start, 0), 1)
+        rates = np.stack([self.lowest_drive - self.numbers["leak"] * x for x in states])
+        return (rates.min(axis=0) > 0) & (rates.max(axis=0) <= 200 * rates.min(axis=0))
+
+    @cached_property
+    def top_speed(self) -> Array:
+        """Of the free rise from 0 to 1."""
+        numbers, unit = self.numbers, self.config.unit
+        if unit.curve is not None:
+            slope = (np.diff(unit.curve[:, 1]) / np.diff(unit.curve[:, 0])).max()
+        else:
+            slope = exprel(np.abs(numbers["b"])) * np.where(numbers["exponent"] >= 1, numbers["exponent"], 1e100)
+        return np.maximum(self.highest_drive * slope - np.minimum(numbers["leak"], 0), 1e-100)
+
+    @cached_property
+    def shortest_interval(self) -> Array:
+        """Between two firings of a unit, under additive pulses of fixed sizes.
+
+        Until the first unit fires twice within this time, each gets at most one pulse's worth on each link in it, which
+        leaves the rest of the way from 0 to 1 to the flow.
+        """
+        numbers = self.numbers
+        interval = np.maximum((1 - self.excitation) / self.top_speed, numbers["refractory"])
+        fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1))
+        return np.where(fires_again, 0, interval)
+
+    @cached_property
+    def deepest_sink(self) -> Array:
+        """How far inhibition can take a linear or leaky unit down, before the drive or the leak makes up for it."""
+        leak, interval, inhibition = self.numbers["leak"], self.shortest_interval, self.inhibition
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sink = np.where(leak > 0, inhibition / np.abs(np.expm1(-np.abs(leak) * interval)), np.inf)
+        made_up = (inhibition <= self.lowest_drive * interval) & (leak >= 0)
+        return np.where(made_up | (inhibition == 0), inhibition, sink)
+
+    def rise_in(self, time: Array) -> Array:
+        """How far the clock of integer keys moves in a time, in thresholds."""
+        leak = self.numbers["leak"]
+        return (self.highest_drive - leak) * time * exprel(np.minimum(leak * time, 500))
+
+    @cached_property
+    def ticks(self) -> Array:
+        """The finest steps of a grain in which an integer key has room for all states and delays, at a gain of up to 4."""
+        leak, held = self.numbers["leak"], self.numbers["refractory"]
+        depth = 1 - np.minimum(self.lowest_start, 0) + self.deepest_sink
+        with np.errstate(over="ignore", divide="ignore"):
+            ahead = np.maximum(
+                depth * np.exp(np.maximum(leak, 0) * held) + self.rise_in(held), self.rise_in(self.delays[1])
+            )
+            room = 8 + 4 * np.maximum(ahead, np.maximum(self.highest_start + 2 * self.excitation, 9))
+            return np.minimum(2 ** np.floor(np.log2(2.0**62 / ONE / room)), FINEST_TICKS)
+
+    @cached_property
+    def window(self) -> Array:
+        """A time in which no unit depends on another, and none fires twice."""
+        return 0.99 * np.minimum(self.delays[0], self.shortest_interval)

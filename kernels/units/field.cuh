@@ -1,0 +1,353 @@
+// All-to-all networks. The flow and the pulses act on all units as one affine map of their levels, kept as
+//   (ONE - level) gain = anchor - mark,
+// so a pulse moves only the mark and the gain. Its senders, which do not get it, are then put right one by
+// one.
+//
+// Units that feel the same drive and current keep their order, and their anchors are their keys. Otherwise
+// each falls behind the mark at a rate of its own, and its key is a bound that is tightened when it comes
+// due. A unit that ignores pulses, being refractory or absorbed, is taken out until a letter releases it.
+#pragma once
+#include "model/alpha.cuh"
+#include "model/initial.cuh"
+#include "model/response.cuh"
+#include "units/bounds.cuh"
+#include "units/field_floor.cuh"
+#include "machinery/keys.cuh"
+
+namespace units {
+
+constexpr bool OWN_CURRENTS = PULSE != PULSE_INSTANT && !SELF_LINKS;
+constexpr bool IN_ORDER = !UNEQUAL_DRIVES && !OWN_CURRENTS;
+constexpr bool RESCALES = RISE == RISE_LOG || RESPONSE == RESPONSE_LEAKY || PULSE == PULSE_ALPHA;
+
+// The flow's part of the mark follows from the clock, so that only the pulses' part is summed.
+constexpr bool IS_PLAIN = !UNEQUAL_DRIVES && PULSE == PULSE_INSTANT && !RESCALES;
+
+INLINE double pulse_unit(const Context&) { return 1; }
+
+INLINE double scale(const Map& map) { return RESCALES ? map.scale : 1; }
+INLINE double gain(const Context& c, const Map& map) { return keys::gain(c) * scale(map); }
+
+// A sum of senders' strengths, which is kept as an integer, as a square current.
+INLINE double square_current(const Context& c, i64 senders) {
+  return double(senders) * c.point->weight[0] * c.point->sender_step / c.point->width;
+}
+
+// How fast the mark moves with the clock, at a scale of 1 and without an alpha current.
+INLINE double speed(const Context& c) {
+  if (!UNEQUAL_DRIVES && PULSE == PULSE_INSTANT) return c.point->field_speed;
+  const Field& field = c.now.field;
+  return field.drive - c.point->leak + (PULSE == PULSE_SQUARE ? square_current(c, field.senders) : 0);
+}
+
+// How much slower than the mark a unit is, for its lower drive and for the square current of its own pulses.
+INLINE double lag(const Context& c, int unit) {
+  const double slower = UNEQUAL_DRIVES ? c.now.field.drive - drive_of(c, unit) : 0;
+  return slower + (OWN_CURRENTS && PULSE == PULSE_SQUARE ? square_current(c, c.current()[unit]) : 0);
+}
+
+INLINE double risen(const Context& c) { return IS_PLAIN ? speed(c) * c.now.clock : 0; }
+
+INLINE bool is_held(const Context& c, int unit) { return HOLDS && c.marked()[unit]; }
+
+// What a unit lacks of the common alpha current, and the rise that it has missed since it was placed.
+INLINE alpha::Trajectory own_part(const Context& c, int unit) {
+  if (!OWN_CURRENTS || PULSE != PULSE_ALPHA) return {};
+  const alpha::Stored own = alpha::stored(c, unit);
+  const alpha::Trajectory path = {0, 0, c.point->leak, c.point->width, {own.value, own.growth}};
+  return c.now.clock > own.time ? path.after((c.now.clock - own.time) / path.width) : path;
+}
+
+// A unit's distance to the mark, leaving out its own part of an alpha current.
+INLINE double distance(const Context& c, const Map& map, int unit) {
+  if (IN_ORDER) return map.mark.short_of(FLOORED ? field_floor::clamped(c, unit) : c.key()[unit]) - risen(c);
+  return map.mark.short_of(c.since()[unit] + lag(c, unit) * c.now.field.exposure.total());
+}
+
+INLINE double level_in(const Context& c, const Map& map, int unit) {
+  if (is_held(c, unit)) return c.level()[unit];
+  return ONE - distance(c, map, unit) / gain(c, map) - own_part(c, unit).start;
+}
+
+INLINE double level_now(const Context& c, int unit) { return level_in(c, c.now.field.map, unit); }
+INLINE double state(const Context& c, int unit) { return rise::state_of(c, level_now(c, unit)); }
+
+INLINE Key key_for(const Context& c, double level) {
+  const Field& field = c.now.field;
+  return field.map.mark.plus((ONE - level) * gain(c, field.map) + (OWN_CURRENTS ? field.slack : risen(c)));
+}
+
+// Gives a unit that is not held a level, now.
+INLINE void place(Context& c, int unit, double level) {
+  const Field& field = c.now.field;
+  c.key()[unit] = key_for(c, level);
+  if (!IN_ORDER)
+    c.since()[unit] =
+        field.map.mark.plus((ONE - level) * gain(c, field.map) - lag(c, unit) * field.exposure.total());
+  if (OWN_CURRENTS && PULSE == PULSE_ALPHA) alpha::stored(c, unit).add_pulse(0, c.now.clock, c.point->width);
+  if (FLOORED) c.clamps_before()[unit] = field.clamps;
+}
+
+INLINE void move(Context& c, int unit, double level) {
+  place(c, unit, level);
+  agenda::moved(c, unit, c.key()[unit]);
+}
+
+// The most that a unit's own current, by its absence, will add to its speed.
+INLINE double own_push(const Context& c, int unit) {
+  if (PULSE == PULSE_SQUARE) return -square_current(c, c.current()[unit]);
+  const alpha::Stored own = alpha::stored(c, unit);
+  return alpha::Current{-own.value, -own.growth}.highest(alpha::SPENT);
+}
+
+// How far a state may be from the threshold and tie with it. A strong current covers more in a tie of time.
+INLINE double tie(const Context& c) {
+  const Field& field = c.now.field;
+  if (PULSE == PULSE_INSTANT) return TIE;
+  return larger(TIE, (speed(c) + (PULSE == PULSE_ALPHA ? field.current : 0)) * c.point->time_tie);
+}
+
+INLINE void set_limit(Context& c) { c.now.limit = key_for(c, ONE - tie(c)); }
+
+// Lets time pass.
+INLINE void set_clock(Context& c, Key clock) {
+  Field& field = c.now.field;
+  double exposure = (clock - c.now.clock) * scale(field.map);
+  if (PULSE == PULSE_ALPHA && exposure != 0) {
+    const double width = c.point->width, s = (clock - c.now.clock) * (1 / width);
+    const alpha::Lapse by = alpha::lapse(c.point->leak * (width * GRAIN), s);
+    const alpha::Current current = {field.current, field.growth}, later = current.after(s, by.fade);
+    field.map.scale /= by.kept;
+    field.map.mark.add(by.charge(current) * width * field.map.scale);
+    field.current = later.value, field.growth = later.growth;
+    exposure = by.steady * width * field.map.scale;
+  }
+  keys::set_clock(c, clock);
+  if (!IS_PLAIN) field.map.mark.add(speed(c) * exposure);
+  if (!IN_ORDER) field.exposure.add(exposure);
+  if (OWN_CURRENTS) field.slack += field.own_push * exposure;
+  set_limit(c);
+}
+
+// Whether states can still be read from it to nearly all digits.
+INLINE bool is_precise(const Context& c, const Map& map) {
+  return magnitude(map.mark.value) < 32 * ONE * gain(c, map) && 0x1p-30 < scale(map) && scale(map) < 0x1p30;
+}
+
+// Starts the common map anew, in one pass that gives each unit that is not held the level change(unit,
+// level).
+template <class Change>
+INLINE void restate(Context& c, Key clock, Change change) {
+  const double old_gain = gain(c, c.now.field.map);
+  c.team.sync();
+  for (int unit : c.units()) {
+    c.level()[unit] = change(unit, level_now(c, unit));
+    if (OWN_CURRENTS && PULSE == PULSE_ALPHA) alpha::stored(c, unit).set(own_part(c, unit).current, clock);
+  }
+  Field& field = c.now.field;
+  keys::set_clock(c, clock);
+  field.map.mark = field.exposure = {}, field.map.scale = 1, field.slack = 0,
+  field.clamps = field.kept_clamps = 0;
+  double highest = 0;
+  for (int unit : c.units()) {
+    if (!is_held(c, unit)) place(c, unit, c.level()[unit]);
+    if (OWN_CURRENTS) highest = larger(highest, own_push(c, unit));
+  }
+  if (OWN_CURRENTS) field.own_push = team_max(c.team, highest);
+  c.team.sync();
+  set_limit(c);
+  agenda::forget(c);
+  c.agenda.width *= gain(c, field.map) / old_gain;
+  c.budget -= c.size() / 4;
+}
+
+INLINE bool needs_rebase(const Context& c) {
+  return c.now.clock > c.point->rebase_ticks || !is_precise(c, c.now.field.map);
+}
+
+INLINE void rebase(Context& c, keys::Rebase rebased) {
+  restate(c, rebased(c.now.clock), [](int, double level) { return level; });
+}
+
+INLINE void start(Context& c) {
+  double highest = UNEQUAL_DRIVES ? -FAR : c.point->drive;
+  if (UNEQUAL_DRIVES)
+    for (int unit : c.units()) highest = larger(highest, drive_of(c, unit));
+  c.now.field.drive = team_max(c.team, highest), c.now.field.map.scale = 1;
+  set_clock(c, 0);
+  response::start(c);
+  draw_initial_levels(c, [&](int unit, double level) {
+    if (HOLDS) c.marked()[unit] = 0;
+    if (OWN_CURRENTS && PULSE == PULSE_SQUARE) c.current()[unit] = 0;
+    if (OWN_CURRENTS && PULSE == PULSE_ALPHA) alpha::stored(c, unit).set({0, 0}, 0);
+    place(c, unit, level);
+  });
+}
+
+// When a unit at a distance from the mark fires, if no further pulse comes.
+INLINE Key firing(const Context& c, double distance, double lag, alpha::Current own) {
+  const Field& field = c.now.field;
+  if (PULSE == PULSE_ALPHA) {
+    const double level = ONE - distance * (1 / field.map.scale);
+    if (level >= ONE - TIE / 2) return c.now.clock;
+    const alpha::Current current = {field.current - own.value, field.growth - own.growth};
+    return smaller(c.now.clock + alpha::time_to_threshold(
+                                     {level, field.drive - lag, c.point->leak, c.point->width, current}),
+                   NEVER);
+  }
+  const double rate = (speed(c) - lag) * scale(field.map);
+  if (distance <= TIE / 2 * gain(c, field.map)) return c.now.clock;
+  return rate > 0 ? c.now.clock + (IS_PLAIN ? distance : distance / rate) : NEVER;
+}
+
+// A key that the limit does not reach until after an instant.
+INLINE Key reach(const Context& c, Key instant) {
+  if (instant == NEVER) return NEVER;
+  const Field& field = c.now.field;
+  double wait = instant - c.now.clock, fastest = speed(c) + (OWN_CURRENTS ? field.own_push : 0);
+  if (PULSE == PULSE_ALPHA) {
+    fastest += alpha::Current{field.current, field.growth}.highest(wait / c.point->width);
+    wait *= maths::exprel(c.point->leak * (wait * GRAIN));
+  }
+  return key_for(c, ONE - 2 * tie(c)) + larger(fastest, 0.0) * wait * scale(field.map);
+}
+
+// Whether no unit will fire unless a pulse comes, not even one that is yet to be released.
+INLINE bool is_spent(const Context& c) { return PULSE != PULSE_ALPHA && speed(c) <= 0; }
+
+INLINE Key next_firing(Context& c, Key arrival) {
+  const Field& field = c.now.field;
+  if (IS_PLAIN && speed(c) > 0) {  // and so is 1, which leaves next to nothing to work out
+    const Key first = agenda::earliest(c, field.map.mark.plus(arrival));
+    return smaller(field.map.mark.short_of(FLOORED ? smaller(first, field_floor::lowest(c)) : first), NEVER);
+  }
+  if (IN_ORDER) {
+    const Key within = reach(c, arrival);
+    const Key first = smaller(agenda::earliest(c, within), FLOORED ? field_floor::lowest(c) : NEVER);
+    return first < within ? firing(c, field.map.mark.short_of(first) - risen(c), 0, {}) : NEVER;
+  }
+  return bounds::first_firing(
+      c, arrival, [&](Key instant) { return reach(c, instant); },
+      [&](int unit) {
+        const alpha::Trajectory own = own_part(c, unit);
+        const double ahead = distance(c, field.map, unit) + own.start * gain(c, field.map);
+        c.solved()[unit] = field.map.mark.plus(ahead + field.slack);
+        return firing(c, ahead, lag(c, unit), own.current);
+      });
+}
+
+INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.now.limit; }
+
+// The units at the threshold are found in `settle`, after the pulses that are due.
+INLINE void take_due(Context& c, List&) { c.now.field.stirred = true; }
+
+// Any pulse hits all units that wait for their turn, so they go back to where `settle` finds them.
+INLINE void hold_back(Context& c, int unit) { agenda::moved(c, unit, c.key()[unit]); }
+
+// Resets a unit, and returns its state before that as a multiple of the threshold.
+INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
+  const Field& field = c.now.field;
+  const rise::Reset reset = rise::reset_from(c, RETAINS || PROPORTIONAL ? level_now(c, unit) : ONE);
+  const double current = PULSE == PULSE_SQUARE  ? square_current(c, field.senders)
+                         : PULSE == PULSE_ALPHA ? field.growth
+                                                : 0;
+  diverged |= reset.diverged || current * c.point->width > c.point->state_limit;
+  if (!HOLDS) return move(c, unit, reset.level), reset.height;
+  c.marked()[unit] = 1, c.level()[unit] = reset.level;
+  agenda::moved(c, unit, c.key()[unit] = NEVER);
+  if (RETAINS) reached.push_if(reset.level >= ONE - TIE, unit);
+  return reset.height;
+}
+
+// Releases a unit. One that fired several times in an instant has several letters.
+INLINE void end_tail(Context& c, int unit, List&) {
+  if (c.team.exchange(c.marked()[unit], 0)) move(c, unit, c.level()[unit]);
+}
+
+// The common map after an instantaneous pulse.
+INLINE Map pulsed(const Context& c, Map map, double pulse) {
+  const response::Affine effect = response::affine(c, pulse);
+  if (RESCALES) map.scale /= 1 + effect.stretch;
+  map.mark.add(effect.lift * gain(c, map));
+  return map;
+}
+
+// Hands the summed strength `total` to all units, less its `own_share` to each of the senders.
+template <class ForEachSender>
+INLINE void receive_instant(Context& c, i64 total, double weight, ForEachSender for_each_sender) {
+  const auto respond = [&](double level, i64 senders) {
+    return senders ? response::apply(c, level, double(senders) * weight, 0) : level;
+  };
+  Field& field = c.now.field;
+  const Map old = field.map, map = pulsed(c, old, double(total) * weight);
+  const bool clamps = FLOORED && double(total) * weight < 0;
+  if (RARELY(!is_precise(c, map) || (clamps && field.kept_clamps == c.size())))
+    return restate(c, c.now.clock, [&](int unit, double level) {
+      const i64 own = SELF_LINKS ? 0 : c.own_share()[unit];
+      if (!SELF_LINKS) c.own_share()[unit] = 0;
+      return is_held(c, unit) ? level : respond(level, total - own);
+    });
+  field.map = map, field.clamps += clamps;
+  for_each_sender([&](int unit, i64 own) {
+    if (is_held(c, unit)) return;
+    if (!IS_PLAIN || FLOORED) return move(c, unit, respond(level_in(c, old, unit), total - own));
+    const double missed =
+        response::capped(c, double(total) * weight) - response::capped(c, double(total - own) * weight);
+    agenda::moved(c, unit, c.key()[unit] += missed * gain(c, field.map));
+  });
+  if (clamps) field_floor::clamp(c, key_for(c, c.ledger.floor_level));
+}
+
+template <class ForEachSender>
+INLINE void receive_current(Context& c, i64 total, double weight, ForEachSender for_each_sender) {
+  Field& field = c.now.field;
+  if (PULSE == PULSE_SQUARE) field.senders += total;
+  if (PULSE == PULSE_ALPHA) field.growth += double(total) * (weight / c.point->width);
+  if (SELF_LINKS) return;
+  for_each_sender([&](int unit, i64 own) {
+    const double level = level_now(c, unit);
+    if (PULSE == PULSE_SQUARE) c.current()[unit] += own;
+    if (PULSE == PULSE_ALPHA)
+      alpha::stored(c, unit).add_pulse(double(own) * weight, c.now.clock, c.point->width);
+    if (!is_held(c, unit)) move(c, unit, level);
+    field.own_push = larger(field.own_push, own_push(c, unit));
+  });
+  field.own_push = team_max(c.team, field.own_push);
+}
+
+// `weight` is the pulse that one step of the integer `total` stands for.
+template <class ForEachSender>
+INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_each_sender) {
+  if (PULSE == PULSE_INSTANT)
+    receive_instant(c, total, weight, for_each_sender);
+  else
+    receive_current(c, total, weight, for_each_sender);
+  set_limit(c);
+  c.now.field.stirred |= PULSE == PULSE_INSTANT;
+}
+
+// Lists the units whose keys are due. Where those are bounds, the units that are still short get tighter
+// ones.
+INLINE void take_from_agenda(Context& c, List& front) {
+  if (FLOORED && RARELY(field_floor::lowest(c) <= c.now.limit))
+    restate(c, c.now.clock, [](int, double level) { return level; });
+  if (IN_ORDER) return agenda::take_due(c, front);
+  List due(c.team, FRONT_COUNTER, c.front());
+  agenda::take_due(c, due);
+  for (int k : share(c.team, due.close())) {
+    const int unit = due.items[k];
+    const Key key = c.key()[unit] = key_for(c, level_now(c, unit));
+    front.push_if(key <= c.now.limit, unit);
+    agenda::moved_unless_due(c, unit, key);
+  }
+}
+
+INLINE void settle(Context& c, List& reached) {
+  c.team.sync();
+  if (c.now.field.stirred || RETAINS) take_from_agenda(c, reached);
+  c.now.field.stirred = false;
+  c.now.front_size = reached.close();
+  c.now.front_start = c.spare_start();
+}
+
+}  // namespace units

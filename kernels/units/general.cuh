@@ -1,0 +1,200 @@
+// Units of any kind. Each keeps its level at the key `since` when it was last touched, and its key is that of
+// its next firing. A refractory unit is one whose `since` lies ahead. Under alpha currents a key starts as a
+// bound, and the root search is left to the few units whose bound comes due.
+#pragma once
+#include "model/alpha.cuh"
+#include "model/initial.cuh"
+#include "model/response.cuh"
+#include "units/bounds.cuh"
+#include "machinery/keys.cuh"
+#include "units/touched.cuh"
+
+namespace units {
+
+constexpr double UNSOLVED = -FAR;
+
+INLINE double pulse_unit(const Context& c) { return c.point->pulse_unit; }
+
+INLINE void set_clock(Context& c, Key clock) {
+  keys::set_clock(c, clock);
+  if (WARPED) c.now.fade = 1 / c.now.gain;
+}
+
+INLINE bool needs_rebase(const Context& c) { return c.now.clock > c.point->rebase_ticks; }
+
+INLINE void rebase(Context& c, keys::Rebase rebased) {
+  for (int unit : c.units()) {
+    c.key()[unit] = rebased(c.key()[unit]);
+    c.since()[unit] = rebased(c.since()[unit]);
+    if (PULSE != PULSE_ALPHA) continue;
+    alpha::stored(c, unit).time -= rebased.time;
+    c.solved()[unit] = rebased(c.solved()[unit]);
+  }
+  set_clock(c, rebased(c.now.clock));
+}
+
+// `tails` holds two counts of slow resets for each unit: those that drain it, and those that will from now
+// on.
+INLINE int& draining_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit)]; }
+INLINE int& coming_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit) + 1]; }
+
+// The drive with the currents that are constant until the unit is next touched.
+INLINE double steady_drive(const Context& c, int unit) {
+  const Point& p = *c.point;
+  double drive = drive_of(c, unit);
+  if (PULSE == PULSE_SQUARE) drive += double(c.current()[unit]) * (1 / (p.pulse_unit * p.width));
+  if (SLOW_RESET) drive -= draining_tails(c, unit) * (p.reset_tail / p.reset_width);
+  return drive;
+}
+
+INLINE alpha::Trajectory trajectory(const Context& c, int unit) {
+  return {c.level()[unit], steady_drive(c, unit), c.point->leak, c.point->width,
+          alpha::stored(c, unit).at(c.since()[unit], c.point->width)};
+}
+
+INLINE bool is_held(const Context& c, int unit) { return REFRACTORY && c.since()[unit] > c.now.limit; }
+INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.now.limit; }
+
+INLINE double flowed(const Context& c, double level, double drive, Key since) {
+  const double elapsed = larger(c.now.clock - since, 0.0);
+  if (WARPED) return level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade);
+  return RISE == RISE_LEAKY && elapsed == 0 ? level : rise::flow(c, level, drive, elapsed);
+}
+
+INLINE double level_now(const Context& c, int unit) {
+  const double level = c.level()[unit], since = c.since()[unit];
+  if (RARELY(at_threshold(c, unit))) return larger(level, ONE);
+  if (PULSE != PULSE_ALPHA) return flowed(c, level, steady_drive(c, unit), since);
+  return c.now.clock > since ? trajectory(c, unit).state((c.now.clock - since) / c.point->width) : level;
+}
+
+INLINE double state(const Context& c, int unit) { return rise::state_of(c, level_now(c, unit)); }
+
+INLINE Key solve(const Context& c, int unit) {
+  Key& solved = c.solved()[unit];
+  if (solved == UNSOLVED)
+    solved = smaller(c.since()[unit] + alpha::time_to_threshold(trajectory(c, unit)), NEVER);
+  return solved;
+}
+
+// The next firing if no further pulse comes. Under alpha currents, a key that is not later.
+INLINE Key due(const Context& c, int unit) {
+  const double level = c.level()[unit], since = c.since()[unit], drive = steady_drive(c, unit);
+  if (PULSE == PULSE_ALPHA) {
+    c.solved()[unit] = level >= ONE - TIE ? c.now.clock : UNSOLVED;
+    if (level >= ONE - TIE) return c.now.clock;
+    const double bound = since + alpha::least_time_to_threshold(trajectory(c, unit));
+    return RARELY(bound <= c.now.limit) ? solve(c, unit)
+                                        : smaller(bound, NEVER);  // a key that is due is the truth
+  }
+  const double rate = drive - c.point->leak;
+  const double wait = !WARPED    ? rise::time_between(c, level, ONE, drive)
+                      : rate > 0 ? (ONE - level) * (keys::gain_at(c, since) * (1 / rate))
+                                 : FAR;
+  return level >= ONE - TIE ? c.now.clock : smaller(since + wait, NEVER);
+}
+
+INLINE void start(Context& c) {
+  set_clock(c, 0);
+  response::start(c);
+  draw_initial_levels(c, [&](int unit, double level) {
+    c.level()[unit] = level;
+    c.since()[unit] = 0;
+    if (PULSE == PULSE_SQUARE) c.current()[unit] = 0;
+    if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).set({0, 0}, 0);
+    if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
+    c.key()[unit] = due(c, unit);
+  });
+}
+
+// Whether the currents have grown so far that firing accelerates without end.
+INLINE bool is_flooded(const Context& c, int unit) {
+  if (PULSE == PULSE_SQUARE) return double(c.current()[unit]) / c.point->pulse_unit > c.point->state_limit;
+  return PULSE == PULSE_ALPHA && alpha::stored(c, unit).growth * c.point->width > c.point->state_limit;
+}
+
+// Resets a unit, and returns its state before that as a multiple of the threshold.
+INLINE double reset(Context& c, int unit, bool& diverged) {
+  const rise::Reset reset = rise::reset_from(c, c.level()[unit]);
+  diverged |= reset.diverged || is_flooded(c, unit);
+  c.level()[unit] = reset.level;
+  c.since()[unit] = REFRACTORY ? keys::after(c, c.point->refractory_ticks) : c.now.clock;
+  if (SLOW_RESET) ++coming_tails(c, unit), ++draining_tails(c, unit);
+  c.key()[unit] = due(c, unit);
+  return reset.height;
+}
+
+// Brings a unit up to the present, and applies a pulse. A square current's is a whole number of `steps`.
+INLINE void take_pulse(Context& c, int unit, double pulse, i64 steps) {
+  if (PULSE == PULSE_ALPHA && c.since()[unit] < c.now.clock && !at_threshold(c, unit)) {  // both in one lapse
+    const alpha::Trajectory now = trajectory(c, unit).after((c.now.clock - c.since()[unit]) / c.point->width);
+    c.level()[unit] = now.start, c.since()[unit] = c.now.clock;
+    alpha::stored(c, unit).set(now.current, c.now.clock);
+  } else if (!is_held(c, unit)) {
+    const double level = level_now(c, unit);
+    c.level()[unit] =
+        PULSE == PULSE_INSTANT && pulse != 0 ? response::apply(c, level, pulse, drive_of(c, unit)) : level;
+    c.since()[unit] = c.now.clock;
+  }
+  if (PULSE == PULSE_SQUARE) c.current()[unit] += steps;
+  if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).add_pulse(pulse, c.now.clock, c.point->width);
+  if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit);
+  c.key()[unit] = due(c, unit);
+}
+
+#if ENGINE == ENGINE_WINDOWS
+
+// Whether a unit reaches the threshold before a key.
+INLINE bool fires_before(Context& c, int unit, Key key) {
+  return c.key()[unit] < key && (PULSE != PULSE_ALPHA || (c.key()[unit] = solve(c, unit)) < key);
+}
+
+INLINE void hit(Context& c, int unit, double size) {
+  if (PULSE == PULSE_ALPHA && at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
+  take_pulse(c, unit, size, i64(size * pulse_unit(c)));
+}
+
+#else
+
+INLINE Key next_firing(Context& c, Key arrival) {
+  if (PULSE != PULSE_ALPHA) return agenda::earliest(c, arrival);
+  // Bounds within a tie of the instant are solved too, so that none is taken for a firing.
+  const auto reach = [&](Key instant) { return instant + 2 * c.point->time_tie; };
+  return bounds::first_firing(c, arrival, reach, [&](int unit) { return solve(c, unit); });
+}
+
+INLINE void hold_back(Context&, int) {}
+
+INLINE void take_due(Context& c, List& reached) { touched::add_due(c, reached); }
+
+INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
+  const double height = reset(c, unit, diverged);
+  if (RARELY(at_threshold(c, unit)))
+    touched::add(c, unit, reached);
+  else
+    agenda::moved(c, unit, c.key()[unit]);
+  return height;
+}
+
+INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
+  c.team.add(c.pulse_sum()[unit], amount);
+  touched::add(c, unit, reached);
+}
+
+INLINE void end_tail(Context& c, int unit, List& reached) {
+  c.team.add(coming_tails(c, unit), -1);
+  touched::add(c, unit, reached);
+}
+
+// Applies the sum of each unit's pulses once.
+INLINE void settle(Context& c, List& reached) {
+  touched::settle(c, reached, [&](int unit) {
+    const i64 sum = c.pulse_sum()[unit];
+    c.pulse_sum()[unit] = 0;
+    take_pulse(c, unit, double(sum) * (1 / c.point->pulse_unit), sum);
+  });
+}
+
+#endif
+
+}  // namespace units
