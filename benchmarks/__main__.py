@@ -6,14 +6,17 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import against_peers, speed
+from benchmarks import against_peers, engines, options, speed
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
 
 SECTIONS = {
     each.__name__: each
-    for each in (speed.yardsticks, against_peers.peers, speed.threads, speed.recording, speed.growth, speed.commands)
+    for each in (
+        *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
+        *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
+    )
 }
 
 
@@ -25,6 +28,7 @@ def main(
     plot: Annotated[Path, typer.Option(help="Where the plot of cost against N goes.")] = HERE.parent
     / "runs"
     / "cost_against_n.png",
+    commit: Annotated[str, typer.Option(help="The commit that the section `earlier` compares with.")] = "be5f06a",
 ) -> None:
     """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
     if unknown := set(sections or ()) - set(SECTIONS):
@@ -34,7 +38,7 @@ def main(
     print("| Measure | Result | Target |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory(dir=HERE.parent / "runs") as folder:
         for section in sections or SECTIONS:
-            for row in SECTIONS[section](Bench(Path(folder), repeats, plot)):
+            for row in SECTIONS[section](Bench(Path(folder), repeats, plot, commit)):
                 print(f"| {row.what} | {row.measured} | {row.target} |", flush=True)
 
 

@@ -1,10 +1,12 @@
 """Timing, in turns, so that both sides of a ratio meet the same state of the machine."""
 
+import io
 import json
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ from typing import Any
 import gpusync
 
 HERE = Path(__file__).parent
+Model = dict[str, Any] | gpusync.Config
 
 
 @dataclass
@@ -28,12 +31,13 @@ class Bench:
     folder: Path
     repeats: int
     plot: Path
+    commit: str  # the earlier one to compare with
 
     def in_turn(self, *measures: Callable[[], float]) -> list[tuple[float, ...]]:
         """The values of each measure, over the repeats."""
         return list(zip(*([measure() for measure in measures] for _ in range(self.repeats)), strict=True))
 
-    def ours(self, config: dict[str, Any], threads: int = 1) -> Callable[[], tuple[float, gpusync.Results]]:
+    def ours(self, config: Model, threads: int = 1) -> Callable[[], tuple[float, gpusync.Results]]:
         """Times `gpusync.run`, from the config to the finished file. The kernel is compiled beforehand."""
         gpusync.run(gpusync.load_config(config, {"run.realizations": 1, "run.max_time": 1e-9}), backend="cpu")
 
@@ -45,7 +49,7 @@ class Bench:
 
         return timed
 
-    def rate(self, config: dict[str, Any], of: str = "firings", threads: int = 1) -> Callable[[], float]:
+    def rate(self, config: Model, of: str = "firings", threads: int = 1) -> Callable[[], float]:
         timed = self.ours(config, threads)
 
         def per_second() -> float:
@@ -54,12 +58,34 @@ class Bench:
 
         return per_second
 
+    def earlier_rate(self, config: Model) -> Callable[[], float]:
+        """The firings a second of gpusync as it was at the commit, in a process of its own."""
+        tree = self.folder / "earlier"
+        if not tree.exists():
+            archive = subprocess.run(["git", "archive", self.commit], cwd=HERE.parent, check=True, capture_output=True)
+            tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tree, filter="data")
+        script = "import gpusync, json, sys, time; c = gpusync.load_config(json.load(sys.stdin)); "
+        script += "gpusync.run(c.replace({'run.realizations': 1, 'run.max_time': 1e-9}), backend='cpu'); "
+        script += "t = time.perf_counter(); r = gpusync.run(c, backend='cpu', threads=1); t = time.perf_counter() - t; "
+        script += "print(r.n_firings.sum() / t)"
+        options = {"cwd": tree, "input": gpusync.load_config(config).to_json(), "text": True, "capture_output": True}
+        return lambda: float(subprocess.run([sys.executable, "-c", script], check=True, **options).stdout)
+
     def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:
         """Its own figure, which is for the simulation alone."""
         program = self.folder / name
         if not program.exists():
             subprocess.run(
-                ["g++", "-O3", "-march=native", HERE / "yardsticks" / f"{name}.cpp", "-o", program], check=True
+                [
+                    "g++",
+                    "-O3",
+                    "-march=native",
+                    "-fno-trapping-math",
+                    HERE / "yardsticks" / f"{name}.cpp",
+                    "-o",
+                    program,
+                ],
+                check=True,
             )
 
         def per_second() -> float:

@@ -20,12 +20,9 @@ def yardsticks(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"W2, N = {size:,}, against C++", f"{ratio(ours, theirs)}; {median(ours):.4g} realizations/s", "0.8 x"
         )
-    delayed, ours, theirs = bench.in_turn(
-        bench.rate(workloads.delayed_lattice(realizations=30)),
-        bench.rate(workloads.avalanches()),
-        bench.yardstick("lattice", 64, 0, 0.2, 0, 1, 1, 0, 1000, 1),
+    ours, theirs = bench.in_turn(
+        bench.rate(workloads.avalanches()), bench.yardstick("lattice", 64, 0, 0.2, 0, 1, 1, 0, 1000, 1)
     )
-    yield Row("W1 against W3's C++", f"{ratio(delayed, theirs)}; {millions(delayed)} firings/s", "1/3 x")
     yield Row("W3 against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings/s", "1 x")
     ours, theirs = bench.in_turn(
         bench.rate(workloads.avalanches(1024, 3)), bench.yardstick("lattice", 1024, 0, 0.2, 0, 1, 1, 0, 3, 1)
@@ -107,6 +104,9 @@ def commands(bench: Bench) -> Iterator[Row]:
         ("W2", workloads.all_to_all(100, 1)),
         ("W3", tiny),
         ("locked pairs", workloads.pair_map(1, 1)),
+        ("W1", workloads.delayed_lattice(max_time=0.1)),
+        ("W6", workloads.delayed_all_to_all(max_time=0.1)),
+        ("W7", workloads.all_to_all_currents(max_time=0.1)),
     ):
 
         def cold(config: workloads.Workload = config) -> float:

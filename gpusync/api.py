@@ -15,10 +15,13 @@ import numpy as np
 from gpusync.backends.base import OUTCOME_COLUMNS
 from gpusync.backends.choose import Options
 from gpusync.config import ConfigSource, load_config
+from gpusync.config.sections import Record
 from gpusync.errors import GpusyncError, InputError
 from gpusync.results import Point, Results
+from gpusync.running.replay import TOLERANCE, Columns, departure, rounding_explains
 from gpusync.running.session import Request, execute
 from gpusync.store.reading import ResultsFile, open_results
+from gpusync.version import ARITHMETIC
 
 Destination = str | os.PathLike[str] | None
 _log = logging.getLogger("gpusync")
@@ -77,34 +80,55 @@ def load(path: str | os.PathLike[str]) -> Results:
     return results
 
 
-def _differences(stored: Results, again: Results, realization: int, point: Point, tolerance: float) -> list[str]:
-    place = (*stored.point_index(point), realization - stored.config.run.first_realization)
-    names = [*OUTCOME_COLUMNS, *(["final_state"] if stored.config.record.final_state else [])]
-    pairs = {name: (np.ravel(stored.read(name, place))[: again[name].size], again[name].ravel()) for name in names}
+def _columns(results: Results, realization: int, point: Point, record: Record, after: float) -> Columns:
+    """What `record` asks for of one realization, from a time on."""
+    place, units = results.locate(realization, point), results.config.at(results.point_values(point)).network.units
+    columns = {name: np.ravel(results.read(name, place)) for name in OUTCOME_COLUMNS}
+    if record.final_state:
+        columns["final_state"] = results.read("final_state", place)[:units]
     for stream in ("spikes", "events"):
-        if getattr(stored.config.record, stream):
-            old, new = getattr(stored, stream)(realization, point), getattr(again, stream)(realization)
-            # The replay records the transient too, which comes first.
-            pairs |= {
-                f"{stream}/{name}": (old[name], new[name][max(len(new) - len(old), 0) :]) for name in old.dtype.names
-            }
-    return [
-        name
-        for name, (old, new) in pairs.items()
-        if old.shape != new.shape or not np.allclose(old, new, rtol=0, atol=tolerance, equal_nan=True)
-    ]
+        if getattr(record, stream):
+            rows = getattr(results, stream)(realization, point)
+            columns |= {f"{stream}/{name}": rows[name][rows["time"] >= after] for name in rows.dtype.names}
+    return columns
 
 
-def replay(
+def _judge(stored: Results, again: Results, realization: int, point: Point) -> tuple[bool, str]:
+    """Whether the two are the same within rounding, and a sentence on it. Raises if they differ by a fault."""
+    record = stored.config.at(stored.point_values(point)).record
+    # The replay records the transient too. A time that ties with its end belongs to what follows.
+    after = record.after - 1e-9 - record.after * 2.0**-50
+    old, new = _columns(stored, realization, point, record, after), _columns(again, realization, None, record, after)
+    if not departure(old, new, 0):
+        return True, f"Realization {realization} matches the stored result."
+    origin = f"{stored.backend} and gpusync {stored.version}"
+    rounds_alike = stored._file.arithmetic == ARITHMETIC and "numpy" not in stored.backend + again.backend
+    found = departure(old, new, 0 if rounds_alike else TOLERANCE)
+    if not found:
+        return True, (
+            f"Realization {realization} matches the stored result within rounding, to {TOLERANCE:g}. "
+            f"The last bits differ, since that was computed by {origin}."
+        )
+    if rounds_alike or not rounding_explains(found, again.config, again.backend):
+        raise GpusyncError(
+            f"the replay of realization {realization} on {again.backend} differs from the stored result, from "
+            f"{origin}, in {', '.join(found.columns)}" + "; chaos does not explain that" * (not rounds_alike)
+        )
+    return False, (
+        f"Realization {realization} departs from the stored result, from {origin}, in {', '.join(found.columns)}. "
+        "That is no fault: the two round differently, and a change of 1e-13 moves this realization as much, "
+        "by chaos or at the edge of a tie. The replay is another run of the same statistics."
+    )
+
+
+def replay_with_verdict(
     source: Results | str | os.PathLike[str],
     realization: int,
-    point: Point = None,
-    out: Destination = None,
-    *,
-    backend: str = "auto",
-    overwrite: bool = False,
-) -> Results:
-    """Runs one realization of stored results again, with full records, and confirms that it ends as it did then."""
+    point: Point,
+    out: Destination,
+    backend: str,
+    overwrite: bool,
+) -> tuple[Results, bool, str]:
     stored = source if isinstance(source, Results) else load(source)
     place = stored.locate(realization, point)
     if not stored.read("status", place):
@@ -119,10 +143,25 @@ def replay(
     if backend == "auto" and stored.backend == "numpy":
         backend = "numpy"  # the only way to get its bits
     again = run(config, out, backend=backend, overwrite=overwrite)
-    same_arithmetic = {"numpy" in each.backend for each in (stored, again)} == {False}
-    if differing := _differences(stored, again, realization, point, 0 if same_arithmetic else 1e-9):
-        raise GpusyncError(
-            f"the replay of realization {realization} on {again.backend} differs from the stored result, from "
-            f"{stored.backend} and gpusync {stored.version}, in {', '.join(differing)}"
-        )
+    return again, *_judge(stored, again, realization, point)
+
+
+def replay(
+    source: Results | str | os.PathLike[str],
+    realization: int,
+    point: Point = None,
+    out: Destination = None,
+    *,
+    backend: str = "auto",
+    overwrite: bool = False,
+) -> Results:
+    """Runs one realization of stored results again, with full records, and confirms that it ends as it did then.
+
+    If other arithmetic computed it then, they are compared within rounding, and a warning tells of chaos.
+    """
+    again, matches, verdict = replay_with_verdict(source, realization, point, out, backend, overwrite)
+    if matches:
+        _log.info(verdict)
+    else:
+        warnings.warn(verdict, stacklevel=2)
     return again

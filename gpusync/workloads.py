@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from gpusync.arrays import Array
+
 Workload = dict[str, Any]
 
 
@@ -46,3 +50,37 @@ def pair_map(couplings: int = 200, starts: int = 25) -> Workload:
         "run": {"realizations": starts, "max_time": 2000, "stop": "locked"},
         "sweep": {"coupling.weight.0": axis, "coupling.weight.1": axis},
     }
+
+
+def _random_edges(size: int, in_degree: int) -> Array:
+    rng, targets = np.random.default_rng(1), np.arange(size)
+    steps = np.array([1 + rng.choice(size - 1, in_degree, replace=False) for _ in targets])
+    return np.column_stack([((targets[:, None] + steps) % size).ravel(), targets.repeat(in_degree)])
+
+
+def sparse_inhibition(
+    size: int = 10_000, in_degree: int = 100, max_time: float = 1000, realizations: int = 1
+) -> Workload:
+    """W5: leaky units on a random graph, which inhibit one another at once."""
+    network = {"kind": "graph", "size": size, "edges": _random_edges(size, in_degree)}
+    return delayed_lattice(1, max_time, realizations) | {"network": network, "coupling": {"weight": -0.1}}
+
+
+def sparse_balance(size: int = 10_000, max_time: float = 300, realizations: int = 1) -> Workload:
+    """W5's graph with four fifths of the units excitatory, a delay and a refractory period."""
+    workload = sparse_inhibition(size, 100, max_time, realizations) | {"coupling": {"delay": 0.05}}
+    edges = workload["network"]["edges"]
+    workload["network"]["edges"] = np.column_stack([edges, np.where(edges[:, 0] < 0.8 * size, 0.02, -0.2)])
+    return workload | {"unit": workload["unit"] | {"refractory": 0.05}}
+
+
+def delayed_all_to_all(size: int = 1000, total: float = 0.2, max_time: float = 50, realizations: int = 1) -> Workload:
+    """W6: leaky units, all-to-all, with a delay."""
+    tables = {"network": {"kind": "all_to_all", "size": size}, "coupling": {"total": total, "delay": 0.1}}
+    return delayed_lattice(1, max_time, realizations) | tables
+
+
+def all_to_all_currents(size: int = 1000, max_time: float = 1000, realizations: int = 1) -> Workload:
+    """W7: leaky units, all-to-all, under alpha pulses, in partial synchrony."""
+    unit, coupling = {"rise": "leaky", "drive": 1.3, "leak": 1.0}, {"total": 0.4, "shape": "alpha", "width": 0.1111}
+    return delayed_all_to_all(size, 0, max_time, realizations) | {"unit": unit, "coupling": coupling}

@@ -18,7 +18,7 @@ KINDS = {
     "field_floor": "all_to_all log delay inhibit floor refractory large locked",
     "field_drives": "all_to_all leaky positive leaky_response drives absorb inhibit synchrony large random",
     "field_square": "all_to_all linear square disorder proportional",
-    "field_alpha": "all_to_all leaky positive alpha inhibit retain",
+    "field_alpha": "all_to_all leaky alpha inhibit retain tail",
     "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
     "windows_log": "graph log windows drives inhibit locked times",
     "windows_square": "lattice linear windows square strengths synchrony",
@@ -33,8 +33,8 @@ KINDS = {
 def kind_for(engine, seed):
     """A random kind with the options that one of the fast engines claims to take."""
     rng = np.random.default_rng(seed)
-    rise = rng.choice(["linear", "leaky positive", "leaky positive", "log"][: 3 if engine == "keyed" else 4])
-    currents = ["square", "alpha"] * (rise != "log")
+    rise = rng.choice(["linear", "leaky positive", "leaky", "log", "power"][: {"keyed": 2, "field": 4}.get(engine, 5)])
+    currents = ["square", "alpha"] * (rise not in ("log", "power"))
     choices, options = {
         "windows": (
             [["lattice windows", "lattice windows shells both_signs", "graph windows"], ["", "", "", *currents]],
@@ -52,7 +52,8 @@ def kind_for(engine, seed):
                 ["", "floor", "drives", "drawn_drives"],
                 ["", "", "retain", "first", "random"],
             ],
-            "refractory inhibit inhibit absorb no_chain large large self_links strengths proportional",
+            "refractory inhibit inhibit absorb no_chain large large self_links strengths proportional"
+            + " tail" * bool(currents),
         ),
     }[engine]
     choices += [["", "locked", "synchrony"], ["", "times", "strobe"]]

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 import gpusync
+from gpusync.plan import make_plan
 
 ROOT = Path(__file__).parent.parent
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
@@ -38,6 +39,18 @@ def graph(size, edges, start, max_time, **unit):
         "run": {"max_time": max_time},
         "record": {"spikes": True, "events": True, "final_state": True},
     }
+
+
+def all_to_all(size, total, max_time):
+    return lattice(max_time=max_time) | {"network": {"kind": "all_to_all", "size": size}, "coupling": {"total": total}}
+
+
+def engines_of(config):
+    return [part.engine for part in make_plan(config).parts]
+
+
+def both(config):
+    return gpusync.run(config, backend="cpu"), gpusync.run(config, backend="numpy")
 
 
 def datasets(path):

@@ -11,20 +11,18 @@ import gpusync
 from gpusync.backends.kernel.variant import Variant, variant_of
 from gpusync.plan import make_plan
 from tests.random_models import KINDS, random_kind, random_model
-from tests.support import assert_agree, intervals, lattice, model
+from tests.support import assert_agree, both, engines_of, intervals, lattice, model
 
 seeds = st.integers(0, 2**32)
-
-
-def both(config):
-    return gpusync.run(config, backend="cpu"), gpusync.run(config, backend="numpy")
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2)
 @given(seed=seeds)
 def test_back_ends_agree(kind, seed):
-    assert_agree(*both(random_model(KINDS[kind], seed)))
+    config = model(random_model(KINDS[kind], seed))
+    assert engines_of(config) == [kind.split("_")[0]]
+    assert_agree(*both(config))
 
 
 @pytest.mark.slow
@@ -37,7 +35,7 @@ def test_back_ends_agree_on_random_kinds(kind):
 def test_the_kinds_use_every_compile_time_choice():
     variants = [variant_of(make_plan(model(random_model(kind, 0))).parts[0], "cpu") for kind in KINDS.values()]
     used = {field.name: {getattr(variant, field.name) for variant in variants} for field in fields(Variant)}
-    choices = {"engine": 3, "topology": 3, "rise": 5, "response": 5, "pulse": 3, "mail": 3, "agenda": 2}
+    choices = {"engine": 3, "units": 3, "topology": 3, "rise": 5, "response": 5, "pulse": 3, "mail": 3, "agenda": 2}
     assert {name: len(used[name]) for name in choices} == choices
     flags = [
         field.name for field in fields(Variant) if field.type is bool and field.name not in ("shared_state", "records")
@@ -45,22 +43,22 @@ def test_the_kinds_use_every_compile_time_choice():
     assert [name for name in flags if used[name] != {False, True}] == []
 
 
-@pytest.mark.parametrize("changes", [{}, {"unit.refractory": 0.01, "coupling.delay": 0.02}], ids=["keyed", "general"])
+@pytest.mark.parametrize("changes", [{}, {"coupling.cap": 0.25, "coupling.delay": 0.02}], ids=["keyed", "general"])
 def test_a_lattice_with_a_calendar_of_many_days_agrees(changes):
     start = np.random.default_rng(1).integers(0, 300, 130 * 70) / 300  # few instants, which numpy can afford
     assert_agree(*both(model(lattice((130, 70), "open", 0.15, 0.9), changes | {"initial.values": start})))
 
 
 @pytest.mark.proof
-def test_many_units_in_groups_agree_with_the_general_engine():
+def test_many_units_in_groups_agree_with_the_field_engine():
     config = model(
         "mirollo_strogatz",
         {"network.size": 9000, "coupling.weight": 1e-4, "run.realizations": 1, "record.spikes": True},
     )
     # A drive for each unit rules the group engine out.
-    groups, general = gpusync.run(config), gpusync.run(config.replace({"unit.drive": np.full(9000, 2.0)}))
-    assert groups.spikes()["unit"].tolist() == general.spikes()["unit"].tolist()
-    assert groups.convergence_time == pytest.approx(general.convergence_time, abs=1e-9)
+    groups, field = gpusync.run(config), gpusync.run(config.replace({"unit.drive": np.full(9000, 2.0)}))
+    assert groups.spikes()["unit"].tolist() == field.spikes()["unit"].tolist()
+    assert groups.convergence_time == pytest.approx(field.convergence_time, abs=1e-9)
 
 
 @given(seed=seeds, total=st.floats(0.05, 0.95), retain=st.floats(0.01, 1), size=st.integers(3, 20))

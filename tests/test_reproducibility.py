@@ -70,14 +70,23 @@ def test_recording_changes_no_outcome():
 
 
 @pytest.mark.parametrize(
-    "kind", ["keyed_waiting", "keyed_heap", "groups_leaky", "general_square_tail", "general_log_phase"]
+    "kind",
+    [
+        "keyed_waiting",
+        "keyed_heap",
+        "groups_leaky",
+        "field_floor",
+        "windows_keyed",
+        "general_square_tail",
+        "general_log_phase",
+    ],
 )
 def test_short_launches_and_a_full_pool_change_no_bit(kind, monkeypatch):
     config = random_model(KINDS[kind], 3)
     expected = gpusync.run(config, backend="cpu")
     monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0)
     monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
-    monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(4 * part.size + 64, 16, 3))
+    monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(8 * part.size + 64, 16, 3))
     assert_same_bits(expected, gpusync.run(config, backend="cpu"))
 
 

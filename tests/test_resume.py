@@ -58,7 +58,17 @@ def crash(config, out, after, **options):
 
 @pytest.mark.parametrize(
     "kind",
-    ["keyed_waiting", "keyed_leaky_rings", "keyed_heap", "groups_leaky", "general_square_tail", "general_log_phase"],
+    [
+        "keyed_waiting",
+        "keyed_leaky_rings",
+        "keyed_heap",
+        "groups_leaky",
+        "field_floor",
+        "field_alpha",
+        "windows_keyed",
+        "general_square_tail",
+        "general_log_phase",
+    ],
 )
 def test_a_run_gets_on_through_snapshots_alone(kind, out, request):
     """No attempt is long enough for a whole realization, and the threads change from one to the next."""

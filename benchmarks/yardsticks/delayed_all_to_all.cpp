@@ -1,7 +1,7 @@
-// Single-purpose C++ baseline for W6: all-to-all x' = 2 - x with one delay, of either sign, and no
+// Single-purpose C++ yardstick for W6: all-to-all x' = 2 - x with one delay, of either sign, and no
 // self-pulse. (2 - x) e^t = key + shift. A pulse changes the common shift, and takes that change back out of
 // its sender's key. Every unit is an entry of its own in a heap: units in step are not merged. usage:
-// delayed_all_to_all_baseline N total delay max_time
+// delayed_all_to_all N total delay max_time
 #include <algorithm>
 #include <chrono>
 #include <cmath>

@@ -1,8 +1,8 @@
-// Single-purpose C++ baseline for W1: a torus of x' = 2 - x with one weight and one delay, a window of one
+// Single-purpose C++ yardstick for W1: a torus of x' = 2 - x with one weight and one delay, a window of one
 // delay at a time. With g = e^(time into the window), y = (2 - x) g is conserved, and a unit fires when g
 // reaches y. A pulse sent at g arrives at the same g of the next window, so within a window no unit depends
 // on another. It assumes at most one firing a unit in a window, and counts events by sorting each window's
-// firings. usage: window_baseline side weight delay max_time realizations
+// firings. usage: window side weight delay max_time realizations
 #include <algorithm>
 #include <chrono>
 #include <cmath>

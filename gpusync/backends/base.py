@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, ranges, starts_of
 from gpusync.plan import Part
 
 NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT = range(5)
@@ -81,6 +81,18 @@ class Harvest:
     @property
     def nbytes(self) -> int:
         return sum(column.nbytes for table in self.tables.values() for column in table.columns.values())
+
+
+def in_order(harvests: Iterable[Harvest]) -> dict[str, Array]:
+    """All columns, with their rows sorted by job and by place in the job's record."""
+    harvests = list(harvests)
+    columns: dict[str, Array] = {}
+    for stream in {stream for harvest in harvests for stream in harvest.tables}:
+        table = Table.joined([harvest.tables[stream] for harvest in harvests if stream in harvest.tables])
+        order = np.lexsort((table.first, table.jobs))
+        rows = ranges(starts_of(table.rows)[order], table.rows[order])
+        columns |= {f"{stream}/{name}": column[rows] for name, column in table.columns.items()}
+    return columns
 
 
 @dataclass

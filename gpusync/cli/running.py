@@ -140,8 +140,8 @@ def replay(
     from gpusync import api
 
     out = out or path.with_name(f"{path.stem}-replay-{realization}.h5")
-    again = api.replay(opened(path), realization, point_of(point), out, backend=backend, overwrite=overwrite)
-    print(f"Realization {realization} matches the stored result. Its spikes, events and final state are in {out}.")
+    again, _, verdict = api.replay_with_verdict(opened(path), realization, point_of(point), out, backend, overwrite)
+    print(f"{verdict}\nIts spikes, events and final state are in {out}.")
     print(again)
 
 

@@ -111,22 +111,11 @@ class Choice:
 
     def _warp(self) -> list[Need]:
         """The warped clock of leaky units must neither overflow nor, under a negative leak, come near its limit."""
-        model, numbers, coupling = self.model, self.numbers, self.config.coupling
-        leak, pulse = numbers["leak"], numbers["width"] * (64 if coupling.shape == "alpha" else 1)
-        waits = model.delays[1] + pulse + numbers["refractory"] + numbers["reset_width"]
-        lifts = coupling.response == "additive" or (coupling.response != "table" and model.lowest_start >= 0)
-        never_sinks = lifts & ~self.inhibits & (numbers["reset_tail"] == 0)
+        numbers = self.numbers
+        pulse = numbers["width"] * np.where((numbers["leak"] > 0) & (self.config.coupling.shape == "alpha"), 64, 1)
+        reach = numbers["leak"] * (self.model.delays[1] + pulse + numbers["refractory"] + numbers["reset_width"])
         return [
-            Need(
-                "unit.leak",
-                "delays and pulses shorter than 500 / leak, or 4 / -leak",
-                (leak * waits <= 500) & (leak * waits >= -4),
-            ),
-            Need(
-                "unit.leak",
-                "a steady rise and excitation if it is negative",
-                (leak >= 0) | (model.is_steady & never_sinks),
-            ),
+            Need("unit.leak", "delays and pulses shorter than 500 / leak, or 4 / -leak", (reach <= 500) & (reach >= -4))
         ]
 
     def _keyed(self) -> list[Need]:
@@ -190,8 +179,10 @@ class Choice:
         leaky_response = coupling.response == "leaky" and self.config.unit.rise != "log"
         is_affine = (coupling.response == "additive") | (leaky_response & np.isinf(numbers["floor"]))
         is_lowest = numbers["floor"] <= np.minimum(model.lowest_start, 0)
-        # Whether an alpha current will lift a held unit is not known before its release.
-        is_unsure = (coupling.shape == "alpha") & (numbers["refractory"] > 0) & (model.lowest_drive <= numbers["leak"])
+        held = (numbers["refractory"] > 0) | (coupling.absorb & (model.delays[0] == 0) & (numbers["width"] == 0))
+        # A release is no instant of the model, so a network must not fall silent just after one.
+        may_stall = (model.lowest_drive <= np.maximum(numbers["leak"], 0)) & (numbers["refractory"] > 0)
+        is_unsure = may_stall & ((coupling.shape == "alpha") | (numbers["leak"] < 0))
         return [
             *self._affine_rise(),
             Need(
@@ -199,14 +190,22 @@ class Choice:
                 "an additive one, or without a floor a leaky one on a linear or leaky rise",
                 is_affine,
             ),
-            Need("unit.reset_tail", "an instantaneous reset", numbers["reset_tail"] == 0),
+            Need(
+                "unit.reset_tail",
+                "an instantaneous reset beside refractory, absorb or floor",
+                (numbers["reset_tail"] == 0) | ~(held | self.floored),
+            ),
             Need(
                 "unit.floor",
                 "equal drives, and a floor below the reset and the start",
                 ~self.floored | (is_lowest & model.has_equal_drives),
             ),
             Need("coupling.trigger", '"all" beside retain', ~self.retains | (coupling.trigger == "all")),
-            Need(self._drive_key, "drives above the leak for refractory units under alpha pulses", ~is_unsure),
+            Need(
+                self._drive_key,
+                "refractory units that fire by themselves, under alpha pulses or a negative leak",
+                ~is_unsure,
+            ),
             *self._warp(),
         ]
 
@@ -229,7 +228,6 @@ class Choice:
             ),
             Need(self._delay_key, "delays in which several units fire", shortest >= least),
             Need(self._delay_key, "delays of at most a few periods", longest + numbers["width"] <= 8 * period),
-            Need("unit.exponent", "one of at least 1", numbers["exponent"] >= 1),
             Need(
                 self._weight_key,
                 "excitation that sums to less than 1, or a refractory period",

@@ -61,12 +61,12 @@ class Extremes:
 
     @cached_property
     def top_speed(self) -> Array:
-        """Of the free rise from 0 to 1."""
+        """Of the free rise from 0 to 1. A concave power has none, and this is its mean."""
         numbers, unit = self.numbers, self.config.unit
         if unit.curve is not None:
             slope = (np.diff(unit.curve[:, 1]) / np.diff(unit.curve[:, 0])).max()
         else:
-            slope = exprel(np.abs(numbers["b"])) * np.where(numbers["exponent"] >= 1, numbers["exponent"], 1e100)
+            slope = exprel(np.abs(numbers["b"])) * np.maximum(numbers["exponent"], 1)
         return np.maximum(self.highest_drive * slope - np.minimum(numbers["leak"], 0), 1e-100)
 
     @cached_property
@@ -77,7 +77,8 @@ class Extremes:
         leaves the rest of the way from 0 to 1 to the flow.
         """
         numbers = self.numbers
-        interval = np.maximum((1 - self.excitation) / self.top_speed, numbers["refractory"])
+        way = np.maximum(1 - self.excitation, 0) ** np.maximum(1 / numbers["exponent"], 1)
+        interval = np.maximum(way / self.top_speed, numbers["refractory"])
         fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1))
         return np.where(fires_again, 0, interval)
 

@@ -7,7 +7,7 @@ order they were finished in, and a full disk is an ordinary error.
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -72,13 +72,13 @@ class _Careful:
         self._attempt(lambda: self.file.truncate(size))
 
 
-def _lay_out(file: BinaryIO, shape: Shape, backend: str, row_counts: dict[str, int]) -> dict[str, RawArray]:
+def _lay_out(file: BinaryIO, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]) -> dict[str, RawArray]:
     """Writes the file's structure, and returns its datasets with the realizations along one axis."""
     names = [*OUTCOME_COLUMNS, *(["final_state"] if shape.config.record.final_state else [])]
     names += [f"{stream}/{name}" for stream, columns in shape.ragged.items() for name in ("offset", *columns)]
     datasets, careful = {}, _Careful(file)
     with careful, h5py.File(careful, "w") as hdf5:
-        create_skeleton(hdf5, shape, backend, row_counts)
+        create_skeleton(hdf5, shape, origin, row_counts)
         for name in names:
             dataset = hdf5[name]
             row_shape = dataset.shape[-1:] if name.endswith("state") else ()
@@ -113,7 +113,8 @@ def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[],
     with tempfile.TemporaryFile(dir=path.parent, buffering=0) as scratch, path.open("w+b", buffering=0) as file:
         offsets, complete = _offsets(contents, shape, scratch)
         row_counts = {stream: int(offset.read(shape.total, shape.total + 1)[0]) for stream, offset in offsets.items()}
-        datasets = _lay_out(file, shape, "+".join(contents.backends) or "none", row_counts)
+        origin = {"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}
+        datasets = _lay_out(file, shape, origin, row_counts)
         for stream, offset in offsets.items():
             for start, stop in offset.blocks():
                 datasets[f"{stream}/offset"].write(start, offset.read(start, stop))

@@ -90,9 +90,9 @@ def _bare_axis(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
     return axis
 
 
-def create_skeleton(file: h5py.File, shape: Shape, backend: str, row_counts: dict[str, int]) -> None:
+def create_skeleton(file: h5py.File, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]) -> None:
     config = shape.config
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__, backend=backend)
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__, **origin)
     file["config"] = config.to_json()
     axes = []
     for key, values in config.sweep.items():

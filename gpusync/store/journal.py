@@ -15,6 +15,7 @@ from gpusync.backends.base import Snapshot, Table
 from gpusync.errors import InputError
 from gpusync.store.files import beside, discard, publish, sync
 from gpusync.store.frames import Frame, read_frames, write_frame
+from gpusync.version import ARITHMETIC
 
 JOURNAL_VERSION = 1
 _PIECES = ("jobs", "first", "rows")
@@ -42,6 +43,7 @@ class Contents:
     size: int = 0
     config_json: str | None = None
     backends: dict[str, None] = field(default_factory=dict)
+    arithmetic: int = ARITHMETIC  # the oldest of any row
 
     @staticmethod
     def of(file: BinaryIO) -> "Contents":
@@ -55,6 +57,8 @@ class Contents:
     def note(self, about: dict[str, Any], end: int) -> None:
         self.size, self.config_json = end, about.get("config", self.config_json)
         self.backends |= dict.fromkeys(about["backend"].split("+") if about.get("backend") else ())
+        if "streams" in about:
+            self.arithmetic = min(self.arithmetic, about.get("arithmetic", 1))
 
     def tables(self, streams: Iterable[str]) -> Iterator[dict[str, Table]]:
         """Jobs are numbered within the whole sweep."""
@@ -77,7 +81,7 @@ class Journal:
         self._files: set[Path] = set()
 
     @staticmethod
-    def create(folder: Path, config_json: str, earlier: Iterable[tuple[str, dict[str, Table]]] = ()) -> "Journal":
+    def create(folder: Path, config_json: str, earlier: Iterable[tuple[str, dict[str, Table], int]] = ()) -> "Journal":
         """The folder appears under its name only once it holds the config and all the earlier rows."""
         staging = beside(folder, ".new")
         discard(staging)
@@ -85,8 +89,8 @@ class Journal:
         try:
             with contextlib.closing(Journal(staging)) as journal:
                 journal.set_config(config_json)
-                for backend, tables in earlier:
-                    journal.append(backend, tables)
+                for rows in earlier:
+                    journal.append(*rows)
             discard(folder)
             staging.replace(folder)
         finally:
@@ -103,12 +107,12 @@ class Journal:
     def set_config(self, config_json: str) -> None:
         self._write({"version": JOURNAL_VERSION, "config": config_json}, {})
 
-    def append(self, backend: str, tables: dict[str, Table]) -> None:
+    def append(self, backend: str, tables: dict[str, Table], arithmetic: int = ARITHMETIC) -> None:
         arrays: dict[str, Array] = {}
         for stream, table in tables.items():
             arrays |= {f"{stream}/@{name}": getattr(table, name) for name in _PIECES}
             arrays |= {f"{stream}/{name}": column for name, column in table.columns.items()}
-        self._write({"backend": backend, "streams": list(tables)}, arrays)
+        self._write({"backend": backend, "arithmetic": arithmetic, "streams": list(tables)}, arrays)
 
     def make_durable(self) -> None:
         os.fsync(self.file.fileno())

@@ -104,6 +104,10 @@ class ResultsFile:
             except OSError as error:
                 raise InputError(f"{self.name} is damaged: {error}") from None
 
+    @property
+    def arithmetic(self) -> int:
+        return int(self.attributes.get("arithmetic", 1))
+
     def duplicate(self) -> Any:
         """The same file for another reader, which may outlive this one."""
         return _Reader(self)
@@ -146,12 +150,12 @@ class ResultsFile:
                 columns = {name: self.read(f"{stream}/{name}", slice(low, high)) for name in names}
                 yield first + owners, (within - offset)[owners], np.diff(within)[owners], columns
 
-    def as_tables(self) -> Iterator[tuple[str, dict[str, Table]]]:
+    def as_tables(self) -> Iterator[tuple[str, dict[str, Table], int]]:
         """The whole file as a back end would have given it, so that a longer run can take it over."""
         shape, backend = Shape(self.config), self.attributes["backend"]
         for stream, columns in shape.ragged.items():
             for places, first, counts, rows in self.rows(stream, list(columns), 0, shape.total):
-                yield backend, {stream: Table(shape.job_at(places), first, counts, rows)}
+                yield backend, {stream: Table(shape.job_at(places), first, counts, rows)}, self.arithmetic
         step = max(1, BLOCK_VALUES // (shape.units if self.config.record.final_state else 8))
         for start in range(0, shape.total, step):
             stop = min(start + step, shape.total)
@@ -164,7 +168,7 @@ class ResultsFile:
                 outcome[stream] = (
                     np.diff(self.read(f"{stream}/offset", slice(start, stop + 1))) if has_rows else 0 * jobs
                 )
-            yield backend, tables | {"outcome": Table.one_row_each(jobs, outcome)}
+            yield backend, tables | {"outcome": Table.one_row_each(jobs, outcome)}, self.arithmetic
 
 
 def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:

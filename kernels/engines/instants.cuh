@@ -41,9 +41,11 @@ INLINE bool is_silent(const Context& c, Key arrival) {
 // Moves the clock to the next instant, unless a sample or the end comes first.
 INLINE void find_instant(Context& c) {
   const Key arrival = QUEUES ? c.now.arrival : NEVER;
-  const Key due = larger(units::next_firing(c, arrival), c.now.clock);
+  const Key due = units::next_firing(c, arrival);
   if (!KEYED && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
-  const Key next = QUEUES ? larger(smaller(arrival, due), c.now.clock) : due;
+  Key next = QUEUES ? smaller(arrival, due) : due;
+  if (!KEYED && RISE == RISE_LEAKY) next = smaller(next, Key(c.point->farthest_ticks));
+  next = larger(next, c.now.clock);
   if (RECORDS && RARELY(next > c.ledger.next_sample)) {
     c.now.step = SAMPLE_AT_TIME;
   } else if (RARELY(next > c.ledger.deadline)) {

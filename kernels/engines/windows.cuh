@@ -167,6 +167,7 @@ INLINE bool close_window(Context& c) {
   if (!queues_have_room(c, [=](int) { return count; }) || !firings::reserve(c, transient)) return false;
   post_all(c, count);
   firings::record(c, transient);
+  c.team.sync();
   c.now.step = RECORDS && c.now.strobed && transient < c.now.events ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;
   return true;
 }

@@ -33,7 +33,8 @@ struct Point {
   double field_speed;  // how far equal units rise in a tick
   double tie_ticks;    // like all spans in ticks, at a gain of 1
   double mail_tie_ticks;
-  double rebase_ticks;  // after which the clock is set back
+  double rebase_ticks;    // after which the clock is set back
+  double farthest_ticks;  // the clock stops here to be set back, if a negative leak would cost it digits
   double width_ticks;
   double refractory_ticks;
   double window_ticks;

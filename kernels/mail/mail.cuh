@@ -59,7 +59,7 @@ INLINE void deliver(Context& c, List& reached) {
   if (!QUEUES || c.now.arrival > limit) return;
   if (HAS_TAILS)
     ring::take_due(c, queue(c, TAIL_QUEUE), limit, [&](int count, auto sender_at) {
-      for (int k : share(c.team, count)) units::end_tail(c, sender_at(k).unit, reached);
+      units::end_tails(c, count, [&](int k) { return sender_at(k).unit; }, reached);
     });
   if (MAIL == MAIL_HEAP) heap::deliver(c, limit, reached);
   for (int index = 0; MAIL == MAIL_RINGS && index < PULSE_QUEUES; ++index)

@@ -16,12 +16,13 @@
 
 namespace units {
 
+constexpr double DEEPEST = -1e200;  // a level that sinks for ever stops here, so that its key stays a number
 constexpr bool OWN_CURRENTS = PULSE != PULSE_INSTANT && !SELF_LINKS;
-constexpr bool IN_ORDER = !UNEQUAL_DRIVES && !OWN_CURRENTS;
+constexpr bool IN_ORDER = !UNEQUAL_DRIVES && !OWN_CURRENTS && !SLOW_RESET;
 constexpr bool RESCALES = RISE == RISE_LOG || RESPONSE == RESPONSE_LEAKY || PULSE == PULSE_ALPHA;
 
 // The flow's part of the mark follows from the clock, so that only the pulses' part is summed.
-constexpr bool IS_PLAIN = !UNEQUAL_DRIVES && PULSE == PULSE_INSTANT && !RESCALES;
+constexpr bool IS_PLAIN = IN_ORDER && PULSE == PULSE_INSTANT && !RESCALES;
 
 INLINE double pulse_unit(const Context&) { return 1; }
 
@@ -35,14 +36,16 @@ INLINE double square_current(const Context& c, i64 senders) {
 
 // How fast the mark moves with the clock, at a scale of 1 and without an alpha current.
 INLINE double speed(const Context& c) {
-  if (!UNEQUAL_DRIVES && PULSE == PULSE_INSTANT) return c.point->field_speed;
+  if (IN_ORDER && PULSE == PULSE_INSTANT) return c.point->field_speed;
   const Field& field = c.now.field;
   return field.drive - c.point->leak + (PULSE == PULSE_SQUARE ? square_current(c, field.senders) : 0);
 }
 
-// How much slower than the mark a unit is, for its lower drive and for the square current of its own pulses.
+// How much slower than the mark a unit is, for its drive, its slow resets and the square current of its own
+// pulses.
 INLINE double lag(const Context& c, int unit) {
-  const double slower = UNEQUAL_DRIVES ? c.now.field.drive - drive_of(c, unit) : 0;
+  double slower = UNEQUAL_DRIVES ? c.now.field.drive - drive_of(c, unit) : 0;
+  if (SLOW_RESET) slower += c.tails()[unit] * (c.point->reset_tail / c.point->reset_width);
   return slower + (OWN_CURRENTS && PULSE == PULSE_SQUARE ? square_current(c, c.current()[unit]) : 0);
 }
 
@@ -103,8 +106,7 @@ INLINE double own_push(const Context& c, int unit) {
 // How far a state may be from the threshold and tie with it. A strong current covers more in a tie of time.
 INLINE double tie(const Context& c) {
   const Field& field = c.now.field;
-  if (PULSE == PULSE_INSTANT) return TIE;
-  return larger(TIE, (speed(c) + (PULSE == PULSE_ALPHA ? field.current : 0)) * c.point->time_tie);
+  return larger(TIE, (speed(c) + (PULSE == PULSE_ALPHA ? field.current : 0)) * c.point->tie_ticks);
 }
 
 INLINE void set_limit(Context& c) { c.now.limit = key_for(c, ONE - tie(c)); }
@@ -141,7 +143,7 @@ INLINE void restate(Context& c, Key clock, Change change) {
   const double old_gain = gain(c, c.now.field.map);
   c.team.sync();
   for (int unit : c.units()) {
-    c.level()[unit] = change(unit, level_now(c, unit));
+    c.level()[unit] = larger(change(unit, level_now(c, unit)), DEEPEST);
     if (OWN_CURRENTS && PULSE == PULSE_ALPHA) alpha::stored(c, unit).set(own_part(c, unit).current, clock);
   }
   Field& field = c.now.field;
@@ -178,6 +180,7 @@ INLINE void start(Context& c) {
   response::start(c);
   draw_initial_levels(c, [&](int unit, double level) {
     if (HOLDS) c.marked()[unit] = 0;
+    if (SLOW_RESET) c.tails()[unit] = 0;
     if (OWN_CURRENTS && PULSE == PULSE_SQUARE) c.current()[unit] = 0;
     if (OWN_CURRENTS && PULSE == PULSE_ALPHA) alpha::stored(c, unit).set({0, 0}, 0);
     place(c, unit, level);
@@ -197,7 +200,7 @@ INLINE Key firing(const Context& c, double distance, double lag, alpha::Current 
   }
   const double rate = (speed(c) - lag) * scale(field.map);
   if (distance <= TIE / 2 * gain(c, field.map)) return c.now.clock;
-  return rate > 0 ? c.now.clock + (IS_PLAIN ? distance : distance / rate) : NEVER;
+  return rate > 0 ? keys::if_ever(c, c.now.clock + distance / rate) : NEVER;
 }
 
 // A key that the limit does not reach until after an instant.
@@ -219,7 +222,8 @@ INLINE Key next_firing(Context& c, Key arrival) {
   const Field& field = c.now.field;
   if (IS_PLAIN && speed(c) > 0) {  // and so is 1, which leaves next to nothing to work out
     const Key first = agenda::earliest(c, field.map.mark.plus(arrival));
-    return smaller(field.map.mark.short_of(FLOORED ? smaller(first, field_floor::lowest(c)) : first), NEVER);
+    return keys::if_ever(c,
+                         field.map.mark.short_of(FLOORED ? smaller(first, field_floor::lowest(c)) : first));
   }
   if (IN_ORDER) {
     const Key within = reach(c, arrival);
@@ -252,6 +256,7 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
                          : PULSE == PULSE_ALPHA ? field.growth
                                                 : 0;
   diverged |= reset.diverged || current * c.point->width > c.point->state_limit;
+  if (SLOW_RESET) ++c.tails()[unit];
   if (!HOLDS) return move(c, unit, reset.level), reset.height;
   c.marked()[unit] = 1, c.level()[unit] = reset.level;
   agenda::moved(c, unit, c.key()[unit] = NEVER);
@@ -259,9 +264,19 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
   return reset.height;
 }
 
-// Releases a unit. One that fired several times in an instant has several letters.
-INLINE void end_tail(Context& c, int unit, List&) {
-  if (c.team.exchange(c.marked()[unit], 0)) move(c, unit, c.level()[unit]);
+// Releases units, or ends their slow resets. One that fired several times in an instant is there as often.
+template <class UnitAt>
+INLINE void end_tails(Context& c, int count, UnitAt unit_at, List&) {
+  for (int k : share(c.team, count)) c.team.add(c.own_share()[unit_at(k)], i64(1));
+  c.team.sync();
+  for (int k : share(c.team, count)) {
+    const int unit = unit_at(k), ended = int(c.team.exchange(c.own_share()[unit], i64(0)));
+    if (!ended) continue;
+    const double level = level_now(c, unit);
+    if (HOLDS) c.marked()[unit] = 0;
+    if (SLOW_RESET) c.tails()[unit] -= ended;
+    move(c, unit, level);
+  }
 }
 
 // The common map after an instantaneous pulse.

@@ -25,7 +25,7 @@ INLINE bool needs_rebase(const Context& c) { return c.now.clock > c.point->rebas
 INLINE void rebase(Context& c, keys::Rebase rebased) {
   for (int unit : c.units()) {
     c.key()[unit] = rebased(c.key()[unit]);
-    c.since()[unit] = rebased(c.since()[unit]);
+    c.since()[unit] = larger(rebased(c.since()[unit]), LONG_AGO);
     if (PULSE != PULSE_ALPHA) continue;
     alpha::stored(c, unit).time -= rebased.time;
     c.solved()[unit] = rebased(c.solved()[unit]);
@@ -57,7 +57,7 @@ INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c
 
 INLINE double flowed(const Context& c, double level, double drive, Key since) {
   const double elapsed = larger(c.now.clock - since, 0.0);
-  if (WARPED) return level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade);
+  if (WARPED) return larger(-FAR, level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade));
   return RISE == RISE_LEAKY && elapsed == 0 ? level : rise::flow(c, level, drive, elapsed);
 }
 
@@ -91,7 +91,7 @@ INLINE Key due(const Context& c, int unit) {
   const double wait = !WARPED    ? rise::time_between(c, level, ONE, drive)
                       : rate > 0 ? (ONE - level) * (keys::gain_at(c, since) * (1 / rate))
                                  : FAR;
-  return level >= ONE - TIE ? c.now.clock : smaller(since + wait, NEVER);
+  return level >= ONE - TIE ? c.now.clock : keys::if_ever(c, since + wait);
 }
 
 INLINE void start(Context& c) {
@@ -181,9 +181,10 @@ INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
   touched::add(c, unit, reached);
 }
 
-INLINE void end_tail(Context& c, int unit, List& reached) {
-  c.team.add(coming_tails(c, unit), -1);
-  touched::add(c, unit, reached);
+template <class UnitAt>
+INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached) {
+  for (int k : share(c.team, count))
+    c.team.add(coming_tails(c, unit_at(k)), -1), touched::add(c, unit_at(k), reached);
 }
 
 // Applies the sum of each unit's pulses once.

@@ -130,7 +130,8 @@ INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
     touched::add(c, unit, reached);
 }
 
-INLINE void end_tail(Context&, int, List&) {}
+template <class UnitAt>
+INLINE void end_tails(Context&, int, UnitAt, List&) {}
 
 // The units that the pulses left at the threshold are the next front.
 INLINE void settle(Context& c, List& reached) {

@@ -5,26 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusync.arrays import Array, ranges, starts_of
-from gpusync.backends.base import Backend, Control, Harvest, Table, Work
+from gpusync.backends.base import Backend, Control, Harvest, Work, in_order
 from gpusync.backends.cpu import CpuBackend
 from gpusync.backends.reference.backend import NumpyBackend
 from gpusync.errors import BackendError, GpusyncError
 from gpusync.plan import Part
 
 _FIRINGS = 4000  # about what a check should cost
-
-
-def in_order(harvests: Iterable[Harvest]) -> dict[str, Array]:
-    """All columns, with their rows sorted by job and by place in the job's record."""
-    harvests = list(harvests)
-    columns: dict[str, Array] = {}
-    for stream in {stream for harvest in harvests for stream in harvest.tables}:
-        table = Table.joined([harvest.tables[stream] for harvest in harvests if stream in harvest.tables])
-        order = np.lexsort((table.first, table.jobs))
-        rows = ranges(starts_of(table.rows)[order], table.rows[order])
-        columns |= {f"{stream}/{name}": column[rows] for name, column in table.columns.items()}
-    return columns
 
 
 def _shortened(part: Part) -> Part:

@@ -49,23 +49,21 @@ def _headroom(part: Part) -> Array:
 
 def _clock(part: Part) -> dict[str, Array]:
     """The clock of the keys, and the model's durations in its ticks at a gain of 1."""
-    numbers, ones = part.numbers, np.ones(len(part.points))
+    numbers = part.numbers
     leak, rise = numbers["leak"] * part.warped, numbers["drive"] - numbers["leak"]
     # Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them.
-    by_rise = (
-        part.engine == "field" and part.pulse == "instant" and part.drives is None and "drive" not in part.disorder
-    )
-    rate = rise * numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, ones)
-    tail = numbers["refractory" if part.engine == "field" else "reset_width"]
+    in_order = part.drives is None and "drive" not in part.disorder and not numbers["reset_tail"].any()
+    by_rise = part.engine == "field" and part.pulse == "instant" and in_order
+    rate = rise * numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, 1.0)
+    tail = np.where(numbers["reset_tail"] > 0, numbers["reset_width"], numbers["refractory"])
 
     def ticks(duration: Array) -> Array:
         return np.minimum(grains(duration.T) * rate * exprel(leak * duration.T), FAR).T
 
     # Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows.
-    longest = np.minimum(
-        3 / rise if part.keyed else 16 * numbers["time_scale"],
-        np.where(part.keyed | (leak < 0), 1.375 / np.abs(leak), np.inf),
-    )
+    shrinks = (numbers["leak"] < 0) & (part.warped or part.engine == "field")
+    longest = 3 / rise if part.keyed else 16 * numbers["time_scale"]
+    longest = np.where(shrinks | part.keyed, np.minimum(longest, 1.375 / np.abs(numbers["leak"])), longest)
     return {
         "clock_rate": rate,
         "gain_per_tick": leak / ONE / rate,
@@ -75,6 +73,7 @@ def _clock(part: Part) -> dict[str, Array]:
         "tie_ticks": np.maximum(TIE * numbers["tie_scale"] * rate, TIE * numbers["ticks"] if part.keyed else 0),
         "mail_tie_ticks": TIE * numbers["tie_scale"] * rate,
         "rebase_ticks": ticks(longest),
+        "farthest_ticks": np.where(shrinks, ticks(1.5 * longest), FAR),
         "width_ticks": ticks(numbers["width"]),
         "tail_ticks": ticks(tail),
         "refractory_ticks": ticks(numbers["refractory"]),
@@ -117,7 +116,7 @@ def _response_table(curve: Array) -> Array:
 
 def _reaches_watched(part: Part) -> Array | None:
     """Marks at least the senders of the units whose firings end a window."""
-    links, watched = part.links, [0] * (part.stop == "locked") + [part.strobe] * (part.strobe is not None)
+    links, watched = part.links, [0] * (part.stop == "locked") + ([] if part.strobe is None else [part.strobe])
     if part.engine != "windows" or not watched:
         return None
     if links.topology == "graph":

@@ -55,10 +55,13 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
         marked = (4, size * (by_instants and (variant.one_by_one or variant.inhibits)))
         return {"since": (8, size * variant.refractory), "surplus": (8, size * keeps_surplus), "marked": marked}
     if variant.units == "field":
-        bounded, clamps = size * bool(variant.unequal_drives or square or alpha), size * variant.floored
+        bounded, clamps = (
+            size * bool(variant.unequal_drives or variant.slow_reset or square or alpha),
+            size * variant.floored,
+        )
         floor = {"clamps_before": (4, clamps), "clamp_key": (8, clamps), "clamp_number": (4, clamps)}
         own = {"level": (8, size), "since": (8, bounded), "solved": (8, bounded), "marked": (4, size * variant.holds)}
-        return currents | floor | own
+        return currents | floor | own | {"tails": (4, size * variant.slow_reset)}
     sums = {"pulse_sum": (8, size * by_instants), "marked": (4, size * by_instants)}
     own = {"level": (8, size), "since": (8, size), "solved": (8, alpha), "tails": (4, 2 * size * variant.slow_reset)}
     return currents | sums | own
