@@ -1,5 +1,6 @@
 """Small array helpers that several layers share."""
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,16 @@ def take_ranges(values: Array, starts: Array, lengths: Array) -> Array:
     return values[ranges(starts, lengths)]
 
 
-def exprel(x: Array) -> Array:
-    """(e^x - 1) / x, which is 1 at 0."""
+def exprel(x: Array, maths: ModuleType = np) -> Array:
+    """(e^x - 1) / x, which is 1 at 0. What must have the same bits everywhere passes gpusync.portable as `maths`."""
+    if not np.any(x):
+        return np.ones_like(x, dtype=float)
     safe = np.where(x == 0, 1.0, np.minimum(x, 650.0))
-    return np.where(x == 0, 1.0, np.expm1(safe) / safe)
+    return np.where(x == 0, 1.0, maths.expm1(safe) / safe)
 
 
-def logrel(x: Array) -> Array:
+def logrel(x: Array, maths: ModuleType = np) -> Array:
     """ln(1 + x) / x, which is 1 at 0."""
     safe = np.where(x == 0, 1.0, x)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(x == 0, 1.0, np.log1p(safe) / safe)
+        return np.where(x == 0, 1.0, maths.log1p(safe) / safe)

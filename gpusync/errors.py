@@ -19,6 +19,10 @@ class BackendError(GpusyncError):
     exit_status = 2
 
 
+class DoesNotFit(GpusyncError):
+    """A realization needs more memory than the GPU has."""
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run, which was saved and can be resumed."""
 

@@ -161,4 +161,7 @@ class Backend(Protocol):
     def host_memory(self, part: Part) -> int:
         """The least that running the part takes, in bytes."""
 
+    def width(self, part: Part) -> int:
+        """How many realizations it takes to keep it busy."""
+
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]: ...

@@ -1,10 +1,14 @@
 """Picks a back end, and says why."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
-from gpusync.backends.base import Backend
-from gpusync.errors import BackendError, InputError
+import numpy as np
+
+from gpusync.backends.base import Backend, Control, Harvest, Work
+from gpusync.errors import BackendError, DoesNotFit, InputError
 from gpusync.plan import Part
 
 BACKENDS = ("cuda", "cpu", "numpy")
@@ -49,19 +53,79 @@ def open_backend(name: str, options: Options) -> Backend:
     return NumpyBackend()
 
 
-def choose_backend(options: Options, parts: Sequence[Part], say: Callable[[str], None] = lambda _: None) -> Backend:
-    """The back end that was asked for, ready to run these parts. `auto` takes the first that works."""
-    passed_over = []
-    for name in BACKENDS if options.backend == "auto" else (options.backend,):
+class _GpuThenCpu:
+    """The GPU, until a realization outgrows it. The CPU gives the same bits."""
+
+    name = "cuda"
+
+    def __init__(self, gpu: Backend, options: Options, say: Callable[[str], None]) -> None:
+        self.gpu, self.options, self.say = gpu, options, say
+        self.describe, self.prepare, self.host_memory, self.width = (
+            gpu.describe,
+            gpu.prepare,
+            gpu.host_memory,
+            gpu.width,
+        )
+
+    def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
+        done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
+        try:
+            with closing(self.gpu.run(part, work, control)) as harvests:
+                for harvest in harvests:
+                    done[part.index_of(harvest.finished) - work.start] = True
+                    yield harvest
+        except DoesNotFit:
+            reason = "a realization has outgrown the GPU's memory"
+            host = _first_that_works(BACKENDS[1:], self.options, [part], [f"  not cuda: {reason}"], self.say)
+            yield from host.run(part, replace(work, done=done), control)
+
+
+def _require_gpu_to_suit(gpu: Any, options: Options, parts: Sequence[Part]) -> str:
+    """Raises if `auto` should pass the GPU over, and otherwise says why not. A mapping is a wish for the GPU."""
+    from gpusync.backends.cuda.speed import expected_speedup
+
+    for part in parts:
+        gpu.require_room(part)
+    if options.mapping:
+        return ""
+    try:
+        cpu: Any = open_backend("cpu", options)
+    except BackendError:
+        return ""
+    speedup, threads = (
+        expected_speedup(parts, gpu.limits, cpu.threads),
+        f"{cpu.threads} CPU thread{'s' * (cpu.threads > 1)}",
+    )
+    if speedup < 1:
+        raise BackendError(
+            f"it is expected to be {1 / speedup:.2g} times slower than {threads}, as so few realizations cannot fill it"
+        )
+    return f"  expected to be {speedup:.0f} times as fast as {threads}, by simulated figures"
+
+
+def _first_that_works(
+    names: Sequence[str], options: Options, parts: Sequence[Part], notes: list[str], say: Callable[[str], None]
+) -> Backend:
+    for name in names:
         try:
             backend = open_backend(name, options)
+            is_a_choice = name == "cuda" and options.backend == "auto"
+            reason = _require_gpu_to_suit(backend, options, parts) if is_a_choice else ""
             for part in parts:
                 backend.prepare(part)
-        except BackendError as error:
-            if options.backend != "auto":
+        except (BackendError, DoesNotFit) as error:
+            if options.backend == "auto":
+                notes.append(f"  not {name}: {error}")
+            elif isinstance(error, BackendError):
                 raise BackendError(f"the {name} back end cannot be used: {error}") from None
-            passed_over.append(f"  not {name}: {error}")
+            else:
+                raise
         else:
-            say("\n".join([f"Back end: {backend.describe()}", *passed_over]))
-            return backend
+            say("\n".join(filter(None, [f"Back end: {backend.describe()}", reason, *notes])))
+            return cast(Backend, _GpuThenCpu(backend, options, say)) if is_a_choice else backend
     raise AssertionError("the numpy back end is always there")
+
+
+def choose_backend(options: Options, parts: Sequence[Part], say: Callable[[str], None] = lambda _: None) -> Backend:
+    """The back end that was asked for, ready to run these parts. `auto` takes the fastest that works."""
+    return _first_that_works(BACKENDS if options.backend == "auto" else (options.backend,), options, parts, [], say)

@@ -72,6 +72,9 @@ class CpuBackend:
     def host_memory(self, part: Part) -> int:
         return slot_memory(part)
 
+    def width(self, part: Part) -> int:
+        return self.threads
+
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
         layout = layout_of(part, variant_of(part, "cpu"))
         device = HostDevice(layout.variant.source())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusync import portable
 from gpusync.arrays import Array
 from gpusync.backends.reference.draws import drives_of
 from gpusync.backends.reference.rise import Rise
@@ -24,13 +25,14 @@ class Samples:
 
     def phases(self) -> Array:
         jobs, row = np.unique(self.jobs, return_inverse=True)
-        rise = Rise(self.part, (self.jobs >> REALIZATION_BITS)[:, None])
+        rise = Rise(self.part, (self.jobs >> REALIZATION_BITS)[:, None], portable)
         return rise.phase(self.state * ONE, drives_of(self.part, jobs)[row])
 
 
 def order_parameter(samples: Samples) -> Array:
-    angles = 2 * np.pi * np.nan_to_num(samples.phases(), neginf=0)  # a unit that has stalled has no phase
-    return np.hypot(np.cos(angles).mean(axis=1), np.sin(angles).mean(axis=1))
+    phases = np.nan_to_num(samples.phases(), neginf=0)  # a unit that has stalled has no phase
+    x, y = (each.mean(axis=1) for each in portable.cosine_and_sine(phases))
+    return np.sqrt(x * x + y * y)
 
 
 def groups(samples: Samples) -> Array:

@@ -12,6 +12,7 @@ from typing import Any
 import distributed
 import numpy as np
 
+from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Timer, Work
 from gpusync.backends.choose import Options
 from gpusync.cluster import worker
@@ -38,10 +39,28 @@ def _trimmed(part: Part, work: Work) -> Work:
     return replace(work, snapshots=[snapshot for snapshot in work.snapshots if id(snapshot) in needed])
 
 
-def _split(work: Work, length: int) -> tuple[Work, Work]:
-    length = min(length, work.stop - work.start)
+def _left(work: Work) -> Array:
+    return np.ones(work.stop - work.start, dtype=bool) if work.done is None else ~work.done
+
+
+def _split(work: Work, count: int) -> tuple[Work, Work]:
+    """After `count` jobs that are left."""
+    length = count if work.done is None else int(np.searchsorted(np.cumsum(~work.done[:LARGEST_BATCH]), count)) + 1
+    length = min(length, work.stop - work.start, LARGEST_BATCH)
     head, tail = (None, None) if work.done is None else (work.done[:length], work.done[length:])
     return replace(work, stop=work.start + length, done=head), replace(work, start=work.start + length, done=tail)
+
+
+def _joined(pieces: list[Work]) -> Work:
+    """The jobs between the pieces count as done."""
+    if len(pieces) == 1:
+        return pieces[0]
+    start, stop = min(piece.start for piece in pieces), max(piece.stop for piece in pieces)
+    done = np.ones(stop - start, dtype=bool)
+    for piece in pieces:
+        done[piece.start - start : piece.stop - start] &= ~_left(piece)
+    snapshots = {id(snapshot): snapshot for piece in pieces for snapshot in piece.snapshots}
+    return Work(start, stop, done, list(snapshots.values()))
 
 
 class ClusterExecutor:
@@ -50,6 +69,7 @@ class ClusterExecutor:
         # Dask gives each of a worker's threads its own task.
         self.options = replace(options, threads=options.threads or 1)
         self.task_jobs = dict.fromkeys(range(len(plan.parts)), options.batch_size or 1)
+        self.widths = dict.fromkeys(range(len(plan.parts)), 1)  # the most that any worker runs at once
         self.threads = sum(client.nthreads().values())
         self._check_workers()
         say(
@@ -68,16 +88,31 @@ class ClusterExecutor:
         for address, found in self.client.run(identify, on_error="ignore").items():
             worker.require_identity(found, worker.identity(), address)
 
+    def _task_size(self, number: int, work: Work) -> int:
+        if self.options.batch_size:
+            return self.options.batch_size
+        # Tasks shrink towards the end of a part, so that the workers finish together, but must still fill a device.
+        threads = max(self.threads, 1)
+        fair, filling = -(-(work.stop - work.start) // threads), -(-self.plan.parts[number].jobs // threads)
+        return max(min(self.task_jobs[number], fair), min(self.widths[number], filling))
+
     def _next_task(self, backlog: deque[tuple[int, Work]]) -> tuple[int, Work] | None:
+        """What earlier tasks left unfinished is topped up with fresh jobs."""
         while backlog:
-            number, work = backlog.popleft()
-            # Tasks shrink towards the end of a part, so that the workers finish together.
-            fair = self.options.batch_size or -(-(work.stop - work.start) // max(self.threads, 1))
-            task, rest = _split(work, min(self.task_jobs[number], fair, LARGEST_BATCH))
-            if rest.start < rest.stop:
-                backlog.appendleft((number, rest))
-            if task.done is None or not task.done.all():
-                return number, _trimmed(self.plan.parts[number], task)
+            number, pieces = backlog[0][0], list[Work]()
+            wanted = self._task_size(number, backlog[0][1])
+            while wanted > 0 and backlog and backlog[0][0] == number:
+                piece, rest = _split(backlog[0][1], wanted)
+                if pieces and max(piece.stop - pieces[0].start, pieces[0].stop - piece.start) > LARGEST_BATCH:
+                    break
+                backlog.popleft()
+                if rest.start < rest.stop:
+                    backlog.appendleft((number, rest))
+                if count := int(_left(piece).sum()):
+                    pieces.append(_trimmed(self.plan.parts[number], piece))
+                    wanted -= count
+            if pieces:
+                return number, _joined(pieces)
         return None
 
     def _report_of(self, future: Any) -> worker.Report:
@@ -96,6 +131,7 @@ class ClusterExecutor:
 
     def _learn(self, number: int, report: worker.Report) -> None:
         finished = sum(len(harvest.finished) for harvest in report.harvests)
+        self.widths[number] = max(self.widths[number], report.width)
         if not self.options.batch_size:
             self.task_jobs[number] = max(1, int(finished * min(TASK_SECONDS / max(report.seconds, 1e-3), 16)))
 
@@ -110,7 +146,8 @@ class ClusterExecutor:
                 with contextlib.suppress(OSError, RuntimeError):  # a lost scheduler shows in the futures
                     self.threads = sum(self.client.nthreads().values())
             while len(in_flight) < _TASKS_PER_THREAD * max(self.threads, 1) and (task := self._next_task(backlog)):
-                arguments = worker.identity(), name, task[0], pickle.dumps(task[1]), control.checkpoint_seconds
+                width = None if self.options.batch_size else self.widths[task[0]]
+                arguments = worker.identity(), name, task[0], pickle.dumps(task[1]), control.checkpoint_seconds, width
                 future = self.client.submit(worker.run_task, *arguments, key=f"gpusync-{uuid.uuid4().hex}")
                 in_flight[future.key] = future, *task
                 future.add_done_callback(completed.put)

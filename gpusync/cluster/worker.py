@@ -68,14 +68,23 @@ class Model(distributed.WorkerPlugin):
 class Report:
     harvests: list[Harvest]
     seconds: float
+    width: int  # how many realizations this worker runs at once
 
 
-def run_task(expected: str, model_name: str, number: int, packed_work: bytes, most_seconds: float) -> Report:
-    """Runs until the work is done, or the time or the room for results is used up. It then ends in a snapshot."""
+def run_task(
+    expected: str, model_name: str, number: int, packed_work: bytes, most_seconds: float, cut_for_width: int | None
+) -> Report:
+    """Runs until the work is done, or the time or the room for results is used up. It then ends in a snapshot.
+
+    Work that was cut for narrower workers is handed back, so that no device runs nearly empty.
+    """
     worker = distributed.get_worker()
     require_identity(identity(), expected, worker.address)
     model = worker.plugins[model_name]
     backend, parts = model.ready()
+    width = backend.width(parts[number])
+    if cut_for_width is not None and width > 2 * cut_for_width:
+        return Report([], 0.0, width)
     work: Work = pickle.loads(packed_work)
     control, started, harvests, size = Control(checkpoint_seconds=float("inf")), time.monotonic(), [], 0
     for harvest in backend.run(parts[number], work, control):
@@ -83,4 +92,6 @@ def run_task(expected: str, model_name: str, number: int, packed_work: bytes, mo
         size += harvest.nbytes
         if size > MOST_BYTES_PER_TASK or time.monotonic() - started > most_seconds or model.ended.is_set():
             control.stop.set()
-    return Report([harvest for harvest in harvests if harvest.tables or harvest.snapshot], time.monotonic() - started)
+    return Report(
+        [harvest for harvest in harvests if harvest.tables or harvest.snapshot], time.monotonic() - started, width
+    )

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainSerializer, StrictBool, ValidationInfo, field_validator, model_validator
 
+from gpusync import portable
 from gpusync.arrays import Array
 from gpusync.config.fields import Count, Data, Number, Numbers, Section, Times, folder_of, number
 from gpusync.inputs.curves import read_response_curve, read_rise_curve
@@ -23,13 +24,16 @@ Duration = Annotated[Number, Field(ge=0, le=LARGEST)]
 Observable = Literal["state", "total_stress", "order_parameter", "groups", "longest_interval"]
 
 
-def _edge_rows(edges: Array | None) -> list[list[Any]] | None:
+def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:
     if edges is None:
         return None
-    rows = [
-        [int(a), int(b), *(None if math.isnan(value) else value for value in rest)] for a, b, *rest in edges.tolist()
-    ]
-    return [row if row[3] is not None else row[:3] if row[2] is not None else row[:2] for row in rows]
+    given = 2 + np.flatnonzero(~np.isnan(edges[:, 2:]).all(axis=0)).max(initial=-1) + 1
+    columns = [column.astype(int).tolist() for column in edges.T[:2]]
+    columns += [np.where(np.isnan(column), None, column).tolist() for column in edges.T[2:given]]  # type: ignore[call-overload]
+    rows = list(zip(*columns, strict=True))
+    if given == 2 or not np.isnan(edges[:, given - 1]).any():
+        return rows
+    return [row if row[-1] is not None else row[:3] if row[2] is not None else row[:2] for row in rows]
 
 
 class Network(Section):
@@ -176,8 +180,8 @@ class Distribution(Section):
         mean, std = self.mean or 0.0, self.std or 0.0
         if self.distribution != "lognormal":
             return mean, std
-        variance = math.log1p((std / mean) ** 2)
-        return math.log(mean) - variance / 2, math.sqrt(variance)
+        variance = float(portable.log1p((std / mean) * (std / mean)))
+        return float(portable.log(mean)) - variance / 2, math.sqrt(variance)
 
     def _below(self, value: float | None, otherwise: float) -> float:
         centre, spread = self.centre_and_spread()
@@ -196,7 +200,7 @@ class Distribution(Section):
         low, high = {
             "uniform": (-math.inf, math.inf),
             "normal": (centre - 13 * spread, centre + 13 * spread),
-            "lognormal": (0.0, math.exp(min(centre + 13 * spread, 100))),
+            "lognormal": (0.0, float(portable.exp(min(centre + 13 * spread, 100)))),
             "exponential": (0.0, 37 * centre),
         }[self.distribution]
         return max(low, -math.inf if self.low is None else self.low), min(

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.config import Config
 from gpusync.plan.grains import ONE
@@ -66,7 +67,7 @@ class Extremes:
         if unit.curve is not None:
             slope = (np.diff(unit.curve[:, 1]) / np.diff(unit.curve[:, 0])).max()
         else:
-            slope = exprel(np.abs(numbers["b"])) * np.maximum(numbers["exponent"], 1)
+            slope = exprel(np.abs(numbers["b"]), portable) * np.maximum(numbers["exponent"], 1)
         return np.maximum(self.highest_drive * slope - np.minimum(numbers["leak"], 0), 1e-100)
 
     @cached_property
@@ -77,7 +78,7 @@ class Extremes:
         leaves the rest of the way from 0 to 1 to the flow.
         """
         numbers = self.numbers
-        way = np.maximum(1 - self.excitation, 0) ** np.maximum(1 / numbers["exponent"], 1)
+        way = portable.power(np.maximum(1 - self.excitation, 0), np.maximum(1 / numbers["exponent"], 1))
         interval = np.maximum(way / self.top_speed, numbers["refractory"])
         fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1))
         return np.where(fires_again, 0, interval)
@@ -87,14 +88,14 @@ class Extremes:
         """How far inhibition can take a linear or leaky unit down, before the drive or the leak makes up for it."""
         leak, interval, inhibition = self.numbers["leak"], self.shortest_interval, self.inhibition
         with np.errstate(divide="ignore", invalid="ignore"):
-            sink = np.where(leak > 0, inhibition / np.abs(np.expm1(-np.abs(leak) * interval)), np.inf)
+            sink = np.where(leak > 0, inhibition / np.abs(portable.expm1(-np.abs(leak) * interval)), np.inf)
         made_up = (inhibition <= self.lowest_drive * interval) & (leak >= 0)
         return np.where(made_up | (inhibition == 0), inhibition, sink)
 
     def rise_in(self, time: Array) -> Array:
         """How far the clock of integer keys moves in a time, in thresholds."""
         leak = self.numbers["leak"]
-        return (self.highest_drive - leak) * time * exprel(np.minimum(leak * time, 500))
+        return (self.highest_drive - leak) * time * exprel(np.minimum(leak * time, 500), portable)
 
     @cached_property
     def ticks(self) -> Array:
@@ -103,10 +104,12 @@ class Extremes:
         depth = 1 - np.minimum(self.lowest_start, 0) + self.deepest_sink
         with np.errstate(over="ignore", divide="ignore"):
             ahead = np.maximum(
-                depth * np.exp(np.maximum(leak, 0) * held) + self.rise_in(held), self.rise_in(self.delays[1])
+                depth * portable.exp(np.maximum(leak, 0) * held) + self.rise_in(held), self.rise_in(self.delays[1])
             )
             room = 8 + 4 * np.maximum(ahead, np.maximum(self.highest_start + 2 * self.excitation, 9))
-            return np.minimum(2 ** np.floor(np.log2(2.0**62 / ONE / room)), FINEST_TICKS)
+            return np.where(
+                room < np.inf, np.minimum(np.ldexp(0.5, np.frexp(2.0**62 / ONE / room)[1]), FINEST_TICKS), 0
+            )
 
     @cached_property
     def window(self) -> Array:

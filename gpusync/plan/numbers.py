@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.config import Config
 from gpusync.plan.links import Links
@@ -80,7 +81,7 @@ def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str
         base = nothing if base is None or isinstance(base, np.ndarray) else base
         numbers[name] = swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
     del numbers["total"]
-    numbers["drive"] = np.where(np.isnan(numbers["drive"]), 1 / exprel(-numbers["leak"]), numbers["drive"])
+    numbers["drive"] = np.where(np.isnan(numbers["drive"]), 1 / exprel(-numbers["leak"], portable), numbers["drive"])
     return numbers
 
 

@@ -1,4 +1,4 @@
-// The search for the next instant. Each of the three structures offers
+// The search for the next instant. Each of the four structures offers
 //   forget(c)              all keys may have changed
 //   concerns(c, key)       whether it must hear of a key that has changed to this
 //   moved(c, unit, key)    a key changed

@@ -50,7 +50,7 @@ INLINE void begin(Context& c) {
 // Resets the front, and notes the strength of each unit's pulse. Returns false if the states have blown up.
 INLINE bool fire_front(Context& c, List& reached) {
   const Array<int> front = c.front();
-  const double time = HISTORY ? absolute_now(c) : 0;
+  if (HISTORY && !c.now.instant_firings) c.now.time = absolute_now(c);
   bool diverged = false;
   double off_period = 0;
   int newcomers = 0;
@@ -62,7 +62,7 @@ INLINE bool fire_front(Context& c, List& reached) {
       newcomers += !network::has_fired_now(c, unit);
       c.stamp()[unit] = c.now.stamp;
     }
-    if (HISTORY) off_period = larger(off_period, lock::note(c, unit, time));
+    if (HISTORY) off_period = larger(off_period, lock::note(c, unit, c.now.time));
   }
   if (STAMPS && c.launch.stop == STOP_SYNCHRONY) c.now.distinct += int(team_sum(c.team, newcomers));
   if (HISTORY) lock::postpone_convergence(c, off_period);

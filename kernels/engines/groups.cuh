@@ -4,7 +4,7 @@
 // so a group's firing costs the same whatever N. It has nothing to share, and runs in a single lane.
 // The queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
 #pragma once
-#include "model/initial.cuh"
+#include "engines/groups_start.cuh"
 #include "machinery/record.cuh"
 
 namespace engine {
@@ -33,17 +33,6 @@ INLINE Marks marks_of(const Context& c) {
                rebase = RISE != RISE_LEAKY ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
   return {slope, rebase, risen_at(c, c.ledger.deadline), risen_at(c, c.ledger.record_from),
           risen_at(c, c.ledger.next_sample)};
-}
-
-INLINE void start(Context& c) {
-  const Array<double> gaps = c.level();
-  const Array<int> sizes = c.group_size();
-  draw_initial_levels(c, [=](int unit, double level) { gaps[unit] = larger(ONE - level, 0.0); });
-  const Entries queue = {c.key(), c.sorted_unit()}, spare = {c.key().from(c.size()), sizes};
-  sort_by_key(c.size(), [=](int unit) { return Entry{gaps[unit], unit}; }, queue, spare, c.buckets());
-  for (int group = 0, count = c.size(); group < count; ++group) sizes[group] = 1;
-  c.key()[c.now.tail = c.size()] = NEVER;
-  c.now.gain = 1;
 }
 
 // Only leaky units change their gain as they rise, and only log units as pulses arrive.

@@ -5,13 +5,12 @@
 
 namespace engine {
 
-INLINE void start(Context& c) {
-  if (DISORDER) draw_disorder(c);
-  if (HISTORY) lock::start(c);
+INLINE void start(Context& c, Piece piece) {
+  if (HISTORY) lock::start(c, piece);
   if (STAMPS)
-    for (int unit : c.units()) c.stamp()[unit] = 0;
+    for (int unit : c.units(piece)) c.stamp()[unit] = 0;
   mail::start(c);
-  units::start(c);
+  units::start(c, piece);
   agenda::forget(c);
 }
 
@@ -80,20 +79,26 @@ INLINE void apply_stop_rule(Context& c) {
   c.now.step = FIND_INSTANT;
   if (STAMPS && c.now.distinct == c.size()) end_in_synchrony(c);
   if (HISTORY && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0))
-    lock::check(c);
+    c.now.step = CHECK_LOCK;
 }
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.
 INLINE bool advance(Context& c) {
-  while (c.budget > 0 && is_inner(c.now.step)) {
+  const Phase phase = phase_of(c.now.step);
+  const auto is_turn_of = [=](Phase wanted) { return !TAKES_TURNS || phase == wanted; };
+  do {
     if (c.now.step == FIND_INSTANT) find_instant(c);
     if (c.now.step == OPEN_INSTANT) open_instant(c);
-    while (c.now.step == SWEEP && c.budget > 0)
+    while (is_turn_of(SWEEP_PHASE) && c.now.step == SWEEP && c.budget > 0) {
       if (!avalanche::sweep(c)) return false;
+      if (TAKES_TURNS) break;
+    }
     if (c.now.step == CLOSE_EVENT && !avalanche::close(c)) return false;
     if (c.now.step == CLOSE_INSTANT) close_instant(c);
     if (c.now.step == APPLY_STOP_RULE) apply_stop_rule(c);
-  }
+    if (HISTORY && is_turn_of(LOCK_PHASE) && c.now.step == CHECK_LOCK)
+      c.now.step = FIND_INSTANT, lock::check(c);
+  } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.now.step));
   return true;
 }
 

@@ -13,69 +13,93 @@ INLINE double time_of(const Context& c, int k) {
   return absolute_time(c, keys::time_of(c, sorted(c).key[k]));
 }
 
+#if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
+
 // Sorts the units with keys before the edge, by key and then by unit. Returns their number.
-INLINE int collect(Context& c, Key edge) {
+INLINE int collect(Context& c, Key, Key edge) {
   const Array<Key> keys = c.key();
   List due(c.team, REACHED_COUNTER, c.front());
-  if (SOLO)
-    near::for_each(keys, c.size(), edge, [&](int unit) {
-      due.push_if(PULSE != PULSE_ALPHA || units::fires_before(c, unit, edge), unit);
-    });
-  else
-    for (int unit : c.units()) due.push_if(units::fires_before(c, unit, edge), unit);
+  near::for_each(keys, c.size(), edge, [&](int unit) {
+    due.push_if(PULSE != PULSE_ALPHA || units::fires_before(c, unit, edge), unit);
+  });
   const int count = due.close();
-  const auto entry_at = [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; };
-  if (SOLO)
-    return sort_by_key(count, entry_at, sorted(c), {c.crowd_key(), c.crowd_unit()}, c.buckets()), count;
-  for (int k : share(c.team, count)) sorted(c).put(k, entry_at(k).key, entry_at(k).unit);
-  c.team.sync();
-  sort_entries_together(c.team, sorted(c), count);
+  sort_by_key(
+      count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, sorted(c),
+      {c.crowd_key(), c.crowd_unit()}, c.buckets());
   return count;
 }
 
-INLINE Key tied_with(const Context& c, Key key) { return key + keys::tie(c, keys::gain_at(c, key)); }
+#else
 
-// A lane's share of the firings, cut where no instant can straddle the cut.
-INLINE int cut(const Context& c, int count, int lane) {
-  int k = int(i64(count) * lane / c.team.size());
-  while (0 < k && k < count && sorted(c).key[k] <= tied_with(c, sorted(c).key[k - 1])) ++k;
-  return k;
+INLINE int collect(Context& c, Key start, Key edge) {
+  const Array<Key> keys = c.key();
+  List due(c.team, REACHED_COUNTER, c.front());
+  for (int unit : c.units()) due.push_if(units::fires_before(c, unit, edge), unit);
+  const int count = due.close();
+  sort_between(
+      c.team, count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, start, edge, sorted(c),
+      {c.crowd_key(), c.crowd_unit()}, c.shelves());
+  return count;
 }
 
-// Calls visit(k, instant, is_first) for a range of firings. Each instant is the key of its first.
-template <class Visit>
-INLINE void for_each_by_instant(const Context& c, int begin, int end, Visit visit) {
+#endif
+
+INLINE Key tied_with(const Context& c, Key key) { return key + keys::tie(c, keys::gain_at(c, key)); }
+
+// An instant holds the firings that tie with its first. They all get that one's key, so that they stay tied.
+// Returns the number of instants.
+INLINE int group_alone(Context& c, int count) {
   Key instant = LONG_AGO, limit = LONG_AGO;
-  for (int k = begin; k < end; ++k) {
+  int events = 0;
+  for (int k = 0; k < count; ++k) {
     const Key key = sorted(c).key[k];
     const bool is_first = key > limit;
     instant = select(is_first, key, instant), limit = select(is_first, tied_with(c, key), limit);
-    visit(k, instant, is_first);
+    sorted(c).key[k] = instant, starts(c)[events] = k;
+    events += is_first;
   }
+  starts(c)[events] = count;
+  return events;
 }
 
-// Finds the firings of the instants that begin before `last`. Tied ones get one key, so that they stay tied.
-INLINE void find(Context& c, Key edge, Key last) {
-  const int count = collect(c, edge), begin = cut(c, count, c.team.lane()),
-            end = cut(c, count, c.team.lane() + 1);
-  int event = 0;
-  if (!SOLO) for_each_by_instant(c, begin, end, [&](int, Key, bool is_first) { event += is_first; });
+// Lanes can tell an instant's first from its neighbour alone, unless a chain of ties is longer than one tie.
+INLINE int group_together(Context& c, int count) {
+  const Array<Key> keys = sorted(c).key;
+  const Array<int> event_of = c.crowd_unit();
+  const int each = (count + c.team.size() - 1) / c.team.size(), begin = c.team.lane() * each,
+            end = smaller(begin + each, count);
+  int events = 0;
+  for (int k = begin; k < end; ++k) events += event_of[k] = !k || keys[k] > tied_with(c, keys[k - 1]);
+  events = c.team.sum_before(events);
+  for (int k = begin; k < end; ++k) {
+    if (event_of[k]) starts(c)[events++] = k;
+    event_of[k] = events - 1;
+    if (k == count - 1) starts(c)[events] = count;
+  }
   c.team.sync();
-  event = c.team.sum_before(event);
-  for_each_by_instant(c, begin, end, [&](int k, Key instant, bool is_first) {
-    sorted(c).key[k] = instant;
-    if (SOLO || is_first) starts(c)[event] = k;
-    event += is_first;
-  });
-  int events = team_max(c.team, event);
-  once(c.team, [&]() { starts(c)[events] = count; });
+  bool is_chain = false;
+  for (int k = begin; k < end; ++k) is_chain |= keys[k] > tied_with(c, keys[starts(c)[event_of[k]]]);
+  if (!count || c.team.any(is_chain))
+    return c.team.sync(), c.team.from_leader(c.leads() ? group_alone(c, count) : 0);
+  for (int k = begin; k < end; ++k)
+    if (const Key instant = keys[starts(c)[event_of[k]]]; keys[k] != instant) keys[k] = instant;
+  events = event_of[count - 1] + 1;
+  c.team.sync();
+  return events;
+}
+
+// Finds the firings of the instants that begin before `last`.
+INLINE void find(Context& c, Key start, Key edge, Key last) {
+  const int count = collect(c, start, edge);
+  int events = SOLO ? group_alone(c, count) : group_together(c, count);
   while (events && sorted(c).key[starts(c)[events - 1]] >= last) --events;
   c.now.events = events, c.now.front_size = starts(c)[events];
 }
 
 // How many of the events belong to the transient.
 INLINE int before_records(const Context& c) {
-  return first_where(c.now.events,
+  if (!c.now.events || sorted(c).key[0] >= c.ledger.record_from) return 0;
+  return first_where(c.team, c.now.events,
                      [&](int event) { return sorted(c).key[starts(c)[event]] >= c.ledger.record_from; });
 }
 

@@ -11,11 +11,10 @@
 
 namespace engine {
 
-INLINE void start(Context& c) {
-  if (DISORDER) draw_disorder(c);
-  if (HISTORY) lock::start(c);
+INLINE void start(Context& c, Piece piece) {
+  if (HISTORY) lock::start(c, piece);
   empty_queues(c);
-  units::start(c);
+  units::start(c, piece);
   c.now.edge = -keys::tie(c, 1);
 }
 
@@ -62,8 +61,10 @@ INLINE Key edge_for_watched(Context& c, Key edge) {
   };
   if (c.launch.stop == STOP_LOCKED) watch(0);
   if (c.launch.strobe_unit >= 0) watch(int(c.launch.strobe_unit));
+  const parcels::Due due = parcels::due_until(c, edge);
+#pragma unroll
   for (int index = 0; index < QUEUES; ++index)
-    for (int k : share(c.team, parcels::due_in(c, index, edge))) {
+    for (int k : share(c.team, due.count[index])) {
       const Letter& letter = parcels::letter_at(c, k * QUEUES + index);
       if (!c.launch.reaches_watched[letter.unit]) continue;
       first = smaller(first, letter.key);
@@ -96,15 +97,16 @@ INLINE bool ends_in_synchrony(const Context& c) {
 }
 
 // Takes every unit through the window: its pulses until it fires, its reset, and the rest of its pulses.
-INLINE void run_window(Context& c, Key edge) {
+INLINE void run_window(Context& c, Key start, Key edge) {
   Key last = c.now.clock;
-  const int refused = parcels::deliver(c, edge, [&](int unit, double size) {
+  const parcels::Due due = parcels::due_until(c, edge);
+  const int refused = parcels::deliver(c, due, [&](int unit, double size) {
     if (RARELY(units::fires_before(c, unit, c.now.clock - (c.now.limit - c.now.clock)))) return false;
     units::hit(c, unit, size);
     return true;
   });
   // A little less than a tie, so that no rounding leaves out a unit that has refused a pulse.
-  firings::find(c, edge, edge - tie_at(c, edge) * 15 / 16);
+  firings::find(c, start, edge, edge - tie_at(c, edge) * 15 / 16);
   const int count = c.now.front_size;
   reset_all(c, count);
   const bool goes_on = !ends_in_synchrony(c);
@@ -112,7 +114,7 @@ INLINE void run_window(Context& c, Key edge) {
     if (goes_on) units::hit(c, unit, size);
     return true;
   });
-  const Key last_arrival = parcels::discard(c, edge);
+  const Key last_arrival = parcels::discard(c, due);
   if (count) last = firings::sorted(c).key[count - 1];
   // A network that falls silent does so at its last pulse.
   if (goes_on && last_arrival > last + tie_at(c, last)) last = last_arrival;
@@ -138,7 +140,7 @@ INLINE void open_window(Context& c) {
     c.now.step = REBASE;
   } else {
     const Key edge = smaller(smaller(full_edge(c, smaller(start, epoch)), epoch), smaller(sample, deadline));
-    run_window(c, c.launch.reaches_watched ? edge_for_watched(c, edge) : edge);
+    run_window(c, start, c.launch.reaches_watched ? edge_for_watched(c, edge) : edge);
   }
 }
 

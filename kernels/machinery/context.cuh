@@ -7,7 +7,14 @@
 // Where a realization stands. A launch may end before any of these steps.
 enum Step {
   IDLE,
+  // The start, which goes through a large network piece by piece.
   START,
+  DRAW_DISORDER,
+  DRAW_UNITS,
+  SPAN_PILES,
+  COUNT_PILES,
+  DEAL_PILES,
+  SORT_PILES,
   // The inner loop.
   FIND_INSTANT,
   OPEN_INSTANT,
@@ -15,6 +22,7 @@ enum Step {
   CLOSE_EVENT,
   CLOSE_INSTANT,
   APPLY_STOP_RULE,
+  CHECK_LOCK,
   // What interrupts it now and then.
   REBASE,
   SAMPLE_AT_TIME,
@@ -24,7 +32,16 @@ enum Step {
   WRITE_HISTOGRAMS,
   WRITE_OUTCOME
 };
-INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= APPLY_STOP_RULE; }
+INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= CHECK_LOCK; }
+
+// Threads that each run a realization share a warp's instructions only while they are in the same phase, so
+// they take turns by phase. Groups are kept in step by their arrays, and windows are long.
+constexpr bool TAKES_TURNS = MAPPING == MAPPING_THREAD && ENGINE == ENGINE_INSTANTS;
+enum Phase { INSTANT_PHASE, SWEEP_PHASE, LOCK_PHASE, OUTER_PHASE, PHASES };
+INLINE Phase phase_of(int step) {
+  if (!is_inner(step)) return OUTER_PHASE;
+  return step == SWEEP || step == CLOSE_EVENT ? SWEEP_PHASE : step == CHECK_LOCK ? LOCK_PHASE : INSTANT_PHASE;
+}
 
 enum Stream { OUTCOMES, FINAL_STATES, HISTOGRAMS, SPIKES, EVENTS, SAMPLES, STREAMS };
 
@@ -51,7 +68,8 @@ struct Field {
 struct Now {
   int step;
   int replaying;
-  double time;   // groups: since the ledger's origin
+  i64 cursor;    // how far a step of the start has come
+  double time;   // groups: since the ledger's origin; instants: that of the history, once a unit fires
   Key clock;     // the key of a unit that reaches the threshold now
   Key limit;     // keys up to this one tie with the clock
   double gain;   // how far a pulse of size 1 moves a key
@@ -74,6 +92,24 @@ struct Now {
 #endif
 };
 
+// Clears what this kernel never reads, so that no register has to carry it from the start of a launch to the
+// end.
+INLINE Now worth_keeping(Now now) {
+  if (ENGINE != ENGINE_GROUPS) now.risen = 0, now.head = now.tail = now.head_rank = 0;
+  if (ENGINE != ENGINE_GROUPS && !HISTORY) now.time = 0;
+  if (ENGINE != ENGINE_WINDOWS) now.edge = 0, now.events = now.first_fired = 0;
+  if (ENGINE == ENGINE_INSTANTS || !RECORDS) now.strobed = 0;
+  if (ENGINE != ENGINE_INSTANTS) now.instant_firings = 0, now.front_start = 0;
+  if (ENGINE == ENGINE_WINDOWS) now.event_size = 0, now.event_sweeps = 0;
+  if (ENGINE != ENGINE_GROUPS && !WARPED) now.gain = 0;
+  if (UNITS != UNITS_GENERAL || !WARPED) now.fade = 0;
+  if (ENGINE != ENGINE_INSTANTS || (MAIL == MAIL_NONE && !SLOW_RESET && !HOLDS)) now.arrival = 0;
+  if (!ONE_BY_ONE) now.lineups = 0, now.waiting_next = now.waiting_count = 0;
+  if (!STAMPS) now.stamp = now.distinct = 0;
+  if (!HISTORY) now.replaying = 0;
+  return now;
+}
+
 // The part of the output pool that a stream is filling.
 struct Page {
   i64 segment, word, room;
@@ -85,7 +121,8 @@ struct Ledger {
   maths::Sum origin;  // the time at which the local time is 0
   Key deadline, record_from, next_sample;
   double floor_level;
-  double longest_drawn_delay;
+  double longest_drawn_delay, highest_drive;
+  double lowest_gap, highest_gap;  // groups: of the start, from the threshold
   i64 events, firings;
   i64 status;
   double end_time, convergence_time, period;
@@ -114,6 +151,10 @@ struct Memo {
   double pulse, effect;
 };
 
+struct Piece {
+  i64 begin, end;
+};
+
 struct Context {
   const Launch& launch;
   Team team;
@@ -130,6 +171,10 @@ struct Context {
   INLINE int size() const { return int(launch.size); }
   INLINE bool leads() const { return team.lane() == 0; }
   INLINE Share<int> units() const { return share(team, size()); }
+  INLINE Share<int> units(Piece piece) const {
+    return {int(smaller(piece.begin, launch.size)) + team.lane(), int(smaller(piece.end, launch.size)),
+            team.size()};
+  }
   INLINE Seed seed() const { return {point->seed, u64(ledger.job) & ((u64(1) << REALIZATION_BITS) - 1)}; }
 
   template <class T>
@@ -143,6 +188,7 @@ struct Context {
   ARRAY(Key, since, hot)
   ARRAY(Key, surplus, hot)
   ARRAY(int, inbox, hot)
+  ARRAY(int, shelves, hot)
   ARRAY(i64, pulse_sum, hot)
   ARRAY(int, marked, hot)
   ARRAY(int, stamp, hot)
@@ -186,3 +232,13 @@ struct Context {
   INLINE Array<int> front() const { return fronts().from(now.front_start); }
   INLINE Array<int> spare() const { return fronts().from(spare_start()); }
 };
+
+// Gives the next piece of `total` items to `work`. After the last one, it goes on to the step `then`.
+template <class Work>
+INLINE void piece_by_piece(Context& c, i64 total, Step then, Work work) {
+  const Piece piece = {c.now.cursor, smaller(total, c.now.cursor + (SOLO ? 4096 : 32768))};
+  work(piece);
+  c.budget -= piece.end - piece.begin;
+  c.now.cursor = piece.end < total ? piece.end : 0;
+  if (piece.end == total) c.now.step = then;
+}

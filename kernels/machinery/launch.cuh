@@ -41,6 +41,7 @@ struct Point {
   double tail_ticks;   // until a slow reset ends, or a unit of a field is released
   double time_tie;     // instants closer than this are one
   double pulse_unit;   // fixed-point steps to a grain, in sums of pulses and in integer keys
+  double pulse_step;   // its reciprocal
   double sender_unit;  // fixed-point steps to a sender of strength 1, in all-to-all sums
   double sender_step;  // its reciprocal
   double state_limit;  // a firing from above this is a runaway
@@ -73,6 +74,7 @@ struct Offsets {
   i64 node;
   i64 node_marked;
   i64 node_lists;
+  i64 shelves;
   i64 hot_end;
   i64 fronts;
   i64 emitted;
@@ -152,7 +154,6 @@ struct Launch {
   const double* link_delay;
   const u8* reaches_watched;  // for each unit, whether it may send to unit 0 under `locked`, or to the strobe
   i64 delay_count;
-  i64 lanes_per_sender;
   i64 prefetch_reach;
   // The units.
   const double* drives;
@@ -199,6 +200,8 @@ struct Launch {
 constexpr int REALIZATION_BITS =
     36;                              // a job is its point's row above these bits, and its realization in them
 constexpr int MOST_BUCKETS = 16384;  // of a sort
+constexpr int SHELVES = 512;         // the buckets of a sort by a team
+constexpr int SHORTLIST = 128;       // entries in the agenda of a warp
 constexpr int CROWD = 24;            // a bucket with more entries is dealt again
-constexpr int SLOT_STATE_BYTES = 640;
-constexpr int TEAM_SCRATCH_BYTES = 288;
+constexpr int SLOT_STATE_BYTES = 656;
+constexpr int TEAM_SCRATCH_BYTES = 288;  // and 12 for each entry of a shortlist

@@ -47,9 +47,10 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
       if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
     });
   if (!c.leads()) return true;
-  if (after_transient && sweeps < bins) ++c.tally()[2 * sweeps + 1];
+  // A team's addition does not wait for the old count to come from memory.
+  if (after_transient && sweeps < bins) c.team.add(c.tally()[2 * sweeps + 1], i64(1));
   if (after_transient && size < bins)
-    ++c.tally()[2 * size];  // and counted when the tally is written
+    c.team.add(c.tally()[2 * size], i64(1));  // and counted when the tally is written
   else if (!(HISTORY && c.now.replaying))
     c.ledger.events += 1, c.ledger.firings += size;
   return true;
@@ -83,7 +84,7 @@ INLINE void single_sweeps(Context& c, int count, SizeOf size_of, TimeOf time_of)
       rows[3 * k] = bits_of(time_of(int(k))), rows[3 * k + 1] = size_of(int(k)), rows[3 * k + 2] = 1;
   }
   once(c.team, [&]() {
-    c.tally()[2 * 1 + 1] += count;
+    c.team.add(c.tally()[2 * 1 + 1], i64(count));
     if (wants_events(c, true)) output::keep(c, EVENTS, count);
     for (int k = 0; any_large && k < count; ++k)
       if (size_of(k) >= bins) write_row(c, HISTOGRAMS, size_of(k), 1, 0), transient(c, 1, size_of(k));

@@ -41,11 +41,24 @@ INLINE void start_realization(Context& c) {
   c.now.replaying = replaying;
   once(c.team, [&]() {
     c.ledger.origin = {};
+    c.ledger.longest_drawn_delay = 0, c.ledger.highest_drive = -FAR;
     localize_deadlines(c);
   });
-  engine::start(c);
-  c.now.step = FIND_INSTANT;
+  c.now.step = DISORDER || (FIELD && UNEQUAL_DRIVES) ? DRAW_DISORDER : DRAW_UNITS;
   c.budget -= 8;
+}
+
+INLINE void go_on_starting(Context& c) {
+  if (c.now.step == START) start_realization(c);
+  if ((DISORDER || (FIELD && UNEQUAL_DRIVES)) && c.now.step == DRAW_DISORDER)
+    piece_by_piece(c, larger(c.launch.size, c.launch.delay_count), DRAW_UNITS,
+                   [&](Piece piece) { draw_disorder(c, piece); });
+  if (c.now.step == DRAW_UNITS)
+    piece_by_piece(c, c.size(), ENGINE == ENGINE_GROUPS ? SPAN_PILES : FIND_INSTANT,
+                   [&](Piece piece) { engine::start(c, piece); });
+#if ENGINE == ENGINE_GROUPS
+  if (c.now.step >= SPAN_PILES && c.now.step <= SORT_PILES) engine::line_up(c);
+#endif
 }
 
 // The local time of the states that the present step writes.
@@ -89,9 +102,7 @@ INNER_LOOP bool advance(Context& outer) {
 
 // Returns false when there is nothing more to do until the host has acted.
 INLINE bool take_step(Context& c) {
-  if (c.now.step == IDLE && !take_job(c)) return false;
-  if (c.now.step == START) start_realization(c);
-  if (is_inner(c.now.step) && !advance(c)) return false;
+  if (is_inner(c.now.step)) return advance(c);
   if (c.now.step == REBASE) engine::rebase(c);
   if (c.now.step == WRITE_FINAL_STATE && !c.launch.record_final_state) c.now.step = WRITE_HISTOGRAMS;
   if (c.now.step == SAMPLE_AT_TIME || c.now.step == SAMPLE_AT_STROBE || c.now.step == WRITE_FINAL_STATE) {
@@ -109,7 +120,26 @@ INLINE bool take_step(Context& c) {
     if (!record::outcome(c)) return false;
     c.now.step = IDLE;
   }
+  if (c.now.step == IDLE && !take_job(c)) return false;
+  if (c.now.step < FIND_INSTANT) go_on_starting(c);
   return true;
+}
+
+INLINE void take_steps(Context& c, bool goes_on) {
+#if MAPPING == MAPPING_THREAD
+  while (TAKES_TURNS) {
+    goes_on &= c.budget > 0;
+    int most = 0, turn = 0;
+#pragma unroll
+    for (int phase = 0; phase < PHASES; ++phase) {
+      const int waiting = __popc(__ballot_sync(0xffffffff, goes_on && phase_of(c.now.step) == phase));
+      if (waiting > most) most = waiting, turn = phase;
+    }
+    if (!most) return;
+    if (goes_on && phase_of(c.now.step) == turn) goes_on = take_step(c);
+  }
+#endif
+  while (goes_on && c.budget > 0) goes_on = take_step(c);
 }
 
 INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) {
@@ -118,24 +148,27 @@ INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) 
   team.sync();
 }
 
-// `shared` is this team's room for the hot arrays, if the mapping has any.
+// `shared` is this team's room for the hot arrays, if the mapping has any. Threads beyond the last slot only
+// vote.
 INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
-  SlotState& saved = *(SlotState*)(launch.slot_states + i64(slot) * SLOT_STATE_BYTES);
+  const bool has_slot = MAPPING != MAPPING_THREAD || slot < launch.slots;
+  SlotState& saved = *(SlotState*)(launch.slot_states + i64(has_slot ? slot : 0) * SLOT_STATE_BYTES);
   char* workspace = launch.workspaces + i64(slot / INTERLEAVE) * INTERLEAVE * launch.at.end;
   Context c = {launch,        team,         slot,    SHARED_STATE ? shared : workspace,
-               workspace,     saved.ledger, nullptr, saved.now,
+               workspace,     saved.ledger, nullptr, Now{},
                AgendaState{}, launch.budget};
+  if (has_slot) c.now = worth_keeping(saved.now);
   if (SHARED_STATE) copy_words(team, shared, workspace, launch.at.hot_end);
   if (c.now.step != IDLE) find_point(c);
-  once(team, [&]() { output::forget_pages(c); });
+  if (has_slot) once(team, [&]() { output::forget_pages(c); });
 #if ENGINE == ENGINE_INSTANTS
   agenda::forget(c);
 #endif
-  while (c.budget > 0 && take_step(c)) {
-  }
+  take_steps(c, has_slot);
+  if (!has_slot) return;
   if (SHARED_STATE) copy_words(team, workspace, shared, launch.at.hot_end);
   once(team, [&]() {
-    saved.now = c.now;
+    saved.now = worth_keeping(c.now);
     if (c.now.step == IDLE) c.ledger.job = NO_JOB;
     if (c.now.step != IDLE) claim(&launch.counters->busy, 1);
     if (c.budget <= 0) claim(&launch.counters->tired, 1);

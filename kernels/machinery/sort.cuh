@@ -53,13 +53,52 @@ struct Entries {
   INLINE void move(int to, int from) const { put(to, key[from], unit[from]); }
 };
 
+INLINE bool precedes(Entry a, Entry b) { return (a.key < b.key) | ((a.key == b.key) & (a.unit < b.unit)); }
+
 // By key, and then by unit.
 INLINE void sort_entries_together(const Team& team, Entries entries, int count) {
   sort_together(team, count, [=](int low, int high) {
     const Entry first = entries(low), second = entries(high);
-    if (second.key < first.key || (second.key == first.key && second.unit < first.unit))
+    if (precedes(second, first))
       entries.put(low, second.key, second.unit), entries.put(high, first.key, first.unit);
   });
+}
+
+// The same for keys that lie about from `lowest` to `highest`: the lanes deal them onto shelves, and each
+// entry counts those before it on its own. `shelves` is zero between uses.
+template <class EntryAt>
+INLINE void sort_between(const Team& team, int count, EntryAt entry_at, Key lowest, Key highest,
+                         Entries sorted, Entries dealt, Array<int> shelves) {
+  const float scale = (SHELVES - 1) / larger(float(highest - lowest), 1e-30f);
+  const auto shelf_of = [=](Key key) {
+    return int(smaller(float(larger(key - lowest, Key(0))) * scale, SHELVES - 1.0f));
+  };
+  bool is_crowded = false;
+  for (int k : share(team, count)) is_crowded |= team.add(shelves[shelf_of(entry_at(k).key)], 1) > 8 * CROWD;
+  team.sync();
+  const int each = SHELVES / team.size();
+  const Array<int> own = shelves.from(team.lane() * each);
+  int start = 0;
+  for (int k = 0; k < each; ++k) start += own[k];
+  start = team.sum_before(start);
+  for (int k = 0; k < each; ++k) start += own[k], own[k] = start - own[k];
+  is_crowded = team.any(is_crowded);
+  team.sync();
+  for (int k : share(team, count)) {
+    const Entry entry = entry_at(k);
+    (is_crowded ? sorted : dealt).put(team.add(shelves[shelf_of(entry.key)], 1), entry.key, entry.unit);
+  }
+  team.sync();
+  for (int k : share(team, is_crowded ? 0 : count)) {
+    const Entry entry = dealt(k);
+    const int shelf = shelf_of(entry.key), first = shelf ? shelves[shelf - 1] : 0, end = shelves[shelf];
+    int place = first;
+    for (int other = first; other < end; ++other) place += precedes(dealt(other), entry);
+    sorted.put(place, entry.key, entry.unit);
+  }
+  team.sync();
+  for (int k = 0; k < each; ++k) own[k] = 0;
+  if (is_crowded) sort_entries_together(team, sorted, count);
 }
 
 INLINE void insertion_sort(Entries entries, int count) {

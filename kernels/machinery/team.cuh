@@ -14,9 +14,7 @@ struct Share {
   INLINE Index operator*() const { return at; }
 };
 
-// Threads that each run a realization interleave their arrays, so that a warp's accesses coalesce.
-constexpr int INTERLEAVE = MAPPING == MAPPING_THREAD ? 32 : 1;
-
+// Threads that each run a small realization INTERLEAVE their arrays, so that a warp's accesses coalesce.
 template <class T>
 struct Array {
   T* data;
@@ -67,16 +65,23 @@ struct Count {
 #else
 
 constexpr u32 ALL_LANES = 0xffffffff;
+constexpr int WARPS = MAPPING == MAPPING_WARP ? 1 : BLOCK_THREADS / 32;  // of a team, a power of two
 
 struct TeamScratch {
   i64 partial[32];
   int counters[8];
+#if AGENDA == AGENDA_SHORTLIST
+  Key listed_key[SHORTLIST];
+  int listed_unit[SHORTLIST];
+#endif
 };
-static_assert(sizeof(TeamScratch) == TEAM_SCRATCH_BYTES, "the host sizes shared memory from this");
+static_assert(sizeof(TeamScratch) == TEAM_SCRATCH_BYTES + 12 * SHORTLIST * (AGENDA == AGENDA_SHORTLIST),
+              "the host sizes shared memory from this");
 
 template <class T, class Combine>
-INLINE T reduce_in_warp(T value, Combine combine) {
-  for (int distance = 16; distance; distance /= 2)
+INLINE T reduce_in_warp(T value, Combine combine, int lanes = 32) {
+#pragma unroll
+  for (int distance = lanes / 2; distance; distance /= 2)
     value = combine(value, __shfl_xor_sync(ALL_LANES, value, distance));
   return value;
 }
@@ -100,7 +105,7 @@ struct Team {
   INLINE bool any(bool value) const { return __ballot_sync(ALL_LANES, value) != 0; }
 #else
   INLINE int lane() const { return threadIdx.x; }
-  INLINE int size() const { return blockDim.x; }
+  INLINE int size() const { return BLOCK_THREADS; }
   INLINE void sync() const { __syncthreads(); }
   template <class T, class Combine>
   INLINE T reduce(T value, Combine combine) const {
@@ -108,10 +113,9 @@ struct Team {
     value = reduce_in_warp(value, combine);
     if (lane() % 32 == 0) partial[lane() / 32] = value;
     sync();
-    value = partial[0];
-    for (int warp = 1; warp < size() / 32; ++warp) value = combine(value, partial[warp]);
+    value = partial[lane() % WARPS];
     sync();
-    return value;
+    return reduce_in_warp(value, combine, WARPS);
   }
   template <class T>
   INLINE T from_leader(T value) const {
@@ -131,6 +135,11 @@ struct Team {
   INLINE int exchange(int& target, int value) const { return atomicExch(&target, value); }
   INLINE i64 exchange(i64& target, i64 value) const { return atomicExch((u64*)&target, (u64)value); }
 
+  // Returns whether the target had the expected value, and so was replaced.
+  INLINE bool replace(Key& target, Key expected, Key value) const {
+    return atomicCAS((u64*)&target, u64(bits_of(expected)), u64(bits_of(value))) == u64(bits_of(expected));
+  }
+
   // The sum of the values of the lanes before this one.
   INLINE int sum_before(int value) const {
     int sum = value;
@@ -141,9 +150,9 @@ struct Team {
     if (MAPPING == MAPPING_WARP) return sum - value;
     if (lane() % 32 == 31) scratch->partial[lane() / 32] = sum;
     sync();
-    for (int warp = 0; warp < lane() / 32; ++warp) sum += int(scratch->partial[warp]);
+    const int earlier = lane() % WARPS < lane() / 32 ? int(scratch->partial[lane() % WARPS]) : 0;
     sync();
-    return sum - value;
+    return reduce_in_warp(earlier, [](int a, int b) { return a + b; }, WARPS) + sum - value;
   }
 };
 
@@ -153,10 +162,18 @@ struct Count {
   ListCounter counter;
   INLINE Count(const Team& team, ListCounter counter) : team(team), counter(counter) {}
   INLINE int next() { return atomicAdd(&team.scratch->counters[counter], 1); }
+  // For a count that is not needed. Barriers must part this from its uses.
+  INLINE void discard() {
+    if (team.lane() == 0) team.scratch->counters[counter] = 0;
+  }
   // Also a barrier: what the lanes wrote before it is visible after it.
   INLINE int close() {
     team.sync();
-    return team.from_leader(team.lane() == 0 ? atomicExch(&team.scratch->counters[counter], 0) : 0);
+    const int count = team.scratch->counters[counter];
+    team.sync();
+    if (team.lane() == 0) team.scratch->counters[counter] = 0;
+    team.sync();
+    return count;
   }
 };
 
@@ -190,6 +207,22 @@ INLINE int first_where(int count, Test passes) {
     low += fails * (half + 1), left = fails ? left - half - 1 : half;
   }
   return low;
+}
+
+// The same, where all lanes ask: each warp tries 32 places at a time.
+template <class Test>
+INLINE int first_where(const Team& team, int count, Test passes) {
+#if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
+  return first_where(count, passes);
+#else
+  int low = 0;
+  for (int left = count; left;) {
+    const int step = (left + 31) / 32, place = (team.lane() % 32 + 1) * step - 1;
+    const int passed_over = __popc(__ballot_sync(ALL_LANES, place < left && !passes(low + place))) * step;
+    low += passed_over, left = smaller(left - passed_over, step - 1);
+  }
+  return low;
+#endif
 }
 
 // Changes memory that every lane reads.

@@ -20,9 +20,20 @@ INLINE const Letter& letter_at(const Context& c, int number) {
   return ring[ring.head + number / QUEUES];
 }
 
-INLINE int due_in(const Context& c, int index, Key edge) {
-  const Queue ring = queue(c, index);
-  return first_where(int(ring.tail - ring.head), [&](int k) { return ring[ring.head + k].key > edge; });
+// How many letters of each ring arrive up to an edge.
+struct Due {
+  int count[QUEUES];
+};
+
+INLINE Due due_until(const Context& c, Key edge) {
+  Due due;
+#pragma unroll
+  for (int index = 0; index < QUEUES; ++index) {
+    const Queue ring = queue(c, index);
+    due.count[index] = first_where(c.team, int(ring.tail - ring.head),
+                                   [&](int k) { return ring[ring.head + k].key > edge; });
+  }
+  return due;
 }
 
 INLINE double size_of(const Context& c, const Letter& letter, int index) {
@@ -53,19 +64,19 @@ INLINE bool hand_over(Context& c, Parcel parcel, Hit hit) {
 
 // Returns how many were refused.
 template <class Hit>
-INLINE int deliver(Context& c, Key edge, Hit hit) {
+INLINE int deliver(Context& c, const Due& due, Hit hit) {
   constexpr int AHEAD = 8;
-  int next[QUEUES], due[QUEUES], left = 0, refused = 0;
-  for (int index = 0; index < QUEUES; ++index) next[index] = 0, left += due[index] = due_in(c, index, edge);
+  int next[QUEUES], left = 0, refused = 0;
+  for (int index = 0; index < QUEUES; ++index) next[index] = 0, left += due.count[index];
   for (; left; --left) {
     int index = 0;
     Key earliest = NEVER;
     for (int other = 0; QUEUES > 1 && other < QUEUES; ++other) {
-      const Key key = next[other] < due[other] ? letter_at(c, next[other] * QUEUES + other).key : NEVER;
+      const Key key = next[other] < due.count[other] ? letter_at(c, next[other] * QUEUES + other).key : NEVER;
       if (key < earliest) earliest = key, index = other;
     }
     const int number = next[index]++ * QUEUES + index;
-    if (c.launch.prefetch_reach && next[index] + AHEAD < due[index])
+    if (c.launch.prefetch_reach && next[index] + AHEAD < due.count[index])
       near::prefetch_around(c, int(letter_at(c, number + AHEAD * QUEUES).unit));
     const Letter& letter = letter_at(c, number);
     const int sender = int(letter.unit);
@@ -91,8 +102,8 @@ INLINE int& next_of(const Context& c, int k) { return c.parcels()[WORDS * i64(k)
 
 // The order in which a single lane meets them.
 INLINE bool precedes(const Context& c, Parcel a, Parcel b) {
-  const Key first = letter_at(c, a.letter).key, second = letter_at(c, b.letter).key;
-  if (first != second) return first < second;
+  if (QUEUES > 1 && letter_at(c, a.letter).key != letter_at(c, b.letter).key)
+    return letter_at(c, a.letter).key < letter_at(c, b.letter).key;
   if (a.letter % QUEUES != b.letter % QUEUES) return a.letter % QUEUES < b.letter % QUEUES;
   return a.letter != b.letter ? a.letter < b.letter : a.link < b.link;
 }
@@ -112,23 +123,34 @@ INLINE bool empty_inbox(Context& c, int unit, Hit hit) {
 
 // Returns how many units refused, and lists them in `spare`.
 template <class Hit>
-INLINE int deliver(Context& c, Key edge, Hit hit) {
+INLINE int deliver(Context& c, const Due& due, Hit hit) {
   List reached(c.team, REACHED_COUNTER, c.front()), refusing(c.team, FRONT_COUNTER, c.spare());
   Count written(c.team, LETTER_COUNTER);
+#pragma unroll
   for (int index = 0; index < QUEUES; ++index) {
     const auto sender_at = [&](int k) {
       return network::Sender{int(letter_at(c, k * QUEUES + index).unit), 1};
     };
     network::for_each_link(
-        c, due_in(c, index, edge), sender_at, index % CHANNELS, [&](int k, double, i64 link, int target) {
+        c, due.count[index], sender_at, index % CHANNELS, [&](int k, double, i64 link, int target) {
           const int parcel = written.next() + 1;
           put(c, parcel, {k * QUEUES + index, int(link)});
           reached.push_if(!(next_of(c, parcel) = c.team.exchange(c.inbox()[target], parcel)), target);
         });
   }
-  written.close();
-  for (int k : share(c.team, reached.close()))
-    refusing.push_if(!empty_inbox(c, reached.items[k], hit), reached.items[k]);
+  // Most units get a single parcel. The others are gathered, so that the lanes that sort theirs do so
+  // together.
+  List crowded(c.team, NODE_COUNTER, c.crowd_unit());
+  for (int k : share(c.team, reached.close())) {
+    const int unit = reached.items[k], parcel = c.inbox()[unit];
+    if (next_of(c, parcel) || !hand_over(c, parcel_at(c, parcel), hit))
+      crowded.push(unit);
+    else
+      c.inbox()[unit] = 0;
+  }
+  written.discard();
+  for (int k : share(c.team, crowded.close()))
+    refusing.push_if(!empty_inbox(c, crowded.items[k], hit), crowded.items[k]);
   return refusing.close();
 }
 
@@ -140,13 +162,15 @@ INLINE void deliver_refused(Context& c, int refusing, Hit hit) {
 #endif
 
 // Takes the letters that have been delivered off their rings, and returns the key of the last.
-INLINE Key discard(Context& c, Key edge) {
+INLINE Key discard(Context& c, const Due& due) {
   Key last = LONG_AGO;
-  for (int index = 0; index < QUEUES; ++index) {
-    const int count = due_in(c, index, edge);
-    if (count) last = larger(last, letter_at(c, (count - 1) * QUEUES + index).key);
-    once(c.team, [&]() { queue(c, index).head += count; });
-  }
+#pragma unroll
+  for (int index = 0; index < QUEUES; ++index)
+    if (due.count[index]) last = larger(last, letter_at(c, (due.count[index] - 1) * QUEUES + index).key);
+  once(c.team, [&]() {
+#pragma unroll
+    for (int index = 0; index < QUEUES; ++index) queue(c, index).head += due.count[index];
+  });
   return last;
 }
 

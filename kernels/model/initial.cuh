@@ -13,48 +13,50 @@ INLINE double strength_of(const Context& c, int unit) {
   return STRENGTHS && DISORDER && c.launch.strength_disorder.kind ? c.drawn_strength()[unit] : 1;
 }
 
-INLINE void draw_all(Context& c, const Distribution& from, Purpose purpose, Array<double> into, i64 count,
-                     double scale) {
-  if (!from.kind) return;
-  for (i64 k : share(c.team, count)) into[k] = scale * draw(from, c.seed(), purpose, k);
-  c.budget -= count;
-}
-
-INLINE void draw_disorder(Context& c) {
-  draw_all(c, c.launch.drive_disorder, DRAW_DRIVE, c.drawn_drive(), c.size(), 1);
-  draw_all(c, c.launch.strength_disorder, DRAW_STRENGTH, c.drawn_strength(), c.size(), 1);
-  draw_all(c, c.launch.delay_disorder, DRAW_DELAY, c.drawn_delay(), c.launch.delay_count, ONE);
-  double longest = 0;
-  for (i64 k : share(c.team, c.launch.delay_count)) {
-    longest = larger(longest, c.drawn_delay()[k]);
-    c.drawn_delay()[k] = keys::span(c, c.drawn_delay()[k]);
+// Draws what belongs to some of the units and of the links, and keeps track of the extremes.
+INLINE void draw_disorder(Context& c, Piece piece) {
+  const Launch& launch = c.launch;
+  double longest = 0, highest = -FAR;
+  for (int unit : c.units(piece)) {
+    if (DISORDER && launch.drive_disorder.kind)
+      c.drawn_drive()[unit] = draw(launch.drive_disorder, c.seed(), DRAW_DRIVE, unit);
+    if (DISORDER && launch.strength_disorder.kind)
+      c.drawn_strength()[unit] = draw(launch.strength_disorder, c.seed(), DRAW_STRENGTH, unit);
+    highest = larger(highest, drive_of(c, unit));
   }
-  longest = team_max(c.team, longest);
-  once(c.team, [&]() { c.ledger.longest_drawn_delay = longest / ONE; });
+  for (i64 k : share(c.team, DISORDER ? smaller(piece.end, launch.delay_count) - piece.begin : 0)) {
+    const double delay = ONE * draw(launch.delay_disorder, c.seed(), DRAW_DELAY, piece.begin + k);
+    longest = larger(longest, delay / ONE);
+    c.drawn_delay()[piece.begin + k] = keys::span(c, delay);
+  }
+  longest = team_max(c.team, longest), highest = team_max(c.team, highest);
+  once(c.team, [&]() {
+    c.ledger.longest_drawn_delay = larger(c.ledger.longest_drawn_delay, longest);
+    c.ledger.highest_drive = larger(c.ledger.highest_drive, highest);
+  });
 }
 
-// Writes every unit's first level. Draws are whole grains, which keeps linear models exact.
+// Writes the first levels of some units. Draws are whole grains, which keeps linear models exact.
 template <class Store>
-INLINE void draw_initial_levels(Context& c, Store store) {
+INLINE void draw_initial_levels(Context& c, Piece piece, Store store) {
   const Seed seed = c.seed();
-  const int size = c.size();
+  const int end = int(piece.end);
   const bool is_phase = c.launch.initial_is_phase;
   const auto start = [&](int unit, double value) {
     store(unit, is_phase ? rise::level_at_phase(c, value, drive_of(c, unit)) : rise::level_of(c, value));
   };
   if (c.launch.initial) {
     const i64 row = seed.realization - c.launch.first_realization;
-    for (int unit : c.units()) start(unit, c.launch.initial[row * c.launch.initial_stride + unit]);
+    for (int unit : c.units(piece)) start(unit, c.launch.initial[row * c.launch.initial_stride + unit]);
   } else {
     const double low = c.point->low, range = c.point->high - low;
-    for (int block : share(c.team, (size + 3) / 4)) {
+    for (int block : Share<int>{int(piece.begin / 4) + c.team.lane(), (end + 3) / 4, c.team.size()}) {
       Words words = philox(seed, DRAW_INITIAL, 0, block);
-      for (int unit = 4 * block; unit < smaller(4 * block + 4, size); ++unit) {
+      for (int unit = 4 * block; unit < smaller(4 * block + 4, end); ++unit) {
         start(unit, low + maths::round_down(unit_interval(words.a) * range));
         words = {words.b, words.c, words.d, 0};
       }
     }
   }
   c.team.sync();
-  c.budget -= c.size();
 }

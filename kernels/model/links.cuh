@@ -23,9 +23,9 @@ INLINE Links links_of(const Context& c, int unit, int channel) {
 // Calls visit(k, strength, link, target) for each link of each sender k. Neighbouring lanes share a sender.
 template <class SenderAt, class Visit>
 INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel, Visit visit) {
-  const int lanes = SOLO ? 1 : int(c.launch.lanes_per_sender);
+  constexpr u32 lanes = LANES_PER_SENDER;
   const int* offsets = c.launch.link_offset;
-  for (int k : Share<int>{c.team.lane() / lanes, count, c.team.size() / lanes}) {
+  for (int k : Share<int>{int(c.team.lane() / lanes), count, int(c.team.size() / lanes)}) {
     const Sender sender = sender_at(k);
     const Links links = links_of(c, sender.unit, channel);
     for (i64 link : Share<i64>{links.begin + c.team.lane() % lanes, links.end, lanes})

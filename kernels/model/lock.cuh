@@ -23,8 +23,8 @@ INLINE Streak streak(const Context& c, int cycle) {
   return {at[0], at[1], at[2], at[3]};
 }
 
-INLINE void start(Context& c) {
-  for (int unit : c.units()) c.history_count()[unit] = 0;
+INLINE void start(Context& c, Piece piece) {
+  for (int unit : c.units(piece)) c.history_count()[unit] = 0;
   for (int k : share(c.team, int(c.launch.longest_cycle))) streak(c, k + 1).restart(0, FAR);
 }
 

@@ -171,14 +171,11 @@ INLINE void rebase(Context& c, keys::Rebase rebased) {
   restate(c, rebased(c.now.clock), [](int, double level) { return level; });
 }
 
-INLINE void start(Context& c) {
-  double highest = UNEQUAL_DRIVES ? -FAR : c.point->drive;
-  if (UNEQUAL_DRIVES)
-    for (int unit : c.units()) highest = larger(highest, drive_of(c, unit));
-  c.now.field.drive = team_max(c.team, highest), c.now.field.map.scale = 1;
+INLINE void start(Context& c, Piece piece) {
+  c.now.field.drive = UNEQUAL_DRIVES ? c.ledger.highest_drive : c.point->drive, c.now.field.map.scale = 1;
   set_clock(c, 0);
   response::start(c);
-  draw_initial_levels(c, [&](int unit, double level) {
+  draw_initial_levels(c, piece, [&](int unit, double level) {
     if (HOLDS) c.marked()[unit] = 0;
     if (SLOW_RESET) c.tails()[unit] = 0;
     if (OWN_CURRENTS && PULSE == PULSE_SQUARE) c.current()[unit] = 0;

@@ -94,10 +94,10 @@ INLINE Key due(const Context& c, int unit) {
   return level >= ONE - TIE ? c.now.clock : keys::if_ever(c, since + wait);
 }
 
-INLINE void start(Context& c) {
+INLINE void start(Context& c, Piece piece) {
   set_clock(c, 0);
   response::start(c);
-  draw_initial_levels(c, [&](int unit, double level) {
+  draw_initial_levels(c, piece, [&](int unit, double level) {
     c.level()[unit] = level;
     c.since()[unit] = 0;
     if (PULSE == PULSE_SQUARE) c.current()[unit] = 0;
@@ -192,7 +192,7 @@ INLINE void settle(Context& c, List& reached) {
   touched::settle(c, reached, [&](int unit) {
     const i64 sum = c.pulse_sum()[unit];
     c.pulse_sum()[unit] = 0;
-    take_pulse(c, unit, double(sum) * (1 / c.point->pulse_unit), sum);
+    take_pulse(c, unit, double(sum) * c.point->pulse_step, sum);
   });
 }
 

@@ -31,9 +31,9 @@ INLINE void rebase(Context& c, keys::Rebase rebased) {
   set_clock(c, rebased(c.now.clock));
 }
 
-INLINE void start(Context& c) {
+INLINE void start(Context& c, Piece piece) {
   set_clock(c, 0);
-  draw_initial_levels(c, [&](int unit, double x) {
+  draw_initial_levels(c, piece, [&](int unit, double x) {
     const Key key = Key((ONE - x) * c.point->pulse_unit);
     c.key()[unit] = ENGINE == ENGINE_WINDOWS ? larger(key, Key(0)) : key;
     if (KEEPS_SURPLUS) c.surplus()[unit] = c.key()[unit] - key;
@@ -69,7 +69,7 @@ INLINE double reset(Context& c, int unit, bool& diverged) {
   }
   c.key()[unit] = key;
   if (KEEPS_SURPLUS) c.surplus()[unit] = 0;
-  return 1 + excess * (GRAIN / pulse_unit(c));
+  return 1 + excess * (WARPED ? GRAIN / pulse_unit(c) : GRAIN * p.pulse_step);
 }
 
 #if ENGINE == ENGINE_WINDOWS
@@ -117,8 +117,9 @@ INLINE void excite(Context& c, int unit, i64 amount, List& reached) {
   const u64 first_beyond = u64(c.now.limit) + 1, gap = u64(before) - first_beyond;
   const bool woken = ONE_BY_ONE && RARELY(before <= c.now.limit) && c.team.exchange(c.marked()[unit], 0);
   reached.push_if((gap < u64(amount)) | woken, unit);
-  if (AGENDA == AGENDA_CALENDAR ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond)
-                                : before - amount > c.now.limit)
+  if (AGENDA == AGENDA_CALENDAR || AGENDA == AGENDA_SHORTLIST
+          ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond)
+          : before - amount > c.now.limit)
     agenda::moved(c, unit, before - amount);
 }
 

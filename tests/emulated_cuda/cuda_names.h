@@ -57,6 +57,12 @@ inline T atomicExch(T* address, T value) {
   emulated_maybe_switch();
   return __atomic_exchange_n(address, value, __ATOMIC_RELAXED);
 }
+template <class T>
+inline T atomicCAS(T* address, T expected, T value) {
+  emulated_maybe_switch();
+  __atomic_compare_exchange_n(address, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+  return expected;
+}
 
 inline long long __double_as_longlong(double value) { return emulated_cast<long long>(value); }
 inline double __longlong_as_double(long long bits) { return emulated_cast<double>(bits); }
@@ -64,6 +70,7 @@ inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b)
   return (unsigned __int128)a * b >> 64;
 }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+#define __popc __builtin_popcount
 #define fabs __builtin_fabs
 inline int __ffsll(long long value) { return __builtin_ffsll(value); }
 

@@ -2,22 +2,37 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
-from gpusync.backends.cuda.driver import describe_device, how_to_mend, limits_of, open_cupy
+from gpusync.backends.cuda.driver import (
+    describe_device,
+    driver_version,
+    how_to_mend,
+    installed_cupy,
+    limits_of,
+    open_cupy,
+)
 from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of, leanest
 from gpusync.backends.cuda.selfcheck import check_against_host
+from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
-from gpusync.errors import BackendError, GpusyncError
+from gpusync.errors import BackendError, DoesNotFit, GpusyncError
 from gpusync.machine import available_memory, in_bytes
 from gpusync.plan import Part
 
 _DEFAULT_SHARED_LIMIT = 48 * 1024
+
+
+def device_bytes(part: Part, layout: Layout, slots: int) -> int:
+    network = (part.links.row_of, part.links.start, part.links.offset, part.links.factor, part.links.delay)
+    shared = sum(array.nbytes for array in (*network, part.drives, part.initial) if array is not None)
+    return shared + layout.padded(slots) * layout.slot_bytes + pool_size(part, slots).nbytes
 
 
 class CudaDevice:
@@ -72,7 +87,8 @@ class CudaBackend:
         try:
             return self.cupy.RawModule(code=source, options=OPTIONS).get_function(KERNEL_NAME)
         except Exception as error:  # NVRTC's errors, and those of a missing library, share no base class
-            raise BackendError(f"CuPy could not compile the kernels; {how_to_mend()}\n{str(error)[:2000]}") from None
+            advice = how_to_mend((self.properties["major"], self.properties["minor"]))
+            raise BackendError(f"CuPy could not compile the kernels; {advice}\n{str(error)[:2000]}") from None
 
     def _device(self, part: Part) -> CudaDevice:
         geometry = geometry_of(part, self.limits, self.mapping)
@@ -88,7 +104,8 @@ class CudaBackend:
             if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
                 device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
             if is_new:
-                check_against_host(part, lambda small, work, control: self._run(device, small, work, control))
+                identity = f"{source} {self.describe()} {driver_version()} {installed_cupy()}"
+                check_against_host(part, partial(self._run, device), identity)
         self._kernels[source] = device.kernel
         return device
 
@@ -99,22 +116,36 @@ class CudaBackend:
         """For a snapshot of one slot, and for what is drained from the pool."""
         return 2 * geometry_of(part, self.limits, self.mapping).layout.slot_bytes + 3 * pool_size(part, 2).nbytes
 
-    def _slots(self, device: CudaDevice, part: Part, jobs: int) -> int:
-        """As many as can be resident at once, since each takes new realizations until none is left."""
-        geometry = device.geometry
-        blocks = self.limits.resident_blocks(geometry.block_threads, device.kernel.num_regs, geometry.shared_bytes)
-        slots = min(jobs, max(blocks, 1) * self.limits.sms * geometry.slots_per_block)
+    def _free_memory(self) -> int:
         self.cupy.get_default_memory_pool().free_all_blocks()
+        return int(self.cupy.cuda.runtime.memGetInfo()[0])
+
+    def require_room(self, part: Part) -> None:
+        """Raises if not even one realization fits."""
+        layout = geometry_of(part, self.limits, self.mapping).layout
+        with self._reported():
+            if (needed := device_bytes(part, layout, 1)) > (free := self._free_memory()):
+                raise DoesNotFit(f"one realization needs {in_bytes(needed)}, and the GPU has {in_bytes(free)} free")
+
+    def _slots(self, device: CudaDevice, part: Part, layout: Layout, jobs: int) -> int:
+        """As many as can be resident at once, since each takes new realizations until none is left."""
+        slots = min(jobs, device.geometry.resident_slots(self.limits, device.kernel.num_regs) * self.limits.sms)
         # Half is left for queues that grow. A snapshot passes through the host twice.
-        room = min(self.cupy.cuda.runtime.memGetInfo()[0] // 2, available_memory() // 3)
-        while slots > 1 and slots * geometry.layout.slot_bytes + pool_size(part, slots).nbytes > room:
+        room = min(self._free_memory() // 2, available_memory() // 3)
+        while slots > 1 and device_bytes(part, layout, slots) > room:
             slots = slots * 3 // 4
         return slots
+
+    def width(self, part: Part) -> int:
+        device = self._device(part)
+        with self._reported():
+            return self._slots(device, part, device.geometry.layout, part.jobs)
 
     def _run(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
         """Out of memory, it starts the unfinished realizations again in fewer slots, which changes no result."""
         done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
-        layout, slots = device.geometry.layout, self._slots(device, part, len(done))
+        layout = layout_of(part, device.geometry.layout.variant)
+        slots = self._slots(device, part, layout, int((~done).sum()) or 1)
         while True:
             try:
                 jobs = Jobs.of(device, part, layout, Work(work.start, work.stop, done, work.snapshots))
@@ -124,9 +155,9 @@ class CudaBackend:
                 return
             except self.cupy.cuda.memory.OutOfMemoryError:
                 if slots == 1:
-                    raise GpusyncError(
-                        f"one realization, of {in_bytes(layout.slot_bytes)} and its pulses in flight, does not fit "
-                        "in the GPU's free memory; use --backend cpu"
+                    raise DoesNotFit(
+                        f"one realization, of {in_bytes(device_bytes(part, layout, 1))} and its pulses in flight, "
+                        "does not fit in the GPU's free memory; use --backend cpu"
                     ) from None
             slots //= 2
             self.cupy.get_default_memory_pool().free_all_blocks()

@@ -9,6 +9,8 @@ from gpusync.backends.cuda.limits import Limits
 from gpusync.errors import BackendError
 
 NO_DRIVER = "no NVIDIA driver was found"
+OLDEST_FOR_CUDA_13 = (7, 5)
+_CAPABILITY_MAJOR, _CAPABILITY_MINOR = 75, 76  # in CUdevice_attribute
 
 
 def _driver_library() -> ctypes.CDLL | None:
@@ -26,6 +28,21 @@ def driver_version() -> tuple[int, int] | None:
     return version.value // 1000, version.value % 1000 // 10
 
 
+def oldest_capability() -> tuple[int, int] | None:
+    """The lowest compute capability among the GPUs, from the driver, since CuPy may be what is missing."""
+    library, count = _driver_library(), ctypes.c_int()
+    if library is None or library.cuInit(0) or library.cuDeviceGetCount(ctypes.byref(count)):
+        return None
+    found = []
+    for ordinal in range(count.value):
+        device, major, minor = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
+        library.cuDeviceGet(ctypes.byref(device), ordinal)
+        library.cuDeviceGetAttribute(ctypes.byref(major), _CAPABILITY_MAJOR, device)
+        library.cuDeviceGetAttribute(ctypes.byref(minor), _CAPABILITY_MINOR, device)
+        found.append((major.value, minor.value))
+    return min(found, default=None)
+
+
 def installed_cupy() -> list[str]:
     from importlib import metadata
 
@@ -38,12 +55,13 @@ def installed_cupy() -> list[str]:
     return found
 
 
-def how_to_mend() -> str:
-    """The command that installs the CuPy which suits the driver, in place of any other."""
+def how_to_mend(capability: tuple[int, int] | None = None) -> str:
+    """The command that installs the CuPy which suits the driver and the GPU, in place of any other."""
     version = driver_version()
     if version is not None and version < (12, 0):
         return f"the driver is for CUDA {version[0]}.{version[1]}; update it to one for CUDA 12 or later"
-    wanted = f"cupy-cuda{12 if version and version[0] == 12 else 13}x"
+    is_old = (capability or oldest_capability() or OLDEST_FOR_CUDA_13) < OLDEST_FOR_CUDA_13
+    wanted = f"cupy-cuda{12 if is_old or (version and version[0] == 12) else 13}x"
     pip, present = f"{sys.executable} -m pip", [name.split()[0] for name in installed_cupy()]
     removal = f"{pip} uninstall -y {' '.join(present)} && " if set(present) - {wanted} else ""
     return f'run `{removal}{pip} install "{wanted}[ctk]"`'

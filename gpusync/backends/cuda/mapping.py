@@ -15,8 +15,10 @@ LARGEST_FOR_A_WARP = 1 << 14
 _FEWEST_RESIDENT_WARPS = 8  # shared memory is given up sooner than go below this
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
+SMALLEST_WINDOW_FOR_A_BLOCK = 2048
+WINDOW_THREADS = 512
 KERNEL_NAME = "advance_slots"
-REGISTER_LIMITS = (96, 128, 168, 255)
+REGISTER_LIMITS = (64, 80, 96, 128, 168, 255)
 
 Built = TypeVar("Built")
 
@@ -34,6 +36,10 @@ class Geometry:
     def blocks(self, slots: int) -> int:
         return -(-slots // self.slots_per_block)
 
+    def resident_slots(self, limits: Limits, registers: int) -> int:
+        """On one multiprocessor."""
+        return max(limits.resident_blocks(self.block_threads, registers, self.shared_bytes), 1) * self.slots_per_block
+
 
 def leanest(geometry: Geometry, build: Callable[[str], Built], spills: Callable[[Built], bool]) -> Built:
     """The build with the fewest registers that spills none: a spill would sit on the path from event to event."""
@@ -46,27 +52,34 @@ def leanest(geometry: Geometry, build: Callable[[str], Built], spills: Callable[
 
 
 def choose_mapping(part: Part, limits: Limits) -> Mapping:
-    if part.size <= LARGEST_FOR_A_THREAD:
+    if part.size <= LARGEST_FOR_A_THREAD or part.engine == "groups":
         return "thread"
+    if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
+        return "block"
     # With too few realizations to fill the device, a whole block for each costs nothing.
     few = part.size >= 1024 and part.jobs <= 2 * limits.sms
     return "block" if few or part.size > LARGEST_FOR_A_WARP else "warp"
 
 
+def _block_threads(part: Part, mapping: Mapping) -> int:
+    if mapping != "block":
+        return 64
+    if part.engine == "windows":
+        return WINDOW_THREADS
+    return 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64
+
+
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     """The group engine has no work to share, so it takes a thread whatever is asked."""
     mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
-    threads = {
-        "thread": 64,
-        "warp": 64,
-        "block": 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64,
-    }[mapping]
+    threads = _block_threads(part, mapping)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
     if mapping == "thread":
-        return Geometry(layout, threads, 0)
+        return Geometry(layout_of(part, replace(variant, interleave=32)) if layout.is_small else layout, threads, 0)
     teams = threads // 32 if mapping == "warp" else 1
-    scratch, with_state = (teams * (constant("TEAM_SCRATCH_BYTES") + hot) for hot in (0, layout.hot_bytes))
+    shortlist = 12 * constant("SHORTLIST") * (variant.agenda == "shortlist")
+    scratch, with_state = (teams * (constant("TEAM_SCRATCH_BYTES") + shortlist + hot) for hot in (0, layout.hot_bytes))
     warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
     if with_state > limits.shared_per_block or warps < _FEWEST_RESIDENT_WARPS:
         return Geometry(layout, teams, scratch)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusync import portable
 from gpusync.arrays import Array, exprel, logrel
 from gpusync.backends.kernel import layout as sizes
 from gpusync.backends.kernel.layout import Layout
@@ -58,7 +59,7 @@ def _clock(part: Part) -> dict[str, Array]:
     tail = np.where(numbers["reset_tail"] > 0, numbers["reset_width"], numbers["refractory"])
 
     def ticks(duration: Array) -> Array:
-        return np.minimum(grains(duration.T) * rate * exprel(leak * duration.T), FAR).T
+        return np.minimum(grains(duration.T) * rate * exprel(leak * duration.T, portable), FAR).T
 
     # Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows.
     shrinks = (numbers["leak"] < 0) & (part.warped or part.engine == "field")
@@ -90,8 +91,8 @@ def point_table(part: Part) -> Array:
     )
     derived = {name: np.clip(grains(numbers[name]), -FAR, FAR) for name in _IN_GRAINS} | {
         "weight": numbers["weight"] if part.links.factor_is_weight else grains(numbers["weight"]),
-        "log_span": np.expm1(numbers["b"]),
-        "response_drive": 1 / exprel(-numbers["response_leak"]),
+        "log_span": portable.expm1(numbers["b"]),
+        "response_drive": 1 / exprel(-numbers["response_leak"], portable),
         "time_tie": TIE * numbers["tie_scale"],
         "pulse_unit": _steps_for(ONE * np.maximum(numbers["incoming"], 1) * _headroom(part)),
         "sender_unit": _steps_for(part.size * max(strength, 1) * _headroom(part)),
@@ -100,6 +101,7 @@ def point_table(part: Part) -> Array:
         derived |= _clock(part) | {"log_origin": ONE / derived["log_span"], "sender_step": 1 / derived["sender_unit"]}
     if part.keyed:
         derived["pulse_unit"] = numbers["ticks"]
+    derived["pulse_step"] = 1 / derived["pulse_unit"]
     table = np.zeros(len(part.points), struct("Point", part.links.channels))
     for name in table.dtype.names or ():
         table[name] = derived[name] if name in derived else numbers[name]
@@ -110,7 +112,7 @@ def _response_table(curve: Array) -> Array:
     knots, rates = grains(curve[:, 0]), curve[:, 1]
     passable = rates[:-1] * rates[1:] > 0
     first, second = np.where(passable, rates[:-1], 1), np.where(passable, rates[1:], 1)
-    crossing = np.where(passable, np.diff(knots) / np.abs(first) * logrel(second / first - 1), FAR)
+    crossing = np.where(passable, np.diff(knots) / np.abs(first) * logrel(second / first - 1, portable), FAR)
     return np.concatenate([knots, rates, crossing])
 
 
@@ -162,14 +164,11 @@ def _prefetch_reach(part: Part) -> int:
 
 def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
     """The other fields of Launch that stay the same while a part runs."""
-    links = part.links
-    degree = len(links.offset) / max(len(links.start) - 1, 1)
     fields = {
         "realizations": part.realizations,
         "first_realization": part.first_realization,
         "size": part.size,
         "delay_count": part.drawn_delays,
-        "lanes_per_sender": min(32, 1 << int(np.ceil(np.log2(max(degree, 1))))),
         "prefetch_reach": _prefetch_reach(part),
         "initial_stride": part.size if part.initial is not None and len(part.initial) > 1 else 0,
         "initial_is_phase": part.initial_is_phase,

@@ -11,10 +11,11 @@ from gpusync.plan import Part
 
 MOST_BINS = 4096
 FIRST_QUEUE_CAPACITY = 8
+LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 # These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
-_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels"}
+_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
 _TRANSIENT |= {"crowd_key", "crowd_unit", "buckets", "late_key", "late_unit", "days", "notes"}
-_REBUILT = {"groups": {"level"}, "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
+_REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
 def bins_of(part: Part) -> int:
@@ -70,16 +71,14 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
 def _search_arrays(part: Part, variant: Variant) -> Arrays:
     """For the agenda, or for a window's pulses and firings."""
     size, alone = part.size, variant.mapping in ("cpu", "thread")
-    sorted_alone = _sorting(size) | {"sorted_key": (8, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
+    sorting = _sorting(size) | {"sorted_key": (8, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
     if variant.engine == "windows":
         parcels = {"parcels": (4, (2 if alone else 3) * (part.links.count * (2 if part.pulse == "square" else 1) + 1))}
-        return parcels | (
-            sorted_alone if alone else {"sorted_key": (8, size), "sorted_unit": (4, size), "inbox": (4, size)}
-        )
+        return parcels | sorting | ({} if alone else {"inbox": (4, size), "shelves": (4, constant("SHELVES"))})
     if variant.agenda == "calendar":
         late = late_capacity(part) + 1
         lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}
-        return sorted_alone | lists
+        return sorting | lists
     nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
     return {"node": (8, nodes), "node_marked": (4, nodes), "node_lists": (4, nodes)}
 
@@ -122,6 +121,14 @@ class Layout:
     @property
     def workspace_bytes(self) -> int:
         return self.offsets["end"]
+
+    @property
+    def is_small(self) -> bool:
+        return self.workspace_bytes <= LARGEST_SMALL_WORKSPACE
+
+    def padded(self, slots: int) -> int:
+        """Interleaved workspaces come in whole tiles."""
+        return -(-slots // self.variant.interleave) * self.variant.interleave
 
     @property
     def slot_bytes(self) -> int:

@@ -11,6 +11,7 @@ from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Snapshot, Timer, Work
 from gpusync.backends.kernel.arguments import constant_arrays, constant_fields
 from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
+from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.kernel.pool import pool_size, tables_of
 from gpusync.backends.kernel.source import constant, fingerprint, struct
 from gpusync.plan import Part
@@ -70,11 +71,11 @@ class Jobs:
 class Runner:
     def __init__(self, device: Device, part: Part, layout: Layout, jobs: Jobs, slots: int) -> None:
         self.device, self.part, self.layout, self.jobs, self.slots = device, part, layout, jobs, slots
-        lanes, pool = layout.variant.interleave, pool_size(part, slots)
+        pool = pool_size(part, slots)
         self.queue_capacity = FIRST_QUEUE_CAPACITY
         self.buffers = {
             "slot_states": device.zeros(slots * constant("SLOT_STATE_BYTES") // 8, np.int64),
-            "workspaces": device.zeros(-(-slots // lanes) * lanes * layout.workspace_bytes, np.uint8),
+            "workspaces": device.zeros(layout.padded(slots) * layout.workspace_bytes, np.uint8),
             "letters": device.zeros(
                 max(1, slots * layout.variant.queues * self.queue_capacity * _LETTER_WORDS), np.int64
             ),
@@ -91,7 +92,7 @@ class Runner:
         }
         for name, value in (jobs.fields | sizes).items():
             self.arguments[name] = value
-        self.budget = device.first_budget
+        self.pace = Pace(device.first_budget, LAUNCH_SECONDS)
 
     def _read(self, name: str, count: int | None = None) -> Array:
         return self.device.download(self.buffers[name][:count])
@@ -105,15 +106,14 @@ class Runner:
     def _launch(self, takes_new_jobs: bool) -> Array:
         for name, buffer in self.buffers.items():
             self.arguments[name] = self.device.address(buffer)
-        self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.budget
+        self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.pace.budget
         self.arguments["last_job"] = self.jobs.fields["last_job" if takes_new_jobs else "first_job"]
         self.device.write(self.buffers["counters"], np.zeros(_COUNTER_WORDS, np.int64))
         started = time.perf_counter()
         self.device.launch(self.arguments, self.slots)
-        ratio = LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6)
+        seconds = time.perf_counter() - started
         counters = self._read("counters").view(struct("Counters"))[0].copy()
-        if counters["tired"] or ratio < 1:
-            self.budget = max(64, int(self.budget * min(max(ratio, 1 / 8), 4)))
+        self.pace.note(seconds, bool(counters["tired"]))
         return counters
 
     def _drain(self, counters: Array) -> Harvest:
@@ -137,11 +137,41 @@ class Runner:
         max_time = self.part.numbers["max_time"][jobs[jobs >= 0] >> REALIZATION_BITS]
         return float((origins.view(np.float64)[jobs >= 0] / ONE / max_time).sum())
 
+    def _pieces(self, name: str, slots: Array) -> list[Any]:
+        """One array of some slots, on the device. Their workspaces must not be interleaved."""
+        (itemsize, length), layout = self.layout.arrays[name], self.layout
+        starts = slots * layout.workspace_bytes + layout.offsets[name]
+        return [self.buffers["workspaces"][start : start + itemsize * length] for start in starts.tolist()]
+
+    def _save(self, slots: Array) -> dict[str, Array]:
+        """The arrays that a realization needs to go on. Small workspaces travel all in one, and large ones in pieces."""
+        layout = self.layout
+        if layout.is_small:
+            place, workspaces = np.divmod(slots, layout.variant.interleave), self._read("workspaces")
+            return {name: layout.view(workspaces, name)[place] for name in layout.persistent}
+        return {
+            name: np.stack([self.device.download(piece) for piece in self._pieces(name, slots)]).view(
+                f"u{layout.arrays[name][0]}"
+            )
+            for name in layout.persistent
+        }
+
+    def _load(self, slots: Array, arrays: dict[str, Array]) -> None:
+        layout = self.layout
+        if layout.is_small:
+            place, workspaces = np.divmod(slots, layout.variant.interleave), self._read("workspaces")
+            for name, rows in arrays.items():
+                layout.view(workspaces, name)[place] = rows
+            return self.device.write(self.buffers["workspaces"], workspaces)
+        for name, rows in arrays.items():
+            for piece, row in zip(self._pieces(name, slots), rows, strict=True):
+                self.device.write(piece, row.view(np.uint8))
+        return None
+
     def _suspend(self) -> Snapshot:
         states = self._states()
         busy = np.flatnonzero(states[:, 0] >= 0)
-        place, workspaces = np.divmod(busy, self.layout.variant.interleave), self._read("workspaces")
-        arrays = {name: self.layout.view(workspaces, name)[place] for name in self.layout.persistent}
+        arrays = self._save(busy)
         arrays["slot_state"] = states[busy]
         if self.layout.variant.queues:
             arrays["letters"] = self._letters()[busy]
@@ -149,7 +179,7 @@ class Runner:
 
     def _restore(self) -> None:
         """Fills the slots, which must all be idle, with suspended realizations."""
-        states, workspaces, filled = self._states(), self._read("workspaces"), 0
+        states, filled = self._states(), 0
         while filled < self.slots:
             try:
                 snapshot, rows = self.jobs.suspended.pop()
@@ -160,10 +190,7 @@ class Runner:
                 rows = rows[: self.slots - filled]
             slots, filled = filled + np.arange(len(rows)), filled + len(rows)
             states[slots] = snapshot.arrays["slot_state"][rows]
-            for name in self.layout.persistent:
-                self.layout.view(workspaces, name)[np.divmod(slots, self.layout.variant.interleave)] = snapshot.arrays[
-                    name
-                ][rows]
+            self._load(slots, {name: snapshot.arrays[name][rows] for name in self.layout.persistent})
             if self.layout.variant.queues:
                 saved = snapshot.arrays["letters"][rows]
                 self._lengthen_queues(saved.shape[2])
@@ -171,7 +198,6 @@ class Runner:
                 letters[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
                 self.device.write(self.buffers["letters"], letters.ravel())
         self.device.write(self.buffers["slot_states"], states.ravel())
-        self.device.write(self.buffers["workspaces"], workspaces)
 
     def run(self, control: Control) -> Iterator[Harvest]:
         checkpoint, idle = Timer(control.checkpoint_seconds), True

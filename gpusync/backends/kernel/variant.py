@@ -9,6 +9,7 @@ from gpusync.plan import Part
 
 Mapping = Literal["cpu", "thread", "warp", "block"]
 LARGEST_SCAN = 24  # units that one lane searches faster than it keeps a calendar
+LARGEST_SHORTLISTED = 1 << 14  # beyond which the pass that fills a shortlist costs more than a tree
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Variant:
     pulse: str
     mail: str
     channels: int
+    lanes_per_sender: int
     undelayed_too: bool  # some pulses have no delay
     wide_rows: bool
     weighted: bool
@@ -47,6 +49,7 @@ class Variant:
     stamps: bool
     records: bool
     shared_state: bool = False
+    interleave: int = 1
     block_threads: int = 1
     blocks_per_sm: int = 1
 
@@ -59,10 +62,6 @@ class Variant:
     def queues(self) -> int:
         rings = self.channels * (2 if self.pulse == "square" else 1)
         return {"none": 0, "rings": rings, "heap": 1}[self.mail] + (self.slow_reset or self.holds)
-
-    @property
-    def interleave(self) -> int:
-        return 32 if self.mapping == "thread" else 1
 
     @cache  # noqa: B019  (there are few variants, and they are small)
     def source(self) -> str:
@@ -80,13 +79,20 @@ def _agenda(part: Part, mapping: Mapping) -> str:
         return "scan"
     if part.size <= (LARGEST_SCAN if alone else 32):
         return "scan"
-    return "calendar" if alone else "tournament"
+    return (
+        "calendar" if alone else "shortlist" if mapping == "warp" and part.size <= LARGEST_SHORTLISTED else "tournament"
+    )
 
 
 def _mail(part: Part) -> str:
     if part.links.delay is not None or "delay" in part.disorder:
         return "heap"
     return "rings" if part.pulse != "instant" or part.numbers["delay"].any() else "none"
+
+
+def _lanes_per_sender(part: Part) -> int:
+    degree = -(-len(part.links.offset) // max(len(part.links.start) - 1, 1))
+    return min(32, 1 << max(degree - 1, 0).bit_length())
 
 
 def variant_of(part: Part, mapping: Mapping) -> Variant:
@@ -103,6 +109,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         pulse=part.pulse,
         mail=_mail(part),
         channels=links.channels,
+        lanes_per_sender=1 if mapping in ("cpu", "thread") else _lanes_per_sender(part),
         undelayed_too=not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None,

@@ -26,6 +26,9 @@ class NumpyBackend:
     def host_memory(self, part: Part) -> int:
         return 200 * max(part.size, _BATCH_UNITS) + 8 * part.drawn_delays
 
+    def width(self, part: Part) -> int:
+        return 1
+
     def _batches(self, part: Part, work: Work) -> Iterator[Batch]:
         suspended, skip = work.continuable(part, SNAPSHOT_FORMAT)
         for snapshot, rows in suspended:

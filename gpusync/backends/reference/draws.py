@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpusync import portable
 from gpusync.arrays import Array
 from gpusync.plan import Part
 from gpusync.plan.grains import grains
@@ -36,11 +37,11 @@ def _candidates(draws: Draws, u: Array, v: Array) -> Array:
     if draws.kind == "uniform":
         return np.clip(draws.low + u * (draws.high - draws.low), draws.low, draws.high)
     if draws.kind == "exponential":
-        return -draws.centre * np.log1p(-u)
+        return -draws.centre * portable.log1p(-u)
     square = (2 * u - 1) ** 2 + (2 * v - 1) ** 2  # Marsaglia's polar method
     square = np.where((square > 0) & (square < 1), square, np.nan)
-    normal = draws.centre + draws.spread * (2 * u - 1) * np.sqrt(-2 * np.log(square) / square)
-    return np.exp(normal) if draws.kind == "lognormal" else normal
+    normal = draws.centre + draws.spread * (2 * u - 1) * np.sqrt(-2 * portable.log(square) / square)
+    return portable.exp(normal) if draws.kind == "lognormal" else normal
 
 
 def disorder(part: Part, jobs: Array, purpose: str, count: int) -> Array:

@@ -1,0 +1,33 @@
+"""How fast a GPU can be expected to be, from the simulated figures of docs/gpu.md. They are good to a factor of 3."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpusync.backends.cuda.limits import Limits
+from gpusync.backends.cuda.mapping import choose_mapping
+from gpusync.plan import Part
+
+
+@dataclass(frozen=True)
+class Speed:
+    """As multiples of that of one CPU thread."""
+
+    alone: float  # of one realization, which waits for each instruction in turn
+    multiprocessor: float  # of one that is full
+
+
+_SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.04, 0.5), "block": Speed(0.03, 0.1)}
+_WINDOW_IN_A_BLOCK = Speed(0.7, 0.7)
+
+
+def _speed(part: Part, limits: Limits) -> float:
+    mapping = choose_mapping(part, limits)
+    speed = _WINDOW_IN_A_BLOCK if (part.engine, mapping) == ("windows", "block") else _SPEEDS[mapping]
+    return min(part.jobs * speed.alone, limits.sms * speed.multiprocessor)
+
+
+def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> float:
+    """Of the GPU over CPU threads. Parts run one after another, and their work is taken to go as their units."""
+    work = [float(part.jobs * part.size) for part in parts]
+    on_cpu = sum(each / min(threads, part.jobs) for each, part in zip(work, parts, strict=True))
+    return on_cpu / sum(each / _speed(part, limits) for each, part in zip(work, parts, strict=True))

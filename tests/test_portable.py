@@ -1,0 +1,41 @@
+"""What goes into a run and comes out of it has the same bits on every processor."""
+
+import numpy as np
+import pytest
+
+import gpusync
+from gpusync import portable
+from tests.random_models import KINDS, random_model
+from tests.support import assert_same_bits, model
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_functions_are_good_to_a_few_last_places(name):
+    rng = np.random.default_rng(0)
+    values = np.concatenate([10 ** rng.uniform(-20, 2.7, 3000), rng.uniform(0, 3, 3000)])
+    if name != "log":
+        values = np.concatenate([values, -values[values < (1 if name == "log1p" else 700)]])
+    expected = getattr(np, name)(values)
+    assert (np.abs(getattr(portable, name)(values) - expected) / np.spacing(np.abs(expected))).max() <= 3
+
+
+def test_the_ends_of_their_ranges():
+    np.testing.assert_array_equal(portable.log(np.array([0, 1, np.inf, -1])), [-np.inf, 0, np.inf, np.nan])
+    np.testing.assert_array_equal(portable.log1p(np.array([-1, 0, np.inf])), [-np.inf, 0, np.inf])
+    np.testing.assert_array_equal(portable.expm1(np.array([-np.inf, 0])), [-1, 0])
+
+
+def test_cosine_and_sine():
+    turns = np.random.default_rng(0).uniform(-1, 1, 5000)
+    expected = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
+    np.testing.assert_allclose(portable.cosine_and_sine(turns), expected, rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("kind", ["keyed_leaky_rings", "field_floor", "general_tables", "general_alpha_heap"])
+def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
+    watched = {"record.observables": ["order_parameter"], "record.times": [0.7, 2]}
+    config = model(random_model(KINDS[kind], 0), watched)
+    expected = gpusync.run(config, backend="cpu")
+    for name in ("exp", "expm1", "log", "log1p", "log2", "power", "sin", "cos", "hypot"):
+        monkeypatch.setattr(np, name, lambda *x, exact=getattr(np, name): np.nextafter(exact(*x), np.inf))
+    assert_same_bits(expected, gpusync.run(config, backend="cpu"))
