@@ -63,7 +63,8 @@ class Bench:
         tree = self.folder / "earlier"
         if not tree.exists():
             archive = subprocess.run(["git", "archive", self.commit], cwd=HERE.parent, check=True, capture_output=True)
-            tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tree, filter="data")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(tree, filter="data")
         script = "import gpusync, json, sys, time; c = gpusync.load_config(json.load(sys.stdin)); "
         script += "gpusync.run(c.replace({'run.realizations': 1, 'run.max_time': 1e-9}), backend='cpu'); "
         script += "t = time.perf_counter(); r = gpusync.run(c, backend='cpu', threads=1); t = time.perf_counter() - t; "

@@ -68,7 +68,8 @@ def sparse_inhibition(
 
 def sparse_balance(size: int = 10_000, max_time: float = 300, realizations: int = 1) -> Workload:
     """W5's graph with four fifths of the units excitatory, a delay and a refractory period."""
-    workload = sparse_inhibition(size, 100, max_time, realizations) | {"coupling": {"delay": 0.05}}
+    workload = sparse_inhibition(size, 100, max_time, realizations)
+    workload["coupling"] = {"delay": 0.05}
     edges = workload["network"]["edges"]
     workload["network"]["edges"] = np.column_stack([edges, np.where(edges[:, 0] < 0.8 * size, 0.02, -0.2)])
     return workload | {"unit": workload["unit"] | {"refractory": 0.05}}

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 import gpusync
+from gpusync import workloads
 from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.compiler import find_compiler
 from gpusync.backends.cuda import driver
@@ -16,7 +17,7 @@ from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pool import PoolSize
 from gpusync.plan import make_plan
 from tests.random_models import KINDS, random_kind, random_model
-from tests.support import CASES, assert_matches_case, assert_same_bits, in_process, lattice, model
+from tests.support import CASES, FULL_RECORDS, assert_matches_case, assert_same_bits, in_process, lattice, model
 
 SMALL = model(lattice((6, 7), max_time=1), {"coupling.delay": 0.1, "run.realizations": 5})
 needs_no_gpu = pytest.mark.skipif(driver.driver_version() is not None, reason="this machine has an NVIDIA driver")
@@ -51,12 +52,29 @@ def test_random_model(any_gpu, kind, mapping):
 
 @pytest.mark.proof
 @pytest.mark.parametrize(
-    ("mapping", "side", "max_time"), [("warp", 40, 0.1), ("block", 40, 0.1), ("block", 190, 0.002), ("thread", 70, 0.3)]
+    ("mapping", "side", "max_time"),
+    [("warp", 40, 0.1), ("warp", 130, 0.003), ("block", 40, 0.1), ("block", 190, 0.002), ("thread", 70, 0.3)],
 )
 def test_trees_of_several_levels(any_gpu, mapping, side, max_time):
     assert_same_as_cpu(
         model(lattice((side, side), "open", 0.24, max_time), {"coupling.transfer": "proportional"}), mapping
     )
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", ["warp", "block"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"initial.high": 0},
+        {"initial.high": 3e-10, "coupling.weight": -0.05},
+        {"initial.high": 0, "coupling.delay": 0},
+        {"network.shape": [70, 70], "run.max_time": 0.2},
+    ],
+    ids=["one instant", "chains of ties", "a full shortlist", "many warps"],
+)
+def test_crowds_of_firings(any_gpu, changes, mapping):
+    assert_same_as_cpu(model(workloads.delayed_lattice(20, 1.5), FULL_RECORDS | changes), mapping)
 
 
 @pytest.mark.proof
@@ -122,7 +140,7 @@ def test_without_a_compiler_the_first_use_is_checked_against_numpy(emulated_gpu,
         ("zeitler_map", {}, "thread", False),
         ("mirollo_strogatz", {}, "thread", False),
         ("herz_hopfield", {}, "warp", True),
-        ("herz_hopfield", {"run.realizations": 10}, "block", True),
+        ("herz_hopfield", {"network.shape": [64, 64], "coupling.delay": 0.05, "coupling.weight": 0.1}, "block", True),
         ("herz_hopfield", {"network.shape": [512, 512]}, "block", False),
     ],
 )

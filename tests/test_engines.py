@@ -140,13 +140,13 @@ def test_ties_hold_at_a_hundred_thousand(engine):
     config = TIED[engine].replace({"run.max_time": 100_010, "record.after": 100_000})
     assert engines_of(config) == [engine]
     late = gpusync.run(config, backend="cpu").spikes()
-    early = gpusync.run(config.replace({"run.max_time": 60, "record.after": 30}), backend="numpy").spikes()
+    early = gpusync.run(config.replace({"run.max_time": 130, "record.after": 100}), backend="numpy").spikes()
     late_steps, early_steps = (np.round(spikes["time"] * 100).astype(int) for spikes in (late, early))
     assert late["time"] == pytest.approx(late_steps / 100, abs=1e-10, rel=0)
     firings = set(zip(early_steps.tolist(), early["unit"].tolist(), strict=True))
-    start = {(step, unit) for step, unit in firings if step < 4000}
+    start = {(step, unit) for step, unit in firings if step < 11_000}
     period = next(p for p in range(1, 2000) if {(step + p, unit) for step, unit in start} <= firings)
-    shift = (10_000_000 - 3000) // period * period
+    shift = (10_000_000 - 10_000) // period * period
     expected = sorted((step + shift, unit) for step, unit in firings if 10_000_000 <= step + shift <= 10_001_000)
     assert list(zip(late_steps.tolist(), late["unit"].tolist(), strict=True)) == expected
 

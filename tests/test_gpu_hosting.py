@@ -106,7 +106,7 @@ def test_a_large_start_can_pause_and_be_saved_anywhere(config, changes, monkeypa
     monkeypatch.setattr(HostDevice, "first_budget", 500)
     control.stop.set()
     harvests = list(backend.run(part, Work(0, 1), control))
-    while harvests[-1].snapshot:
+    while harvests[-1].snapshot and len(harvests) < 200:
         harvests += backend.run(part, Work(0, 1, None, [harvests[-1].snapshot]), control)
     assert len(harvests) >= 10
     assert {name: column.tobytes() for name, column in in_order(harvests).items()} == {

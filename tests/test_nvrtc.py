@@ -39,9 +39,15 @@ def test_the_options_are_those_that_cupy_adds():
     assert all(f"'{option}'" in inspect.getsource(compiler) for option in offline.CUPY_OPTIONS)
 
 
-@pytest.mark.proof
-@pytest.mark.parametrize("architecture", TARGETS)
-@pytest.mark.parametrize(("kind", "mapping"), KERNELS)
+@pytest.mark.parametrize(
+    ("kind", "mapping", "architecture"),
+    [
+        # CI has time for two architectures of each kernel, taken in turn.
+        pytest.param(*kernel, architecture, marks=pytest.mark.proof if (k + j) % 2 else pytest.mark.slow)
+        for k, kernel in enumerate(KERNELS)
+        for j, architecture in enumerate(TARGETS)
+    ],
+)
 def test_every_kind_compiles(kind, mapping, architecture):
     chosen = geometry(kind, mapping, architecture)
     usage = offline.usage_in(offline._compile(chosen.layout.variant.source(), architecture), chosen, architecture)

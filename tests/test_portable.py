@@ -37,5 +37,6 @@ def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
     config = model(random_model(KINDS[kind], 0), watched)
     expected = gpusync.run(config, backend="cpu")
     for name in ("exp", "expm1", "log", "log1p", "log2", "power", "sin", "cos", "hypot"):
-        monkeypatch.setattr(np, name, lambda *x, exact=getattr(np, name): np.nextafter(exact(*x), np.inf))
+        exact = getattr(np, name)
+        monkeypatch.setattr(np, name, lambda *x, exact=exact: np.nextafter(exact(*x), np.inf))
     assert_same_bits(expected, gpusync.run(config, backend="cpu"))

@@ -47,7 +47,7 @@ def test_a_fault_before_chaos_could_show_is_a_fault(copy):
 def test_a_file_of_this_arithmetic_must_match_to_the_bit(tmp_path):
     path = gpusync.run(gpusync.load(DATA / "format_1_chaotic.h5").config, tmp_path / "new.h5", backend="cpu").path
     gpusync.replay(path, 0)
-    with pytest.raises(gpusync.GpusyncError, match="in final_state$"):
+    with pytest.raises(gpusync.GpusyncError, match=r"in final_state$"):
         gpusync.replay(changed(path, "final_state", (0, 0), 1e-15), 0)
 
 

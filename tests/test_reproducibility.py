@@ -84,7 +84,7 @@ def test_recording_changes_no_outcome():
 def test_short_launches_and_a_full_pool_change_no_bit(kind, monkeypatch):
     config = random_model(KINDS[kind], 3)
     expected = gpusync.run(config, backend="cpu")
-    monkeypatch.setattr(runner.Pace, "note", lambda *_: None)
+    monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: setattr(pace, "budget", 64))
     monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
     monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(8 * part.size + 64, 16, 3))
     assert_same_bits(expected, gpusync.run(config, backend="cpu"))

@@ -36,7 +36,7 @@ def out(tmp_path):
 def small_steps(monkeypatch):
     """A snapshot after every launch, and launches of a few firings."""
     monkeypatch.setenv("GPUSYNC_CHECKPOINT_SECONDS", "0")
-    monkeypatch.setattr(runner.Pace, "note", lambda *_: None)
+    monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: setattr(pace, "budget", 64))
     monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
     monkeypatch.setattr(
         "gpusync.backends.reference.backend.Timer.is_due", lambda self, calls=[0]: calls.append(0) or len(calls) % 7 < 2

@@ -13,6 +13,7 @@ import gpusync
 from gpusync.analysis.tidy import TABLES
 from gpusync.store import reading
 from gpusync.store.raw import RawArray
+from gpusync.version import ARITHMETIC
 from tests.support import ROOT, assert_agree, datasets, lattice, model
 
 VERSION_1 = ROOT / "tests" / "data" / "format_1.h5"
@@ -37,6 +38,7 @@ def test_the_layout(swept):
             "format_version": 1,
             "gpusync_version": gpusync.__version__,
             "backend": "numpy",
+            "arithmetic": ARITHMETIC,
         }
         assert [axis[0].name for axis in file["final_state"].dims] == [
             "/coupling.weight",

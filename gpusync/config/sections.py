@@ -29,7 +29,7 @@ def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:
         return None
     given = 2 + np.flatnonzero(~np.isnan(edges[:, 2:]).all(axis=0)).max(initial=-1) + 1
     columns = [column.astype(int).tolist() for column in edges.T[:2]]
-    columns += [np.where(np.isnan(column), None, column).tolist() for column in edges.T[2:given]]  # type: ignore[call-overload]
+    columns += [np.where(np.isnan(column), np.array(None), column).tolist() for column in edges.T[2:given]]
     rows = list(zip(*columns, strict=True))
     if given == 2 or not np.isnan(edges[:, given - 1]).any():
         return rows

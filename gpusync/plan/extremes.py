@@ -99,7 +99,7 @@ class Extremes:
 
     @cached_property
     def ticks(self) -> Array:
-        """The finest steps of a grain in which an integer key has room for all states and delays, at a gain of up to 4."""
+        """The finest steps of a grain in which an integer key holds all states and delays, at a gain of up to 4."""
         leak, held = self.numbers["leak"], self.numbers["refractory"]
         depth = 1 - np.minimum(self.lowest_start, 0) + self.deepest_sink
         with np.errstate(over="ignore", divide="ignore"):

@@ -14,7 +14,7 @@ constexpr int NO_ENTRY = -1;
 struct Calendar {
   Array<Key> keys;
   Array<int> days, notes, scratch, buckets;
-  Entries today, late, crowd;
+  Entries today, late;
   int size, day_count;
 };
 
@@ -27,7 +27,6 @@ INLINE Calendar calendar(const Context& c) {
           c.buckets(),
           {c.sorted_key(), c.sorted_unit()},
           {c.late_key(), c.late_unit()},
-          {c.crowd_key(), c.crowd_unit()},
           c.size(),
           int(c.launch.day_count)};
 }
@@ -103,7 +102,7 @@ INLINE int gather_days(AgendaState& state, const Calendar& in, int count, int la
 INLINE void open_day(AgendaState& state, const Calendar& in, int count) {
   const Array<int> units = in.scratch;
   sort_by_key(
-      count, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.today, in.crowd, in.buckets);
+      count, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.keys, in.today, units, in.buckets);
   state.first = -NEVER;
   state.next = state.late = 0, state.count = count;
   // All keys before midnight are listed today. It comes a little early, to be safe from rounding.

@@ -24,8 +24,8 @@ INLINE int pile_of(const Context& c, double gap) {
 
 template <class EntryAt>
 INLINE void queue_up(Context& c, int first, int count, EntryAt entry_at) {
-  sort_by_key(count, entry_at, Entries{c.key(), c.sorted_unit()}.from(first), piled(c).from(first),
-              c.buckets());
+  sort_by_key(count, entry_at, c.level(), Entries{c.key(), c.sorted_unit()}.from(first),
+              piled(c).unit.from(first), c.buckets());
   for (int group = first; group < first + count; ++group) c.group_size()[group] = 1;
   c.budget -= count;
 }

@@ -24,8 +24,8 @@ INLINE int collect(Context& c, Key, Key edge) {
   });
   const int count = due.close();
   sort_by_key(
-      count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, sorted(c),
-      {c.crowd_key(), c.crowd_unit()}, c.buckets());
+      count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, keys, sorted(c), due.items,
+      c.buckets());
   return count;
 }
 

@@ -141,9 +141,11 @@ INLINE int buckets_for(int count) {
 }
 
 // Sorts in one lane, and keeps the order of equal keys. Entries are dealt, those of crowded buckets are dealt
-// again, and insertion does the rest. That is linear also for clusters within clusters.
+// again, and insertion does the rest. That is linear also for clusters within clusters. `keys` has each
+// unit's key, and `spare` may be where the entries come from.
 template <class EntryAt>
-INLINE void sort_by_key(int count, EntryAt entry_at, Entries sorted, Entries spare, Array<int> room) {
+INLINE void sort_by_key(int count, EntryAt entry_at, Array<Key> keys, Entries sorted, Array<int> spare,
+                        Array<int> room) {
   const Array<int> ends = room, crowds = room.from(smaller(2 * count, MOST_BUCKETS));
   int waiting = 0;
   const auto deal_into = [&](int first, int members, auto source) {
@@ -155,8 +157,8 @@ INLINE void sort_by_key(int count, EntryAt entry_at, Entries sorted, Entries spa
   deal_into(0, count, entry_at);
   while (waiting) {
     const int members = crowds[--waiting], first = crowds[--waiting];
-    for (int k = 0; k < members; ++k) spare.put(k, sorted.key[first + k], sorted.unit[first + k]);
-    deal_into(first, members, spare);
+    for (int k = 0; k < members; ++k) spare[k] = sorted.unit[first + k];
+    deal_into(first, members, [=](int k) { return Entry{keys[spare[k]], spare[k]}; });
   }
   insertion_sort(sorted, count);
 }

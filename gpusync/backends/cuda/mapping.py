@@ -16,9 +16,8 @@ _FEWEST_RESIDENT_WARPS = 8  # shared memory is given up sooner than go below thi
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 SMALLEST_WINDOW_FOR_A_BLOCK = 2048
-WINDOW_THREADS = 512
 KERNEL_NAME = "advance_slots"
-REGISTER_LIMITS = (64, 80, 96, 128, 168, 255)
+REGISTER_LIMITS = (80, 96, 128, 168, 255)
 
 Built = TypeVar("Built")
 
@@ -51,27 +50,25 @@ def leanest(geometry: Geometry, build: Callable[[str], Built], spills: Callable[
     return built
 
 
-def choose_mapping(part: Part, limits: Limits) -> Mapping:
+def choose_mapping(part: Part) -> Mapping:
     if part.size <= LARGEST_FOR_A_THREAD or part.engine == "groups":
         return "thread"
     if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
         return "block"
-    # With too few realizations to fill the device, a whole block for each costs nothing.
-    few = part.size >= 1024 and part.jobs <= 2 * limits.sms
-    return "block" if few or part.size > LARGEST_FOR_A_WARP else "warp"
+    return "block" if part.size > LARGEST_FOR_A_WARP else "warp"
 
 
 def _block_threads(part: Part, mapping: Mapping) -> int:
     if mapping != "block":
         return 64
-    if part.engine == "windows":
-        return WINDOW_THREADS
+    if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
+        return 512
     return 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64
 
 
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     """The group engine has no work to share, so it takes a thread whatever is asked."""
-    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
+    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part)
     threads = _block_threads(part, mapping)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)

@@ -16,12 +16,12 @@ class Speed:
     multiprocessor: float  # of one that is full
 
 
-_SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.04, 0.5), "block": Speed(0.03, 0.1)}
-_WINDOW_IN_A_BLOCK = Speed(0.7, 0.7)
+_SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.02, 0.1)}
+_WINDOW_IN_A_BLOCK = Speed(0.6, 0.6)
 
 
 def _speed(part: Part, limits: Limits) -> float:
-    mapping = choose_mapping(part, limits)
+    mapping = choose_mapping(part)
     speed = _WINDOW_IN_A_BLOCK if (part.engine, mapping) == ("windows", "block") else _SPEEDS[mapping]
     return min(part.jobs * speed.alone, limits.sms * speed.multiprocessor)
 

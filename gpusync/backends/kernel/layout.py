@@ -71,10 +71,11 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
 def _search_arrays(part: Part, variant: Variant) -> Arrays:
     """For the agenda, or for a window's pulses and firings."""
     size, alone = part.size, variant.mapping in ("cpu", "thread")
-    sorting = _sorting(size) | {"sorted_key": (8, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
+    sorting = _sorting(size) | {"sorted_key": (8, size)}
     if variant.engine == "windows":
         parcels = {"parcels": (4, (2 if alone else 3) * (part.links.count * (2 if part.pulse == "square" else 1) + 1))}
-        return parcels | sorting | ({} if alone else {"inbox": (4, size), "shelves": (4, constant("SHELVES"))})
+        lists = {"inbox": (4, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
+        return parcels | sorting | ({} if alone else lists | {"shelves": (4, constant("SHELVES"))})
     if variant.agenda == "calendar":
         late = late_capacity(part) + 1
         lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}

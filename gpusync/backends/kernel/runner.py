@@ -144,7 +144,7 @@ class Runner:
         return [self.buffers["workspaces"][start : start + itemsize * length] for start in starts.tolist()]
 
     def _save(self, slots: Array) -> dict[str, Array]:
-        """The arrays that a realization needs to go on. Small workspaces travel all in one, and large ones in pieces."""
+        """The arrays that a realization needs to go on. Small workspaces travel all in one, large ones in pieces."""
         layout = self.layout
         if layout.is_small:
             place, workspaces = np.divmod(slots, layout.variant.interleave), self._read("workspaces")
@@ -208,10 +208,10 @@ class Runner:
             counters = self._launch(takes_new_jobs)
             harvest, idle, stopping = self._drain(counters), not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = self._progress()
+            if counters["mail_full"]:  # before a snapshot, or its next run would wait for the same
+                self._lengthen_queues(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
             if not idle and (stopping or checkpoint.is_due()):
                 harvest.snapshot = self._suspend()
             yield harvest
             if stopping or (idle and takes_new_jobs and not counters["tired"]):
                 return
-            if counters["mail_full"]:
-                self._lengthen_queues(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
