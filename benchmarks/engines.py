@@ -33,7 +33,7 @@ def lattices(bench: Bench) -> Iterator[Row]:
 
 
 def sparse(bench: Bench) -> Iterator[Row]:
-    w5, balanced = load_config(workloads.sparse_inhibition(realizations=6)), workloads.sparse_balance(realizations=6)
+    w5, balanced = load_config(workloads.sparse_inhibition(realizations=20)), workloads.sparse_balance(realizations=10)
     yield _against(bench, "W5", w5, "sparse", 10_000, 100, -0.1, 1000)
     yield _cost(
         bench, "Time per pulse with both signs, a delay and a refractory period, against W5", load_config(balanced), w5
