@@ -55,11 +55,9 @@ INLINE void note_all_near(AgendaState& state, const Calendar& in) {
 
 // Lists the units that are due within the width of `start`, or failing that, of the earliest key.
 INLINE void refill(AgendaState& state, const Calendar& in, Key start, Key narrowest) {
-  const int target = in.size / (FIELD               ? 8
-                                : in.day_count == 1 ? 48
-                                                    : 32) +
-                     16,
-            served = state.noted + state.inserted;
+  // A field's pulses leave the order alone, so its list stays good for longer.
+  const int share = FIELD ? 4 : in.day_count == 1 ? 48 : 32;
+  const int target = in.size / share + 16, served = state.noted + state.inserted;
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
   state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
@@ -187,8 +185,9 @@ INLINE Key first_entry(Context& c) {
 }
 
 INLINE Key earliest(Context& c, Key arrival) {
-  // No key of today is below `first`, so an arrival before that needs no search.
-  if (MAIL != MAIL_NONE && arrival < smaller(c.agenda.first, c.agenda.midnight)) return c.agenda.first;
+  // No key of today is below `first`, so an arrival before that needs no search. In a field the two come
+  // about equally often, and the search is cheaper than a guess that fails.
+  if (1 && MAIL != MAIL_NONE && arrival < smaller(c.agenda.first, c.agenda.midnight)) return c.agenda.first;
   for (;; turn(c, NEVER)) {
     const Key first = c.agenda.first = first_entry(c);
     if (!RARELY(first == NEVER) || arrival < c.agenda.midnight) return first;

@@ -43,7 +43,7 @@ INLINE void find_instant(Context& c) {
   const Key due = units::next_firing(c, arrival);
   if (!KEYED && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
   Key next = QUEUES ? smaller(arrival, due) : due;
-  if (!KEYED && RISE == RISE_LEAKY) next = smaller(next, Key(c.point->farthest_ticks));
+  if (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.now.clock);
   if (RECORDS && RARELY(next > c.ledger.next_sample)) {
     c.now.step = SAMPLE_AT_TIME;

@@ -36,7 +36,9 @@ INLINE double time_of(const Context& c, Key key) {
 }
 
 // Under a negative leak the clock tends to a limit. A unit whose key lies beyond it sinks for ever.
-INLINE Key if_ever(const Context& c, Key key) { return key < NEVER && gain_at(c, key) > 0 ? key : NEVER; }
+INLINE Key if_ever(const Context& c, Key key) {
+  return NEGATIVE_LEAK && !(gain_at(c, key) > 0) ? NEVER : smaller(key, NEVER);
+}
 
 // The key after a duration from now, which is given as the ticks that it takes at a gain of 1.
 INLINE Key after(const Context& c, double ticks) { return c.now.clock + Key(gain(c) * ticks); }

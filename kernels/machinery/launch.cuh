@@ -202,6 +202,6 @@ constexpr int REALIZATION_BITS =
 constexpr int MOST_BUCKETS = 16384;  // of a sort
 constexpr int SHELVES = 512;         // the buckets of a sort by a team
 constexpr int SHORTLIST = 128;       // entries in the agenda of a warp
-constexpr int CROWD = 24;            // a bucket with more entries is dealt again
+constexpr int CROWD = 12;            // a bucket with more entries is dealt again
 constexpr int SLOT_STATE_BYTES = 656;
 constexpr int TEAM_SCRATCH_BYTES = 288;  // and 12 for each entry of a shortlist

@@ -69,4 +69,14 @@ INLINE i64 select(bool condition, i64 if_so, i64 if_not) {
 INLINE double select(bool condition, double if_so, double if_not) {
   return from_bits(select(condition, bits_of(if_so), bits_of(if_not)));
 }
+// The value if it is above a bound, and otherwise 0.
+INLINE double only_above(double value, double bound) {
+#ifdef __CUDACC__
+  return value > bound ? value : 0;
+#else
+  typedef double Two __attribute__((vector_size(16)));
+  const Two values = {value, value};
+  return ((Two)((values > bound) & (decltype(values > bound))values))[0];
+#endif
+}
 INLINE double not_a_number() { return from_bits(0x7ff8000000000000); }

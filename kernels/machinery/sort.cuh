@@ -74,7 +74,7 @@ INLINE void sort_between(const Team& team, int count, EntryAt entry_at, Key lowe
     return int(smaller(float(larger(key - lowest, Key(0))) * scale, SHELVES - 1.0f));
   };
   bool is_crowded = false;
-  for (int k : share(team, count)) is_crowded |= team.add(shelves[shelf_of(entry_at(k).key)], 1) > 8 * CROWD;
+  for (int k : share(team, count)) is_crowded |= team.add(shelves[shelf_of(entry_at(k).key)], 1) > 16 * CROWD;
   team.sync();
   const int each = SHELVES / team.size();
   const Array<int> own = shelves.from(team.lane() * each);

@@ -27,9 +27,9 @@ INLINE void pop(Letter* letters, i64 count) {
   const Letter first = letters[0], last = letters[count];
   i64 at = 0;
   for (i64 child = 1; child + CHILDREN - 1 <= count; child = CHILDREN * at + 1) {
-    const i64 left = child + (letters[child + 1].key < letters[child].key);
-    const i64 right = child + 2 + (letters[child + 3].key < letters[child + 2].key);
-    const i64 least = select(letters[right].key < letters[left].key, right, left);
+    const Key a = letters[child].key, b = letters[child + 1].key, c = letters[child + 2].key,
+              d = letters[child + 3].key;
+    const i64 least = child + select(smaller(c, d) < smaller(a, b), i64(2 + (d < c)), i64(b < a));
     letters[at] = letters[least], at = least;
   }
   i64 least = at;

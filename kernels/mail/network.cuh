@@ -12,11 +12,12 @@ template <class SenderAt>
 INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, bool absorbing,
                       List& reached) {
   const Array<i64> own = c.own_share();
+  const bool is_alone = FIELD && count == 1;  // as most are, and then the total is the share
   i64 total = 0;
   for (int k : share(c.team, count)) {
     const Sender sender = sender_at(k);
     const i64 amount = i64(sender.strength * c.point->sender_unit);
-    if (!SELF_LINKS) c.team.add(own[sender.unit], amount);
+    if (!SELF_LINKS && !is_alone) c.team.add(own[sender.unit], amount);
     total += amount;
   }
   total = team_sum(c.team, total);
@@ -25,7 +26,7 @@ INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, 
 #if UNITS == UNITS_FIELD
   units::receive_all(c, total, weight, [&](auto visit) {
     for (int k : share(c.team, SELF_LINKS ? 0 : count))
-      if (const i64 amount = c.team.exchange(own[sender_at(k).unit], i64(0)))
+      if (const i64 amount = is_alone ? total : c.team.exchange(own[sender_at(k).unit], i64(0)))
         visit(sender_at(k).unit, amount);
   });
 #else

@@ -40,8 +40,8 @@ INLINE void empty_queues(Context& c) {
 }
 
 INLINE Key next_arrival(const Context& c) {
-  Key first = NEVER;
-  for (int index = 0; index < QUEUES; ++index) first = smaller(first, queue(c, index).next_key());
+  Key first = QUEUES ? queue(c, 0).next_key() : NEVER;
+  for (int index = 1; index < QUEUES; ++index) first = smaller(first, queue(c, index).next_key());
   return first;
 }
 

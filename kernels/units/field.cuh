@@ -24,7 +24,7 @@ constexpr bool RESCALES = RISE == RISE_LOG || RESPONSE == RESPONSE_LEAKY || PULS
 // The flow's part of the mark follows from the clock, so that only the pulses' part is summed.
 constexpr bool IS_PLAIN = IN_ORDER && PULSE == PULSE_INSTANT && !RESCALES;
 
-INLINE double pulse_unit(const Context&) { return 1; }
+INLINE double pulse_unit(const Context&) { return 1; }  // a field sums senders, and not pulses
 
 INLINE double scale(const Map& map) { return RESCALES ? map.scale : 1; }
 INLINE double gain(const Context& c, const Map& map) { return keys::gain(c) * scale(map); }
@@ -164,7 +164,7 @@ INLINE void restate(Context& c, Key clock, Change change) {
 }
 
 INLINE bool needs_rebase(const Context& c) {
-  return c.now.clock > c.point->rebase_ticks || !is_precise(c, c.now.field.map);
+  return c.now.clock > c.point->rebase_ticks || (!IS_PLAIN && !is_precise(c, c.now.field.map));
 }
 
 INLINE void rebase(Context& c, keys::Rebase rebased) {
@@ -293,13 +293,17 @@ INLINE void receive_instant(Context& c, i64 total, double weight, ForEachSender 
   Field& field = c.now.field;
   const Map old = field.map, map = pulsed(c, old, double(total) * weight);
   const bool clamps = FLOORED && double(total) * weight < 0;
-  if (RARELY(!is_precise(c, map) || (clamps && field.kept_clamps == c.size())))
+  if (RARELY(!is_precise(c, map) || (clamps && field.kept_clamps == c.size()))) {
+    for_each_sender([&](int unit, i64 own) { c.team.add(c.own_share()[unit], own); });
     return restate(c, c.now.clock, [&](int unit, double level) {
       const i64 own = SELF_LINKS ? 0 : c.own_share()[unit];
       if (!SELF_LINKS) c.own_share()[unit] = 0;
       return is_held(c, unit) ? level : respond(level, total - own);
     });
-  field.map = map, field.clamps += clamps;
+  }
+  // Member by member, since a copy of the whole would wait for its parts to pass through memory.
+  field.map.mark.value = map.mark.value, field.map.mark.error = map.mark.error, field.map.scale = map.scale;
+  field.clamps += clamps;
   for_each_sender([&](int unit, i64 own) {
     if (is_held(c, unit)) return;
     if (!IS_PLAIN || FLOORED) return move(c, unit, respond(level_in(c, old, unit), total - own));

@@ -63,7 +63,9 @@ INLINE double flowed(const Context& c, double level, double drive, Key since) {
 
 INLINE double level_now(const Context& c, int unit) {
   const double level = c.level()[unit], since = c.since()[unit];
-  if (RARELY(at_threshold(c, unit))) return larger(level, ONE);
+  // A unit that is due now is at the threshold, whatever the rounding. In a window its pulse settles that.
+  if ((ENGINE == ENGINE_INSTANTS || PULSE != PULSE_INSTANT) && RARELY(at_threshold(c, unit)))
+    return larger(level, ONE);
   if (PULSE != PULSE_ALPHA) return flowed(c, level, steady_drive(c, unit), since);
   return c.now.clock > since ? trajectory(c, unit).state((c.now.clock - since) / c.point->width) : level;
 }
@@ -87,11 +89,14 @@ INLINE Key due(const Context& c, int unit) {
     return RARELY(bound <= c.now.limit) ? solve(c, unit)
                                         : smaller(bound, NEVER);  // a key that is due is the truth
   }
-  const double rate = drive - c.point->leak;
-  const double wait = !WARPED    ? rise::time_between(c, level, ONE, drive)
-                      : rate > 0 ? (ONE - level) * (keys::gain_at(c, since) * (1 / rate))
-                                 : FAR;
-  return level >= ONE - TIE ? c.now.clock : keys::if_ever(c, since + wait);
+  const double rate = RISE == RISE_LEAKY ? drive - c.point->leak : drive;
+  if ((RISE == RISE_LEAKY && !WARPED) || (RETAINS && REFRACTORY) || RARELY(rate <= 0)) {
+    if (level >= ONE - TIE) return c.now.clock;
+    if (!WARPED || rate <= 0) return smaller(since + rise::time_between(c, level, ONE, drive), NEVER);
+  }
+  // Whether a pulse has lifted the unit cannot be predicted, so that is no branch.
+  const double gap = only_above(ONE - level, TIE);
+  return keys::if_ever(c, since + (WARPED ? gap * (keys::gain_at(c, since) * (1 / rate)) : gap / rate));
 }
 
 INLINE void start(Context& c, Piece piece) {

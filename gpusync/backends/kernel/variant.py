@@ -35,6 +35,7 @@ class Variant:
     chain: bool
     self_links: bool
     warped: bool
+    negative_leak: bool
     excites: bool
     inhibits: bool
     floored: bool
@@ -118,6 +119,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         chain=part.chain,
         self_links=links.to_itself,
         warped=part.warped,
+        negative_leak=not (part.keyed or part.engine == "groups") and bool((part.numbers["leak"] < 0).any()),
         excites=part.excites,
         inhibits=part.inhibits,
         floored=part.floored,
