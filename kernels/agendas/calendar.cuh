@@ -185,9 +185,8 @@ INLINE Key first_entry(Context& c) {
 }
 
 INLINE Key earliest(Context& c, Key arrival) {
-  // No key of today is below `first`, so an arrival before that needs no search. In a field the two come
-  // about equally often, and the search is cheaper than a guess that fails.
-  if (1 && MAIL != MAIL_NONE && arrival < smaller(c.agenda.first, c.agenda.midnight)) return c.agenda.first;
+  // No key of today is below `first`, so an arrival before that needs no search.
+  if (MAIL != MAIL_NONE && arrival < smaller(c.agenda.first, c.agenda.midnight)) return c.agenda.first;
   for (;; turn(c, NEVER)) {
     const Key first = c.agenda.first = first_entry(c);
     if (!RARELY(first == NEVER) || arrival < c.agenda.midnight) return first;
