@@ -96,8 +96,8 @@ def _columns(results: Results, realization: int, point: Point, record: Record, a
 def _judge(stored: Results, again: Results, realization: int, point: Point) -> tuple[bool, str]:
     """Whether the two are the same within rounding, and a sentence on it. Raises if they differ by a fault."""
     record = stored.config.at(stored.point_values(point)).record
-    # The replay records the transient too. A time that ties with its end belongs to what follows.
-    after = record.after - 1e-9 - record.after * 2.0**-50
+    # The replay records the transient too. Times that tie with its end are left out on both sides.
+    after = record.after * (1 + 2.0**-50) + TOLERANCE if record.after else 0
     old, new = _columns(stored, realization, point, record, after), _columns(again, realization, None, record, after)
     if not departure(old, new, 0):
         return True, f"Realization {realization} matches the stored result."

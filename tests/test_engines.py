@@ -7,7 +7,7 @@ import pytest
 
 import gpusync
 from gpusync import workloads
-from gpusync.plan import Part, build
+from gpusync.plan import Part, build, make_plan
 from gpusync.plan.extremes import Extremes
 from tests.random_models import KINDS, kind_for, random_model
 from tests.support import FULL_RECORDS, all_to_all, assert_agree, assert_same_bits, both, engines_of, lattice, model
@@ -214,3 +214,21 @@ def test_a_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
     assert engines_of(config) == ["field"]
     assert_agree(*both(config))
     assert gpusync.run(config).status[0] == 4
+
+
+def test_a_field_with_drawn_delays_does_not_hold_absorbing_units_through_their_slow_reset():
+    delays = {"disorder.delay": {"distribution": "uniform", "low": 0.05, "high": 0.1}}
+    config = model(
+        all_to_all(8, 0.3, 3), delays | {"coupling.absorb": True, "unit.reset_tail": 0.2, "unit.reset_width": 0.3}
+    )
+    assert engines_of(config) == ["field"]
+    assert_agree(*both(config))
+
+
+def test_a_point_takes_the_same_engine_in_a_sweep_as_alone():
+    sweep = {"coupling.weight": [-0.05, 0, 0.05, 0.4], "coupling.delay": [0, 0.05], "unit.leak": [-1, 0, 1]}
+    config = model(W1, {"sweep": sweep})
+    for part in make_plan(config).parts:
+        for place in zip(*np.unravel_index(part.points, config.sweep_shape), strict=True):
+            (alone,) = make_plan(config.at({key: sweep[key][k] for key, k in zip(sweep, place, strict=True)})).parts
+            assert (alone.engine, alone.keyed, alone.warped) == (part.engine, part.keyed, part.warped)

@@ -63,14 +63,9 @@ class Choice:
 
     @property
     def _weight_key(self) -> str:
-        own = "network.edges" if self.config.network.edges is not None else "coupling.weight"
-        return (
-            "coupling.total"
-            if self.config.coupling.total is not None
-            else own
-            if self.model.links.factor_is_weight
-            else "coupling.weight"
-        )
+        if self.config.coupling.total is not None:
+            return "coupling.total"
+        return "network.edges" if self.model.links.factor_is_weight else "coupling.weight"
 
     @property
     def _delay_key(self) -> str:
@@ -179,7 +174,7 @@ class Choice:
         leaky_response = coupling.response == "leaky" and self.config.unit.rise != "log"
         is_affine = (coupling.response == "additive") | (leaky_response & np.isinf(numbers["floor"]))
         is_lowest = numbers["floor"] <= np.minimum(model.lowest_start, 0)
-        held = (numbers["refractory"] > 0) | (coupling.absorb & (model.delays[0] == 0) & (numbers["width"] == 0))
+        held = (numbers["refractory"] > 0) | (coupling.absorb & (model.delays[1] == 0) & (numbers["width"] == 0))
         # A release is no instant of the model, so a network must not fall silent just after one.
         may_stall = (model.lowest_drive <= np.maximum(numbers["leak"], 0)) & (numbers["refractory"] > 0)
         is_unsure = may_stall & ((coupling.shape == "alpha") | (numbers["leak"] < 0))
@@ -226,7 +221,7 @@ class Choice:
                 f"at most {MOST_LINKS_IN_WINDOWS} links for each unit",
                 is_sparse,
             ),
-            Need(self._delay_key, "delays in which several units fire", shortest >= least),
+            Need(self._delay_key, "delays in which several units fire", np.minimum(shortest, longest) >= least),
             Need(self._delay_key, "delays of at most a few periods", longest + numbers["width"] <= 8 * period),
             Need(
                 self._weight_key,

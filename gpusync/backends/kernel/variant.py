@@ -27,7 +27,7 @@ class Variant:
     mail: str
     channels: int
     lanes_per_sender: int
-    undelayed_too: bool  # some pulses have no delay
+    undelayed_too: bool  # some channels have no delay
     wide_rows: bool
     weighted: bool
     proportional: bool
@@ -111,7 +111,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         mail=_mail(part),
         channels=links.channels,
         lanes_per_sender=1 if mapping in ("cpu", "thread") else _lanes_per_sender(part),
-        undelayed_too=not part.numbers["delay"].all(),
+        undelayed_too=_mail(part) != "heap" and not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None,
         proportional=part.proportional,
