@@ -18,7 +18,7 @@ KINDS = {
     "field_floor": "all_to_all log delay inhibit floor refractory large locked",
     "field_drives": "all_to_all leaky positive leaky_response drives absorb inhibit synchrony large random",
     "field_square": "all_to_all linear square disorder proportional",
-    "field_alpha": "all_to_all leaky alpha inhibit retain tail",
+    "field_alpha": "all_to_all leaky negative alpha inhibit retain tail",
     "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
     "windows_log": "graph log windows drives inhibit locked times",
     "windows_square": "lattice linear windows square strengths synchrony",
@@ -150,7 +150,7 @@ def _unit(has, rng, config, size):
     unit = config["unit"]
     rises = {
         "linear": {},
-        "leaky": {"leak": pick(0.5, 1) if has("positive") else pick(-1, 0.5, 1)},
+        "leaky": {"leak": pick(0.5, 1) if has("positive") else pick(-1, *(() if has("negative") else (0.5, 1)))},
         "log": {"b": pick(-1, 1, 3)},
     }
     rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}}
