@@ -171,7 +171,9 @@ def on_the_general_engine(config, monkeypatch):
     ("config", "changes"),
     [
         (workloads.delayed_lattice(200, 3), {}),
-        (workloads.delayed_lattice(80, 3), {"initial.high": 1e-4, "coupling.weight": -0.05}),
+        # So crowded that some firings are about a tie apart. Only for linear units do the engines' ties, of states
+        # and of times, have the same width.
+        (workloads.delayed_lattice(80, 3), LINEAR | {"initial.high": 1e-4, "coupling.weight": -0.05}),
         (workloads.sparse_inhibition(5000, 100, 5), {}),
         (workloads.delayed_all_to_all(9000, 0.2, 2), {}),
         (workloads.delayed_all_to_all(9000, 0.5, 2), {"coupling.delay": 0}),
