@@ -22,6 +22,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_THREADS, BLOCKS_PER_SM)
       (char*)shared_memory + index * (int(sizeof(TeamScratch)) + (SHARED_STATE ? int(launch.at.hot_end) : 0));
   const Team team = {(TeamScratch*)room};
   if (team.lane() < 8) team.scratch->counters[team.lane()] = 0;
+  for (int k : share(team, NEAR_TALLY)) team.scratch->tally[k] = 0;
   run_slot(launch, team, slot, room + sizeof(TeamScratch));
 #endif
 }

@@ -94,6 +94,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     choice = Choice(Extremes(config, network, numbers))
     kinds = _kinds(choice)
     numbers |= {"ticks": choice.model.ticks, "window": choice.model.window, "inhibition": choice.model.inhibition}
+    numbers["excitation"] = choice.model.excitation
     codes = np.ravel_multi_index(tuple(kinds.values()), [int(column.max()) + 1 for column in kinds.values()])
     disorder = {
         name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())

@@ -59,7 +59,7 @@ INLINE bool fire_front(Context& c, List& reached) {
     const double height = units::fire(c, unit, reached, diverged);
     if (STRENGTHS) c.emitted()[k] = (PROPORTIONAL ? height : 1) * strength_of(c, unit);
     if (STAMPS) {
-      newcomers += !network::has_fired_now(c, unit);
+      if (c.launch.stop == STOP_SYNCHRONY) newcomers += !network::has_fired_now(c, unit);
       c.stamp()[unit] = c.now.stamp;
     }
     if (HISTORY) off_period = larger(off_period, lock::note(c, unit, c.now.time));

@@ -13,6 +13,11 @@ INLINE double time_of(const Context& c, int k) {
   return absolute_time(c, keys::time_of(c, sorted(c).key[k]));
 }
 
+// A team's list for the moment, which is in shared memory if it is short.
+INLINE Array<int> room_for(const Context& c, int count) {
+  return count <= NEAR_LIST ? c.near_list() : c.far_list();
+}
+
 #if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
 
 // Sorts the units with keys before the edge, by key and then by unit. Returns their number.
@@ -31,15 +36,34 @@ INLINE int collect(Context& c, Key, Key edge) {
 
 #else
 
+constexpr int MARKED = 12;
+
+// Bit k tells whether a lane's unit k from `first` on fires before the edge.
+INLINE u32 marks_from(Context& c, int first, Key edge) {
+  const int step = c.team.size();
+  u32 marks = 0;
+#pragma unroll
+  for (int k = 0; k < MARKED; ++k) {
+    const int unit = first + k * step;
+    marks += (PULSE == PULSE_ALPHA ? unit < c.size() && units::fires_before(c, unit, edge)
+                                   : c.key()[smaller(unit, c.size() - 1)] < edge)
+             << k;
+  }
+  return marks & ((1 << smaller((c.size() - first + step - 1) / step, MARKED)) - 1);
+}
+
 INLINE int collect(Context& c, Key start, Key edge) {
-  const Array<Key> keys = c.key();
-  List due(c.team, REACHED_COUNTER, c.front());
-  for (int unit : c.units()) due.push_if(units::fires_before(c, unit, edge), unit);
-  const int count = due.close();
-  sort_between(
-      c.team, count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, start, edge, sorted(c),
-      {c.crowd_key(), c.crowd_unit()}, c.shelves());
-  return count;
+  // Few units are due, so each lane first marks its own, and the lanes then visit theirs together.
+  const int step = c.team.size();
+  const u32 first_marks = marks_from(c, c.team.lane(), edge);
+  const auto for_each_due = [&](auto visit) {
+    for (int first : Share<int>{c.team.lane(), c.size(), MARKED * step})
+      for (u32 marks = first < step ? first_marks : marks_from(c, first, edge); marks; marks &= marks - 1)
+        visit(first + lowest_bit(marks) * step);
+  };
+  return sort_between(
+      c.team, for_each_due, c.key(), start, edge, sorted(c), [&](int count) { return room_for(c, count); },
+      c.shelves());
 }
 
 #endif
@@ -65,25 +89,26 @@ INLINE int group_alone(Context& c, int count) {
 // Lanes can tell an instant's first from its neighbour alone, unless a chain of ties is longer than one tie.
 INLINE int group_together(Context& c, int count) {
   const Array<Key> keys = sorted(c).key;
-  const Array<int> event_of = c.crowd_unit();
-  const int each = (count + c.team.size() - 1) / c.team.size(), begin = c.team.lane() * each,
-            end = smaller(begin + each, count);
   int events = 0;
-  for (int k = begin; k < end; ++k) events += event_of[k] = !k || keys[k] > tied_with(c, keys[k - 1]);
-  events = c.team.sum_before(events);
-  for (int k = begin; k < end; ++k) {
-    if (event_of[k]) starts(c)[events++] = k;
-    event_of[k] = events - 1;
-    if (k == count - 1) starts(c)[events] = count;
+  bool is_uneven = false;  // whether keys that tie differ by rounding
+  for (int first = 0; first < count; first += c.team.size()) {
+    const int k = first + c.team.lane();
+    const Key key = k < count ? keys[k] : 0;
+    const bool begins = k < count && (!k || key > tied_with(c, keys[k - 1]));
+    const Sums begun = c.team.votes(begins);
+    if (begins) starts(c)[events + begun.before] = k;
+    events += begun.total;
+    is_uneven |= k < count && !begins && key != keys[k - 1];
   }
-  c.team.sync();
+  if (c.leads()) starts(c)[events] = count;
+  if (!c.team.any_after_sync(is_uneven)) return events;
   bool is_chain = false;
-  for (int k = begin; k < end; ++k) is_chain |= keys[k] > tied_with(c, keys[starts(c)[event_of[k]]]);
-  if (!count || c.team.any(is_chain))
-    return c.team.sync(), c.team.from_leader(c.leads() ? group_alone(c, count) : 0);
-  for (int k = begin; k < end; ++k)
-    if (const Key instant = keys[starts(c)[event_of[k]]]; keys[k] != instant) keys[k] = instant;
-  events = event_of[count - 1] + 1;
+  for (int event : share(c.team, events))
+    is_chain |= keys[starts(c)[event + 1] - 1] > tied_with(c, keys[starts(c)[event]]);
+  if (c.team.any(is_chain)) return c.team.sync(), c.team.from_leader(c.leads() ? group_alone(c, count) : 0);
+  c.team.sync();
+  for (int event : share(c.team, events))
+    for (int k = starts(c)[event] + 1; k < starts(c)[event + 1]; ++k) keys[k] = keys[k - 1];
   c.team.sync();
   return events;
 }
@@ -104,7 +129,7 @@ INLINE int before_records(const Context& c) {
 }
 
 INLINE bool reserve(Context& c, int transient) {
-  const int firings = c.now.front_size - starts(c)[transient];
+  const int firings = c.now.front_size - (transient ? starts(c)[transient] : 0);
   if (record::wants_spikes(c, true) && !output::reserve(c, SPIKES, firings)) return false;
   return record::reserve_single_sweeps(c, c.now.events - transient, firings);
 }
@@ -122,15 +147,15 @@ INLINE void order_units(Context& c) {
 
 INLINE void record(Context& c, int transient) {
   const Array<int> kept = starts(c).from(transient);
-  const int first = kept[0], count = c.now.front_size - first;
-  record::transient(c, transient, first);
+  const int first = transient ? kept[0] : 0, count = c.now.front_size - first;
+  if (transient) record::transient(c, transient, first);
   if (record::wants_spikes(c, true) && count) {
     order_units(c);
     record::spikes_in_order(c, sorted(c).unit.from(first), count,
                             [&](int k) { return time_of(c, first + k); });
   }
   record::single_sweeps(
-      c, c.now.events - transient, [&](int event) { return kept[event + 1] - kept[event]; },
+      c, c.now.events - transient, count, [&](int event) { return kept[event + 1] - kept[event]; },
       [&](int event) { return time_of(c, kept[event]); });
 }
 

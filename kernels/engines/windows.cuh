@@ -71,6 +71,7 @@ INLINE Key edge_for_watched(Context& c, Key edge) {
       break;
     }
   first = team_min(c.team, first);
+  c.team.sync();
   return first < edge ? smaller(first + 2 * tie_at(c, first), edge) : edge;
 }
 
@@ -100,7 +101,7 @@ INLINE bool ends_in_synchrony(const Context& c) {
 INLINE void run_window(Context& c, Key start, Key edge) {
   Key last = c.now.clock;
   const parcels::Due due = parcels::due_until(c, edge);
-  const int refused = parcels::deliver(c, due, [&](int unit, double size) {
+  const int refused = parcels::deliver(c, due, edge, [&](int unit, double size) {
     if (RARELY(units::fires_before(c, unit, c.now.clock - (c.now.limit - c.now.clock)))) return false;
     units::hit(c, unit, size);
     return true;
@@ -110,8 +111,8 @@ INLINE void run_window(Context& c, Key start, Key edge) {
   const int count = c.now.front_size;
   reset_all(c, count);
   const bool goes_on = !ends_in_synchrony(c);
-  parcels::deliver_refused(c, refused, [&](int unit, double size) {
-    if (goes_on) units::hit(c, unit, size);
+  parcels::deliver_refused(c, goes_on ? refused : 0, [&](int unit, double size) {
+    units::hit(c, unit, size);
     return true;
   });
   const Key last_arrival = parcels::discard(c, due);
@@ -153,10 +154,9 @@ INLINE void post_all(Context& c, int count) {
     const Queue ring = queue(c, index);
     const i64 tail = ring.tail;
     for (int k : share(c.team, count)) {
-      Letter& letter = ring[tail + k];
-      letter.key = fired.key[k] + Key(keys::gain_at(c, fired.key[k]) * ticks);
-      letter.unit = fired.unit[k];
-      if (STRENGTHS) letter.strength = strength_of(c, fired.unit[k]);
+      const Entry sender = fired(k);
+      ring[tail + k] = {sender.key + Key(keys::gain_at(c, sender.key) * ticks), strength_of(c, sender.unit),
+                        sender.unit};
     }
     once(c.team, [&]() { ring.tail = tail + count; });
   }

@@ -38,6 +38,7 @@ struct Point {
   double width_ticks;
   double refractory_ticks;
   double window_ticks;
+  double reach_ticks;  // more than a window's pulses can lower a key
   double tail_ticks;   // until a slow reset ends, or a unit of a field is released
   double time_tie;     // instants closer than this are one
   double pulse_unit;   // fixed-point steps to a grain, in sums of pulses and in integer keys
@@ -75,6 +76,8 @@ struct Offsets {
   i64 node_marked;
   i64 node_lists;
   i64 shelves;
+  i64 near_list;
+  i64 queue_ends;
   i64 hot_end;
   i64 fronts;
   i64 emitted;
@@ -88,10 +91,10 @@ struct Offsets {
   i64 clamp_key;
   i64 clamp_number;
   i64 parcels;
+  i64 refused;
   i64 drawn_drive;
   i64 drawn_strength;
   i64 drawn_delay;
-  i64 queue_ends;
   i64 history;
   i64 history_count;
   i64 streaks;
@@ -99,8 +102,7 @@ struct Offsets {
   i64 group_size;
   i64 sorted_key;
   i64 sorted_unit;
-  i64 crowd_key;
-  i64 crowd_unit;
+  i64 far_list;
   i64 buckets;
   i64 days;
   i64 notes;
@@ -200,8 +202,9 @@ struct Launch {
 constexpr int REALIZATION_BITS =
     36;                              // a job is its point's row above these bits, and its realization in them
 constexpr int MOST_BUCKETS = 16384;  // of a sort
-constexpr int SHELVES = 512;         // the buckets of a sort by a team
+constexpr int SHELVES = 768;         // the buckets of a sort by a team, a multiple of its size
+constexpr int NEAR_LIST = 1024;      // entries of a window's list that has room in shared memory
 constexpr int SHORTLIST = 128;       // entries in the agenda of a warp
 constexpr int CROWD = 12;            // a bucket with more entries is dealt again
 constexpr int SLOT_STATE_BYTES = 656;
-constexpr int TEAM_SCRATCH_BYTES = 288;  // and 12 for each entry of a shortlist
+constexpr int TEAM_SCRATCH_BYTES = 544;  // and 12 for each entry of a shortlist

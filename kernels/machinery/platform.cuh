@@ -16,9 +16,13 @@ INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
 INLINE double square_root(double value) { return __dsqrt_rn(value); }
 INLINE double magnitude(double value) { return fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __ffsll(mask) - 1; }
+INLINE int lowest_bit(u32 mask) { return __ffs(mask) - 1; }
 INLINE void prefetch(const void*) {}
 // Adds to a counter that all teams share, and returns its old value.
 INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u64)amount); }
+#ifdef __CUDA_ARCH__
+INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value; }
+#endif
 #define RARELY(condition) (condition)
 #else
 #define INLINE inline
@@ -69,6 +73,14 @@ INLINE i64 select(bool condition, i64 if_so, i64 if_not) {
 INLINE double select(bool condition, double if_so, double if_not) {
   return from_bits(select(condition, bits_of(if_so), bits_of(if_not)));
 }
+// Hides a loop's counter from NVRTC, which would unroll loops that a lane mostly passes once.
+INLINE int unforeseen(int value) {
+#ifdef __CUDACC__
+  asm("" : "+r"(value));
+#endif
+  return value;
+}
+INLINE i64 unforeseen(i64 value) { return value; }
 // The value if it is above a bound, and otherwise 0.
 INLINE double only_above(double value, double bound) {
 #ifdef __CUDACC__

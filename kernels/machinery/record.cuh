@@ -33,6 +33,24 @@ INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 thir
   output::keep(c, stream, 1);
 }
 
+// The tally holds the count of each size, and after it that of the same number of sweeps. A team counts the
+// commonest in shared memory until `gather_tally`.
+INLINE void add_to_tally(Context& c, int place, int amount) {
+#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
+  if (place < NEAR_TALLY) return void(c.team.add(c.team.scratch->tally[place], amount));
+#endif
+  c.team.add(c.tally()[place], i64(amount));
+}
+
+INLINE void gather_tally(Context& c) {
+#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
+  c.team.sync();
+  for (int place : share(c.team, NEAR_TALLY))
+    if (const int amount = c.team.exchange(c.team.scratch->tally[place], 0)) c.tally()[place] += amount;
+  c.team.sync();
+#endif
+}
+
 // Small events are tallied. The rare ones beyond the last bin get a row each, so that every size stays exact.
 INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   const i64 bins = c.launch.bins;
@@ -47,10 +65,9 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
       if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
     });
   if (!c.leads()) return true;
-  // A team's addition does not wait for the old count to come from memory.
-  if (after_transient && sweeps < bins) c.team.add(c.tally()[2 * sweeps + 1], i64(1));
+  if (after_transient && sweeps < bins) add_to_tally(c, 2 * sweeps + 1, 1);
   if (after_transient && size < bins)
-    c.team.add(c.tally()[2 * size], i64(1));  // and counted when the tally is written
+    add_to_tally(c, 2 * int(size), 1);  // and counted when the tally is written
   else if (!(HISTORY && c.now.replaying))
     c.ledger.events += 1, c.ledger.firings += size;
   return true;
@@ -62,29 +79,30 @@ INLINE void transient(Context& c, int events, int firings) {
 }
 
 INLINE bool reserve_single_sweeps(Context& c, int events, int firings) {
-  return output::reserve(c, HISTOGRAMS, firings / c.launch.bins) &&
+  return (firings < c.launch.bins || output::reserve(c, HISTOGRAMS, firings / c.launch.bins)) &&
          (!wants_events(c, true) || output::reserve(c, EVENTS, events));
 }
 
 // Does what `event` does for many events of one sweep each, whose room is reserved.
 template <class SizeOf, class TimeOf>
-INLINE void single_sweeps(Context& c, int count, SizeOf size_of, TimeOf time_of) {
+INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
   if (!count) return;
   const int bins = int(c.launch.bins);
   bool any_large = false;
   for (int k : share(c.team, count)) {
     const int size = size_of(k);
     any_large |= size >= bins;
-    if (size < bins) c.team.add(c.tally()[2 * size], i64(1));
+    if (size < bins) add_to_tally(c, 2 * size, 1);
   }
-  any_large = c.team.any(any_large);
+  any_large = firings >= bins && c.team.any(any_large);
   if (wants_events(c, true)) {
     i64* rows = output::next_row(c, EVENTS);
     for (i64 k : share(c.team, i64(count)))
       rows[3 * k] = bits_of(time_of(int(k))), rows[3 * k + 1] = size_of(int(k)), rows[3 * k + 2] = 1;
   }
+  if (c.leads()) add_to_tally(c, 2 * 1 + 1, count);
+  if (!any_large && !wants_events(c, true)) return;
   once(c.team, [&]() {
-    c.team.add(c.tally()[2 * 1 + 1], i64(count));
     if (wants_events(c, true)) output::keep(c, EVENTS, count);
     for (int k = 0; any_large && k < count; ++k)
       if (size_of(k) >= bins) write_row(c, HISTOGRAMS, size_of(k), 1, 0), transient(c, 1, size_of(k));
@@ -96,7 +114,7 @@ INLINE bool histograms(Context& c) {
   const Array<i64> tally = c.tally();
   const int bins = int(c.launch.bins);
   i64 used = 0;
-  c.team.sync();
+  gather_tally(c);
   for (i64 bin : share(c.team, i64(bins))) used += (tally[2 * bin] | tally[2 * bin + 1]) != 0;
   used = team_sum(c.team, used);
   if (!used) return true;

@@ -89,8 +89,16 @@ INLINE bool write_states(Context& c) {
 }
 
 INNER_LOOP bool advance(Context& outer) {
-  if (MAPPING != MAPPING_CPU) return engine::advance(outer);
-  // Copies that no store can alias, so that the compiler need not load them again after each one.
+  // Copies that no store can alias, so that the compiler need not load them again after each one. On a GPU
+  // only the few numbers of keyed units are worth their registers.
+  if (MAPPING != MAPPING_CPU) {
+    const Point* const stored = outer.point;
+    const Point point = *stored;
+    outer.point = KEYED ? &point : stored;
+    const bool goes_on = engine::advance(outer);
+    outer.point = stored;
+    return goes_on;
+  }
   const Launch launch = outer.launch;
   const Point point = *outer.point;
   Context c = {launch,       outer.team, 0,         outer.hot,    outer.hot,
@@ -166,6 +174,7 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
 #endif
   take_steps(c, has_slot);
   if (!has_slot) return;
+  record::gather_tally(c);
   if (SHARED_STATE) copy_words(team, workspace, shared, launch.at.hot_end);
   once(team, [&]() {
     saved.now = worth_keeping(c.now);

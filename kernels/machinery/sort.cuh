@@ -64,41 +64,42 @@ INLINE void sort_entries_together(const Team& team, Entries entries, int count) 
   });
 }
 
-// The same for keys that lie about from `lowest` to `highest`: the lanes deal them onto shelves, and each
-// entry counts those before it on its own. `shelves` is zero between uses.
-template <class EntryAt>
-INLINE void sort_between(const Team& team, int count, EntryAt entry_at, Key lowest, Key highest,
-                         Entries sorted, Entries dealt, Array<int> shelves) {
+// The same for the units that `for_each_due` visits, whose keys lie about from `lowest` to `highest`: the
+// lanes deal them onto shelves, and each unit counts those before it on its own. `shelves` is zero between
+// uses, and room_for(count) is where they are dealt. Returns their number.
+template <class ForEachDue, class RoomFor>
+INLINE int sort_between(const Team& team, ForEachDue for_each_due, Array<Key> keys, Key lowest, Key highest,
+                        Entries sorted, RoomFor room_for, Array<int> shelves) {
   const float scale = (SHELVES - 1) / larger(float(highest - lowest), 1e-30f);
   const auto shelf_of = [=](Key key) {
     return int(smaller(float(larger(key - lowest, Key(0))) * scale, SHELVES - 1.0f));
   };
-  bool is_crowded = false;
-  for (int k : share(team, count)) is_crowded |= team.add(shelves[shelf_of(entry_at(k).key)], 1) > 16 * CROWD;
+  for_each_due([&](int unit) { team.add(shelves[shelf_of(keys[unit])], 1); });
   team.sync();
   const int each = SHELVES / team.size();
   const Array<int> own = shelves.from(team.lane() * each);
-  int start = 0;
-  for (int k = 0; k < each; ++k) start += own[k];
-  start = team.sum_before(start);
+  int start = 0, fullest = 0;
+  for (int k = 0; k < each; ++k) start += own[k], fullest = larger(fullest, own[k]);
+  const Sums sums = team.sums(start);
+  const int count = sums.total;
+  start = sums.before;
   for (int k = 0; k < each; ++k) start += own[k], own[k] = start - own[k];
-  is_crowded = team.any(is_crowded);
+  const bool is_crowded = team.any_after_sync(fullest > 16 * CROWD);
+  const Array<int> dealt = room_for(count);
+  for_each_due([&](int unit) { dealt[team.add(shelves[shelf_of(keys[unit])], 1)] = unit; });
   team.sync();
   for (int k : share(team, count)) {
-    const Entry entry = entry_at(k);
-    (is_crowded ? sorted : dealt).put(team.add(shelves[shelf_of(entry.key)], 1), entry.key, entry.unit);
-  }
-  team.sync();
-  for (int k : share(team, is_crowded ? 0 : count)) {
-    const Entry entry = dealt(k);
-    const int shelf = shelf_of(entry.key), first = shelf ? shelves[shelf - 1] : 0, end = shelves[shelf];
-    int place = first;
-    for (int other = first; other < end; ++other) place += precedes(dealt(other), entry);
+    const Entry entry = {keys[dealt[k]], dealt[k]};
+    const int shelf = shelf_of(entry.key), first = shelf ? shelves[shelf - 1] : 0;
+    int place = is_crowded ? k : first;
+    for (int other : Share<int>{first, is_crowded ? 0 : shelves[shelf], 1})
+      place += precedes({keys[dealt[other]], dealt[other]}, entry);
     sorted.put(place, entry.key, entry.unit);
   }
   team.sync();
   for (int k = 0; k < each; ++k) own[k] = 0;
   if (is_crowded) sort_entries_together(team, sorted, count);
+  return count;
 }
 
 INLINE void insertion_sort(Entries entries, int count) {

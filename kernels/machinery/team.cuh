@@ -10,7 +10,7 @@ struct Share {
   INLINE Share begin() const { return *this; }
   INLINE Share end() const { return *this; }
   INLINE bool operator!=(const Share&) const { return at < limit; }
-  INLINE void operator++() { at += step; }
+  INLINE void operator++() { at = SOLO ? at + step : unforeseen(at + step); }
   INLINE Index operator*() const { return at; }
 };
 
@@ -20,6 +20,11 @@ struct Array {
   T* data;
   INLINE T& operator[](i64 index) const { return data[index * INTERLEAVE]; }
   INLINE Array from(i64 index) const { return {data + index * INTERLEAVE}; }
+};
+
+// Of the values of the lanes before this one, and of all.
+struct Sums {
+  int before, total;
 };
 
 // Lists that are open at the same time need a counter each.
@@ -40,7 +45,10 @@ struct Team {
     return value;
   }
   INLINE bool any(bool value) const { return value; }
-  INLINE int sum_before(int) const { return 0; }
+  INLINE bool any_after_sync(bool value) const { return value; }
+  INLINE Sums sums(int value) const { return {0, value}; }
+  INLINE Sums votes(bool value) const { return {0, value}; }
+  INLINE i64 peek(const i64& target) const { return target; }
   template <class T>
   INLINE T add(T& target, T amount) const {
     const T old = target;
@@ -65,11 +73,14 @@ struct Count {
 #else
 
 constexpr u32 ALL_LANES = 0xffffffff;
-constexpr int WARPS = MAPPING == MAPPING_WARP ? 1 : BLOCK_THREADS / 32;  // of a team, a power of two
+constexpr int WARPS = MAPPING == MAPPING_WARP ? 1 : BLOCK_THREADS / 32;  // of a team
+
+constexpr int NEAR_TALLY = 64;
 
 struct TeamScratch {
   i64 partial[32];
   int counters[8];
+  int tally[NEAR_TALLY];
 #if AGENDA == AGENDA_SHORTLIST
   Key listed_key[SHORTLIST];
   int listed_unit[SHORTLIST];
@@ -79,9 +90,9 @@ static_assert(sizeof(TeamScratch) == TEAM_SCRATCH_BYTES + 12 * SHORTLIST * (AGEN
               "the host sizes shared memory from this");
 
 template <class T, class Combine>
-INLINE T reduce_in_warp(T value, Combine combine, int lanes = 32) {
+INLINE T reduce_in_warp(T value, Combine combine) {
 #pragma unroll
-  for (int distance = lanes / 2; distance; distance /= 2)
+  for (int distance = 16; distance; distance /= 2)
     value = combine(value, __shfl_xor_sync(ALL_LANES, value, distance));
   return value;
 }
@@ -113,9 +124,11 @@ struct Team {
     value = reduce_in_warp(value, combine);
     if (lane() % 32 == 0) partial[lane() / 32] = value;
     sync();
-    value = partial[lane() % WARPS];
+    value = partial[0];
+#pragma unroll
+    for (int warp = 1; warp < WARPS; ++warp) value = combine(value, partial[warp]);
     sync();
-    return reduce_in_warp(value, combine, WARPS);
+    return value;
   }
   template <class T>
   INLINE T from_leader(T value) const {
@@ -129,30 +142,50 @@ struct Team {
   INLINE bool any(bool value) const { return __syncthreads_or(value) != 0; }
 #endif
 
+  // A block's vote is a barrier already.
+  INLINE bool any_after_sync(bool value) const {
+    if (MAPPING == MAPPING_WARP) sync();
+    return any(value);
+  }
+
   // Only integers are ever added, so the order of the lanes leaves no trace in the sum.
   INLINE i64 add(i64& target, i64 amount) const { return atomicAdd((u64*)&target, (u64)amount); }
   INLINE int add(int& target, int amount) const { return atomicAdd(&target, amount); }
   INLINE int exchange(int& target, int value) const { return atomicExch(&target, value); }
   INLINE i64 exchange(i64& target, i64 value) const { return atomicExch((u64*)&target, (u64)value); }
 
+  // Reads what other lanes may be adding to.
+  INLINE i64 peek(const i64& target) const { return relaxed_load(target); }
+
   // Returns whether the target had the expected value, and so was replaced.
   INLINE bool replace(Key& target, Key expected, Key value) const {
     return atomicCAS((u64*)&target, u64(bits_of(expected)), u64(bits_of(value))) == u64(bits_of(expected));
   }
 
-  // The sum of the values of the lanes before this one.
-  INLINE int sum_before(int value) const {
+  INLINE Sums sums(int value) const {
     int sum = value;
+#pragma unroll
     for (int distance = 1; distance < 32; distance *= 2) {
       const int lower = __shfl_sync(ALL_LANES, sum, (lane() - distance) & 31);
       if (lane() % 32 >= distance) sum += lower;
     }
-    if (MAPPING == MAPPING_WARP) return sum - value;
-    if (lane() % 32 == 31) scratch->partial[lane() / 32] = sum;
+    return across_warps({sum - value, __shfl_sync(ALL_LANES, sum, 31)});
+  }
+  INLINE Sums votes(bool value) const {
+    const u32 lanes = __ballot_sync(ALL_LANES, value);
+    return across_warps({__popc(lanes & ((1u << lane() % 32) - 1)), __popc(lanes)});
+  }
+  INLINE Sums across_warps(Sums in_warp) const {
+    if (MAPPING == MAPPING_WARP) return in_warp;
+    int* partial = (int*)scratch->partial;
+    if (lane() % 32 == 0) partial[lane() / 32] = in_warp.total;
     sync();
-    const int earlier = lane() % WARPS < lane() / 32 ? int(scratch->partial[lane() % WARPS]) : 0;
+    Sums found = {in_warp.before, 0};
+#pragma unroll
+    for (int warp = 0; warp < WARPS; ++warp)
+      found = {found.before + (warp < lane() / 32 ? partial[warp] : 0), found.total + partial[warp]};
     sync();
-    return reduce_in_warp(earlier, [](int a, int b) { return a + b; }, WARPS) + sum - value;
+    return found;
   }
 };
 

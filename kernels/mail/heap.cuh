@@ -67,7 +67,7 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
     for (int k : share(c.team, count))
       write(delay_of(c, sender_at(k).unit), sender_at(k).strength, sender_at(k).unit);
   } else if (c.point->weight[0] != 0) {
-    network::for_each_link(c, count, sender_at, 0, [&](int, double strength, i64 link, int target) {
+    network::for_each_link(c, count, sender_at, 0, [&](double strength, i64 link, int target) {
       const double size = c.point->weight[0] * strength * (WEIGHTED ? c.launch.link_factor[link] : 1);
       const double delay = delay_of(c, link);
       if (PULSE != PULSE_INSTANT || delay > 0)

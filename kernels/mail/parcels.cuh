@@ -64,7 +64,7 @@ INLINE bool hand_over(Context& c, Parcel parcel, Hit hit) {
 
 // Returns how many were refused.
 template <class Hit>
-INLINE int deliver(Context& c, const Due& due, Hit hit) {
+INLINE int deliver(Context& c, const Due& due, Key, Hit hit) {
   constexpr int AHEAD = 8;
   int next[QUEUES], left = 0, refused = 0;
   for (int index = 0; index < QUEUES; ++index) next[index] = 0, left += due.count[index];
@@ -97,7 +97,12 @@ INLINE void deliver_refused(Context& c, int refused, Hit hit) {
 
 #else
 
-// A unit's parcels form a list from its `inbox`. They count from 1, so that 0 ends it.
+// The parcels of an inbox form a list. They count from 1, so that 0 ends it. Few keyed units need their
+// parcels in order, so two share an inbox, which leaves room in shared memory for another team.
+INLINE int inbox_of(const Context& c, int unit) {
+  const int half = (c.size() + 1) / 2;
+  return KEYED && unit >= half ? unit - half : unit;
+}
 INLINE int& next_of(const Context& c, int k) { return c.parcels()[WORDS * i64(k) + 2]; }
 
 // The order in which a single lane meets them.
@@ -108,55 +113,72 @@ INLINE bool precedes(const Context& c, Parcel a, Parcel b) {
   return a.letter != b.letter ? a.letter < b.letter : a.link < b.link;
 }
 
-// Returns whether the unit took them all.
-template <class Hit>
-INLINE bool empty_inbox(Context& c, int unit, Hit hit) {
-  while (c.inbox()[unit]) {
-    int* first = &c.inbox()[unit];
-    for (int* other = &next_of(c, *first); *other; other = &next_of(c, *other))
-      if (precedes(c, parcel_at(c, *other), parcel_at(c, *first))) first = other;
-    if (!hand_over(c, parcel_at(c, *first), hit)) return false;
-    *first = next_of(c, *first);
+// Takes the earliest parcel off a list, and returns its number.
+INLINE int take_first(Context& c, int& list, Parcel& parcel) {
+  int first = list, before_first = 0, after_first = next_of(c, list);
+  parcel = parcel_at(c, list);
+  for (int before = list, k = after_first; k;) {
+    const Parcel other = parcel_at(c, k);
+    const int next = next_of(c, k);
+    if (precedes(c, other, parcel)) first = k, before_first = before, after_first = next, parcel = other;
+    before = k, k = next;
   }
-  return true;
+  if (before_first)
+    next_of(c, before_first) = after_first;
+  else
+    list = after_first;
+  return first;
 }
 
-// Returns how many units refused, and lists them in `spare`.
+// Hands over a list's parcels in their order, and calls refused(number) for each that is.
+template <class Hit, class Refused>
+INLINE void hand_over_all(Context& c, int list, Hit hit, Refused refused) {
+  for (Parcel parcel; list;)
+    if (const int number = take_first(c, list, parcel); !hand_over(c, parcel, hit)) refused(number);
+}
+
+// Returns how many entries `refused` has: a list of parcels for each unit, or single ones for keyed units,
+// which are out of reach after their reset.
 template <class Hit>
-INLINE int deliver(Context& c, const Due& due, Hit hit) {
-  List reached(c.team, REACHED_COUNTER, c.front()), refusing(c.team, FRONT_COUNTER, c.spare());
+INLINE int deliver(Context& c, const Due& due, Key edge, Hit hit) {
+  List filled(c.team, REACHED_COUNTER, c.front()), refusing(c.team, FRONT_COUNTER, c.refused());
   Count written(c.team, LETTER_COUNTER);
+  const Key far = units::out_of_reach(c, edge);
 #pragma unroll
-  for (int index = 0; index < QUEUES; ++index) {
-    const auto sender_at = [&](int k) {
-      return network::Sender{int(letter_at(c, k * QUEUES + index).unit), 1};
-    };
-    network::for_each_link(
-        c, due.count[index], sender_at, index % CHANNELS, [&](int k, double, i64 link, int target) {
-          const int parcel = written.next() + 1;
-          put(c, parcel, {k * QUEUES + index, int(link)});
-          reached.push_if(!(next_of(c, parcel) = c.team.exchange(c.inbox()[target], parcel)), target);
-        });
-  }
-  // Most units get a single parcel. The others are gathered, so that the lanes that sort theirs do so
-  // together.
-  List crowded(c.team, NODE_COUNTER, c.crowd_unit());
-  for (int k : share(c.team, reached.close())) {
-    const int unit = reached.items[k], parcel = c.inbox()[unit];
-    if (next_of(c, parcel) || !hand_over(c, parcel_at(c, parcel), hit))
-      crowded.push(unit);
-    else
-      c.inbox()[unit] = 0;
+  for (int index = 0; index < QUEUES; ++index)
+    for (int k : network::senders(c, due.count[index])) {
+      const Letter letter = letter_at(c, k * QUEUES + index);
+      units::set_clock(c, letter.key);
+      network::for_own_links(c, int(letter.unit), index % CHANNELS, [&](i64 link, int target) {
+        if (units::hit_if_beyond(c, target, on_link(c, size_of(c, letter, index), link), far)) return;
+        const int parcel = written.next() + 1, inbox = inbox_of(c, target);
+        put(c, parcel, {k * QUEUES + index, int(link)});
+        filled.push_if(!(next_of(c, parcel) = c.team.exchange(c.inbox()[inbox], parcel)), inbox);
+      });
+    }
+  for (int k : share(c.team, filled.close())) {
+    int kept = 0;
+    hand_over_all(c, c.inbox()[filled.items[k]], hit, [&](int number) {
+      if (KEYED)
+        refusing.push(number);
+      else
+        next_of(c, number) = kept, kept = number;
+    });
+    c.inbox()[filled.items[k]] = 0;
+    refusing.push_if(kept, kept);
   }
   written.discard();
-  for (int k : share(c.team, crowded.close()))
-    refusing.push_if(!empty_inbox(c, crowded.items[k], hit), crowded.items[k]);
   return refusing.close();
 }
 
 template <class Hit>
 INLINE void deliver_refused(Context& c, int refusing, Hit hit) {
-  for (int k : share(c.team, refusing)) empty_inbox(c, c.spare()[k], hit);
+  for (int k : share(c.team, refusing))
+    if (KEYED)
+      hand_over(c, parcel_at(c, c.refused()[k]),
+                [&](int unit, double size) { return units::hit_if_beyond(c, unit, size, LONG_AGO); });
+    else
+      hand_over_all(c, c.refused()[k], hit, [](int) {});
 }
 
 #endif

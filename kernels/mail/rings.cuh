@@ -64,9 +64,7 @@ INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double t
   const Key key = keys::after(c, ticks);
   for (int k : share(c.team, count)) {
     const network::Sender sender = sender_at(k);
-    Letter& letter = ring[tail + k];
-    letter.key = key, letter.unit = sender.unit;
-    if (CARRIES_STRENGTH) letter.strength = sign * sender.strength;
+    ring[tail + k] = {key, sign * sender.strength, sender.unit};  // whole, or a GPU would fetch the rest
   }
   once(c.team, [&]() { ring.tail = tail + count; });
 }

@@ -20,16 +20,29 @@ INLINE Links links_of(const Context& c, int unit, int channel) {
   return {start[0], start[1]};
 }
 
-// Calls visit(k, strength, link, target) for each link of each sender k. Neighbouring lanes share a sender.
+// Neighbouring lanes share a sender. These are the senders that fall to this lane, of `count`.
+INLINE Share<int> senders(const Context& c, int count) {
+  return {int(c.team.lane() / u32(LANES_PER_SENDER)), count, c.team.size() / LANES_PER_SENDER};
+}
+
+// Calls visit(link, target) for the links of a sender that fall to this lane.
+template <class Visit>
+INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit) {
+  const Links links = links_of(c, sender, channel);
+  for (int k : Share<int>{int(c.team.lane() % u32(LANES_PER_SENDER)), int(links.end - links.begin),
+                          LANES_PER_SENDER}) {
+    visit(links.begin + k, sender + c.launch.link_offset[links.begin + k]);
+    if (LANE_FOR_EACH_LINK) break;
+  }
+}
+
+// Calls visit(strength, link, target) for each link of each sender.
 template <class SenderAt, class Visit>
 INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel, Visit visit) {
-  constexpr u32 lanes = LANES_PER_SENDER;
-  const int* offsets = c.launch.link_offset;
-  for (int k : Share<int>{int(c.team.lane() / lanes), count, int(c.team.size() / lanes)}) {
+  for (int k : senders(c, count)) {
     const Sender sender = sender_at(k);
-    const Links links = links_of(c, sender.unit, channel);
-    for (i64 link : Share<i64>{links.begin + c.team.lane() % lanes, links.end, lanes})
-      visit(k, sender.strength, link, sender.unit + offsets[link]);
+    for_own_links(c, sender.unit, channel,
+                  [&](i64 link, int target) { visit(sender.strength, link, target); });
   }
 }
 

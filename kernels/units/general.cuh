@@ -154,6 +154,10 @@ INLINE bool fires_before(Context& c, int unit, Key key) {
   return c.key()[unit] < key && (PULSE != PULSE_ALPHA || (c.key()[unit] = solve(c, unit)) < key);
 }
 
+// These units take all their pulses in order.
+INLINE Key out_of_reach(const Context&, Key) { return NEVER; }
+INLINE bool hit_if_beyond(Context&, int, double, Key) { return false; }
+
 INLINE void hit(Context& c, int unit, double size) {
   if (PULSE == PULSE_ALPHA && at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
   take_pulse(c, unit, size, i64(size * pulse_unit(c)));

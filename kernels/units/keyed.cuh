@@ -76,8 +76,24 @@ INLINE double reset(Context& c, int unit, bool& diverged) {
 
 INLINE bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
 
+INLINE Key amount_of(const Context& c, int unit, double size) {
+  return select(is_held(c, unit), Key(0), Key(size * pulse_unit(c)));
+}
+
+// A unit with a key beyond this one does not fire before the edge, whatever pulses it gets.
+INLINE Key out_of_reach(const Context& c, Key edge) {
+  return edge + Key(larger(keys::gain_at(c, edge), 1.0) * c.point->reach_ticks);
+}
+
+// Such a unit can take its pulses in any order, and from all lanes at once.
+INLINE bool hit_if_beyond(Context& c, int unit, double size, Key far) {
+  if (c.team.peek(c.key()[unit]) <= far) return false;
+  c.team.add(c.key()[unit], -amount_of(c, unit, size));
+  return true;
+}
+
 INLINE void hit(Context& c, int unit, double size) {
-  const Key amount = select(is_held(c, unit), Key(0), Key(size * pulse_unit(c)));
+  const Key amount = amount_of(c, unit, size);
   const Key key = c.key()[unit] - (KEEPS_SURPLUS ? c.surplus()[unit] : 0) - amount;
   const Key due = EXCITES && key <= c.now.limit ? c.now.clock : key;
   c.key()[unit] = due;

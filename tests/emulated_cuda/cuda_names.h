@@ -64,6 +64,8 @@ inline T atomicCAS(T* address, T expected, T value) {
   return expected;
 }
 
+inline long long relaxed_load(const long long& value) { return __atomic_load_n(&value, __ATOMIC_RELAXED); }
+
 inline long long __double_as_longlong(double value) { return emulated_cast<long long>(value); }
 inline double __longlong_as_double(long long bits) { return emulated_cast<double>(bits); }
 inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
@@ -71,6 +73,7 @@ inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b)
 }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
 #define __popc __builtin_popcount
+#define __ffs __builtin_ffs
 #define fabs __builtin_fabs
 inline int __ffsll(long long value) { return __builtin_ffsll(value); }
 

@@ -96,7 +96,7 @@ class CudaBackend:
         is_new = source not in self._kernels
         with self._reported():
             kernel = (
-                leanest(geometry, self._compile, lambda built: built.local_size_bytes > 0)
+                leanest(geometry, self._compile, lambda built: built.local_size_bytes)
                 if is_new
                 else self._kernels[source]
             )

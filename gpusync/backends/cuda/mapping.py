@@ -12,12 +12,13 @@ from gpusync.plan import Part
 
 LARGEST_FOR_A_THREAD = 16
 LARGEST_FOR_A_WARP = 1 << 14
-_FEWEST_RESIDENT_WARPS = 8  # shared memory is given up sooner than go below this
+_FEWEST_RESIDENT_WARPS = 16  # shared memory is given up sooner than go below this
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 SMALLEST_WINDOW_FOR_A_BLOCK = 2048
 KERNEL_NAME = "advance_slots"
 REGISTER_LIMITS = (80, 96, 128, 168, 255)
+_SMALL_SPILL = 128  # bytes
 
 Built = TypeVar("Built")
 
@@ -40,12 +41,15 @@ class Geometry:
         return max(limits.resident_blocks(self.block_threads, registers, self.shared_bytes), 1) * self.slots_per_block
 
 
-def leanest(geometry: Geometry, build: Callable[[str], Built], spills: Callable[[Built], bool]) -> Built:
-    """The build with the fewest registers that spills none: a spill would sit on the path from event to event."""
-    for registers in REGISTER_LIMITS:
-        blocks = max(1, 65536 // (registers * geometry.block_threads))
+def leanest(geometry: Geometry, build: Callable[[str], Built], stack_bytes: Callable[[Built], int]) -> Built:
+    """The build with the fewest registers that spills none: a spill would sit on the path from event to event.
+
+    Only where the next try would leave a block alone on its multiprocessor is a small spill the lesser evil.
+    """
+    tries = (max(1, 65536 // (registers * geometry.block_threads)) for registers in REGISTER_LIMITS)
+    for blocks in dict.fromkeys(tries):
         built = build(replace(geometry.layout.variant, blocks_per_sm=blocks).source())
-        if not spills(built):
+        if stack_bytes(built) <= _SMALL_SPILL * (blocks == 2):
             break
     return built
 
@@ -62,7 +66,7 @@ def _block_threads(part: Part, mapping: Mapping) -> int:
     if mapping != "block":
         return 64
     if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
-        return 512
+        return 384  # the most with which two blocks have 80 registers a thread
     return 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64
 
 

@@ -57,4 +57,4 @@ def compile_for(geometry: Geometry, architecture: str) -> Usage:
     def build(source: str) -> Usage:
         return usage_in(_compile(source, architecture), geometry, architecture)
 
-    return leanest(geometry, build, lambda usage: usage.stack_bytes > 0)
+    return leanest(geometry, build, lambda usage: usage.stack_bytes)

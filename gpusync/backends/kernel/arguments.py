@@ -79,6 +79,7 @@ def _clock(part: Part) -> dict[str, Array]:
         "tail_ticks": ticks(tail),
         "refractory_ticks": ticks(numbers["refractory"]),
         "window_ticks": ticks(numbers["window"]),
+        "reach_ticks": (numbers["excitation"] + 1e-6) * ONE * numbers["ticks"],
         "delay_ticks": ticks(numbers["delay"]),
         "end_ticks": ticks(numbers["delay"] + numbers["width"][:, None]),
     }

@@ -14,7 +14,7 @@ FIRST_QUEUE_CAPACITY = 8
 LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 # These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
 _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
-_TRANSIENT |= {"crowd_key", "crowd_unit", "buckets", "late_key", "late_unit", "days", "notes"}
+_TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
@@ -73,8 +73,10 @@ def _search_arrays(part: Part, variant: Variant) -> Arrays:
     size, alone = part.size, variant.mapping in ("cpu", "thread")
     sorting = _sorting(size) | {"sorted_key": (8, size)}
     if variant.engine == "windows":
-        parcels = {"parcels": (4, (2 if alone else 3) * (part.links.count * (2 if part.pulse == "square" else 1) + 1))}
-        lists = {"inbox": (4, size), "crowd_key": (8, size), "crowd_unit": (4, size)}
+        pulses = part.links.count * (2 if part.pulse == "square" else 1) + 1
+        parcels = {"parcels": (4, (2 if alone else 3) * pulses)}
+        lists = {"inbox": (4, (size + 1) // 2 if part.keyed else size), "far_list": (4, size)}
+        lists |= {"refused": (4, pulses if part.keyed else size), "near_list": (4, min(size, constant("NEAR_LIST")))}
         return parcels | sorting | ({} if alone else lists | {"shelves": (4, constant("SHELVES"))})
     if variant.agenda == "calendar":
         late = late_capacity(part) + 1

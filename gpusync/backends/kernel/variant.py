@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 from functools import cache
 from typing import Literal
 
+import numpy as np
+
 from gpusync.backends.kernel.source import assemble
 from gpusync.plan import Part
 
@@ -27,6 +29,7 @@ class Variant:
     mail: str
     channels: int
     lanes_per_sender: int
+    lane_for_each_link: bool  # no sender has more links than that
     undelayed_too: bool  # some channels have no delay
     wide_rows: bool
     weighted: bool
@@ -91,7 +94,10 @@ def _mail(part: Part) -> str:
     return "rings" if part.pulse != "instant" or part.numbers["delay"].any() else "none"
 
 
-def _lanes_per_sender(part: Part) -> int:
+def _lanes_per_sender(part: Part, mapping: Mapping) -> int:
+    """A block's window has a sender for every lane."""
+    if mapping in ("cpu", "thread") or (mapping, part.engine) == ("block", "windows"):
+        return 1
     degree = -(-len(part.links.offset) // max(len(part.links.start) - 1, 1))
     return min(32, 1 << max(degree - 1, 0).bit_length())
 
@@ -99,6 +105,7 @@ def _lanes_per_sender(part: Part) -> int:
 def variant_of(part: Part, mapping: Mapping) -> Variant:
     links, by_instants = part.links, part.engine not in ("groups", "windows")
     history = part.stop == "locked" or "longest_interval" in part.observables
+    lanes = _lanes_per_sender(part, mapping)
     return Variant(
         engine=part.engine if part.engine in ("groups", "windows") else "instants",
         units="keyed" if part.keyed else "field" if part.engine == "field" else "general",
@@ -110,7 +117,8 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         pulse=part.pulse,
         mail=_mail(part),
         channels=links.channels,
-        lanes_per_sender=1 if mapping in ("cpu", "thread") else _lanes_per_sender(part),
+        lanes_per_sender=lanes,
+        lane_for_each_link=lanes > 1 and bool(np.diff(links.start).max(initial=0) <= lanes),
         undelayed_too=_mail(part) != "heap" and not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None,
