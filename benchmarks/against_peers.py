@@ -13,7 +13,7 @@ import numpy as np
 import gpusync
 from benchmarks.harness import HERE, Bench, Row, millions, ratio
 from benchmarks.peers.w1 import torus_edges
-from gpusync import workloads
+from gpusync.diagnostics import workloads
 
 ENVIRONMENT = HERE.parent / ".peers"
 PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4, "100 x"), "NEST at its largest step": ("nest", 0.05, "20 x")}

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.harness import Bench, Model, Row, millions, ratio
-from gpusync import load_config, workloads
+from gpusync import load_config
+from gpusync.diagnostics import workloads
 
 _LINEAR, _LOG = {"unit": {"rise": "linear", "drive": 1.5}}, {"unit": {"rise": "log", "b": 1.0, "drive": 1.5}}
 _DRIVES = {"unit.drive": None, "disorder.drive": {"distribution": "uniform", "low": 1.8, "high": 2.2}}

@@ -7,9 +7,9 @@ from typing import Any
 
 import gpusync
 from benchmarks.harness import Bench, Row
-from gpusync import workloads
 from gpusync.backends.base import Control, Work, in_order
 from gpusync.backends.cpu import CpuBackend
+from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
 
 _SECONDS = 0.15

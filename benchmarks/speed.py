@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.harness import Bench, Row, millions, ratio
-from gpusync import workloads
+from gpusync.diagnostics import workloads
 from gpusync.plots.style import BLUE, GREEN, ORANGE
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import psutil
 
+from gpusync.errors import InputError
+
 
 def _words(path: Path) -> list[str]:
     try:
@@ -56,3 +58,11 @@ def available_memory() -> int:
 def in_bytes(count: float) -> str:
     power = min(int(math.log10(max(count, 1)) // 3), 6)
     return f"{count / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB'][power]}"
+
+
+def require_memory(needed: float) -> None:
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"this run needs at least {in_bytes(needed)} of memory, but {in_bytes(available)} is available; "
+            "use a smaller network, or a machine with more memory"
+        )

@@ -15,8 +15,6 @@ _LN2_HIGH, _LN2_LOW = float.fromhex("0x1.62e42fee00000p-1"), float.fromhex("0x1.
 _LOG2_E = float.fromhex("0x1.71547652b82fep0")
 _EXPONENTIAL = [1 / math.factorial(n) for n in range(2, 15)]
 _ARTANH = [2 / n for n in range(3, 25, 2)]
-_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(9)]
-_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(10)]
 
 
 def _series(x: Array, coefficients: list[float]) -> Array:
@@ -68,12 +66,3 @@ def log1p(x: ArrayLike) -> Array:
 def power(base: Array, exponent: Array) -> Array:
     """For a base of at least 0, and a positive exponent."""
     return np.where(exponent == 1, base, np.where(base > 0, exp(exponent * log(base)), 0))
-
-
-def cosine_and_sine(turns: Array) -> tuple[Array, Array]:
-    """Of 2 pi times the turns."""
-    quarters = np.round(4 * turns)
-    angle, quadrant = (4 * turns - quarters) * (math.pi / 2), quarters % 4
-    cosine, sine = _series(angle * angle, _COSINE), angle * _series(angle * angle, _SINE)
-    first, second = np.where(quadrant % 2 == 0, cosine, -sine), np.where(quadrant % 2 == 0, sine, cosine)
-    return np.where(quadrant < 2, first, -first), np.where(quadrant < 2, second, -second)

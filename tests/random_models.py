@@ -4,7 +4,7 @@ import numpy as np
 
 RISE_TABLE = [[0, 0], [0.2, 0.35], [0.5, 0.7], [0.8, 0.9], [1, 1]]
 RESPONSE_TABLE = [[0, 0.2], [0.3, -0.4], [0.55, 0.8], [0.8, 1.5], [1, 0.6]]
-OBSERVABLES = ["state", "total_stress", "groups", "longest_interval"]
+OBSERVABLES = ["state", "total_stress", "groups", "largest_group", "firings", "order_parameter", "longest_interval"]
 
 # Together these use every choice that the kernels are compiled with. A name starts with the engine that it takes.
 KINDS = {
@@ -192,7 +192,7 @@ def random_model(kind, seed):
         "runaway": 30,
     }
     config["record"] = {"spikes": True, "events": True, "final_state": True, "after": float(rng.choice([0, 0.5]))}
-    watched = OBSERVABLES[:3] if has("all_to_all") else OBSERVABLES
+    watched = OBSERVABLES[:-1] if has("all_to_all") else OBSERVABLES
     if has("times"):
         config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}
     if has("strobe"):

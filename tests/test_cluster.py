@@ -15,7 +15,7 @@ from gpusync.cluster import executor
 from gpusync.cluster.connect import gpu_cluster
 from tests.support import ROOT, assert_same_bits, lattice, model
 
-OTHER_VERSION = ("--preload", "import gpusync; gpusync.__version__ = '0.0.1'")
+OTHER_VERSION = ("--preload", "import gpusync.version; gpusync.version.__version__ = '0.0.1'")
 CONFIG = model(
     lattice((12, 12), "open", max_time=60),
     {"run.realizations": 24, "coupling.delay": 0.1, "sweep": {"coupling.weight": [0.1, 0.2]}},

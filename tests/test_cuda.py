@@ -7,7 +7,6 @@ import subprocess
 import pytest
 
 import gpusync
-from gpusync import workloads
 from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.compiler import find_compiler
 from gpusync.backends.cuda import driver
@@ -15,6 +14,7 @@ from gpusync.backends.cuda.limits import ARCHITECTURES
 from gpusync.backends.cuda.mapping import geometry_of
 from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pool import PoolSize
+from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
 from tests.random_models import KINDS, random_kind, random_model
 from tests.support import CASES, FULL_RECORDS, assert_matches_case, assert_same_bits, in_process, lattice, model

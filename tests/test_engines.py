@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpusync
-from gpusync import workloads
+from gpusync.diagnostics import workloads
 from gpusync.plan import Part, build, make_plan
 from gpusync.plan.extremes import Extremes
 from tests.random_models import KINDS, kind_for, random_model

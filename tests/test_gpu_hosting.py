@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import gpusync
-from gpusync import workloads
 from gpusync.backends.base import Control, Work, in_order
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.backends.cpu import CpuBackend, HostDevice
@@ -21,6 +20,7 @@ from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.reference.backend import NumpyBackend
 from gpusync.cluster import executor, worker
+from gpusync.diagnostics import workloads
 from gpusync.errors import DoesNotFit
 from gpusync.plan import make_plan
 from tests.emulated_cuda import stand_in

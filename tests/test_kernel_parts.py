@@ -20,6 +20,7 @@ PROBE = """
 extern "C" double probe(int which, double x) {
   return which == 0 ? maths::exp(x) : which == 1 ? maths::expm1(x) : which == 2 ? maths::log(x) : maths::log1p(x);
 }
+extern "C" double cosine(double turns) { return maths::cosine(turns); }
 extern "C" double multiply_add(double a, double b, double c) { return a * b + c; }
 extern "C" const double constants[] = {ONE, TIE, REALIZATION_BITS};
 extern "C" const i64 layouts[] = {%s};
@@ -48,6 +49,12 @@ def test_the_kernels_functions_are_good_to_a_few_last_places(probe, which, funct
     expected = function(values)
     errors = np.abs([probe.probe(which, value) for value in values] - expected) / np.spacing(np.abs(expected))
     assert errors.max() <= 3
+
+
+def test_the_kernels_cosine(probe):
+    probe.cosine.argtypes, probe.cosine.restype = [ctypes.c_double], ctypes.c_double
+    turns = np.random.default_rng(0).uniform(-1, 1, 5000)
+    np.testing.assert_allclose(list(map(probe.cosine, turns)), np.cos(2 * np.pi * turns), rtol=0, atol=1e-15)
 
 
 def test_multiplication_and_addition_are_not_fused(probe):

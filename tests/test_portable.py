@@ -25,12 +25,6 @@ def test_the_ends_of_their_ranges():
     np.testing.assert_array_equal(portable.expm1(np.array([-np.inf, 0])), [-1, 0])
 
 
-def test_cosine_and_sine():
-    turns = np.random.default_rng(0).uniform(-1, 1, 5000)
-    expected = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
-    np.testing.assert_allclose(portable.cosine_and_sine(turns), expected, rtol=0, atol=1e-15)
-
-
 @pytest.mark.parametrize("kind", ["keyed_leaky_rings", "field_floor", "general_tables", "general_alpha_heap"])
 def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
     watched = {"record.observables": ["order_parameter"], "record.times": [0.7, 2]}

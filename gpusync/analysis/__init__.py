@@ -1,6 +1,5 @@
 """From results to numbers with error bars. docs/analysis.md gives the methods."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,23 +7,17 @@ if TYPE_CHECKING:
     from gpusync.analysis.avalanches import fit_avalanches, fit_power_law
     from gpusync.analysis.scaling import fit_scaling
     from gpusync.analysis.survival import convergence_times, survival_curve
-    from gpusync.plots import plot
+
+    plot: Any
 
 # Imported on first use: a summary should not wait for SciPy or Matplotlib.
-_HOMES = {
+HOMES = {
     "convergence_times": "analysis.survival",
     "survival_curve": "analysis.survival",
     "fit_scaling": "analysis.scaling",
     "fit_avalanches": "analysis.avalanches",
     "fit_power_law": "analysis.avalanches",
     "census": "analysis.attractors",
-    "plot": "plots",
 }
 
 __all__ = ["census", "convergence_times", "fit_avalanches", "fit_power_law", "fit_scaling", "plot", "survival_curve"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'gpusync.analysis' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"gpusync.{_HOMES[name]}"), name)

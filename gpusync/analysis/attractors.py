@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusync.analysis.survival import check_share, wilson_interval
-from gpusync.api import run
 from gpusync.arrays import Array, starts_of
-from gpusync.backends.base import CONVERGED, NOT_RUN
+from gpusync.backends.choose import Options
 from gpusync.errors import InputError
-from gpusync.results import Point, Results
+from gpusync.rows import CONVERGED, NOT_RUN
+from gpusync.running.session import Request, run_to_file
+from gpusync.store.reader import Point, Reader, offsets_of
 
 _SPIKES_AT_A_TIME = 2_000_000
 
@@ -34,7 +35,7 @@ class Census:
     unlisted: int  # starts that locked into further states, once the list was full
 
 
-def _with_spikes(results: Results, point: Point, chunk: Array) -> tuple[Results, Point]:
+def _with_spikes(results: Reader, point: Point, chunk: Array) -> tuple[Reader, Point]:
     """Results with the last cycles of these realizations, which are run again if their spikes were not recorded."""
     config = results.config.at(results.point_values(point))
     if config.record.spikes and not config.record.after:
@@ -46,10 +47,11 @@ def _with_spikes(results: Results, point: Point, chunk: Array) -> tuple[Results,
         "run.realizations": chunk[-1] - chunk[0] + 1,
     }
     changes |= {"record": {"spikes": True, "after": after}}
-    return run(config.replace(changes), backend="numpy" if results.backend == "numpy" else "auto"), None
+    options = Options("numpy" if results.backend == "numpy" else "auto")
+    return Reader(run_to_file(Request(config.replace(changes), None, options))), None
 
 
-def _locked_spikes(results: Results, point: Point) -> Iterator[tuple[int, float, Array, Array]]:
+def _locked_spikes(results: Reader, point: Point) -> Iterator[tuple[int, float, Array, Array]]:
     """Each locked realization, with its period and its spikes' times and units."""
     index, first = results.point_index(point), results.config.run.first_realization
     status, period, firings = (results.read(name, index) for name in ("status", "period", "n_firings"))
@@ -57,8 +59,7 @@ def _locked_spikes(results: Results, point: Point) -> Iterator[tuple[int, float,
     cuts = np.flatnonzero(np.diff(np.cumsum(firings)[locked] // _SPIKES_AT_A_TIME)) + 1
     for chunk in np.split(locked, cuts) if locked.size else ():
         source, at = _with_spikes(results, point, chunk)
-        place = source._place(first + chunk[0], at)
-        offset = source.read("spikes/offset", slice(place, place + chunk[-1] - chunk[0] + 2))
+        offset = offsets_of(source, "spikes", first + chunk[0], at, chunk[-1] - chunk[0] + 1)
         times, units = (source.read(f"spikes/{name}", slice(offset[0], offset[-1])) for name in ("time", "unit"))
         for k in chunk.tolist():
             rows = slice(*offset[k - chunk[0] : k - chunk[0] + 2] - offset[0])
@@ -79,7 +80,7 @@ def _offsets(times: Array, units: Array, period: float, tolerance: float) -> Arr
 
 
 def census(
-    results: Results, point: Point = None, tolerance: float = 1e-4, most: int = 200, confidence: float = 0.95
+    results: Reader, point: Point = None, tolerance: float = 1e-4, most: int = 200, confidence: float = 0.95
 ) -> Census:
     """Sorts the locked realizations at one sweep point by their period and their pattern of firing.
 

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from gpusync.analysis.histograms import bins, pooled
 from gpusync.arrays import Array, exprel
 from gpusync.errors import InputError
-from gpusync.results import Point, Results
+from gpusync.store.reader import Point, Reader
 
 RESAMPLES = 200
 _MOST_GROUPS = 4096
@@ -104,7 +104,7 @@ def fit_power_law(
     return min((_fit_range(sizes, counts, int(sizes[place]), end) for place in places), key=lambda fit: fit.ks_distance)
 
 
-def _sums_by_group(results: Results, of: str, point: Point, fit: PowerLawFit) -> Array:
+def _sums_by_group(results: Reader, of: str, point: Point, fit: PowerLawFit) -> Array:
     """By group of realizations: the events in range, and their sums of ln(s / smallest) and s - smallest."""
     groups = min(results.config.run.realizations, _MOST_GROUPS)
     sums = np.zeros((groups, 3))
@@ -116,7 +116,7 @@ def _sums_by_group(results: Results, of: str, point: Point, fit: PowerLawFit) ->
 
 
 def fit_avalanches(
-    results: Results, point: Point = None, smallest: int | None = None, largest: int | None = None, of: str = "size"
+    results: Reader, point: Point = None, smallest: int | None = None, largest: int | None = None, of: str = "size"
 ) -> PowerLawFit:
     """Fits the event sizes, or "sweeps", at one sweep point.
 

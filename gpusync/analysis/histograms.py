@@ -1,18 +1,15 @@
 """The histograms of event size and of sweeps, gathered from a file of any size."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.errors import InputError
-
-if TYPE_CHECKING:
-    from gpusync.results import Point, Results
+from gpusync.store.reader import Point, Reader
 
 
-def bins(results: "Results", of: str, point: "Point") -> Iterator[tuple[Array, Array, Array]]:
+def bins(results: Reader, of: str, point: Point) -> Iterator[tuple[Array, Array, Array]]:
     """Blocks of realization, value and count."""
     if of not in ("size", "sweeps"):
         raise InputError(f'a histogram is of "size" or of "sweeps", not of {of!r}')
@@ -21,7 +18,7 @@ def bins(results: "Results", of: str, point: "Point") -> Iterator[tuple[Array, A
         yield realization[used], rows["value"][used], rows[f"{of}_count"][used]
 
 
-def pooled(results: "Results", of: str, point: "Point") -> tuple[Array, Array]:
+def pooled(results: Reader, of: str, point: Point) -> tuple[Array, Array]:
     values, counts = np.zeros(0, np.int64), np.zeros(0, np.int64)
     for _, new_values, new_counts in bins(results, of, point):
         values, place = np.unique(np.concatenate([values, new_values]), return_inverse=True)

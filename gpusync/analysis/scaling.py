@@ -10,7 +10,7 @@ from gpusync.analysis.survival import ended_times, quantile_of
 from gpusync.arrays import Array
 from gpusync.config.paths import flatten
 from gpusync.errors import InputError
-from gpusync.results import Results
+from gpusync.store.reader import Reader
 
 RESAMPLES = 400
 UNITS = "units"  # in place of a key: the number of units
@@ -29,7 +29,7 @@ class ScalingFit:
     left_out: Array  # values whose median is censored or 0, or that lie at the origin
 
 
-def _value_of(key: str, results: Results, point: Mapping[str, float]) -> float:
+def _value_of(key: str, results: Reader, point: Mapping[str, float]) -> float:
     if key in point:
         return point[key]
     config = results.config.at(point)
@@ -39,7 +39,7 @@ def _value_of(key: str, results: Results, point: Mapping[str, float]) -> float:
     return value
 
 
-def _samples(sources: Sequence[Results], key: str | None, fixed: Mapping[str, float]) -> tuple[str, Array, list[Array]]:
+def _samples(sources: Sequence[Reader], key: str | None, fixed: Mapping[str, float]) -> tuple[str, Array, list[Array]]:
     values, times = [], []
     for results in sources:
         free = [name for name in results.config.sweep if name not in fixed]
@@ -59,7 +59,7 @@ def _median(times: Array) -> float:
 
 
 def fit_scaling(
-    results: Results | Sequence[Results],
+    results: Reader | Sequence[Reader],
     key: str | None = None,
     fixed: Mapping[str, float] | None = None,
     origin: float = 0.0,
@@ -69,7 +69,7 @@ def fit_scaling(
     `key` defaults to the swept key, and without one to "units". `fixed` gives the values of other swept keys.
     The error comes from resampling realizations, the same ones at every point, since they share their draws.
     """
-    key, values, times = _samples([results] if isinstance(results, Results) else results, key, fixed or {})
+    key, values, times = _samples([results] if isinstance(results, Reader) else results, key, fixed or {})
     medians = np.array([_median(each) for each in times])
     usable = (medians > 0) & (values != origin)
     distances = np.abs(values[usable] - origin)

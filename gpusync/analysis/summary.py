@@ -3,17 +3,15 @@
 import html
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpusync.analysis.survival import ConvergenceTimes, convergence_times
-from gpusync.config import Config
+from gpusync.config.describe import describe_model
 from gpusync.formatting import as_columns, brief, strict
 from gpusync.store.format import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    from gpusync.results import Results
+from gpusync.store.reader import Reader, point_blocks
 
 _SHOWN_POINTS = 24
 _OUTCOMES = {
@@ -25,19 +23,10 @@ _OUTCOMES = {
 }
 
 
-def describe_model(config: Config) -> str:
-    network = config.network
-    kind = f"{' x '.join(map(str, network.shape))} {network.boundary} lattice" if network.shape else network.kind
-    swept = any(key.startswith(("network.size", "network.shape")) for key in config.sweep)
-    units = "size swept" if swept else f"{network.units:,} units"
-    until = {"synchrony": "until synchrony or", "locked": "until locked or", "time": "until"}[config.run.stop]
-    return f"{kind.replace('_', '-')}, {units}, {config.unit.rise} rise, {until} t = {config.run.max_time:g}"
-
-
-def _totals(results: "Results") -> dict[str, Any]:
+def _totals(results: Reader) -> dict[str, Any]:
     events = firings = 0
     shortest, longest = math.inf, -math.inf
-    for _, block in results._point_blocks(["n_events", "n_firings", "period"]):
+    for block in point_blocks(results, ["n_events", "n_firings", "period"]):
         events, firings = events + int(block["n_events"].sum()), firings + int(block["n_firings"].sum())
         shortest, longest = (
             np.fmin.reduce(block["period"], None, initial=shortest),
@@ -50,7 +39,7 @@ def _totals(results: "Results") -> dict[str, Any]:
     }
 
 
-def _point_rows(results: "Results", times: ConvergenceTimes) -> Iterator[dict[str, Any]]:
+def _point_rows(results: Reader, times: ConvergenceTimes) -> Iterator[dict[str, Any]]:
     for index in np.ndindex(results.config.sweep_shape):
         counts = {name: int(count[index]) for name, count in times.counts.items()}
         quantiles = {
@@ -66,7 +55,7 @@ def _point_rows(results: "Results", times: ConvergenceTimes) -> Iterator[dict[st
         }
 
 
-def summarize(results: "Results") -> dict[str, Any]:
+def summarize(results: Reader) -> dict[str, Any]:
     times = convergence_times(results)
     counts = {name: int(count.sum()) for name, count in times.counts.items()}
     points = list(_point_rows(results, times))
@@ -88,7 +77,7 @@ def _time(value: float) -> str:
     return "not reached" if math.isnan(value) else brief(value)
 
 
-def _headline(results: "Results", times: ConvergenceTimes) -> list[str]:
+def _headline(results: Reader, times: ConvergenceTimes) -> list[str]:
     config, totals = results.config, _totals(results)
     counts = {name: int(count.sum()) for name, count in times.counts.items()}
     total = sum(counts.values())
@@ -109,7 +98,7 @@ def _headline(results: "Results", times: ConvergenceTimes) -> list[str]:
     return lines
 
 
-def _table(results: "Results", times: ConvergenceTimes) -> list[list[str]]:
+def _table(results: Reader, times: ConvergenceTimes) -> list[list[str]]:
     if results.config.run.stop == "time":
         return []
     if not results.config.sweep:
@@ -137,7 +126,7 @@ def _table(results: "Results", times: ConvergenceTimes) -> list[list[str]]:
     return rows
 
 
-def _parts(results: "Results") -> tuple[list[str], list[list[str]], list[str]]:
+def _parts(results: Reader) -> tuple[list[str], list[list[str]], list[str]]:
     times = convergence_times(results)
     table, hidden = _table(results, times), results.config.points - _SHOWN_POINTS
     return (
@@ -147,12 +136,12 @@ def _parts(results: "Results") -> tuple[list[str], list[list[str]], list[str]]:
     )
 
 
-def as_text(results: "Results") -> str:
+def as_text(results: Reader) -> str:
     above, table, below = _parts(results)
     return "\n".join([*above, *(["", as_columns(table)] if table else []), *below])
 
 
-def as_html(results: "Results") -> str:
+def as_html(results: Reader) -> str:
     above, table, below = _parts(results)
     tags = ["th", *["td"] * len(table)]
     rows = [

@@ -8,17 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import CONVERGED, NOT_RUN
 from gpusync.errors import InputError
-from gpusync.store.format import STATUS_NAMES
-
-if TYPE_CHECKING:
-    from gpusync.results import Point, Results
+from gpusync.rows import CONVERGED, NOT_RUN, STATUS_NAMES
+from gpusync.store.reader import Point, Reader, point_blocks
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -100,7 +96,7 @@ def _statistics(status: Array, times: Array, quantiles: Sequence[float], confide
 
 
 def convergence_times(
-    results: "Results", quantiles: Sequence[float] = QUANTILES, confidence: float = 0.95
+    results: Reader, quantiles: Sequence[float] = QUANTILES, confidence: float = 0.95
 ) -> ConvergenceTimes:
     """Quantiles of the convergence time at each sweep point, with distribution-free confidence intervals."""
     quantiles = sorted({0.5, *quantiles})
@@ -109,7 +105,7 @@ def convergence_times(
         check_share("quantile", quantile)
     blocks = [
         _statistics(block["status"], block["convergence_time"], quantiles, confidence)
-        for _, block in results._point_blocks(["status", "convergence_time"])
+        for block in point_blocks(results, ["status", "convergence_time"])
     ]
     found = {
         key: np.concatenate([block[key] for block in blocks]).reshape(results.config.sweep_shape) for key in blocks[0]
@@ -133,14 +129,14 @@ class SurvivalCurve:
     high: Array
 
 
-def ended_times(results: "Results", point: "Point") -> Array:
+def ended_times(results: Reader, point: Point) -> Array:
     """The convergence times of a point's realizations that have ended, and infinity for those that did not converge."""
     index = results.point_index(point)
     status = results.read("status", index)
     return censored(status, results.read("convergence_time", index))[status != NOT_RUN]
 
 
-def survival_curve(results: "Results", point: "Point" = None, confidence: float = 0.95) -> SurvivalCurve:
+def survival_curve(results: Reader, point: Point = None, confidence: float = 0.95) -> SurvivalCurve:
     check_share("confidence", confidence)
     times = np.sort(ended_times(results, point))
     max_time = results.point_values(point).get("run.max_time", results.config.run.max_time)

@@ -1,23 +1,20 @@
 """Results as tidy tables, in blocks of bounded size."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import OUTCOME_COLUMNS
 from gpusync.errors import InputError
-from gpusync.store.format import STATUS_NAMES, Shape
-
-if TYPE_CHECKING:
-    from gpusync.results import Results
+from gpusync.rows import OUTCOME_COLUMNS, STATUS_NAMES
+from gpusync.store.format import Shape
+from gpusync.store.reader import Reader, file_of
 
 TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state")
 _BLOCK = 1 << 17
 
 
-def _labels(results: "Results", places: Array) -> dict[str, Array]:
+def _labels(results: Reader, places: Array) -> dict[str, Array]:
     *indices, realization = np.unravel_index(places, Shape(results.config).outcomes)
     labels = {key: axis[index] for (key, axis), index in zip(results.sweep.items(), indices, strict=True)}
     return labels | {"realization": realization + results.config.run.first_realization}
@@ -30,8 +27,8 @@ def _by_unit(columns: dict[str, Array], name: str) -> dict[str, Array]:
     return {key: column[row] for key, column in columns.items()} | {"unit": unit, name: states[row, unit]}
 
 
-def _blocks(results: "Results", table: str) -> Iterator[dict[str, Array]]:
-    shape, file = Shape(results.config), results._file
+def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
+    shape, file = Shape(results.config), file_of(results)
     if table in ("realizations", "final_state"):
         names = list(OUTCOME_COLUMNS) if table == "realizations" else [table]
         results.read(names[0], slice(0, 0))  # says so if it was not recorded
@@ -47,7 +44,7 @@ def _blocks(results: "Results", table: str) -> Iterator[dict[str, Array]]:
         yield _labels(results, np.repeat(places, counts)) | columns
 
 
-def tidy_blocks(results: "Results", table: str) -> Iterator[dict[str, Array]]:
+def tidy_blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     """There is always at least one block, which may be empty."""
     if table not in TABLES:
         raise InputError(f"there is no table {table!r}; the tables are {', '.join(TABLES)}")

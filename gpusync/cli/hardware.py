@@ -15,7 +15,7 @@ def doctor() -> None:
     Example:
       gpusync doctor
     """
-    from gpusync.doctor import examine
+    from gpusync.diagnostics.doctor import examine
 
     healthy = True
     for finding in examine():
@@ -88,7 +88,7 @@ def bench(
     Example:
       gpusync bench --backend cuda --backend cpu
     """
-    from gpusync.bench import measure_backends
+    from gpusync.diagnostics.bench import measure_backends
 
     print_rows(list(measure_backends(backend, workload, seconds, say)), json)
 

@@ -57,8 +57,7 @@ def run(
     """
     from gpusync.backends.choose import Options
     from gpusync.results import Results
-    from gpusync.running.session import Request, execute
-    from gpusync.store.reading import ResultsFile
+    from gpusync.running.session import Request, run_to_file
 
     options, model, out = (
         Options(backend, threads, batch_size, mapping),
@@ -67,14 +66,13 @@ def run(
     )
     if out.is_file() and Path(config).is_file() and out.samefile(config):
         raise InputError(f"{out} is the config itself")
-    out = out.resolve() if out.is_symlink() else out
     try:
         with progress_bar(out.name) as progress:
-            execute(Request(model, out, options, resume, overwrite, scheduler, all_gpus, say, progress))
+            file = run_to_file(Request(model, out, options, resume, overwrite, scheduler, all_gpus, say, progress))
     except Interrupted as stop:
         say(str(stop))
         raise typer.Exit(stop.exit_status) from None
-    print(Results(ResultsFile(out, config=model), complete=True))
+    print(Results(file))
 
 
 def check(config: ConfigName, settings: Settings = None, json: Json = False) -> None:
@@ -137,12 +135,13 @@ def replay(
     Example:
       gpusync replay runs/mirollo_strogatz.h5 --realization 17 -o runs/17.h5
     """
-    from gpusync import api
+    from gpusync.results import Results
+    from gpusync.running.replay import replay_with_verdict
 
     out = out or path.with_name(f"{path.stem}-replay-{realization}.h5")
-    again, _, verdict = api.replay_with_verdict(opened(path), realization, point_of(point), out, backend, overwrite)
+    again, _, verdict = replay_with_verdict(opened(path), realization, point_of(point), out, backend, overwrite)
     print(f"{verdict}\nIts spikes, events and final state are in {out}.")
-    print(again)
+    print(Results(again))
 
 
 def reproduce(

@@ -13,12 +13,11 @@ import distributed
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import Control, Harvest, Timer, Work
+from gpusync.backends.base import LARGEST_BATCH, Control, Harvest, Timer, Work
 from gpusync.backends.choose import Options
 from gpusync.cluster import worker
 from gpusync.errors import GpusyncError
 from gpusync.plan import Part, Plan
-from gpusync.running.local import LARGEST_BATCH
 
 TASK_SECONDS = 2.0  # long enough to hide the scheduler's overhead
 _TASKS_PER_THREAD = 2

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import distributed
 
-import gpusync
 from gpusync.backends.base import Backend, Control, Harvest, Work
 from gpusync.backends.choose import choose_backend
 from gpusync.backends.kernel.source import fingerprint
 from gpusync.errors import InputError
+from gpusync.machine import require_memory
 from gpusync.plan import Part
-from gpusync.running.estimate import require_memory
+from gpusync.version import __version__
 
 MOST_BYTES_PER_TASK = 32 << 20
 
@@ -24,14 +24,14 @@ MOST_BYTES_PER_TASK = 32 << 20
 @cache
 def _source_digest() -> str:
     digest = hashlib.sha256(fingerprint().encode())
-    for path in sorted(Path(gpusync.__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:8]
 
 
 def identity() -> str:
     """The version, and a digest of the code, since two installations from git can share a version number."""
-    return f"{gpusync.__version__} (code {_source_digest()})"
+    return f"{__version__} (code {_source_digest()})"
 
 
 def require_identity(found: str, expected: str, worker: str) -> None:

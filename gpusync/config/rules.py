@@ -1,14 +1,11 @@
 """Rules that tie several keys together. Each yields a message for what it finds wrong."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpusync.config.sections import MOST_UNITS
-
-if TYPE_CHECKING:
-    from gpusync.config.schema import Config
+from gpusync.config.sections import MOST_UNITS, Tables
 
 MOST_SHELLS = 16
 HIGHEST_START = 100
@@ -31,7 +28,7 @@ def _parameters_match(table: str, section: Any, choice: str, keys: dict[str, str
             yield f'{table}.{key}: has no meaning for {table}.{choice} = "{chosen}"; it belongs to "{value}"'
 
 
-def _network(config: "Config") -> Iterator[str]:
+def _network(config: Tables) -> Iterator[str]:
     network = config.network
     required, optional = _NETWORK_KEYS[network.kind]
     for key in type(network).model_fields:
@@ -49,14 +46,14 @@ def _network(config: "Config") -> Iterator[str]:
         yield f"network.nodes: has {len(network.nodes)} names for {network.units} units"
 
 
-def _drive_range(config: "Config") -> tuple[float, float] | None:
+def _drive_range(config: Tables) -> tuple[float, float] | None:
     if config.disorder.drive:
         return config.disorder.drive.bounds()
     drive = config.unit.drive
     return None if drive is None else (float(np.min(drive)), float(np.max(drive)))
 
 
-def _unit(config: "Config") -> Iterator[str]:
+def _unit(config: Tables) -> Iterator[str]:
     unit, size = config.unit, config.network.units
     yield from _parameters_match("unit", unit, "rise", _RISE_KEYS)
     if isinstance(unit.drive, np.ndarray) and unit.drive.size != size:
@@ -71,7 +68,6 @@ def _unit(config: "Config") -> Iterator[str]:
     needs_period = {
         'initial.variable = "phase"': config.initial.variable == "phase" and unit.rise == "leaky",
         'coupling.response = "scaled_phase"': config.coupling.response == "scaled_phase" and unit.rise == "leaky",
-        "the order parameter": "order_parameter" in config.record.observables and unit.rise == "leaky",
     }
     for what, needed in needs_period.items():
         if needed and drives and drives[0] <= max(leak, 0):
@@ -82,7 +78,7 @@ def _unit(config: "Config") -> Iterator[str]:
         yield 'unit.reset_tail: a slow reset needs unit.rise = "linear" or "leaky"'
 
 
-def _lists(config: "Config") -> Iterator[str]:
+def _lists(config: Tables) -> Iterator[str]:
     kind, weight, delay = config.network.kind, config.coupling.weight, config.coupling.delay
     for key, value in (("weight", weight), ("delay", delay)):
         if not isinstance(value, tuple):
@@ -97,14 +93,14 @@ def _lists(config: "Config") -> Iterator[str]:
         yield f"coupling.delay: has {len(delay)} shells, but coupling.weight has {np.size(weight)}"
 
 
-def _can_inhibit(config: "Config") -> bool:
+def _can_inhibit(config: Tables) -> bool:
     coupling, edges = config.coupling, config.network.edges
     values = [coupling.weight, coupling.total, None if edges is None else edges[:, 2]]
     values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
     return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
 
 
-def _coupling(config: "Config") -> Iterator[str]:
+def _coupling(config: Tables) -> Iterator[str]:
     coupling, edges = config.coupling, config.network.edges
     yield from _parameters_match("coupling", coupling, "response", _RESPONSE_KEYS)
     if coupling.weight is None and coupling.total is None and (edges is None or np.isnan(edges[:, 2]).any()):
@@ -126,7 +122,7 @@ def _coupling(config: "Config") -> Iterator[str]:
         yield 'unit.floor: unit.rise = "power" has no states below 0, so inhibition needs a floor of 0 or more'
 
 
-def _initial(config: "Config") -> Iterator[str]:
+def _initial(config: Tables) -> Iterator[str]:
     initial, network, run = config.initial, config.network, config.run
     values = initial.scaled_values()
     if initial.low > initial.high:
@@ -153,7 +149,7 @@ def _initial(config: "Config") -> Iterator[str]:
         yield f"{key}: a power rise or response has no states below 0"
 
 
-def _disorder(config: "Config") -> Iterator[str]:
+def _disorder(config: Tables) -> Iterator[str]:
     disorder, edges = config.disorder, config.network.edges
     if disorder.drive and config.unit.drive is not None:
         yield "disorder.drive: draws the drives, so unit.drive has no meaning with it"
@@ -165,7 +161,7 @@ def _disorder(config: "Config") -> Iterator[str]:
             yield "disorder.delay: must draw positive delays; set its low"
 
 
-def _record(config: "Config") -> Iterator[str]:
+def _record(config: Tables) -> Iterator[str]:
     record = config.record
     moments = (record.times is not None) + (record.strobe is not None)
     if record.observables and moments != 1:
@@ -180,7 +176,7 @@ def _record(config: "Config") -> Iterator[str]:
         yield "record.after: lies after run.max_time, so nothing would be recorded"
 
 
-def problems(config: "Config") -> list[str]:
+def problems(config: Tables) -> list[str]:
     # The other rules rely on the number of units.
     rules = (_unit, _lists, _coupling, _initial, _disorder, _record)
     return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

@@ -6,27 +6,18 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import BaseModel, ValidationError, ValidationInfo, model_validator
 
 from gpusync.config import rules
-from gpusync.config.fields import Section, suggestion
+from gpusync.config.fields import suggestion
 from gpusync.config.paths import with_value
-from gpusync.config.sections import Coupling, Disorder, Distribution, Initial, Network, Record, Run, Unit
+from gpusync.config.sections import Disorder, Distribution, Network, Tables
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
 
 
-class Config(Section):
+class Config(Tables):
     """A validated config, with every file that it named read in. `Config(**tables)` builds one."""
-
-    network: Network
-    unit: Unit
-    coupling: Coupling = Field(default_factory=Coupling)
-    initial: Initial = Field(default_factory=Initial)
-    disorder: Disorder = Field(default_factory=Disorder)
-    run: Run
-    record: Record = Field(default_factory=Record)
-    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

@@ -21,7 +21,9 @@ LONGEST_RUN = 1e12
 
 Bounded = Annotated[Number, Field(ge=-LARGEST, le=LARGEST)]
 Duration = Annotated[Number, Field(ge=0, le=LARGEST)]
-Observable = Literal["state", "total_stress", "order_parameter", "groups", "longest_interval"]
+Observable = Literal[
+    "state", "total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group"
+]
 
 
 def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:
@@ -234,3 +236,14 @@ class Record(Section):
     observables: tuple[Observable, ...] = ()
     times: Times = None
     strobe: Annotated[Count, Field(ge=0)] | None = None
+
+
+class Tables(Section):
+    network: Network
+    unit: Unit
+    coupling: Coupling = Field(default_factory=Coupling)
+    initial: Initial = Field(default_factory=Initial)
+    disorder: Disorder = Field(default_factory=Disorder)
+    run: Run
+    record: Record = Field(default_factory=Record)
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)

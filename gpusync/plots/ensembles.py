@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpusync.analysis.histograms import pooled
 from gpusync.analysis.survival import convergence_times, survival_curve
 from gpusync.arrays import Array
 from gpusync.errors import InputError
 from gpusync.plots import style
-from gpusync.results import Point, Results
+from gpusync.store.reader import Point, Reader, point_blocks
 
 _MOST_STEPS = 2000
 
 
 @dataclass
 class Series:
-    results: Results
+    results: Reader
     point: Point
     label: str
 
@@ -59,7 +60,7 @@ def log_binned(values: Array, counts: Array) -> tuple[Array, Array]:
 
 def sizes(axes: Axes, series: Sequence[Series]) -> None:
     for each, colour in zip(series, style.colours(len(series)), strict=True):
-        values, counts = each.results.histogram("size", each.point)
+        values, counts = pooled(each.results, "size", each.point)
         if len(values):
             axes.plot(*log_binned(values, counts), "o", ms=3.5, color=colour, label=each.label)
     axes.set(xscale="log", yscale="log", xlabel="event size (firings)", ylabel="probability", title="Event sizes")
@@ -74,12 +75,12 @@ def _scale_of(axis: Array) -> str:
     return "log" if logarithmic < plain else "linear"
 
 
-def _over_sweep(results: Results) -> tuple[str, Array, Array, Array]:
+def _over_sweep(results: Reader) -> tuple[str, Array, Array, Array]:
     """What a sweep plot shows, and its interval."""
     if results.config.run.stop != "time":
         times = convergence_times(results)
         return "median convergence time", times.median, *times.intervals[0.5]
-    blocks = [block for _, block in results._point_blocks(["n_firings", "n_events"])]
+    blocks = list(point_blocks(results, ["n_firings", "n_events"]))
     firings, events = (
         np.concatenate([block[name].sum(axis=1) for block in blocks]) for name in ("n_firings", "n_events")
     )
@@ -87,7 +88,7 @@ def _over_sweep(results: Results) -> tuple[str, Array, Array, Array]:
     return "mean event size", mean, mean, mean
 
 
-def _map(axes: Axes, results: Results) -> None:
+def _map(axes: Axes, results: Reader) -> None:
     name, values, _, _ = _over_sweep(results)
     (first, rows), (second, columns) = results.sweep.items()
     down, across = np.argsort(rows), np.argsort(columns)
@@ -112,7 +113,7 @@ def _map(axes: Axes, results: Results) -> None:
     )
 
 
-def sweep(axes: Axes, sources: Sequence[Results]) -> None:
+def sweep(axes: Axes, sources: Sequence[Reader]) -> None:
     keys = {tuple(results.config.sweep) for results in sources}
     if len(sources) == 1 and len(sources[0].config.sweep) == 2:
         return _map(axes, sources[0])

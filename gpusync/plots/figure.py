@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from gpusync.errors import InputError
 from gpusync.formatting import brief
 from gpusync.plots import ensembles, realizations, style
-from gpusync.results import Point, Results
+from gpusync.store.reader import Point, Reader, point_blocks
 
 KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables")
 _MOST_SERIES = 7
 
 
-def _series(sources: Sequence[Results], point: Point) -> list[ensembles.Series]:
+def _series(sources: Sequence[Reader], point: Point) -> list[ensembles.Series]:
     """A curve for each file and sweep point, or for a few points spread over a long sweep."""
     series = []
     for results in sources:
@@ -34,14 +34,12 @@ def _series(sources: Sequence[Results], point: Point) -> list[ensembles.Series]:
     return series
 
 
-def _has_avalanches(results: Results) -> bool:
-    blocks = results._point_blocks(["n_firings", "n_events"])
-    return results.config.network.units > 2 and any(
-        (block["n_firings"] > block["n_events"]).any() for _, block in blocks
-    )
+def _has_avalanches(results: Reader) -> bool:
+    blocks = point_blocks(results, ["n_firings", "n_events"])
+    return results.config.network.units > 2 and any((block["n_firings"] > block["n_events"]).any() for block in blocks)
 
 
-def suitable_kinds(sources: Sequence[Results], point: Point) -> list[str]:
+def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
     config, alone = sources[0].config, len(sources) == 1
     one_point = alone and (point is not None or config.points == 1)
     same_sweep = len({tuple(results.config.sweep) for results in sources}) == 1
@@ -60,7 +58,7 @@ def suitable_kinds(sources: Sequence[Results], point: Point) -> list[str]:
     return [kind for kind in KINDS if suits[kind]] or ["sizes"]
 
 
-def _drawers(kind: str, sources: Sequence[Results], realization: int, point: Point) -> list[Callable[[Axes], None]]:
+def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Point) -> list[Callable[[Axes], None]]:
     if kind not in KINDS:
         raise InputError(f"there is no plot {kind!r}; the kinds are {', '.join(KINDS)}")
     if kind == "sweep":
@@ -78,7 +76,7 @@ def _drawers(kind: str, sources: Sequence[Results], realization: int, point: Poi
 
 
 def plot(
-    results: Results | Sequence[Results],
+    results: Reader | Sequence[Reader],
     out: str | os.PathLike[str] | None = None,
     kinds: Sequence[str] | None = None,
     point: Point = None,
@@ -89,7 +87,7 @@ def plot(
 
     An `out` that ends in .gif gets an animation of a lattice's phases instead, and nothing is returned.
     """
-    sources = [results] if isinstance(results, Results) else list(results)
+    sources = [results] if isinstance(results, Reader) else list(results)
     realization = sources[0].config.run.first_realization if realization is None else realization
     if out is not None and Path(out).suffix.lower() == ".gif":
         realizations.animate(sources[0], realization, point, Path(out), overwrite)

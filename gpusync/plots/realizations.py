@@ -8,28 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from gpusync.arrays import Array
-from gpusync.backends.observables import Samples
+from gpusync.backends.reference.draws import drives_of
+from gpusync.backends.reference.rise import Rise
 from gpusync.errors import InputError
 from gpusync.formatting import new_file
 from gpusync.plan import make_plan
+from gpusync.plan.grains import ONE
 from gpusync.plots import style
-from gpusync.results import Point, Results
+from gpusync.store.reader import Point, Reader, offsets_of
 
 _MOST_SPIKES = 200_000
 _MOST_FRAMES = 300
 _MOST_CURVES = 20
 
 
-def _rows(results: Results, stream: str, realization: int, point: Point) -> tuple[int, int]:
-    place = results._place(realization, point)
-    start, stop = results.read(f"{stream}/offset", slice(place, place + 2))
-    return start, stop
-
-
-def raster(axes: Axes, results: Results, realization: int, point: Point) -> None:
+def raster(axes: Axes, results: Reader, realization: int, point: Point) -> None:
     if not results.config.record.spikes:
         raise InputError(f"{results.path} has no spikes; `gpusync replay` records those of one realization")
-    start, stop = _rows(results, "spikes", realization, point)
+    start, stop = offsets_of(results, "spikes", realization, point)
     time, unit = (
         results.read(f"spikes/{name}", slice(start, min(stop, start + _MOST_SPIKES))) for name in ("time", "unit")
     )
@@ -40,11 +36,11 @@ def raster(axes: Axes, results: Results, realization: int, point: Point) -> None
     axes.set(xlabel="time", ylabel="unit", title=f"Realization {realization}{cut}")
 
 
-def observable(axes: Axes, results: Results, name: str, point: Point) -> None:
+def observable(axes: Axes, results: Reader, name: str, point: Point) -> None:
     run = results.config.run
     count = min(run.realizations, _MOST_CURVES)
     for realization in range(run.first_realization, run.first_realization + count):
-        start, stop = _rows(results, "observed", realization, point)
+        start, stop = offsets_of(results, "observed", realization, point)
         rows = slice(start, stop, (stop - start) // 20_000 + 1)
         axes.plot(
             results.read("observed/time", rows),
@@ -59,7 +55,7 @@ def observable(axes: Axes, results: Results, name: str, point: Point) -> None:
 class PhasePicture:
     """The phases on a lattice, or on its first plane."""
 
-    def __init__(self, results: Results, realization: int, point: Point) -> None:
+    def __init__(self, results: Reader, realization: int, point: Point) -> None:
         config = results.config.at(results.point_values(point))
         if not config.network.shape:
             raise InputError(f"phases are drawn for lattices, and {results.path} is not one")
@@ -68,7 +64,9 @@ class PhasePicture:
     def pixels(self, state: Array) -> Array:
         state = state[None, : self.part.size]
         with np.errstate(invalid="ignore"):
-            phases = Samples(self.part, np.array([self.realization]), state, state[:, 0]).phases()
+            phases = Rise(self.part, np.zeros((1, 1), int)).phase(
+                state * ONE, drives_of(self.part, np.array([self.realization]))
+            )
         phases = phases if np.isfinite(phases).all() else state  # units that never fire alone have no phase
         return phases.reshape(-1, *(1, *self.shape)[-2:])[0] % 1
 
@@ -90,9 +88,9 @@ class PhasePicture:
         return f"Realization {self.realization}, t = {time:.4g}"
 
 
-def _sampled(results: Results, realization: int, point: Point) -> tuple[int, int]:
+def _sampled(results: Reader, realization: int, point: Point) -> tuple[int, int]:
     start, stop = (
-        _rows(results, "observed", realization, point) if "state" in results.config.record.observables else (0, 0)
+        offsets_of(results, "observed", realization, point) if "state" in results.config.record.observables else (0, 0)
     )
     if start == stop:
         raise InputError(
@@ -101,7 +99,7 @@ def _sampled(results: Results, realization: int, point: Point) -> tuple[int, int
     return start, stop
 
 
-def phases(axes: Axes, results: Results, realization: int, point: Point) -> None:
+def phases(axes: Axes, results: Reader, realization: int, point: Point) -> None:
     picture, index = PhasePicture(results, realization, point), results.locate(realization, point)
     if results.config.record.final_state:
         picture.draw(axes, results.read("final_state", index), results.read("end_time", index))
@@ -110,7 +108,7 @@ def phases(axes: Axes, results: Results, realization: int, point: Point) -> None
         picture.draw(axes, results.read("observed/state", last), results.read("observed/time", last))
 
 
-def animate(results: Results, realization: int, point: Point, out: Path, overwrite: bool) -> None:
+def animate(results: Reader, realization: int, point: Point, out: Path, overwrite: bool) -> None:
     picture, (start, stop) = PhasePicture(results, realization, point), _sampled(results, realization, point)
     figure, (axes,) = style.panels(1)
     image = picture.draw(axes, results.read("observed/state", start), results.read("observed/time", start))

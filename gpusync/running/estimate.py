@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusync.config import Config
 from gpusync.errors import InputError
-from gpusync.machine import available_memory, in_bytes
+from gpusync.machine import in_bytes, require_memory
 from gpusync.plan import Part, Plan
 from gpusync.store.format import Shape
 
@@ -60,14 +60,6 @@ def _letters_bytes(part: Part) -> float:
 def memory_bytes(plan: Plan, host_memory: Callable[[Part], int]) -> float:
     """The least that the run takes, with one realization at a time."""
     return max(host_memory(part) + _letters_bytes(part) for part in plan.parts)
-
-
-def require_memory(needed: float) -> None:
-    if needed > (available := available_memory()):
-        raise InputError(
-            f"this run needs at least {in_bytes(needed)} of memory, but {in_bytes(available)} is available; "
-            "use a smaller network, or a machine with more memory"
-        )
 
 
 def require_memory_to_plan(config: Config, runs_here: bool = True) -> None:

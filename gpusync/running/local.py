@@ -4,12 +4,11 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import Protocol
 
-from gpusync.backends.base import Control, Harvest, Work
+from gpusync.backends.base import LARGEST_BATCH, Control, Harvest, Work
 from gpusync.backends.choose import Options, choose_backend
+from gpusync.machine import require_memory
 from gpusync.plan import Plan
-from gpusync.running.estimate import memory_bytes, require_memory
-
-LARGEST_BATCH = 1 << 22  # bounds what a back end keeps for each job
+from gpusync.running.estimate import memory_bytes
 
 
 class Executor(Protocol):

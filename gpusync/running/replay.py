@@ -1,84 +1,76 @@
-"""Judges a realization that was run again against the stored one.
+"""Runs a stored realization again, and judges the result."""
 
-Two runs that round differently drift apart if the model is chaotic, or if states merge at the edge of the tie window.
-To tell that from a fault, the realization gets twins that differ from it by no more than rounding could.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gpusync.arrays import Array
-from gpusync.backends.base import OUTCOME_COLUMNS, RECORD_COLUMNS, Control, Work, in_order
-from gpusync.backends.choose import Options, choose_backend
-from gpusync.backends.reference.draws import initial_values
-from gpusync.config import Config
-from gpusync.plan import make_plan
-from gpusync.plan.grains import ONE
-
-TOLERANCE = 1e-9
-TWINS = 4
-_STREAMS = ("spikes", "events")
-
-Columns = dict[str, Array]  # of one realization, by their names in the file
+from gpusync.backends.choose import Options
+from gpusync.config.sections import Record
+from gpusync.errors import GpusyncError, InputError
+from gpusync.rows import OUTCOME_COLUMNS
+from gpusync.running.session import Request, run_to_file
+from gpusync.running.twins import TOLERANCE, Columns, departure, rounding_explains
+from gpusync.store.reader import Point, Reader, file_of
+from gpusync.store.reading import ResultsFile
+from gpusync.version import ARITHMETIC
 
 
-@dataclass(frozen=True)
-class Departure:
-    """How one run differs from another by more than a tolerance."""
-
-    columns: tuple[str, ...]
-    time: float  # up to which their records agree
-    size: float  # the largest difference, which is infinite if anything was counted differently
-
-
-def _gaps(first: Array, second: Array) -> Array:
-    """Row by row, with one more row if the lengths differ."""
-    count = min(len(first), len(second))
-    a, b = first[:count].astype(float), second[:count].astype(float)
-    gaps = np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.abs(a - b) if first.dtype.kind == "f" else np.inf)
-    return np.append(np.nan_to_num(gaps, nan=np.inf, posinf=np.inf), [np.inf] * (len(first) != len(second)))
+def _columns(results: Reader, realization: int, point: Point, record: Record, after: float) -> Columns:
+    """What `record` asks for of one realization, from a time on."""
+    place, units = results.locate(realization, point), results.config.at(results.point_values(point)).network.units
+    columns = {name: np.ravel(results.read(name, place)) for name in OUTCOME_COLUMNS}
+    if record.final_state:
+        columns["final_state"] = results.read("final_state", place)[:units]
+    for stream in ("spikes", "events"):
+        if getattr(record, stream):
+            rows = getattr(results, stream)(realization, point)
+            columns |= {f"{stream}/{name}": rows[name][rows["time"] >= after] for name in rows.dtype.names}
+    return columns
 
 
-def departure(first: Columns, second: Columns, tolerance: float) -> Departure | None:
-    """In the columns that the first has."""
-    gaps = {name: _gaps(column, second[name]) for name, column in first.items()}
-    differing = {name: gap for name, gap in gaps.items() if (gap > tolerance).any()}
-    if not differing:
-        return None
-    time = min(first["end_time"][0], second["end_time"][0])
-    for name, gap in differing.items():
-        if (stream := name.split("/")[0]) in _STREAMS:
-            row = np.argmax(gap > tolerance)
-            time = min(time, *(each[f"{stream}/time"][row : row + 1].min(initial=np.inf) for each in (first, second)))
-    return Departure(tuple(differing), float(time), max(float(gap.max()) for gap in differing.values()))
-
-
-def _twins(config: Config, backend: str) -> Iterator[Columns]:
-    """The first is the realization itself. The others start up to 2e-13 higher, and some have a wider tie window."""
-    (part,) = make_plan(config).parts
-    runner = choose_backend(Options(backend), [part])
-    start = initial_values(part, part.job_at(np.zeros(1, np.int64)))
-    for twin in range(TWINS + 1):
-        nudges = np.random.default_rng(twin).integers(3, size=start.shape) * (twin > 0)
-        numbers = part.numbers | {"tie_scale": part.numbers["tie_scale"] * (4 if twin % 2 else 1)}
-        nudged = replace(
-            part, initial=(start + nudges) / ONE, numbers=numbers, observables=(), sample_times=None, strobe=None
+def _judge(stored: Reader, again: Reader, realization: int, point: Point) -> tuple[bool, str]:
+    """Whether the two are the same within rounding, and a sentence on it. Raises if they differ by a fault."""
+    record = stored.config.at(stored.point_values(point)).record
+    # The replay records the transient too. Times that tie with its end are left out on both sides.
+    after = record.after * (1 + 2.0**-50) + TOLERANCE if record.after else 0
+    old, new = _columns(stored, realization, point, record, after), _columns(again, realization, None, record, after)
+    if not departure(old, new, 0):
+        return True, f"Realization {realization} matches the stored result."
+    origin = f"{stored.backend} and gpusync {stored.version}"
+    rounds_alike = file_of(stored).arithmetic == ARITHMETIC and "numpy" not in stored.backend + again.backend
+    found = departure(old, new, 0 if rounds_alike else TOLERANCE)
+    if not found:
+        return True, (
+            f"Realization {realization} matches the stored result within rounding, to {TOLERANCE:g}. "
+            f"The last bits differ, since that was computed by {origin}."
         )
-        rows = in_order(runner.run(nudged, Work(0, 1), Control()))
-        columns = {name: rows[f"outcome/{name}"] for name in OUTCOME_COLUMNS}
-        columns["final_state"] = rows["final_state/final_state"][0]
-        names = [f"{stream}/{name}" for stream in _STREAMS for name in RECORD_COLUMNS[stream]]
-        yield columns | {name: rows.get(name, np.zeros(0)) for name in names}
-
-
-def rounding_explains(found: Departure, config: Config, backend: str) -> bool:
-    """Whether a twin of the config's one realization departs from it about as early, and about as far."""
-    twins = _twins(config, backend)
-    itself = next(twins)
-    departures = [each for twin in twins if (each := departure(itself, twin, TOLERANCE))]
-    return bool(departures) and (
-        found.time >= min(each.time for each in departures) / 2
-        and found.size <= 100 * max(each.size for each in departures)
+    if rounds_alike or not rounding_explains(found, again.config, again.backend):
+        raise GpusyncError(
+            f"the replay of realization {realization} on {again.backend} differs from the stored result, from "
+            f"{origin}, in {', '.join(found.columns)}" + "; chaos does not explain that" * (not rounds_alike)
+        )
+    return False, (
+        f"Realization {realization} departs from the stored result, from {origin}, in {', '.join(found.columns)}. "
+        "That is no fault: the two round differently, and a change of 1e-13 moves this realization as much, "
+        "by chaos or at the edge of a tie. The replay is another run of the same statistics."
     )
+
+
+def replay_with_verdict(
+    stored: Reader, realization: int, point: Point, out: Path | None, backend: str, overwrite: bool
+) -> tuple[ResultsFile, bool, str]:
+    place = stored.locate(realization, point)
+    if not stored.read("status", place):
+        raise InputError(f"realization {realization} has not ended in {stored.path}")
+    if out is not None and out.resolve() == stored.path.resolve():
+        raise InputError(f"the replay would overwrite {stored.path}, which it is read from")
+    changes: dict[str, Any] = {"run.realizations": 1, "run.first_realization": realization}
+    changes |= {"record.spikes": True, "record.events": True, "record.final_state": True}
+    config = stored.config.at(stored.point_values(point)).replace(changes)
+    if config.record.strobe is None:
+        config = config.replace({"record.after": 0})
+    if backend == "auto" and stored.backend == "numpy":
+        backend = "numpy"  # the only way to get its bits
+    again = run_to_file(Request(config, out, Options(backend), overwrite=overwrite))
+    return again, *_judge(stored, Reader(again), realization, point)

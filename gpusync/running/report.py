@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from gpusync.analysis.summary import describe_model
 from gpusync.backends.cpu import slot_memory
 from gpusync.config import Config
+from gpusync.config.describe import describe_model
 from gpusync.config.paths import flatten
 from gpusync.inputs.curves import interpolation_error
 from gpusync.machine import available_memory, in_bytes

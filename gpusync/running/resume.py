@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import Snapshot, Work
+from gpusync.backends.base import Work
 from gpusync.config import Config
 from gpusync.config.paths import flatten
 from gpusync.errors import InputError
 from gpusync.plan import Part
+from gpusync.rows import Snapshot
 from gpusync.store.files import discard
 from gpusync.store.format import Shape
 from gpusync.store.journal import Journal, folder_of

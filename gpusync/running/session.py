@@ -1,7 +1,11 @@
 """One run, from its checks to its finished file."""
 
 import contextlib
+import logging
 import os
+import shutil
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,20 +24,26 @@ from gpusync.store.assemble import assemble
 from gpusync.store.files import discard, publish
 from gpusync.store.journal import folder_of
 from gpusync.store.lock import exclusively
+from gpusync.store.reading import ResultsFile
 
 CHECKPOINT_SECONDS = 20.0
+
+
+def log(message: str) -> None:
+    """A fall back to numpy costs a factor of a hundred or more, so it is shown even where logging is not set up."""
+    logging.getLogger("gpusync").log(logging.WARNING if "not cpu:" in message else logging.INFO, message)
 
 
 @dataclass
 class Request:
     config: Config
-    out: Path
+    out: Path | None  # or a temporary file
     options: Options
     resume: bool = False
     overwrite: bool = False
     scheduler: Any = None  # an address or a distributed.Client
     all_gpus: bool = False
-    say: Callable[[str], None] = lambda _: None
+    say: Callable[[str], None] = log
     show_progress: Callable[[float], None] = lambda _: None
 
 
@@ -83,8 +93,8 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
             request.show_progress(min(1.0, (finished + sum(under_way.values())) / plan.jobs))
 
 
-def _complete(request: Request, plan: Plan, executor: Executor, backlog: Backlog) -> None:
-    control, out = Control(_checkpoint_seconds()), request.out
+def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backlog: Backlog) -> None:
+    control = Control(_checkpoint_seconds())
     temporary = folder_of(out) / "assembly"
     with stopping_on_signals(control.stop) as signals:
 
@@ -118,8 +128,8 @@ def _prepare_folder(out: Path) -> None:
         raise InputError(f"cannot write in {out.parent}")
 
 
-def execute(request: Request) -> None:
-    out, config = request.out, request.config
+def _execute(request: Request, out: Path) -> None:
+    config = request.config
     if request.resume and request.overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     if request.all_gpus and (request.scheduler is not None or request.options.backend not in ("auto", "cuda")):
@@ -141,7 +151,7 @@ def execute(request: Request) -> None:
                 if backlog is None:
                     return request.say(f"{out} is complete already.")
                 with contextlib.closing(backlog.journal):
-                    _complete(request, plan, executor, backlog)
+                    _complete(request, out, plan, executor, backlog)
             discard(folder_of(out))
     except MemoryError:
         raise GpusyncError("out of memory; with more memory or fewer --threads, --resume goes on from here") from None
@@ -149,3 +159,21 @@ def execute(request: Request) -> None:
         raise GpusyncError(
             f"cannot write {out}: {error.strerror or error}; once that is mended, --resume goes on from here"
         ) from None
+
+
+def run_to_file(request: Request) -> ResultsFile:
+    """Runs to the end. A temporary file lives as long as the object that is returned."""
+    if request.out is not None:
+        out = request.out.resolve() if request.out.is_symlink() else request.out
+        _execute(request, out)
+        return ResultsFile(out, config=request.config)
+    if request.resume:
+        raise InputError("resume: needs the `out` of the run to be resumed")
+    folder = tempfile.mkdtemp(prefix="gpusync-")
+    try:
+        file = run_to_file(replace(request, out=Path(folder, "results.h5")))
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(file, shutil.rmtree, folder, ignore_errors=True)
+    return file

@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 
 from gpusync.arrays import Array, starts_of
-from gpusync.backends.base import NOT_RUN, OUTCOME_COLUMNS, Table
 from gpusync.config import Config
+from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, Table
 from gpusync.store.format import Shape, create_skeleton
 from gpusync.store.frames import write_all
 from gpusync.store.journal import Contents

@@ -8,15 +8,14 @@ import h5py
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import OUTCOME_COLUMNS, RECORD_COLUMNS
 from gpusync.config import Config
 from gpusync.errors import InputError
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK
+from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS, STATUS_NAMES
 from gpusync.version import __version__
 
 FORMAT = "gpusync"
 FORMAT_VERSION = 1
-STATUS_NAMES = ("not_run", "converged", "max_time", "runaway", "silent")
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
 _BLOCK = 1 << 18
 

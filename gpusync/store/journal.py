@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import Snapshot, Table
 from gpusync.errors import InputError
+from gpusync.rows import Snapshot, Table
 from gpusync.store.files import beside, discard, publish, sync
 from gpusync.store.frames import Frame, read_frames, write_frame
 from gpusync.version import ARITHMETIC

@@ -15,10 +15,10 @@ import h5py
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
 from gpusync.config import Config
 from gpusync.config.schema import validate
 from gpusync.errors import InputError
+from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
 from gpusync.store.assemble import assemble
 from gpusync.store.format import Shape, check_format
 from gpusync.store.journal import Contents, folder_of

@@ -40,18 +40,17 @@ INLINE double risen_when_clock_is(const Context& c, double clock) {
   return c.now.risen + (RISE == RISE_LOG ? (clock - c.now.clock) / c.now.gain : clock - c.now.clock);
 }
 
-INLINE void write_states(Context& c, double time, i64* row) {
+template <class See>
+INLINE void look(Context& c, double time, See see) {
   const double wait = larger(0.0, time - time_of(c, c.now.risen));
   for (int group = c.now.head, rank = c.now.head_rank; group < c.now.tail; ++group) {
     double level = ONE - (c.key()[group] - c.now.clock) / c.now.gain;
     level = magnitude(level) < TIE && wait == 0 ? 0 : rise::flow(c, level, c.point->drive, wait);
-    const i64 state = bits_of(rise::state_of(c, level) / ONE);
+    const double state = rise::state_of(c, level);
     for (int member = c.group_size()[group]; member; --member, rank = next_rank(c, rank))
-      row[c.sorted_unit()[rank]] = state;
+      see(c.sorted_unit()[rank], state);
   }
 }
-
-INLINE double longest_interval(const Context&) { return not_a_number(); }
 
 INLINE void rebase(Context& c) {
   const double shrink = 1 / c.now.gain;

@@ -1,18 +1,16 @@
 // What the engines that keep each unit by itself show of them.
 #pragma once
-#include "model/history.cuh"
 #include UNITS_FILE
 
 namespace engine {
 
-// Writes all states at a time before the next instant. Looking changes nothing.
-INLINE void write_states(Context& c, double time, i64* row) {
+// Calls see(unit, state) for all, at a time before the next instant. Looking changes nothing.
+template <class See>
+INLINE void look(Context& c, double time, See see) {
   const Now now = c.now;
   if (time > local_now(c)) units::set_clock(c, keys::at(c, time));
-  for (int unit : c.units()) row[unit] = bits_of(units::state(c, unit) / ONE);
+  for (int unit : c.units()) see(unit, units::state(c, unit));
   c.now = now;
 }
-
-INLINE double longest_interval(const Context& c) { return history::longest_interval(c); }
 
 }  // namespace engine

@@ -99,6 +99,10 @@ struct Offsets {
   i64 history_count;
   i64 streaks;
   i64 tally;
+  i64 seen;
+  i64 seen_key;
+  i64 seen_unit;
+  i64 run_sums;
   i64 group_size;
   i64 sorted_key;
   i64 sorted_unit;
@@ -180,6 +184,8 @@ struct Launch {
   i64 record_final_state;
   const double* sample_times;
   i64 sample_count;
+  i64 sample_words;
+  i64 observables;  // a bit for each that is wanted
   i64 strobe_unit;
   i64 bins;
   // The memory.
@@ -205,6 +211,8 @@ constexpr int MOST_BUCKETS = 16384;  // of a sort
 constexpr int SHELVES = 768;         // the buckets of a sort by a team, a multiple of its size
 constexpr int NEAR_LIST = 1024;      // entries of a window's list that has room in shared memory
 constexpr int SHORTLIST = 128;       // entries in the agenda of a warp
+constexpr int SAMPLE_HEAD = 7;       // words of a sample before its states
+constexpr int SUMMED_RUN = 64;       // units that one lane adds up
 constexpr int CROWD = 12;            // a bucket with more entries is dealt again
 constexpr int SLOT_STATE_BYTES = 656;
 constexpr int TEAM_SCRATCH_BYTES = 544;  // and 12 for each entry of a shortlist

@@ -7,6 +7,7 @@ namespace maths {
 
 constexpr double LN2_HIGH = 0x1.62e42fee00000p-1;  // few enough bits that its multiples are exact
 constexpr double LN2_LOW = 0x1.a39ef35793c76p-33;
+constexpr double PI = 0x1.921fb54442d18p1;
 constexpr double LOG2_E = 0x1.71547652b82fep0;
 
 // e^x = scale (1 + rest)
@@ -68,6 +69,23 @@ INLINE double exprel(double x) { return x == 0 ? 1 : expm1(x) / x; }
 INLINE double logrel(double x) { return x == 0 ? 1 : log1p(x) / x; }
 
 INLINE double round_down(double x) { return x < 0x1p62 ? double(i64(x)) : x; }  // for x >= 0
+
+// cos(angle) and sin(angle) / angle, for an angle within pi / 4 of 0, by their Taylor series.
+INLINE double cosine_series(double square, int first_order) {
+  double sum = 1;
+#pragma unroll
+  for (int n = 8; n; --n)
+    sum = 1 - square * sum * (1.0 / ((2 * n + first_order - 1) * (2 * n + first_order)));
+  return sum;
+}
+
+// cos(2 pi turns)
+OUT_OF_LINE double cosine(double turns) {
+  const i64 quarters = i64(4 * turns + (turns < 0 ? -0.5 : 0.5));
+  const double angle = (4 * turns - double(quarters)) * (PI / 2), square = angle * angle;
+  const double value = quarters & 1 ? -angle * cosine_series(square, 1) : cosine_series(square, 0);
+  return quarters & 2 ? -value : value;
+}
 
 // A sum of many terms, with what its additions have rounded away (Knuth's two-sum).
 struct Sum {

@@ -13,7 +13,7 @@ INLINE i64 row_words(const Context& c, Stream stream) {
     case SPIKES:
       return 2;
     case SAMPLES:
-      return 2 + i64(c.size());
+      return c.launch.sample_words;
     default:
       return 3;
   }

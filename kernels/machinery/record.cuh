@@ -109,6 +109,13 @@ INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, Ti
   });
 }
 
+INLINE i64 firings_so_far(Context& c) {
+  gather_tally(c);
+  i64 tallied = 0;
+  for (int size : share(c.team, int(c.launch.bins))) tallied += size * c.tally()[2 * size];
+  return c.ledger.firings + team_sum(c.team, tallied);
+}
+
 // Writes the tally, and leaves it empty for the slot's next realization.
 INLINE bool histograms(Context& c) {
   const Array<i64> tally = c.tally();

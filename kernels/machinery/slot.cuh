@@ -1,6 +1,7 @@
 // A slot's share of a launch: take a realization, run it, write its results, and take the next.
 #pragma once
 #include "machinery/context.cuh"
+#include "model/observables.cuh"
 #include ENGINE_FILE
 
 constexpr i64 NO_JOB = -1;
@@ -68,19 +69,21 @@ INLINE double time_of_states(const Context& c) {
                                                                          : local_now(c);
 }
 
-// Writes the final state, or a sample: its time, the longest interval, and the states.
+// Writes the final state, or a sample.
 INLINE bool write_states(Context& c) {
   const bool is_sample = RECORDS && c.now.step != WRITE_FINAL_STATE;
   const Stream stream = is_sample ? SAMPLES : FINAL_STATES;
   if (!output::reserve(c, stream, 1)) return false;
   i64* row = output::next_row(c, stream);
-  engine::write_states(c, time_of_states(c), is_sample ? row + 2 : row);
-  const double longest = is_sample ? engine::longest_interval(c) : 0;
+  const bool keeps_states = !is_sample || observables::wants(c, observables::STATE);
+  engine::look(c, time_of_states(c), [&](int unit, double state) {
+    if (keeps_states) row[(is_sample ? SAMPLE_HEAD : 0) + i64(unit)] = bits_of(state / ONE);
+    if (REDUCES) c.seen()[unit] = state;
+  });
+  if (REDUCES && is_sample) observables::write(c, row + 1);
   once(c.team, [&]() {
-    if (is_sample) {
+    if (is_sample)
       row[0] = bits_of(c.now.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c));
-      row[1] = bits_of(longest);
-    }
     output::keep(c, stream, 1);
     localize_deadlines(c);
   });

@@ -66,6 +66,11 @@ INLINE double time_between(const Context& c, double from, double to, double driv
   return drive > 0 ? (to - from) / drive : FAR;
 }
 
+// Whether a unit fires by itself, again and again.
+INLINE bool oscillates(const Context& c, double drive) {
+  return RISE != RISE_LEAKY || time_between(c, 0, ONE, drive) < FAR;
+}
+
 // Phases are in grains too: ONE is a natural period.
 INLINE double phase_of(const Context& c, double level, double drive) {
   if (RISE != RISE_LEAKY) return level;

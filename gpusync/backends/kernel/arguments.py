@@ -8,6 +8,7 @@ from gpusync import portable
 from gpusync.arrays import Array, exprel, logrel
 from gpusync.backends.kernel import layout as sizes
 from gpusync.backends.kernel.layout import Layout
+from gpusync.backends.kernel.pool import OBSERVABLES, sample_words
 from gpusync.backends.kernel.source import struct
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, TIE, grains
@@ -183,6 +184,8 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "record_events": part.events,
         "record_final_state": part.final_state,
         "sample_count": 0 if part.sample_times is None else len(part.sample_times),
+        "sample_words": sample_words(part),
+        "observables": sum(1 << OBSERVABLES.index(name) for name in part.observables),
         "strobe_unit": -1 if part.strobe is None else part.strobe,
         "bins": sizes.bins_of(part),
         "at": tuple(layout.offsets.values()),

@@ -15,6 +15,7 @@ LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 # These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
 _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
 _TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
+_TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
@@ -86,9 +87,15 @@ def _search_arrays(part: Part, variant: Variant) -> Arrays:
     return {"node": (8, nodes), "node_marked": (4, nodes), "node_lists": (4, nodes)}
 
 
+def _sampling_arrays(part: Part, variant: Variant) -> Arrays:
+    size, sorts = part.size * variant.reduces, bool({"groups", "largest_group"} & set(part.observables))
+    sorting = {"seen_key": (8, 2 * size), "seen_unit": (4, 2 * size + _sorting(size)["buckets"][1])}
+    return {"seen": (8, size), "run_sums": (8, -(-size // constant("SUMMED_RUN")))} | (sorting if sorts else {})
+
+
 def _arrays(part: Part, variant: Variant) -> Arrays:
     size = part.size
-    common = {"key": (8, size), "tally": (8, 2 * bins_of(part))}
+    common = {"key": (8, size), "tally": (8, 2 * bins_of(part))} | _sampling_arrays(part, variant)
     if variant.engine == "groups":
         queue = {"key": (8, 2 * size + 1), "group_size": (4, 2 * size + 1)}
         return common | _sorting(size) | queue | {"level": (8, size), "fronts": (4, size * variant.records)}

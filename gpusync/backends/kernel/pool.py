@@ -5,13 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusync.arrays import Array, take_ranges
-from gpusync.backends.base import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 from gpusync.backends.kernel.layout import bins_of
-from gpusync.backends.kernel.source import struct
-from gpusync.backends.observables import observe
+from gpusync.backends.kernel.source import constant, struct
 from gpusync.plan import Part
+from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
+OBSERVABLES = (
+    "total_stress",
+    "order_parameter",
+    "groups",
+    "longest_interval",
+    "firings",
+    "largest_group",
+    "state",
+)  # likewise
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}
 
 
@@ -26,12 +34,17 @@ class PoolSize:
         return 8 * self.words + struct("Segment").itemsize * self.segments
 
 
+def sample_words(part: Part) -> int:
+    return constant("SAMPLE_HEAD") + part.size * ("state" in part.observables)
+
+
 def pool_size(part: Part, slots: int) -> PoolSize:
     """Room for a usual page in every slot and for the largest single request, so that each launch gets on."""
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
         part.size * (4 * part.spikes + 3 * (part.events and part.engine == "windows")),
-        (part.size + 2) * bool(part.final_state or part.observables),
+        part.size * part.final_state,
+        sample_words(part),
         3 * bins_of(part),
     )
     per_slot = (
@@ -56,21 +69,23 @@ def _columns(words: Array, starts: Array, lengths: Array, kinds: dict[str, type]
     return columns
 
 
+def _observed(part: Part, rows: Array) -> dict[str, Array]:
+    places = {name: 1 + OBSERVABLES.index(name) for name in part.observables}
+    return {"time": rows[:, 0]} | {name: rows[:, k:] if name == "state" else rows[:, k] for name, k in places.items()}
+
+
 def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:
     """The tables own their memory, since the pool is written again."""
     tables = {}
     for number in np.flatnonzero(np.bincount(segments["stream"][segments["rows"] > 0])):
         stream = STREAMS[number]
         pieces = segments[(segments["stream"] == number) & (segments["rows"] > 0)]
-        width = {"final_state": part.size, "observed": part.size + 2}.get(stream) or len(_COLUMNS[stream])
+        width = {"final_state": part.size, "observed": sample_words(part)}.get(stream) or len(_COLUMNS[stream])
         starts, lengths = pieces["word"], pieces["rows"] * width
         if stream in _COLUMNS:
             columns = _columns(words, starts, lengths, _COLUMNS[stream])
         else:
             rows = np.array(take_ranges(words, starts, lengths)).view(np.float64).reshape(-1, width)
-            jobs = np.repeat(pieces["job"], pieces["rows"])
-            columns = (
-                {stream: rows} if stream == "final_state" else observe(part, jobs, rows[:, 0], rows[:, 1], rows[:, 2:])
-            )
+            columns = {stream: rows} if stream == "final_state" else _observed(part, rows)
         tables[stream] = Table(pieces["job"].copy(), pieces["first_row"].copy(), pieces["rows"].copy(), columns)
     return tables

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import Control, Harvest, Snapshot, Timer, Work
+from gpusync.backends.base import Control, Harvest, Timer, Work
 from gpusync.backends.kernel.arguments import constant_arrays, constant_fields
 from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
 from gpusync.backends.kernel.pace import Pace
@@ -17,6 +17,7 @@ from gpusync.backends.kernel.source import constant, fingerprint, struct
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE
 from gpusync.plan.part import REALIZATION_BITS
+from gpusync.rows import Snapshot
 
 LAUNCH_SECONDS = 0.1
 _LETTER_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (

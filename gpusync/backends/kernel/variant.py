@@ -52,6 +52,7 @@ class Variant:
     history: bool
     stamps: bool
     records: bool
+    reduces: bool  # some observable is worked out from the states
     shared_state: bool = False
     interleave: int = 1
     block_threads: int = 1
@@ -141,4 +142,5 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         history=history,
         stamps=by_instants and (part.absorb or part.stop != "time" or part.strobe is not None),
         records=part.spikes or part.events or bool(part.observables),
+        reduces=bool(set(part.observables) - {"state"}),
     )

@@ -4,10 +4,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from gpusync.backends.base import NOT_RUN, Control, Harvest, Snapshot, Timer, Work
+from gpusync.backends.base import Control, Harvest, Timer, Work
 from gpusync.backends.reference import dynamics, locking
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan import Part
+from gpusync.rows import NOT_RUN, Snapshot
 from gpusync.version import __version__
 
 SNAPSHOT_FORMAT = f"numpy-{__version__}"

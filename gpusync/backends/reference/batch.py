@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 from gpusync.backends.reference import draws
 from gpusync.backends.reference.rise import Rise
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import REALIZATION_BITS
+from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 # These two tables have any number of rows for a realization, and a column that says whose they are.
 MAIL = {

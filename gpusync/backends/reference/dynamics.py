@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import CONVERGED, NOT_RUN, RUNAWAY, SILENT, TIMED_OUT
 from gpusync.backends.reference import draws, flow, locking, pulses, sampling
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.pulses import Pulses
 from gpusync.backends.reference.response import respond
 from gpusync.plan.grains import ONE, TIE
+from gpusync.rows import CONVERGED, NOT_RUN, RUNAWAY, SILENT, TIMED_OUT
 
 
 def step(batch: Batch) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import CONVERGED
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import ONE
+from gpusync.rows import CONVERGED
 
 SETTLED = 1 / 256  # a lock is confirmed once its cycles agree this much better than the tolerance,
 PATIENCE = 64  # or once they have stayed within the tolerance for this many windows

@@ -1,7 +1,5 @@
 """The free flow of a unit. States and times are in grains, except where a name says phase."""
 
-from types import ModuleType
-
 import numpy as np
 
 from gpusync.arrays import Array, exprel, logrel
@@ -24,8 +22,8 @@ def interpolate(values: Array, knots: Array, heights: Array) -> Array:
 class Rise:
     """The rise at the given sweep points, which broadcast against the states."""
 
-    def __init__(self, part: Part, points: Array, maths: ModuleType = np) -> None:
-        self.kind, self.curve, self.maths = part.rise, part.rise_curve, maths
+    def __init__(self, part: Part, points: Array) -> None:
+        self.kind, self.curve = part.rise, part.rise_curve
         self.leak, self.b, self.exponent = (part.numbers[name][points] for name in ("leak", "b", "exponent"))
         self.follows_a_curve = self.kind not in ("linear", "leaky")
 
@@ -43,10 +41,13 @@ class Rise:
         if self.kind == "leaky":
             return 1 - self.time_to_threshold(x, drive) / self.time_to_threshold(0 * x, drive)
         if self.kind == "log":
-            return self.maths.expm1(np.minimum(self.b * (x / ONE), 650)) / self.maths.expm1(self.b)
+            return np.expm1(np.minimum(self.b * (x / ONE), 650)) / np.expm1(self.b)
         if self.kind == "power":
-            return self.maths.power(np.maximum(x / ONE, 0), 1 / self.exponent)
+            return np.maximum(x / ONE, 0) ** (1 / self.exponent)
         return x / ONE if self.curve is None else interpolate(x / ONE, *self.curve.T[::-1])
+
+    def oscillates(self, drive: Array) -> Array:
+        return np.isfinite(self.time_to_threshold(0 * drive, drive)) | (self.kind != "leaky")
 
     def flow(self, x: Array, drive: Array, time: Array) -> Array:
         if self.follows_a_curve:
@@ -60,7 +61,5 @@ class Rise:
         rises = (final_rate > 0) & (drive - self.leak * (x / ONE) > 0)
         with np.errstate(over="ignore", invalid="ignore"):
             steady_time = gap / np.where(rises, final_rate, 1)
-            time = (
-                steady_time * logrel(self.leak * steady_time / ONE, self.maths) if self.kind == "leaky" else steady_time
-            )
+            time = steady_time * logrel(self.leak * steady_time / ONE) if self.kind == "leaky" else steady_time
         return np.where(rises, time, np.inf)

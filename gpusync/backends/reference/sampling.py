@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.observables import observe
 from gpusync.backends.reference import flow, locking
 from gpusync.backends.reference.batch import Batch
+from gpusync.backends.reference.observables import OBSERVABLES, Samples
+from gpusync.backends.reference.rise import Rise
 from gpusync.plan.grains import ONE, TIE, grains
 
 
@@ -22,7 +23,10 @@ def after_transient(batch: Batch) -> Array:
 def _record(batch: Batch, rows: Array, time: Array, x: Array) -> None:
     longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
     longest = np.where(longest < 1e300, longest, np.nan)
-    batch.record("observed", rows, **observe(batch.part, batch["jobs"][rows], time[rows], longest, x[rows] / ONE))
+    rise = Rise(batch.part, batch.points[rows, None])
+    samples = Samples(x[rows], batch["drive"][rows], rise, longest, batch["n_firings"][rows])
+    values = {name: OBSERVABLES[name](samples) for name in batch.part.observables}
+    batch.record("observed", rows, time=time[rows], **values)
     batch["observed"][rows] += 1
 
 

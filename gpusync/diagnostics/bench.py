@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from gpusync import workloads
 from gpusync.api import run
 from gpusync.backends.choose import BACKENDS, Options, open_backend
 from gpusync.backends.compiler import processor
 from gpusync.config import Config, load_config
+from gpusync.diagnostics import workloads
 from gpusync.errors import BackendError, InputError
 from gpusync.version import __version__
 

@@ -6,13 +6,13 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gpusync import workloads
 from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.compiler import cache_folder
 from gpusync.backends.cpu import CpuBackend
 from gpusync.backends.cuda import driver
 from gpusync.backends.cuda.backend import CudaBackend
 from gpusync.config import load_config
+from gpusync.diagnostics import workloads
 from gpusync.errors import BackendError, GpusyncError
 from gpusync.machine import available_memory, in_bytes, usable_cores
 from gpusync.plan import Part, make_plan

@@ -1,0 +1,1 @@
+"""What this machine can do: `gpusync doctor`, `gpusync bench`, and the workloads that they run."""
