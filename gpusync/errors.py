@@ -1,5 +1,15 @@
 """The errors that gpusync reports to its users. Anything else is a bug."""
 
+import warnings
+
+
+class InputWarning(UserWarning):
+    """An input was accepted, but may not do what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
+
 
 class GpusyncError(Exception):
     """The work could not be done, for the reason that the message gives."""

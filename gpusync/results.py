@@ -23,6 +23,12 @@ class Results(Reader):
         """The event sizes, or "sweeps", that occurred at one sweep point, and how often each did."""
         return pooled(self, of, point)
 
+    def edges(self, realization: int | None = None, point: Point = None) -> Array:
+        """The links that one realization ran on, with the fields `source`, `target`, `weight` and `delay`."""
+        from gpusync.analysis.edges import edges_of
+
+        return edges_of(self, realization, point)
+
     def summary(self) -> dict[str, Any]:
         """What `gpusync summary --json` prints."""
         return summarize(self)
@@ -31,7 +37,9 @@ class Results(Reader):
         """The arrays with labelled axes, read when they are used."""
         import xarray
 
-        return xarray.open_dataset(file_of(self).duplicate(), engine="h5netcdf", decode_timedelta=False)
+        datasets = file_of(self).datasets
+        datasets.check_all("/")
+        return xarray.open_dataset(datasets.duplicate(), engine="h5netcdf", decode_timedelta=False)
 
     def to_pandas(self, table: str = "realizations") -> "pandas.DataFrame":
         """A tidy table: "realizations", "histograms", "spikes", "events", "observed" or "final_state"."""

@@ -15,7 +15,7 @@ from gpusync.plan import grains, make_plan
 from gpusync.plan.part import REALIZATION_BITS
 from tests.support import in_process, lattice, model
 
-STRUCTS = ("Point", "Launch", "Offsets", "Segment", "Counters", "Letter", "Distribution")
+STRUCTS = ("Point", "Launch", "Offsets", "Segment", "Counters", "Letter", "Distribution", "Recipe")
 PROBE = """
 extern "C" double probe(int which, double x) {
   return which == 0 ? maths::exp(x) : which == 1 ? maths::expm1(x) : which == 2 ? maths::log(x) : maths::log1p(x);

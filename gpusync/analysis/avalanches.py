@@ -92,6 +92,10 @@ def fit_power_law(
     end = math.inf if largest is None else largest
     sizes, place = np.unique(sizes, return_inverse=True)
     counts = np.bincount(place, np.asarray(counts, dtype=float), len(sizes))
+    if (sizes != np.rint(sizes)).any():
+        raise InputError(
+            f"the fit is of a discrete law, but the size {sizes[sizes != np.rint(sizes)][0]:g} is not a whole number"
+        )
     inside = (counts > 0) & (sizes >= (smallest or 1)) & (sizes <= end)
     sizes, counts = sizes[inside], counts[inside]
     if len(sizes) < 2:

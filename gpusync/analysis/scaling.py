@@ -1,6 +1,5 @@
 """How the convergence time scales with a parameter."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -33,7 +32,7 @@ def _value_of(key: str, results: Reader, point: Mapping[str, float]) -> float:
     if key in point:
         return point[key]
     config = results.config.at(point)
-    value = config.network.units if key == UNITS else flatten(json.loads(config.to_json())).get(key)
+    value = config.network.units if key == UNITS else flatten(dict(config)).get(key)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{key} is not a number in the config of {results.path}")
     return value

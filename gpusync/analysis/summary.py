@@ -10,8 +10,7 @@ import numpy as np
 from gpusync.analysis.survival import ConvergenceTimes, convergence_times
 from gpusync.config.describe import describe_model
 from gpusync.formatting import as_columns, brief, strict
-from gpusync.store.format import FORMAT_VERSION
-from gpusync.store.reader import Reader, point_blocks
+from gpusync.store.reader import Reader, file_of, point_blocks
 
 _SHOWN_POINTS = 24
 _OUTCOMES = {
@@ -62,7 +61,7 @@ def summarize(results: Reader) -> dict[str, Any]:
     about = {"path": str(results.path), "complete": results.complete, "backend": results.backend}
     about |= {
         "gpusync_version": results.version,
-        "format_version": FORMAT_VERSION,
+        "format_version": int(file_of(results).attributes["format_version"]),
         "model": describe_model(results.config),
     }
     about |= {"realizations": sum(counts.values()), "converged": counts["converged"], "status": counts} | _totals(

@@ -4,11 +4,12 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 
 import typer
 
 from gpusync.cli import analysing, hardware, running
-from gpusync.errors import GpusyncError
+from gpusync.errors import GpusyncError, InputWarning
 from gpusync.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -42,7 +43,10 @@ def main() -> None:
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     atexit.register(gc.freeze)  # which spares the exit a search through them
     try:
-        app(prog_name="gpusync")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            app(prog_name="gpusync")
     except GpusyncError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -1,5 +1,10 @@
 """A config in a line or two."""
 
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
 from gpusync.config.schema import Config
 
 
@@ -10,3 +15,29 @@ def describe_model(config: Config) -> str:
     units = "size swept" if swept else f"{network.units:,} units"
     until = {"synchrony": "until synchrony or", "locked": "until locked or", "time": "until"}[config.run.stop]
     return f"{kind.replace('_', '-')}, {units}, {config.unit.rise} rise, {until} t = {config.run.max_time:g}"
+
+
+def _range_of(own: Array, usual: Any) -> str:
+    """Of the edges' own values, and of the coupling's for those that have none."""
+    ends = [np.fmin.reduce(own, initial=np.inf), np.fmax.reduce(own, initial=-np.inf)]
+    if np.isnan(own).any():
+        ends = [min(ends[0], usual), max(ends[1], usual)]
+    return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
+
+
+def describe_graph(config: Config) -> str | None:
+    """What was read, so that a file which was misunderstood shows at once."""
+    network, coupling = config.network, config.coupling
+    if network.edges is None:
+        return None
+    is_linked = np.zeros(network.units, dtype=bool)
+    for column in network.edges.T[:2]:
+        is_linked[column.astype(np.int32)] = True
+    line = f"Read {network.units:,} units{' by name' * bool(network.nodes)}, {len(network.edges):,} links, "
+    line += f"{network.units - is_linked.sum():,} isolated units"
+    if not len(network.edges):
+        return line
+    weights = _range_of(network.edges[:, 2], 1 if coupling.weight is None else coupling.weight)
+    weights += "" if coupling.total is None else f", scaled to a total of {coupling.total:g}"
+    delays = "drawn" if config.disorder.delay else _range_of(network.edges[:, 3], coupling.delay)
+    return f"{line}; weights {weights}; delays {delays}" + ", at the first sweep point" * bool(config.sweep)

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -19,7 +20,7 @@ MOST_POINTS = 10_000_000
 def number(value: Any) -> float:
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
         raise ValueError(f"must be a number, not {value!r}"[:200])
-    if not -1e100 < cast(float, value) < 1e100:
+    if not -1e100 < cast(float, value.item() if isinstance(value, np.generic) else value) < 1e100:
         raise ValueError(f"must be a finite number below 1e100, not {value}"[:200])
     return float(value)
 
@@ -82,6 +83,25 @@ def folder_of(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path())
 
 
+def given(info: ValidationInfo, key: str) -> Any:
+    """A key of another table, as it was written."""
+    table, name = key.split(".")
+    return table_of((info.context or {}).get("tables", {}).get(table)).get(name)
+
+
+def table_of(section: Any) -> dict[str, Any]:
+    """A table as a dict, whether it has been validated or not. Arrays are shared, not copied."""
+    if isinstance(section, BaseModel):
+        return {key: value for key, value in section if value is not None}
+    return section if isinstance(section, dict) else {}
+
+
+def same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return first is second or (type(first) is type(second) and np.array_equal(first, second, equal_nan=True))
+    return bool(first == second)
+
+
 def to_list(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
@@ -104,6 +124,13 @@ Times = Annotated[
 Data = Annotated[Any, PlainSerializer(to_list, when_used="json")]
 
 
+@dataclass(frozen=True)
+class Deferred:
+    """Stands for a large value in a results file, until the key is used."""
+
+    load: Callable[[], Any]
+
+
 class Section(BaseModel):
     """A table of the config. It cannot be changed, so it stays valid."""
 
@@ -114,8 +141,38 @@ class Section(BaseModel):
     def _drop_nones(cls, data: Any) -> Any:
         return {key: value for key, value in data.items() if value is not None} if isinstance(data, dict) else data
 
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        if type(value) is Deferred:
+            value = self.__dict__[name] = value.load()
+        return value
+
+    def __iter__(self) -> Any:
+        return ((key, getattr(self, key)) for key in type(self).model_fields)
+
+    def _load_all(self) -> None:
+        for _, value in self:
+            if isinstance(value, Section):
+                Section._load_all(value)
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        self._load_all()
+        return super().model_dump(**options)
+
+    def model_dump_json(self, **options: Any) -> str:
+        self._load_all()
+        return super().model_dump_json(**options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._load_all()
+        return super().__getstate__()
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
+        if not isinstance(other, type(self)):
+            return False
+        pairs = ((value, getattr(other, key)) for key, value in self)
+        # The order of a sweep's keys is that of its axes.
+        return all(same(a, b) and (not isinstance(a, dict) or list(a) == list(b)) for a, b in pairs)
 
     def __hash__(self) -> int:
-        return hash(self.model_dump_json())
+        return hash(tuple(value for _, value in self if isinstance(value, Section | str | int | float)))

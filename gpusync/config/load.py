@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gpusync.config.fields import suggestion
+from gpusync.config.idle import idle_keys
 from gpusync.config.schema import Config, changed, validate
-from gpusync.errors import InputError
+from gpusync.errors import InputError, warn
 from gpusync.inputs.text import plain, read_text
 from gpusync.resources import shipped_configs
 
@@ -78,11 +79,18 @@ def load_config(source: ConfigSource, changes: Mapping[str, Any] | None = None) 
 
     `changes` maps dotted keys, such as "run.seed", to the values that replace the config's own.
     """
+    config = _resolve(source, changes or {})
+    for note in idle_keys(config):
+        warn(note)
+    return config
+
+
+def _resolve(source: ConfigSource, changes: Mapping[str, Any]) -> Config:
     if isinstance(source, Config):
-        return source.replace(changes or {})
+        return source.replace(changes)
     if isinstance(source, Mapping):
-        return validate(changed(dict(source), changes or {}))
+        return validate(changed(dict(source), changes))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a config is a path, a name, a dict or a Config, not {type(source).__name__}")
     path = find_config(source)
-    return validate(changed(_read(path), changes or {}), path.parent)
+    return validate(changed(_read(path), changes), path.parent)

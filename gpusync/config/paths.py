@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusync.config.fields import Section, table_of
+
 
 def _entry(container: Any, part: str, key: str) -> int:
     if not part.isdecimal() or int(part) >= len(container):
@@ -15,6 +17,7 @@ def _replaced(container: Any, parts: list[str], value: Any, key: str) -> Any:
     if not parts:
         return value
     part, rest = parts[0], parts[1:]
+    container = table_of(container) if isinstance(container, Section) else container
     if isinstance(container, np.ndarray):
         array = container.astype(float)
         view = array
@@ -38,12 +41,14 @@ def with_value(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     parts = key.split(".")
     if len(parts) == 3 and parts[0] == "coupling" and parts[1] in ("weight", "delay") and parts[2].isdecimal():
         # One number stands for both directions of a pair, or for a lattice's first shell.
-        network, coupling = data.get("network"), data.get("coupling") or {}
-        if isinstance(network, dict) and isinstance(coupling, dict):
-            current = coupling.get(parts[1], 0.0 if parts[1] == "delay" else None)
-            if not isinstance(current, list | tuple | np.ndarray):
-                entries = 2 if network.get("kind") == "pair" else int(np.size(coupling.get("weight", 0)))
-                data = _replaced(data, parts[:2], [current] * entries, key)
+        coupling = table_of(data.get("coupling"))
+        current = coupling.get(parts[1], 0.0 if parts[1] == "delay" else None)
+        if not isinstance(current, list | tuple | np.ndarray):
+            network = data.get("network")
+            is_pair = getattr(network, "kind", None) == "pair" or (
+                isinstance(network, dict) and network.get("kind") == "pair"
+            )
+            data = _replaced(data, parts[:2], [current] * (2 if is_pair else np.size(coupling.get("weight", 0))), key)
     return _replaced(data, parts, value, key)
 
 
@@ -51,5 +56,6 @@ def flatten(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
+        value = table_of(value) if isinstance(value, Section) else value
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
     return flat

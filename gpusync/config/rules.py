@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.config.sections import MOST_UNITS, Tables
+from gpusync.config.network import MOST_UNITS
+from gpusync.config.sections import Tables
 
 MOST_SHELLS = 16
 HIGHEST_START = 100
@@ -14,6 +15,9 @@ _NETWORK_KEYS = {
     "all_to_all": (("size",), ("self_links",)),
     "pair": ((), ("size",)),
     "graph": (("edges",), ("size", "nodes", "first_node", "directed")),
+    "random": (("size",), ("in_degree", "out_degree", "probability", "redraw", "inhibitory")),
+    "small_world": (("size", "neighbours"), ("rewiring", "shortcuts", "redraw", "inhibitory")),
+    "geometric": (("size", "radius"), ("boundary", "redraw", "inhibitory")),
 }
 _RISE_KEYS = {"leaky": "leak", "log": "b", "power": "exponent", "table": "curve"}
 _RESPONSE_KEYS = {"leaky": "response_leak", "power": "response_exponent", "table": "response_curve"}
@@ -33,9 +37,14 @@ def _network(config: Tables) -> Iterator[str]:
     required, optional = _NETWORK_KEYS[network.kind]
     for key in type(network).model_fields:
         if key in required and getattr(network, key) is None:
-            yield f'network.{key}: is required by network.kind = "{network.kind}"'
+            yield f'network.{key}: is required by network.kind = "{network.kind}"' + ", or network.matrix" * (
+                key == "edges"
+            )
         if key not in ("kind", *required, *optional) and getattr(network, key) is not None:
-            yield f'network.{key}: has no meaning for network.kind = "{network.kind}"'
+            hint = '; kind = "random" with probability = 1 links all to all' * (
+                (key, network.kind) == ("inhibitory", "all_to_all")
+            )
+            yield f'network.{key}: has no meaning for network.kind = "{network.kind}"{hint}'
     if network.size not in (None, network.units):
         yield f"network.size: is {network.size}, but this {network.kind} has {network.units} units"
     if network.kind == "all_to_all" and network.size == 1 and not network.self_links:
@@ -44,6 +53,25 @@ def _network(config: Tables) -> Iterator[str]:
         yield f"network.shape: makes {network.units:,} units, which is beyond the memory limit of {MOST_UNITS:,} units"
     if network.nodes and len(network.nodes) != network.units:
         yield f"network.nodes: has {len(network.nodes)} names for {network.units} units"
+
+
+def _drawn(config: Tables) -> Iterator[str]:
+    network, coupling, others = config.network, config.coupling, config.network.units - 1
+    if network.kind == "random" and [network.in_degree, network.out_degree, network.probability].count(None) != 2:
+        yield "network.kind: a random network needs just one of in_degree, out_degree and probability"
+    for key in ("in_degree", "out_degree"):
+        if (getattr(network, key) or 0) > others:
+            yield f"network.{key}: is {getattr(network, key)}, but there are only {others} other units"
+    if network.rewiring is not None and network.shortcuts is not None:
+        yield "network.shortcuts: a small world has either these or network.rewiring"
+    if 2 * (network.neighbours or 0) > others:
+        yield f"network.neighbours: a ring of {network.units} has room for {others // 2} on each side"
+    elif (network.shortcuts or 0) > others - 2 * (network.neighbours or 0):
+        yield "network.shortcuts: there are not so many units beyond the neighbours"
+    if (network.inhibitory is None) != (coupling.inhibitory_weight is None):
+        yield "coupling.inhibitory_weight: and network.inhibitory need each other"
+    if network.inhibitory is not None and coupling.total is not None:
+        yield "coupling.total: cannot scale pulses of two kinds; give coupling.weight and coupling.inhibitory_weight"
 
 
 def _drive_range(config: Tables) -> tuple[float, float] | None:
@@ -83,7 +111,7 @@ def _lists(config: Tables) -> Iterator[str]:
     for key, value in (("weight", weight), ("delay", delay)):
         if not isinstance(value, tuple):
             continue
-        if kind in ("all_to_all", "graph"):
+        if kind not in ("lattice", "pair"):
             yield f'coupling.{key}: must be one number for network.kind = "{kind}"'
         if kind == "pair" and len(value) != 2:
             yield f"coupling.{key}: a pair takes one number, or [onto unit 0, onto unit 1]"
@@ -95,15 +123,15 @@ def _lists(config: Tables) -> Iterator[str]:
 
 def _can_inhibit(config: Tables) -> bool:
     coupling, edges = config.coupling, config.network.edges
-    values = [coupling.weight, coupling.total, None if edges is None else edges[:, 2]]
+    values = [coupling.weight, coupling.inhibitory_weight, coupling.total, None if edges is None else edges[:, 2]]
     values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
     return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
 
 
 def _coupling(config: Tables) -> Iterator[str]:
-    coupling, edges = config.coupling, config.network.edges
+    coupling = config.coupling
     yield from _parameters_match("coupling", coupling, "response", _RESPONSE_KEYS)
-    if coupling.weight is None and coupling.total is None and (edges is None or np.isnan(edges[:, 2]).any()):
+    if coupling.weight is None and coupling.total is None and not config.network.all_edges_have_own("weight"):
         yield "coupling.weight: is required, unless coupling.total is given or every edge has a weight"
     if coupling.shape == "alpha" and not coupling.width:
         yield "coupling.width: an alpha pulse needs a width above 0, which is its time constant"
@@ -150,11 +178,11 @@ def _initial(config: Tables) -> Iterator[str]:
 
 
 def _disorder(config: Tables) -> Iterator[str]:
-    disorder, edges = config.disorder, config.network.edges
+    disorder = config.disorder
     if disorder.drive and config.unit.drive is not None:
         yield "disorder.drive: draws the drives, so unit.drive has no meaning with it"
     if disorder.delay:
-        if np.any(config.coupling.delay) or (edges is not None and not np.isnan(edges[:, 3]).all()):
+        if np.any(config.coupling.delay) or config.network.edges_with_own("delay"):
             yield "disorder.delay: draws the delays, so coupling.delay and those of edges have no meaning with it"
         low, high = disorder.delay.bounds()
         if low < 0 or high <= 0:
@@ -178,5 +206,5 @@ def _record(config: Tables) -> Iterator[str]:
 
 def problems(config: Tables) -> list[str]:
     # The other rules rely on the number of units.
-    rules = (_unit, _lists, _coupling, _initial, _disorder, _record)
+    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _record)
     return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

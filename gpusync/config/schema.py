@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError, ValidationInfo, model_validator
+from pydantic import ValidationError, ValidationInfo, model_validator
 
 from gpusync.config import rules
-from gpusync.config.fields import suggestion
+from gpusync.config.fields import suggestion, table_of
+from gpusync.config.network import Network
 from gpusync.config.paths import with_value
-from gpusync.config.sections import Disorder, Distribution, Network, Tables
+from gpusync.config.sections import Disorder, Distribution, Tables
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
 
@@ -25,22 +26,22 @@ class Config(Tables):
         """Gives each swept key its first value, so that it need not be written twice."""
         if not isinstance(data, dict):
             return data
-        data = {key: _plain(value) for key, value in data.items()}
         axes = read_axes(data.get("sweep") or {})
-        for key, values in axes.items():
+        for key, values in () if _is_outline(info) else axes.items():
             if not isinstance(_lookup(data, key), str | Path):
                 data = with_value(data, key, values[0])
         return data | {"sweep": axes}
 
     @model_validator(mode="after")
-    def _check(self) -> "Config":
+    def _check(self, info: ValidationInfo) -> "Config":
+        if _is_outline(info):
+            return self
         found = rules.problems(self)
         if found:
             raise ValueError("\n".join(found))
-        edges = self.network.edges
-        for column, key in ((2, "coupling.weight"), (3, "coupling.delay")):
-            if key in self.sweep and edges is not None and not (edges[:, column] != edges[:, column]).any():
-                raise ValueError(f'sweep."{key}": has no effect, since every edge has its own value')
+        for what in ("weight", "delay"):
+            if f"coupling.{what}" in self.sweep and self.network.all_edges_have_own(what):
+                raise ValueError(f'sweep."coupling.{what}": has no effect, since every edge has its own value')
         for values in self._telling_points():
             try:
                 self.at(values)
@@ -67,22 +68,19 @@ class Config(Tables):
 
     def at(self, values: Mapping[str, Any]) -> "Config":
         """The config of one sweep point, without a sweep."""
-        data = _plain(self) | {"sweep": {}}
+        data: dict[str, Any] = dict(self) | {"sweep": {}}
         return validate(changed(data, {key: axis[0] for key, axis in self.sweep.items()} | dict(values)))
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with other values, given by dotted key. None removes a key, and a swept key stops being swept."""
-        return validate(changed(_plain(self), changes))
+        return validate(changed(dict(self), changes)) if changes else self
 
     def to_json(self) -> str:
         return self.model_dump_json(exclude_none=True)
 
 
-def _plain(value: Any) -> Any:
-    """A section as plain data. Arrays are shared, not copied."""
-    if isinstance(value, BaseModel):
-        return {key: _plain(item) for key, item in value if item is not None}
-    return value
+def _is_outline(info: ValidationInfo) -> bool:
+    return bool((info.context or {}).get("is_outline"))
 
 
 def _lookup(data: dict[str, Any], key: str) -> Any:
@@ -93,7 +91,9 @@ def _lookup(data: dict[str, Any], key: str) -> Any:
 
 def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     # Setting a key ends its sweep, so changes to the sweep itself come last.
-    for key, value in sorted(changes.items(), key=lambda change: change[0].startswith("sweep")):
+    for key, value in sorted(
+        changes.items(), key=lambda change: change[0].startswith("sweep") - (change[0] == "network.matrix")
+    ):
         sweep = data.get("sweep") or {}
         axes = flatten_axes(sweep) if isinstance(sweep, dict) else {}
         if key.startswith("sweep."):
@@ -104,6 +104,8 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
             data = data | {
                 "sweep": {name: axis for name, axis in axes.items() if not (name + ".").startswith(key + ".")}
             }
+        if key == "network.matrix" and isinstance(data.get("network"), Network):  # in place of what was read before
+            data = data | {"network": {"kind": "graph"}}
         try:
             data = with_value(data, key, value)
         except ValueError as error:
@@ -155,10 +157,11 @@ def _describe(error: Any) -> str:
     return f"{key}: {message}, not {error['input']!r:.80}{hint}"
 
 
-def validate(data: Any, folder: Path = Path()) -> Config:
-    context: dict[str, Any] = {"folder": folder}
+def validate(data: Any, folder: Path = Path(), is_outline: bool = False) -> Config:
+    """An outline lacks the large arrays of a config that was valid, so the rules are not applied to it."""
+    context: dict[str, Any] = {"folder": folder, "is_outline": is_outline, "tables": _as_written(data)}
     try:
-        if isinstance(data, dict) and isinstance(data.get("network"), dict) and _names_a_file(data):
+        if isinstance(data, dict) and isinstance(data.get("network"), dict | Network) and _names_a_file(data):
             # The number of units settles how a file of values is read.
             network = Network.model_validate(data["network"], context=context)
             data, context["units"] = data | {"network": network}, network.units
@@ -169,6 +172,14 @@ def validate(data: Any, folder: Path = Path()) -> Config:
     except ValidationError as error:
         found = sorted(error.errors(include_url=False), key=lambda item: item["type"] != "extra_forbidden")
         raise InputError("\n".join(dict.fromkeys(_describe(item) for item in found[:20]))) from None
+
+
+def _as_written(data: Any) -> dict[str, Any]:
+    """The tables, in which a swept weight counts as given."""
+    tables = table_of(data)
+    if "coupling.weight" in flatten_axes(table_of(tables.get("sweep"))):
+        return tables | {"coupling": {"weight": 0}}
+    return tables
 
 
 def _names_a_file(data: dict[str, Any]) -> bool:

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, PlainSerializer, StrictBool, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from gpusync import portable
 from gpusync.arrays import Array
-from gpusync.config.fields import Count, Data, Number, Numbers, Section, Times, folder_of, number
-from gpusync.inputs.curves import read_response_curve, read_rise_curve
-from gpusync.inputs.edges import both_ways, read_graph
+from gpusync.config.fields import Count, Data, Number, Numbers, Section, Times, folder_of, given, number
+from gpusync.config.network import Network
+from gpusync.errors import warn
+from gpusync.inputs.curves import STATE_NAMES, is_phase, read_response_curve, read_rise_curve
 from gpusync.inputs.values import read_values
 
-MOST_UNITS = 1_000_000_000
 MOST_REALIZATIONS = 10_000_000_000
 LARGEST = 1e9  # of any rate, weight, delay or duration
 LONGEST_RUN = 1e12
@@ -24,54 +24,6 @@ Duration = Annotated[Number, Field(ge=0, le=LARGEST)]
 Observable = Literal[
     "state", "total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group"
 ]
-
-
-def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:
-    if edges is None:
-        return None
-    given = 2 + np.flatnonzero(~np.isnan(edges[:, 2:]).all(axis=0)).max(initial=-1) + 1
-    columns = [column.astype(int).tolist() for column in edges.T[:2]]
-    columns += [np.where(np.isnan(column), np.array(None), column).tolist() for column in edges.T[2:given]]
-    rows = list(zip(*columns, strict=True))
-    if given == 2 or not np.isnan(edges[:, given - 1]).any():
-        return rows
-    return [row if row[-1] is not None else row[:3] if row[2] is not None else row[:2] for row in rows]
-
-
-class Network(Section):
-    kind: Literal["lattice", "all_to_all", "pair", "graph"]
-    size: Annotated[Count, Field(ge=1, le=MOST_UNITS)] | None = None
-    shape: Annotated[tuple[Annotated[Count, Field(ge=1)], ...], Field(min_length=1, max_length=12)] | None = None
-    boundary: Literal["open", "periodic"] | None = None
-    edges: Annotated[Any, PlainSerializer(_edge_rows, when_used="json")] = None
-    nodes: tuple[str, ...] | None = None
-    first_node: Annotated[Count, Field(ge=0, le=1)] | None = None
-    directed: StrictBool | None = None
-    self_links: StrictBool | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_graph(cls, data: Any, info: ValidationInfo) -> Any:
-        """Resolves a graph to directed edges between nodes numbered from 0."""
-        if not isinstance(data, dict) or data.get("kind") != "graph" or data.get("edges") is None:
-            return data
-        rest = cls.model_validate({key: value for key, value in data.items() if key != "edges"})
-        if rest.nodes and len(set(rest.nodes)) < len(rest.nodes):
-            raise ValueError("nodes: holds a name twice")
-        try:
-            graph = read_graph(
-                data["edges"], folder_of(info), rest.size, rest.first_node, list(rest.nodes or ()) or None
-            )
-        except ValueError as error:
-            raise ValueError(f"edges: {error}") from None
-        already_both_ways = hasattr(data["edges"], "is_directed") and not data["edges"].is_directed()
-        edges = both_ways(graph.edges) if rest.directed is False and not already_both_ways else graph.edges
-        edges.flags.writeable = False
-        return data | {"edges": edges, "size": graph.size, "nodes": graph.names, "first_node": 0, "directed": True}
-
-    @property
-    def units(self) -> int:
-        return 2 if self.kind == "pair" else math.prod(self.shape) if self.shape else self.size or 0
 
 
 class Unit(Section):
@@ -92,7 +44,9 @@ class Unit(Section):
     def _read_drive(cls, value: Any, info: ValidationInfo) -> Any:
         is_many = isinstance(value, str | Path | list | tuple | np.ndarray)
         drive = (
-            read_values(value, folder_of(info), (info.context or {}).get("units")).ravel() if is_many else number(value)
+            read_values(value, folder_of(info), (info.context or {}).get("units")).numbers.ravel()
+            if is_many
+            else number(value)
         )
         if np.abs(drive).max(initial=0) > LARGEST:
             raise ValueError(f"must be at most {LARGEST:g} in size")
@@ -106,6 +60,7 @@ class Unit(Section):
 
 class Coupling(Section):
     weight: Numbers = None
+    inhibitory_weight: Bounded | None = None
     total: Bounded | None = None
     delay: Numbers = 0.0
     width: Duration = 0.0
@@ -142,10 +97,23 @@ class Initial(Section):
     white: Annotated[Number, Field(gt=0)] | None = None
     variable: Literal["state", "phase"] = "state"
 
-    @field_validator("values")
+    @model_validator(mode="before")
     @classmethod
-    def _read_values(cls, value: Any, info: ValidationInfo) -> Array:
-        return read_values(value, folder_of(info), (info.context or {}).get("units"))
+    def _read_values(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict) or data.get("values") is None:
+            return data
+        try:
+            found = read_values(data["values"], folder_of(info), (info.context or {}).get("units"))
+        except ValueError as error:
+            raise ValueError(f"values: {error}") from None
+        if is_phase(found.heading) and data.get("variable") is None and given(info, "unit.rise") != "linear":
+            raise ValueError(
+                f"values: its column is headed {found.heading!r}, but would be read as the state x; "
+                'set initial.variable to "phase" or to "state"'
+            )
+        if found.heading in STATE_NAMES and data.get("variable") == "phase":
+            warn(f"initial.values: its column {found.heading!r} is read as a phase, as initial.variable says")
+        return data | {"values": found.numbers, "white": found.white if data.get("white") is None else data["white"]}
 
     def scaled_values(self) -> Array | None:
         """The given values, with grey levels mapped onto the range from `low` to `high`."""

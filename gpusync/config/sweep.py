@@ -6,11 +6,21 @@ from typing import Any
 from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
-_WHOLE = ("network.size", "network.shape", "run.seed", "run.longest_cycle", "run.runaway", "record.strobe")
+_WHOLE: tuple[str, ...] = (
+    "network.size",
+    "network.shape",
+    "run.seed",
+    "run.longest_cycle",
+    "run.runaway",
+    "record.strobe",
+)
+_WHOLE += ("network.in_degree", "network.out_degree", "network.neighbours")
 _LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
 _NUMERIC = (
     *(key for key in _WHOLE if key != "network.shape"),
     *(f"unit.{key}" for key in ("drive", "leak", "b", "exponent", "retain", "floor", "refractory")),
+    *(f"network.{key}" for key in ("probability", "rewiring", "shortcuts", "radius", "inhibitory")),
+    "coupling.inhibitory_weight",
     *("unit.reset_tail", "unit.reset_width", "initial.low", "initial.high", "initial.white"),
     *(f"coupling.{key}" for key in ("weight", "total", "delay", "width", "response_leak", "response_exponent", "cap")),
     *(f"disorder.{what}.{key}" for what in ("drive", "strength", "delay") for key in ("low", "high", "mean", "std")),

@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.inputs.table import read_numbers
-from gpusync.inputs.text import locate
+from gpusync.errors import warn
+from gpusync.inputs.grids import read_numbers
+from gpusync.inputs.table import Table
+from gpusync.inputs.text import locate, suffix_of
 from gpusync.inputs.values import as_numbers, read_npy
 
 SAMPLING_ERROR = 1e-7
 MOST_KNOTS = 1_000_000
 _NARROWEST_PIECE = 2.0**-48
-_STATE_NAMES = ("x", "state")
+STATE_NAMES = ("x", "state")
+
+
+def is_phase(heading: str) -> bool:
+    return heading.startswith(("phase", "phi", "theta", "\u03c6", "\u03d5", "\u03b8"))
 
 
 def _evaluate(function: Callable[[float], float], points: Array) -> Array:
@@ -57,14 +63,16 @@ def interpolation_error(table: Array) -> float:
     return float((np.maximum(widths[1:], widths[:-1]) ** 2 * curvature).max(initial=0) / 8)
 
 
-def _read(source: Any, folder: Path, is_swapped: Callable[[list[str]], bool]) -> Array:
+def _read(source: Any, folder: Path, is_swapped: Callable[[list[str]], bool]) -> tuple[Array, str]:
+    """The table in the order of its first column, and that column's name if it has one."""
+    names: list[str] = []
     if callable(source):
-        return sample(source)
+        return sample(source), ""
     if isinstance(source, str | Path):
         path = locate(source, folder)
-        names, source = ([], read_npy(path)) if path.suffix.lower() == ".npy" else read_numbers(path)
+        names, source = ([], read_npy(path)) if suffix_of(path) == ".npy" else read_numbers(Table(path))
         if len(names) == 2 and is_swapped(names):
-            source = source[:, ::-1]
+            source, names = source[:, ::-1], names[::-1]
     table = as_numbers(source)
     if table.ndim != 2 or table.shape[1] != 2 or not 2 <= len(table) <= MOST_KNOTS:
         raise ValueError(f"needs two columns and from 2 to {MOST_KNOTS:,} rows, but its shape is {table.shape}")
@@ -72,12 +80,12 @@ def _read(source: Any, folder: Path, is_swapped: Callable[[list[str]], bool]) ->
     repeated = np.flatnonzero(np.diff(table[:, 0]) == 0)
     if repeated.size:
         raise ValueError(f"has two rows for {table[repeated[0], 0]:g}")
-    return table
+    return table, "".join(names[:1])
 
 
 def read_rise_curve(source: Any, folder: Path) -> Array:
     """Rows of (phase, x)."""
-    table = _read(source, folder, lambda names: names[1].startswith(("phase", "phi")))
+    table, _ = _read(source, folder, lambda names: is_phase(names[1]))
     falls = np.flatnonzero(np.diff(table[:, 1]) <= 0)
     if falls.size:
         (phase, x), (next_phase, next_x) = table[falls[0] : falls[0] + 2]
@@ -93,7 +101,19 @@ def read_rise_curve(source: Any, folder: Path) -> Array:
 
 def read_response_curve(source: Any, folder: Path) -> Array:
     """Rows of (x, r)."""
-    table = _read(source, folder, lambda names: names[1] in _STATE_NAMES)
+    table, heading = _read(source, folder, lambda names: names[1] in STATE_NAMES)
+    runs_to = table[-1, 0]
+    if is_phase(heading) and runs_to > 1.5:
+        raise ValueError(
+            f"its column {heading!r} is a phase that runs to {runs_to:g}, but the curve is one of the state x, from 0 "
+            "to 1; divide by a whole cycle, and convert the phase to x"
+        )
+    if is_phase(heading):
+        warn(f"coupling.response_curve: its column {heading!r} is read as the state x, not as a phase")
+    elif np.isclose(runs_to, [2 * np.pi, 100, 360], rtol=0.02).any():
+        warn(
+            f"coupling.response_curve: runs to {runs_to:g}, like a phase, but only x from 0 to 1 is below the threshold"
+        )
     if table[0, 0] > 1e-6 or table[-1, 0] < 1 - 1e-6:
         raise ValueError(f"must cover x from 0 to 1, not from {table[0, 0]:g} to {table[-1, 0]:g}")
     return as_numbers(table)

@@ -1,20 +1,25 @@
 """Tables in text files: any common delimiter, decimal commas, comments, a title, a header or none."""
 
 import csv
+import io
 import math
 import re
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.inputs.text import plain, read_text
+from gpusync.inputs.text import plain, text_blocks
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|n/?a|null|none|{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _COMMENT = re.compile(rf'^\s*"?((?!{_SPREADSHEET_ERROR})#|%|//|```).*|\s#(\s.*|$)')
+_HEAD_LINES = 30
 REMARK_COLUMNS = ("comment", "comments", "description", "label", "note", "notes", "remark", "remarks")
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,] +[+-]?\d+,\d+([eE][+-]?\d+)?( |$)|^[+-]?\d+,\d+([eE][+-]?\d+)? +[^\s,]")
 
@@ -34,12 +39,6 @@ def looks_like_data(cell: str) -> bool:
     return is_number(cell) or _NOT_FINITE.fullmatch(cell) is not None
 
 
-def content_lines(path: Path) -> list[tuple[int, str]]:
-    """The numbered lines that are neither comments nor empty rows."""
-    lines = [_COMMENT.sub("", line) for line in plain(read_text(path)).split("\n")]
-    return [(number, line.strip(" ")) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
-
-
 def _delimiter(lines: list[str]) -> str | None:
     """The delimiter, or None for runs of spaces. The last lines decide, since titles come first."""
     sample = [re.sub(r'"[^"]*"', "q", line) for line in lines[-max(1, min(200, len(lines) // 2)) :]]
@@ -51,48 +50,91 @@ def _delimiter(lines: list[str]) -> str | None:
     return None if all(_SPACED_DECIMAL_COMMA.search(line) for line in sample) else ","
 
 
-def split_rows(path: Path, lines: list[tuple[int, str]], one_column: bool = False) -> list[Row]:
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE) if lines else None
-    lines = lines[1:] if declared else lines
-    if not lines:
-        raise ValueError(f"{path} holds no rows")
-    delimiter = ";" if one_column else declared[1] if declared else _delimiter([line for _, line in lines])
-    rows = []
-    for number, line in lines:
-        text = line if delimiter else line.replace("\t", " ").strip()
-        if '"' in text:
+class Table:
+    """The first rows, from which a reader works out what the columns are, and then the rest in blocks.
+
+    A block of plain cells goes through NumPy's parser. Any other is split row by row, which also finds its faults.
+    """
+
+    def __init__(self, path: Path, delimiter: str | None = None) -> None:
+        self.path, self._blocks, self._line = path, text_blocks(path), 1
+        self.comments: list[tuple[int, str]] = []  # whole lines, with their numbers
+        self._marks: dict[str, str] = {}  # a number with each decimal mark that has been seen
+        self.lines: list[tuple[int, str]] = []
+        while len(self.lines) < _HEAD_LINES and (text := next(self._blocks, None)) is not None:
+            self.lines += self._content(text)
+        declared = re.fullmatch(r'"?sep=(.)"?', self.lines[0][1], re.IGNORECASE) if self.lines else None
+        self.lines = self.lines[1:] if declared else self.lines
+        if not self.lines:
+            raise ValueError(f"{path} holds no rows")
+        self.delimiter = delimiter or (declared[1] if declared else _delimiter([line for _, line in self.lines]))
+        # Spreadsheets export the empty columns to the left of a table too.
+        self._margin = 0
+        rows = self.split(self.lines)
+        self._margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+        self.head = [Row(row.line, row.cells[self._margin :]) for row in rows]
+
+    def _content(self, text: str) -> list[tuple[int, str]]:
+        """The numbered lines that are neither comments nor empty rows."""
+        found = []
+        for number, line in enumerate(plain(text).split("\n"), self._line):
+            content = _COMMENT.sub("", line) if "#" in line or "%" in line or "/" in line or "`" in line else line
+            if content.strip(' \t,;|"'):
+                found.append((number, content.strip(" ")))
+            elif content != line:
+                self.comments.append((number, line.strip()))
+        self._line += text.count("\n")
+        return found
+
+    def split(self, lines: Sequence[tuple[int, str]]) -> list[Row]:
+        rows = []
+        for number, line in lines:
+            text = line if self.delimiter else line.replace("\t", " ").strip()
             try:
-                cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
+                options: dict[str, Any] = {"delimiter": self.delimiter or " ", "skipinitialspace": True}
+                cells = next(csv.reader([text], **options)) if '"' in text else text.split(self.delimiter)
             except csv.Error as error:
-                raise ValueError(f"{path}, line {number}: {error}") from None
-        else:
-            cells = text.split(delimiter)
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
-    # Spreadsheets export the empty columns to the left of a table too.
-    while rows and all(not row.cells[0] for row in rows):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
-    return rows
+                raise ValueError(f"{self.path}, line {number}: {error}") from None
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if any(cells[: self._margin]):
+                raise ValueError(f"{self.path}, line {number}: has a cell to the left of the table")
+            if cells:
+                rows.append(Row(number, cells[self._margin :]))
+        return rows
 
+    def _parsed(self, text: str, kinds: list[tuple]) -> Array | None:
+        has_names = any(kind is object for _, kind, *_ in kinds)
+        if has_names and ((not text.isascii() and plain(text) != text) or re.search(r"[#%`]|//", text)):
+            return None
+        if "," in self._marks:
+            if "." in text or has_names or self.delimiter == ",":
+                return None
+            text = text.replace(",", ".")
+        with warnings.catch_warnings(action="error"):
+            try:
+                return np.loadtxt(io.StringIO(text), np.dtype(kinds), None, self.delimiter, ndmin=1, quotechar='"')
+            except (ValueError, Warning):
+                return None
 
-def drop_index_column(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
-    """Without the unnamed first column in which pandas and R number their rows."""
-    if header.cells[0]:
-        return header, rows
-    return Row(header.line, header.cells[1:]), [Row(row.line, row.cells[1:]) for row in rows]
+    def rest(self, kinds: list[tuple] | None) -> Iterator[tuple[Array | None, Iterator[tuple[int, str]]]]:
+        """Each further block as an array with the fields `kinds`, if it is that plain, and its lines in case not."""
 
+        def lines(text: str, first: int) -> Iterator[tuple[int, str]]:
+            self._line = first
+            yield from self._content(text)
 
-class NumberReader:
-    """Reads one file's numbers, and notices when its commas may be thousands separators."""
+        first = self._line
+        for text in self._blocks:
+            yield (
+                None if kinds is None else self._parsed(text, [("margin", "U1", (self._margin,)), *kinds]),
+                lines(text, first),
+            )
+            first += text.count("\n")
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.seen: dict[str, str] = {}
-
-    def __call__(self, cell: str, line: int) -> float:
+    def number(self, cell: str, line: int) -> float:
+        """Notices when the file's commas may be thousands separators."""
         value = float(cell.replace(",", ".")) if is_number(cell) else math.nan
         if not math.isfinite(value):
             raise ValueError(
@@ -100,53 +142,15 @@ class NumberReader:
             )
         for mark in ",.":
             if mark in cell:
-                self.seen.setdefault(mark, cell)
-        if len(self.seen) == 2:
+                self._marks.setdefault(mark, cell)
+        if len(self._marks) == 2:
             raise ValueError(
-                f"{self.path}, line {line}: {self.seen[',']!r} has a comma and {self.seen['.']!r} a point; "
+                f"{self.path}, line {line}: {self._marks[',']!r} has a comma and {self._marks['.']!r} a point; "
                 "use one decimal mark, and no thousands separator"
             )
         return value
 
 
-def _numbers_columns(cells: list[str]) -> bool:
-    """The header that pandas writes for columns without names."""
-    return cells == [str(k) for k in range(len(cells))]
-
-
-def _is_damaged_data(row: Row) -> bool:
-    """Whether what stands in a header's place is a row of numbers with a bad first cell."""
-    first, *rest = row.cells
-    if _numbers_columns(row.cells):
-        return False
-    if not rest:
-        return re.search(r"\d[.,]\d", first) is not None and len(first.split()) < 3
-    return all(map(is_number, rest)) and (bool(first) or not _numbers_columns(rest))
-
-
-def read_numbers(path: Path, one_column: bool = False) -> tuple[list[str], Array]:
-    """The header's names, in lower case, and the rectangle of numbers below it."""
-    rows = split_rows(path, content_lines(path), one_column)
-    first = next((k for k, row in enumerate(rows) if looks_like_data(row.cells[0])), len(rows))
-    if first == len(rows):
-        raise ValueError(f"{path} holds no rows of numbers")
-    header, rows = rows[first - 1] if first else None, rows[first:]
-    if len(rows) > 1 and _numbers_columns(rows[0].cells) and len(rows[0].cells) > 2:
-        header, rows = rows[0], rows[1:]
-    width = max(len(row.cells) for row in rows)
-    if header and len(header.cells) == width and _is_damaged_data(header):
-        raise ValueError(f"{path}, line {header.line}: {header.cells[0]!r} is not a finite number")
-    if header and len(header.cells) >= width:
-        header, rows = drop_index_column(header, rows)
-        remarks = {k for k, name in enumerate(header.cells) if name.lower() in REMARK_COLUMNS}
-        header, *rows = (
-            Row(row.line, [cell for k, cell in enumerate(row.cells) if k not in remarks]) for row in (header, *rows)
-        )
-    number = NumberReader(path)
-    values = [[number(cell, row.line) for cell in row.cells] for row in rows]
-    for row in rows:
-        if len(row.cells) != len(rows[0].cells):
-            raise ValueError(
-                f"{path}, line {row.line}: {len(row.cells)} values, but line {rows[0].line} has {len(rows[0].cells)}"
-            )
-    return [name.lower() for name in header.cells] if header else [], np.array(values)
+def counts_from(first: int, cells: Sequence[str]) -> bool:
+    """As pandas and R number columns and rows that have no names."""
+    return list(cells) == [str(first + k) for k in range(len(cells))]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.network import DRAWN_KINDS
 from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
@@ -15,6 +16,7 @@ from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
 from gpusync.plan.part import Draws, Part, Plan
+from gpusync.plan.recipes import drawn
 
 MOST_STRUCTURES = 100_000
 LONGEST_CYCLES = (1, 8, 16, 32, 64)  # the defaults to choose from
@@ -25,6 +27,8 @@ def _links_of(config: Config) -> Links:
     network, coupling = config.network, config.coupling
     if network.kind == "all_to_all":
         return links.all_to_all(network.units, bool(network.self_links))
+    if network.kind in DRAWN_KINDS:
+        return drawn(network, coupling.total is not None)
     if network.kind == "pair":
         found = links.pair()
     elif network.kind == "graph":

@@ -208,7 +208,9 @@ class Choice:
         model, numbers, coupling, links = self.model, self.numbers, self.config.coupling, self.model.links
         period, (shortest, longest) = numbers["time_scale"], model.delays
         least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size)
-        is_sparse = links.count <= min(MOST_LINKS_IN_WINDOWS * links.size, 2**30 - 2) and links.most_senders <= 1024
+        is_sparse = (
+            links.mean_degree <= MOST_LINKS_IN_WINDOWS and links.count <= 2**30 - 2 and links.most_senders <= 1024
+        )
         return [
             *self._additive_pulses(),
             Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
@@ -217,7 +219,7 @@ class Choice:
             Need("coupling.trigger", '"all"', coupling.trigger == "all"),
             Need(self._delay_key, "at most 8 distinct delays", links.delay is None and not self.config.disorder.delay),
             Need(
-                "network.edges" if links.topology == "graph" else "coupling.weight",
+                {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight"),
                 f"at most {MOST_LINKS_IN_WINDOWS} links for each unit",
                 is_sparse,
             ),

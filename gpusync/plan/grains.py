@@ -7,11 +7,16 @@ from gpusync.arrays import Array
 
 ONE = 9e12  # grains to the threshold, and to the unit of time
 TIE = 9.0  # a state this close to the threshold is on it
+_BLOCK = 1 << 15
 
 
 def grains(values: ArrayLike) -> Array:
     """Values in grains. A decimal that misses a whole number only by its binary rounding becomes that number."""
-    scaled = np.asarray(values, dtype=float) * ONE
-    whole = np.round(scaled)
-    with np.errstate(invalid="ignore"):
-        return np.where(np.abs(scaled - whole) <= 2.0**-51 * np.abs(scaled), whole, scaled)
+    scaled = np.array(values, dtype=float, order="C")
+    scaled *= ONE
+    for start in range(0, scaled.size, _BLOCK):  # so that a large array takes no further memory
+        block = scaled.reshape(-1)[start : start + _BLOCK]
+        whole = np.round(block)
+        with np.errstate(invalid="ignore"):
+            np.copyto(block, whole, where=np.abs(block - whole) <= 2.0**-51 * np.abs(block))
+    return scaled

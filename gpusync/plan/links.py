@@ -1,4 +1,4 @@
-"""The connections of a network, in one form for lattices, pairs and graphs."""
+"""The connections of a network, in one form for all its kinds."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,6 +9,29 @@ from gpusync.arrays import Array, ranges
 from gpusync.errors import InputError
 
 MOST_DELAY_CHANNELS = 8  # beyond this many distinct delays, one heap beats a ring buffer for each
+_PLACE_BITS = 30  # enough for every edge
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How each realization draws its own links. docs/model.md describes the kinds."""
+
+    kind: Literal["incoming", "outgoing", "shortcuts", "rewired", "geometric"]
+    mean_degree: float
+    most_links: int
+    most_targets: int  # of one sender
+    redraw: bool
+    first_inhibitory: int  # the senders from here on use channel 1
+    normalized: bool  # a link's factor is 1 over the number of links onto its target
+    degree: int = 0  # of random links, or the lowest that `chances` covers
+    chances: Array | None = None  # that a sender has at most each degree
+    inhibitory_degree: int = 0
+    neighbours: int = 0
+    with_one_more: int = 0  # units that have a shortcut more than `degree`
+    rewiring: float = 0.0
+    reach: int = 0  # the square of the radius, where the square's side is 2^31
+    cells: int = 0  # along a side, each at least as wide as the radius
+    periodic: bool = False
 
 
 @dataclass(frozen=True)
@@ -18,7 +41,7 @@ class Links:
     A graph has a row for each unit. On a lattice, units that see the same stencil share a row.
     """
 
-    topology: Literal["all_to_all", "stencil", "graph"]
+    topology: Literal["all_to_all", "stencil", "graph", "drawn"]
     size: int
     channels: int
     most_incoming: Array  # for each channel, the largest sum of |factor| that one unit receives
@@ -33,6 +56,7 @@ class Links:
     most_negative: Array | None = None  # like most_incoming, over the negative factors alone
     most_positive: Array | None = None
     to_itself: bool = False  # all-to-all: a unit gets its own pulses
+    recipe: Recipe | None = None  # in place of the links
 
     @property
     def most_by_sign(self) -> tuple[Array, Array]:
@@ -43,8 +67,14 @@ class Links:
 
     @property
     def count(self) -> int:
-        """Of the links. An open lattice has a few less."""
+        """Of the links. An open lattice has a few less, and a drawn network at most so many."""
+        if self.recipe:
+            return self.recipe.most_links
         return len(self.offset) if self.topology == "graph" else self.size * self.most_senders
+
+    @property
+    def mean_degree(self) -> float:
+        return self.recipe.mean_degree if self.recipe else self.count / self.size
 
     def leaving(self, senders: Array) -> tuple[Array, Array, Array]:
         """For each link of each sender: the sender's place in `senders`, the link, and its channel."""
@@ -58,6 +88,10 @@ class Links:
         """The links between the first few units, in the same form. The bounds on what a unit gets are kept."""
         if self.topology == "all_to_all":
             return replace(self, size=size)
+        if recipe := self.recipe:
+            neighbours, first = min(recipe.neighbours, (size - 1) // 2), recipe.first_inhibitory * size // self.size
+            smaller = replace(recipe, neighbours=neighbours, first_inhibitory=first)
+            return replace(self, size=size, recipe=replace(smaller, cells=min(recipe.cells, 1), most_links=size**2))
         place, link, channel = self.leaving(np.arange(size))
         kept = place + self.offset[link] < size
         counts = np.bincount((place * self.channels + channel)[kept], minlength=size * self.channels)
@@ -76,24 +110,39 @@ def all_to_all(size: int, to_itself: bool) -> Links:
     )
 
 
+def _stable_order(cell: Array) -> Array | slice:
+    """Sorting the cells with their places packed in is several times as fast as a stable argsort."""
+    if (cell[1:] >= cell[:-1]).all():
+        return slice(None)
+    packed = cell.astype(np.int64) << _PLACE_BITS
+    packed |= np.arange(len(cell), dtype=np.int32)
+    packed.sort()
+    return packed.astype(np.int32) & ((1 << _PLACE_BITS) - 1)
+
+
 def from_edges(
     size: int, source: Array, target: Array, channel: Array, channels: int, factor: Array | None
-) -> tuple[Links, Array]:
+) -> tuple[Links, Array | slice]:
     """The links, and the order in which they list the edges."""
-    cell = source * channels + channel
-    order = np.argsort(cell, kind="stable")
-    start = np.concatenate([[0], np.cumsum(np.bincount(cell, minlength=size * channels))])
-    onto = target * channels + channel
+
+    def cells(units: Array) -> Array:
+        return units if channels == 1 else units * np.int64(channels) + channel
 
     def most(sizes: Array | None) -> Array:
-        return np.bincount(onto, sizes, size * channels).reshape(size, channels).max(axis=0).astype(float)
+        return np.bincount(cells(target), sizes, size * channels).reshape(size, channels).max(axis=0).astype(float)
 
-    offset, senders = (target - source)[order].astype(np.int32), int(np.bincount(target).max(initial=0))
-    links = Links("graph", size, channels, most(None if factor is None else np.abs(factor)), senders, start, offset)
-    if factor is None:
-        return links, order
-    positive, negative = (most(np.maximum(sign * factor, 0)) for sign in (1, -1))
-    return replace(links, factor=factor[order], most_positive=positive, most_negative=negative), order
+    start = np.concatenate([[0], np.cumsum(np.bincount(cells(source), minlength=size * channels))])
+    senders, incoming = int(np.bincount(target).max(initial=0)), most(None if factor is None else np.abs(factor))
+    positive, negative = incoming, 0 * incoming
+    if factor is not None and (factor < 0).any():
+        positive, negative = most(np.maximum(factor, 0)), most(np.abs(np.minimum(factor, 0)))
+    order = _stable_order(cells(source))
+    links = Links(
+        "graph", size, channels, incoming, senders, start, (target - source)[order].astype(np.int32, copy=False)
+    )
+    return replace(
+        links, factor=None if factor is None else factor[order], most_positive=positive, most_negative=negative
+    ), order
 
 
 def pair() -> Links:
@@ -108,29 +157,35 @@ def shares_of_total(weight: Array, incoming: Array, magnitude: Array) -> Array:
     return weight / incoming
 
 
+def _filled(own: Array, usual: float) -> Array:
+    return np.where(np.isnan(own), usual, own) if np.isnan(own).any() else own
+
+
 def graph(size: int, edges: Array, weight: float | None, delay: float, normalized: bool) -> Links:
     """`weight` and `delay` stand in where some edges have their own and others do not."""
-    source, target = edges[:, 0].astype(np.int64), edges[:, 1].astype(np.int64)
-    factor = None
-    if normalized or not np.isnan(edges[:, 2]).all():
-        if weight is None and 0 < np.isnan(edges[:, 2]).sum() < len(edges):
+    source, target, delays = edges[:, 0].astype(np.int32), edges[:, 1].astype(np.int32), edges[:, 3]
+    factor, unweighted = None, int(np.isnan(edges[:, 2]).sum())
+    if normalized or unweighted < len(edges):
+        if weight is None and 0 < unweighted < len(edges):
             raise InputError("coupling.weight: is required, because some edges have a weight and others have none")
-        factor = np.where(np.isnan(edges[:, 2]), 1.0 if weight is None else weight, edges[:, 2])
-        kept = factor != 0
-        source, target, factor, edges = source[kept], target[kept], factor[kept], edges[kept]
+        factor = _filled(edges[:, 2], 1.0 if weight is None else weight)
+        if not factor.all():
+            source, target, delays, factor = (column[factor != 0] for column in (source, target, delays, factor))
         if normalized:
             factor = shares_of_total(
                 factor, np.bincount(target, factor)[target], np.bincount(target, np.abs(factor))[target]
             )
-    delays = np.where(np.isnan(edges[:, 3]), delay, edges[:, 3])
-    distinct, channel = np.unique(delays, return_inverse=True)
+    has_own_delays = not np.isnan(delays).all()
+    delays = _filled(delays, delay) if has_own_delays else np.zeros(1)
+    distinct = np.unique(delays[:1000])
+    distinct = np.unique(delays) if len(distinct) <= MOST_DELAY_CHANNELS else distinct
     by_link = len(distinct) > MOST_DELAY_CHANNELS
-    channels = 1 if by_link else max(len(distinct), 1)
-    links, order = from_edges(size, source, target, channel * (not by_link), channels, factor)
+    channel = np.searchsorted(distinct, delays[: 0 if by_link else None]).astype(np.uint8)
+    links, order = from_edges(size, source, target, channel, 1 if by_link else len(distinct), factor)
     links = replace(links, factor_is_weight=factor is not None and not normalized)
     if by_link:
         return replace(links, delay=delays[order], channel_delays=np.zeros(1))
-    return links if np.isnan(edges[:, 3]).all() else replace(links, channel_delays=distinct)
+    return replace(links, channel_delays=distinct) if has_own_delays else links
 
 
 def one_by_one(links: Links, weights: Array) -> Links:

@@ -8,6 +8,7 @@ import numpy as np
 from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.config import Config
+from gpusync.config.network import DRAWN_KINDS
 from gpusync.plan.links import Links
 
 # Keys that a back end reads as numbers of the point, with the value that stands for "none".
@@ -38,21 +39,21 @@ COLUMNS = {
 
 def is_column(key: str, config: Config) -> bool:
     """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
-    edges = config.network.edges
     if key.startswith("coupling.weight"):
-        own_weights = edges is not None and not np.isnan(edges[:, 2]).all()
-        return config.coupling.total is None and not own_weights and not _lists_links(config)
+        return (
+            config.coupling.total is None and not config.network.edges_with_own("weight") and not _lists_links(config)
+        )
     if key == "coupling.total":
         return not _lists_links(config)
     if key.startswith("coupling.delay"):
-        return edges is None or bool(np.isnan(edges[:, 3]).all())
+        return not config.network.edges_with_own("delay")
     if key in ("initial.low", "initial.high"):
         return config.initial.values is None
-    return key in COLUMNS
+    return key in (*COLUMNS, "coupling.inhibitory_weight")
 
 
 def _lists_links(config: Config) -> bool:
-    return config.disorder.delay is not None and config.network.kind != "all_to_all"
+    return config.disorder.delay is not None and config.network.kind not in ("all_to_all", *DRAWN_KINDS)
 
 
 def _per_channel(key: str, base: Any, swept: Mapping[str, Array], count: int, channels: int) -> Array:
@@ -68,9 +69,13 @@ def channel_weights(config: Config, links: Links, swept: Mapping[str, Array], co
     if links.factor_is_weight:
         return np.ones((count, links.channels))
     if coupling.total is None:
-        return _per_channel("coupling.weight", coupling.weight or 0.0, swept, count, links.channels)
+        weights = _per_channel("coupling.weight", coupling.weight or 0.0, swept, count, links.channels)
+        if coupling.inhibitory_weight is not None:
+            weights[:, 1] = swept.get("coupling.inhibitory_weight", coupling.inhibitory_weight)
+        return weights
     totals = _per_channel("coupling.total", coupling.total, swept, count, links.channels)
-    return totals / links.most_senders if links.topology == "all_to_all" else totals
+    is_regular = links.topology == "all_to_all" or (links.recipe and not links.recipe.normalized)
+    return totals / max(links.most_senders, 1) if is_regular else totals
 
 
 def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
@@ -103,7 +108,7 @@ def _firings_per_unit_limit(config: Config) -> int:
     network = config.network
     if config.run.runaway:
         return config.run.runaway
-    if network.units <= 1024 or network.kind == "graph":
+    if network.units <= 1024 or network.kind in ("graph", *DRAWN_KINDS):
         return 1000
     return 100 + (max(network.shape) if network.shape and network.boundary == "open" else 0)
 
@@ -123,6 +128,8 @@ def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], coun
     # A long delay is only as precise as a double of its size.
     numbers["tie_scale"] = np.maximum(numbers["time_scale"], (longest_delay + numbers["width"]) / 256)
     pulse_length = numbers["width"] * (10 if config.coupling.shape == "alpha" else 1)
+    if links.recipe and config.disorder.delay:  # these are drawn pulse by pulse, so the longest is never known
+        longest_delay = longest_delay + config.disorder.delay.bounds()[1]
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
     numbers["state_limit"] = (
         256 * np.maximum(numbers["incoming"], 1) * np.maximum(numbers["width"] / numbers["time_scale"], 1)

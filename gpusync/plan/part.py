@@ -73,7 +73,7 @@ class Part:
 
     @property
     def drawn_delays(self) -> int:
-        """How many delays a realization draws: one for each link, or in an all-to-all network for each sender."""
+        """How many delays a realization keeps: one for each link, or in an all-to-all network for each sender."""
         if "delay" not in self.disorder:
             return 0
         return self.size if self.links.topology == "all_to_all" else len(self.links.offset)

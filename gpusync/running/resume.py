@@ -11,14 +11,16 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Work
 from gpusync.config import Config
+from gpusync.config.fields import same
 from gpusync.config.paths import flatten
 from gpusync.errors import InputError
+from gpusync.formatting import strict
 from gpusync.plan import Part
 from gpusync.rows import Snapshot
 from gpusync.store.files import discard
 from gpusync.store.format import Shape
 from gpusync.store.journal import Journal, folder_of
-from gpusync.store.reading import ResultsFile, stored_config
+from gpusync.store.reading import ResultsFile
 
 
 @dataclass
@@ -35,26 +37,31 @@ class Backlog:
 
 
 def _brief(value: Any) -> str:
-    text = "not set" if value is None else json.dumps(value)
+    if isinstance(value, np.ndarray) and value.size > 20:
+        return f"an array of shape {value.shape}"
+    text = "not set" if value is None else json.dumps(strict(value))
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def _difference(key: str, old: Any, new: Any) -> str:
-    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new) > 4:
-        entry = next(k for k, (a, b) in enumerate(zip(old, new, strict=True)) if a != b)
+    if (
+        all(isinstance(each, np.ndarray | tuple) for each in (old, new))
+        and np.shape(old) == np.shape(new)
+        and len(old) > 4
+    ):
+        a, b = np.asarray(old), np.asarray(new)
+        entry = np.argwhere((a != b) & ((a == a) | (b == b)))[0, 0]
         return _difference(f"{key}.{entry}", old[entry], new[entry])
     return f"  {key}: {_brief(old)} in the stored run, {_brief(new)} now"
 
 
 def require_same_model(stored: Config, config: Config, out: Path) -> None:
-    old, new = (flatten(json.loads(each.to_json()) | {"sweep order": list(each.sweep)}) for each in (stored, config))
+    old, new = (flatten(dict(each) | {"sweep order": list(each.sweep)}) for each in (stored, config))
     for each, settings in ((stored, old), (config, new)):
         values = each.initial.values
         if values is not None and values.size > each.network.units:  # further rows are for further realizations
-            settings["initial.values"] = settings["initial.values"][
-                : stored.run.first_realization + stored.run.realizations
-            ]
-    differing = [key for key in old | new if old.get(key) != new.get(key)]
+            settings["initial.values"] = values[: stored.run.first_realization + stored.run.realizations]
+    differing = [key for key in old | new if not same(old.get(key), new.get(key))]
     differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder")]
     if differing:
         lines = "\n".join(_difference(key, old.get(key), new.get(key)) for key in differing)
@@ -82,11 +89,11 @@ def _continued(out: Path, config: Config, say: Callable[[str], None]) -> Backlog
             say(f"Nothing in {folder_of(out)} is intact, so its work is done again.")
             journal.close()
             return None
-        stored = stored_config(journal.contents.config_json, out)
+        stored = journal.contents.config()
         require_same_model(stored, config, out)
         backlog = _backlog_of(journal, config)
         if config.run.realizations > stored.run.realizations:
-            journal.set_config(config.to_json())
+            journal.set_config(config)
     except BaseException:
         journal.close()
         raise
@@ -105,10 +112,10 @@ def open_backlog(out: Path, config: Config, resume: bool, say: Callable[[str], N
     if resume and folder_of(out).is_dir() and (backlog := _continued(out, config, say)):
         return backlog
     if not (resume and out.exists()):
-        return Backlog(Journal.create(folder_of(out), config.to_json()))
+        return Backlog(Journal.create(folder_of(out), config))
     file = ResultsFile(out)
     require_same_model(file.config, config, out)
     if config.run.realizations == file.config.run.realizations:
         discard(folder_of(out))
         return None
-    return _backlog_of(Journal.create(folder_of(out), config.to_json(), file.as_tables()), config)
+    return _backlog_of(Journal.create(folder_of(out), config, file.as_tables()), config)

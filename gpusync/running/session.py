@@ -14,6 +14,7 @@ from typing import Any
 from gpusync.backends.base import Control, Timer
 from gpusync.backends.choose import Options
 from gpusync.config import Config
+from gpusync.config.describe import describe_graph
 from gpusync.errors import GpusyncError, InputError, Interrupted
 from gpusync.plan import Plan, make_plan
 from gpusync.running import estimate
@@ -137,6 +138,8 @@ def _execute(request: Request, out: Path) -> None:
             "--all-gpus runs the cuda back end on this machine, so it excludes --scheduler and other back ends"
         )
     _checkpoint_seconds()
+    if read := describe_graph(config):
+        request.say(read)
     try:
         estimate.require_memory_to_plan(config, request.scheduler is None)
         plan = make_plan(config)
@@ -175,5 +178,5 @@ def run_to_file(request: Request) -> ResultsFile:
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    weakref.finalize(file, shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(file.datasets, shutil.rmtree, folder, ignore_errors=True)
     return file

@@ -4,8 +4,10 @@ HDF5 lays the file out, and the rows then go to their places by plain writes. Th
 order they were finished in, and a full disk is an ordinary error.
 """
 
+import contextlib
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,8 +16,10 @@ import numpy as np
 
 from gpusync.arrays import Array, starts_of
 from gpusync.config import Config
-from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, Table
-from gpusync.store.format import Shape, create_skeleton
+from gpusync.config.stored import split
+from gpusync.rows import NOT_RUN, Table
+from gpusync.store.checksums import BLOCK, checksum_of_root, checksums_of
+from gpusync.store.format import Shape, create_skeleton, filled_datasets
 from gpusync.store.frames import write_all
 from gpusync.store.journal import Contents
 from gpusync.store.raw import RawArray
@@ -72,19 +76,43 @@ class _Careful:
         self._attempt(lambda: self.file.truncate(size))
 
 
+@contextlib.contextmanager
+def _through_hdf5(file: BinaryIO, mode: str) -> Iterator[h5py.File]:
+    careful = _Careful(file)
+    # From version 1.8 on, HDF5's own structures have checksums.
+    with careful, h5py.File(careful, mode, libver=("v108", "v108")) as hdf5:
+        yield hdf5
+
+
 def _lay_out(file: BinaryIO, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]) -> dict[str, RawArray]:
-    """Writes the file's structure, and returns its datasets with the realizations along one axis."""
-    names = [*OUTCOME_COLUMNS, *(["final_state"] if shape.config.record.final_state else [])]
-    names += [f"{stream}/{name}" for stream, columns in shape.ragged.items() for name in ("offset", *columns)]
-    datasets, careful = {}, _Careful(file)
-    with careful, h5py.File(careful, "w") as hdf5:
-        create_skeleton(hdf5, shape, origin, row_counts)
-        for name in names:
-            dataset = hdf5[name]
-            row_shape = dataset.shape[-1:] if name.endswith("state") else ()
-            length = dataset.shape[0] if "/" in name else shape.total
-            datasets[name] = RawArray(file, dataset.id.get_offset() or 0, dataset.dtype, length, row_shape)
+    """Writes the file's structure and its inputs, and returns its datasets as flat arrays."""
+    text, inputs = split(shape.config)
+    with _through_hdf5(file, "w") as hdf5:
+        create_skeleton(hdf5, shape, origin, row_counts, text, inputs)
+        hdf5["config"].attrs["checksums"] = np.array([checksum_of_root(hdf5.attrs, text.encode())], np.uint64)
+        found = filled_datasets(hdf5).items()
+        datasets = {name: RawArray(file, each.id.get_offset() or 0, each.dtype, each.size) for name, each in found}
+    for name, array in inputs.items():
+        datasets[name].write(0, array)
     return datasets
+
+
+def _by_rows(datasets: dict[str, RawArray], units: int) -> dict[str, RawArray]:
+    wide = {name: datasets[name] for name in {"final_state", "observed/state"} & set(datasets)}
+    return datasets | {
+        name: replace(each, length=each.length // units, row_shape=(units,)) for name, each in wide.items()
+    }
+
+
+def _seal(file: BinaryIO, datasets: dict[str, RawArray], pause: Callable[[], None]) -> None:
+    checksums: dict[str, list[int]] = {name: [] for name, dataset in datasets.items() if dataset.length}
+    for name, found in checksums.items():
+        for start in range(0, datasets[name].length, 16 * BLOCK):
+            pause()
+            found += checksums_of(datasets[name].read(start, min(start + 16 * BLOCK, datasets[name].length)))
+    with _through_hdf5(file, "r+") as hdf5:
+        for name, found in checksums.items():
+            hdf5[name].attrs["checksums"] = np.array(found, np.uint64)
 
 
 def _widened(states: Array, units: int) -> Array:
@@ -114,15 +142,16 @@ def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[],
         offsets, complete = _offsets(contents, shape, scratch)
         row_counts = {stream: int(offset.read(shape.total, shape.total + 1)[0]) for stream, offset in offsets.items()}
         origin = {"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}
-        datasets = _lay_out(file, shape, origin, row_counts)
+        flat = _lay_out(file, shape, origin, row_counts)
+        datasets = _by_rows(flat, shape.units)
         for stream, offset in offsets.items():
             for start, stop in offset.blocks():
                 datasets[f"{stream}/offset"].write(start, offset.read(start, stop))
-        for name, dataset in datasets.items():
-            if not complete and "/" not in name:
-                dataset.fill(np.nan if dataset.dtype.kind == "f" else NOT_RUN)
+        for name, kind in () if complete else shape.by_realization.items():
+            datasets[name].fill(np.nan if kind is np.float64 else NOT_RUN)
         for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
             pause()
             for stream, table in tables.items():
                 _place(stream, table, shape, datasets)
+        _seal(file, flat, pause)
     return complete

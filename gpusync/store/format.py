@@ -15,9 +15,10 @@ from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS, STATUS_NAMES
 from gpusync.version import __version__
 
 FORMAT = "gpusync"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
 _BLOCK = 1 << 18
+_BARE = "This is a netCDF dimension but not a netCDF variable."
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,10 @@ class Shape:
     @property
     def units(self) -> int:
         """The most at any sweep point."""
-        largest = {
-            key: max(axis)
-            for key, axis in self.config.sweep.items()
-            if key.startswith(("network.size", "network.shape"))
-        }
-        return (self.config.at(largest) if largest else self.config).network.units
+        network, sweep = self.config.network, self.config.sweep
+        if network.shape:
+            return math.prod(max(sweep.get(f"network.shape.{k}", [side])) for k, side in enumerate(network.shape))
+        return max(sweep.get("network.size", [network.units]))
 
     @property
     def ragged(self) -> dict[str, dict[str, Any]]:
@@ -53,6 +52,11 @@ class Shape:
         return streams | (
             {"observed": dict.fromkeys(("time", *record.observables), np.float64)} if record.observables else {}
         )
+
+    @property
+    def by_realization(self) -> dict[str, Any]:
+        """The datasets over the sweep and the realizations, with their types."""
+        return OUTCOME_COLUMNS | ({"final_state": np.float64} if self.config.record.final_state else {})
 
     def place_of(self, jobs: Array) -> Array:
         """In C order over the sweep's axes and the realizations."""
@@ -85,14 +89,21 @@ def _counting_axis(file: h5py.File, name: str, length: int, first: int = 0) -> h
 def _bare_axis(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
     """A dimension scale with no values, which takes no space. The name is netCDF's mark for one."""
     axis = group.create_dataset(name, (length,), np.float32)
-    axis.make_scale(f"This is a netCDF dimension but not a netCDF variable.{length:10d}")
+    axis.make_scale(f"{_BARE}{length:10d}")
     return axis
 
 
-def create_skeleton(file: h5py.File, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]) -> None:
+def create_skeleton(
+    file: h5py.File,
+    shape: Shape,
+    origin: dict[str, Any],
+    row_counts: dict[str, int],
+    text: str,
+    inputs: dict[str, Array],
+) -> None:
     config = shape.config
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__, **origin)
-    file["config"] = config.to_json()
+    file["config"] = text
     axes = []
     for key, values in config.sweep.items():
         axes.append(file.create_dataset(key, data=np.array(values, dtype=np.uint64 if key == "run.seed" else None)))
@@ -113,6 +124,21 @@ def create_skeleton(file: h5py.File, shape: Shape, origin: dict[str, Any], row_c
         rows = [_bare_axis(group, _ROW_AXES[stream], row_counts[stream])]
         for name, dtype in columns.items():
             _allocate(group, name, dtype, rows + units if name == "state" else rows)
+    for name, array in inputs.items():
+        group, name = file.require_group("inputs"), name.removeprefix("inputs/")
+        own_axes = [_bare_axis(group, f"{name}.axis{k}", length) for k, length in enumerate(array.shape)]
+        _allocate(group, name, array.dtype, own_axes)
+
+
+def filled_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """All but the config and the axes without values."""
+    found: dict[str, Any] = {}
+    file.visititems(found.__setitem__)
+    return {
+        name: item
+        for name, item in found.items()
+        if isinstance(item, h5py.Dataset) and name != "config" and _BARE not in str(item.attrs.get("NAME"))
+    }
 
 
 def check_format(file: h5py.File, name: object) -> None:

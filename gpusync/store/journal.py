@@ -11,13 +11,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.config import Config
+from gpusync.config.stored import split, stored_config
 from gpusync.errors import InputError
 from gpusync.rows import Snapshot, Table
 from gpusync.store.files import beside, discard, publish, sync
 from gpusync.store.frames import Frame, read_frames, write_frame
 from gpusync.version import ARITHMETIC
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2
 _PIECES = ("jobs", "first", "rows")
 
 
@@ -60,6 +62,13 @@ class Contents:
         if "streams" in about:
             self.arithmetic = min(self.arithmetic, about.get("arithmetic", 1))
 
+    def config(self) -> Config:
+        """The latest, with its large arrays read in."""
+        inputs: dict[str, Array] = {}
+        for frame in read_frames(self.file, self.size, verify=False, wanted=lambda name: name.startswith("inputs/")):
+            inputs |= frame.arrays
+        return stored_config(self.config_json or "", inputs.__getitem__, Path(self.file.name).parent)
+
     def tables(self, streams: Iterable[str]) -> Iterator[dict[str, Table]]:
         """Jobs are numbered within the whole sweep."""
         wanted = set(streams)
@@ -81,14 +90,14 @@ class Journal:
         self._files: set[Path] = set()
 
     @staticmethod
-    def create(folder: Path, config_json: str, earlier: Iterable[tuple[str, dict[str, Table], int]] = ()) -> "Journal":
+    def create(folder: Path, config: Config, earlier: Iterable[tuple[str, dict[str, Table], int]] = ()) -> "Journal":
         """The folder appears under its name only once it holds the config and all the earlier rows."""
         staging = beside(folder, ".new")
         discard(staging)
         staging.mkdir()
         try:
             with contextlib.closing(Journal(staging)) as journal:
-                journal.set_config(config_json)
+                journal.set_config(config)
                 for rows in earlier:
                     journal.append(*rows)
             discard(folder)
@@ -104,8 +113,9 @@ class Journal:
         write_frame(self.file, about, arrays)
         self.contents.note(about, self.file.tell())
 
-    def set_config(self, config_json: str) -> None:
-        self._write({"version": JOURNAL_VERSION, "config": config_json}, {})
+    def set_config(self, config: Config) -> None:
+        text, inputs = split(config)
+        self._write({"version": JOURNAL_VERSION, "config": text}, inputs)
 
     def append(self, backend: str, tables: dict[str, Table], arithmetic: int = ARITHMETIC) -> None:
         arrays: dict[str, Array] = {}

@@ -1,140 +1,73 @@
 """Opens a results file, or the results so far of a run that has not finished."""
 
 import contextlib
-import io
-import json
+import math
 import tempfile
-import threading
 import weakref
 from collections.abc import Iterator
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
-from gpusync.config.schema import validate
+from gpusync.config.stored import stored_config
 from gpusync.errors import InputError
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
 from gpusync.store.assemble import assemble
-from gpusync.store.format import Shape, check_format
+from gpusync.store.datasets import Datasets
+from gpusync.store.format import Shape
 from gpusync.store.journal import Contents, folder_of
-from gpusync.store.raw import RawArray
 
 BLOCK_VALUES = 1 << 20  # how much is read at a time
 
 
-def stored_config(text: str | bytes, name: object) -> Config:
-    try:
-        return validate(json.loads(text))
-    except ValueError as error:
-        raise InputError(f"the config in {name} is damaged, or has keys from a newer gpusync: {error}") from None
-
-
-class _Reader(io.RawIOBase):
-    """Reads a ResultsFile from a position of its own."""
-
-    def __init__(self, source: "ResultsFile") -> None:
-        self.source, self.position = source, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        with self.source.busy:
-            self.source.handle.seek(self.position)
-            self.position = self.source.handle.seek(offset, whence)
-        return self.position
-
-    def readinto(self, buffer: Any) -> int:
-        with self.source.busy:
-            self.source.handle.seek(self.position)
-            count = self.source.handle.readinto(buffer)
-        self.position += count
-        return count
+def _input(datasets: Datasets, name: str) -> Array:
+    if name not in datasets.found:
+        raise datasets.damaged(f"it has no {name}")
+    return datasets.select(name, ())
 
 
 class ResultsFile:
-    """Holds the file open, so it keeps reading the same results if the path is overwritten, and takes no lock."""
-
     def __init__(self, path: Path, name: Path | None = None, config: Config | None = None) -> None:
-        self.name, self.busy = name or path, threading.RLock()
-        try:
-            self.handle = path.open("rb")
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        weakref.finalize(self, self.handle.close)
-        with self.opened() as file:
-            check_format(file, self.name)
-            self.attributes = dict(file.attrs)
-            if missing := [key for key in ("config", *OUTCOME_COLUMNS, "histograms") if key not in file]:
-                raise InputError(f"{self.name} is damaged: it has no {missing[0]}")
-        if config:
-            self.config = config
+        self.name = name or path
+        self.datasets = datasets = Datasets(path, self.name)
+        self.attributes = datasets.attributes
+        self.config = config or stored_config(datasets.config_text, partial(_input, datasets), self.name)
+        self._require_datasets()
 
-    @contextlib.contextmanager
-    def opened(self) -> Iterator[h5py.File]:
-        with self.busy:
-            try:
-                file = h5py.File(self.handle, "r")
-            except (OSError, OverflowError) as error:
-                problem = (
-                    "not an HDF5 file, so not one of gpusync's results files"
-                    if "signature" in str(error)
-                    else f"damaged: {error}"
-                )
-                raise InputError(f"{self.name} is {problem}") from None
-            with file:
-                yield file
+    def _require_datasets(self) -> None:
+        shape, found = Shape(self.config), self.datasets.found
+        expected = dict.fromkeys(shape.by_realization, shape.outcomes)
+        for stream, columns in shape.ragged.items():
+            expected[f"{stream}/offset"] = (shape.total + 1,)
+            if getattr(found.get(f"{stream}/offset"), "shape", None) == (shape.total + 1,):
+                rows = self.read(f"{stream}/offset", shape.total)
+                expected |= {f"{stream}/{column}": (rows,) for column in columns}
+        for name, lengths in expected.items():
+            if name not in found or found[name].shape[: len(lengths)] != lengths or found[name].dtype.kind not in "if":
+                raise self.datasets.damaged(f"its {name} is missing, or does not fit its config")
+        if not all(isinstance(self.attributes.get(name), str) for name in ("backend", "gpusync_version")):
+            raise self.datasets.damaged("it does not say what wrote it")
 
     def read(self, name: str, where: Any = ()) -> Any:
-        with self.opened() as file:
-            if name not in file:
-                key = {"observed": "observables"}.get(name.split("/")[0], name.split("/")[0])
-                hint = f"; it is recorded with record.{key}" if key in type(self.config.record).model_fields else ""
-                raise InputError(f"{self.name} has no {name}{hint}")
-            try:
-                return file[name][where]
-            except OSError as error:
-                raise InputError(f"{self.name} is damaged: {error}") from None
+        values = self.datasets.select(name, where)
+        if values is None:
+            key = {"observed": "observables"}.get(name.split("/")[0], name.split("/")[0])
+            hint = f"; it is recorded with record.{key}" if key in type(self.config.record).model_fields else ""
+            raise InputError(f"{self.name} has no {name}{hint}")
+        return values
 
     @property
     def arithmetic(self) -> int:
         return int(self.attributes.get("arithmetic", 1))
 
-    def duplicate(self) -> Any:
-        """The same file for another reader, which may outlive this one."""
-        return _Reader(self)
-
-    @cached_property
-    def config(self) -> Config:
-        return stored_config(self.read("config"), self.name)
-
     def flat(self, name: str, start: int, stop: int) -> Array:
         """Rows of a dataset over (sweep, realization), counted in C order."""
-        outcomes = Shape(self.config).outcomes
-        with self.opened() as file:
-            dataset = file[name]
-            if dataset.id.get_offset() is None or len(outcomes) == 1:  # no sweep, or repacked by another tool
-                pieces = [
-                    dataset[
-                        (
-                            *np.unravel_index(point, outcomes[:-1]),
-                            slice(max(start - point * outcomes[-1], 0), stop - point * outcomes[-1]),
-                        )
-                    ]
-                    for point in range(start // outcomes[-1], -(-stop // outcomes[-1]))
-                ]
-                return np.concatenate(pieces)
-            return RawArray(
-                self.handle, dataset.id.get_offset(), dataset.dtype, 0, dataset.shape[len(outcomes) :]
-            ).read(start, stop)
+        row = self.datasets.found[name].shape[len(self.config.sweep) + 1 :]
+        return self.datasets.values(name, start * math.prod(row), stop * math.prod(row)).reshape(-1, *row)
 
     def rows(
         self, stream: str, names: list[str], start: int, stop: int
@@ -179,11 +112,11 @@ def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:
             return None
         if contents.config_json is None:
             return None
-        config = stored_config(contents.config_json, folder_of(out))
+        config = contents.config()
         folder = tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True)
         complete = assemble(contents, config, Path(folder.name) / out.name)
         file = ResultsFile(Path(folder.name) / out.name, out, config)
-        weakref.finalize(file, folder.cleanup)
+        weakref.finalize(file.datasets, folder.cleanup)
         return file, complete
 
 

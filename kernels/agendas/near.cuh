@@ -40,6 +40,7 @@ INLINE __attribute__((always_inline)) void prefetch_around(const Context& c, int
   if (HISTORY) prefetch(&c.history_count()[unit]), prefetch(&c.history()[unit * c.launch.history_depth]);
   if (STAMPS) prefetch(&c.stamp()[unit]);
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return;
+  if (DRAWN) return prefetch(&c.drawn_start()[unit * TABULATED]);
   if (TOPOLOGY == TOPOLOGY_GRAPH) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
   prefetch(c.launch.row_of + unit);
   if (unit <= reach || unit + reach >= c.size()) return;

@@ -52,6 +52,17 @@ INLINE Key next_start(Context& c) {
   return first;
 }
 
+INLINE bool watches(const Context& c) { return c.launch.stop == STOP_LOCKED || c.launch.strobe_unit >= 0; }
+
+// Whether a sender may have a link to unit 0 under `locked`, or to the strobe.
+INLINE bool reaches_watched(const Context& c, int sender) {
+  if (!DRAWN) return c.launch.reaches_watched[sender];
+  for (int link = c.drawn_start()[sender]; link < c.drawn_start()[sender + 1]; ++link)
+    if (const int target = network::target_of(c, sender, link); !target || target == c.launch.strobe_unit)
+      return true;
+  return false;
+}
+
 // The stop rule and the strobe look at all units just as one of them fires. That unit fires at its key or on
 // a pulse, so a window that ends with the first of those has any such firing as its last instant.
 INLINE Key edge_for_watched(Context& c, Key edge) {
@@ -66,7 +77,7 @@ INLINE Key edge_for_watched(Context& c, Key edge) {
   for (int index = 0; index < QUEUES; ++index)
     for (int k : share(c.team, due.count[index])) {
       const Letter& letter = parcels::letter_at(c, k * QUEUES + index);
-      if (!c.launch.reaches_watched[letter.unit]) continue;
+      if (!reaches_watched(c, int(letter.unit))) continue;
       first = smaller(first, letter.key);
       break;
     }
@@ -141,7 +152,7 @@ INLINE void open_window(Context& c) {
     c.now.step = REBASE;
   } else {
     const Key edge = smaller(smaller(full_edge(c, smaller(start, epoch)), epoch), smaller(sample, deadline));
-    run_window(c, start, c.launch.reaches_watched ? edge_for_watched(c, edge) : edge);
+    run_window(c, start, watches(c) ? edge_for_watched(c, edge) : edge);
   }
 }
 

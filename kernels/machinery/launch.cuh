@@ -62,6 +62,22 @@ struct Distribution {
   double high;
 };
 
+// How a realization draws its own links, as in gpusync/plan/links.py.
+struct Recipe {
+  double mean_degree;
+  i64 most_targets;
+  i64 redraw;
+  i64 first_inhibitory;
+  i64 degree;
+  i64 inhibitory_degree;
+  i64 neighbours;
+  i64 with_one_more;
+  double rewiring;
+  i64 reach;
+  i64 cells;
+  i64 periodic;
+};
+
 // Where each array starts in a slot's workspace, in bytes. Those up to `hot_end` may sit in shared memory.
 struct Offsets {
   i64 key;
@@ -95,6 +111,12 @@ struct Offsets {
   i64 drawn_drive;
   i64 drawn_strength;
   i64 drawn_delay;
+  i64 drawn_start;
+  i64 drawn_offset;
+  i64 in_degree;
+  i64 positions;
+  i64 cells;
+  i64 wiring;
   i64 history;
   i64 history_count;
   i64 streaks;
@@ -159,6 +181,9 @@ struct Launch {
   const double* link_factor;
   const double* link_delay;
   const u8* reaches_watched;  // for each unit, whether it may send to unit 0 under `locked`, or to the strobe
+  Recipe recipe;
+  const double* degree_chances;
+  i64 chance_count;
   i64 delay_count;
   i64 prefetch_reach;
   // The units.

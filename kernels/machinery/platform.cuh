@@ -75,12 +75,17 @@ INLINE double select(bool condition, double if_so, double if_not) {
 }
 // Hides a loop's counter from NVRTC, which would unroll loops that a lane mostly passes once.
 INLINE int unforeseen(int value) {
-#ifdef __CUDACC__
+#ifdef __CUDA_ARCH__
   asm("" : "+r"(value));
 #endif
   return value;
 }
-INLINE i64 unforeseen(i64 value) { return value; }
+INLINE i64 unforeseen(i64 value) {
+#ifdef __CUDA_ARCH__
+  asm("" : "+l"(value));
+#endif
+  return value;
+}
 // The value if it is above a bound, and otherwise 0.
 INLINE double only_above(double value, double bound) {
 #ifdef __CUDACC__

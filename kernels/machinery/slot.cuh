@@ -2,6 +2,7 @@
 #pragma once
 #include "machinery/context.cuh"
 #include "model/observables.cuh"
+#include "networks/wiring.cuh"
 #include ENGINE_FILE
 
 constexpr i64 NO_JOB = -1;
@@ -113,6 +114,7 @@ INNER_LOOP bool advance(Context& outer) {
 
 // Returns false when there is nothing more to do until the host has acted.
 INLINE bool take_step(Context& c) {
+  if (TABULATED && is_inner(c.now.step) && !wiring::is_done(c)) return wiring::go_on(c), true;
   if (is_inner(c.now.step)) return advance(c);
   if (c.now.step == REBASE) engine::rebase(c);
   if (c.now.step == WRITE_FINAL_STATE && !c.launch.record_final_state) c.now.step = WRITE_HISTOGRAMS;

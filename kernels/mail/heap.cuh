@@ -8,7 +8,10 @@
 namespace heap {
 
 // In ticks at a gain of 1.
-INLINE double delay_of(const Context& c, i64 link) {
+INLINE double delay_of(const Context& c, int sender, i64 link, int target) {
+  if (DRAWN)  // its links are known by their ends
+    return keys::span(
+        c, ONE * draw(c.launch.delay_disorder, c.seed(), DRAW_DELAY, sender * c.launch.size + target));
   return DISORDER && c.launch.delay_disorder.kind ? c.drawn_delay()[link]
                                                   : keys::span(c, c.launch.link_delay[link]);
 }
@@ -42,11 +45,13 @@ INLINE void pop(Letter* letters, i64 count) {
 
 INLINE i64 letters_needed(const Context& c) {
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return i64(c.now.front_size) * EDGES_OF_A_PULSE;
+  if (DRAWN && !TABULATED) return c.now.front_size * c.launch.recipe.most_targets * EDGES_OF_A_PULSE;
   i64 count = 0;
-  for (int k : share(c.team, c.now.front_size)) {
-    const network::Links links = network::links_of(c, c.front()[k], 0);
-    count += links.end - links.begin;
-  }
+  for (int k : share(c.team, c.now.front_size))
+    for (int channel = 0; channel < CHANNELS; ++channel) {
+      const network::Links links = network::links_of(c, c.front()[k], channel);
+      count += links.end - links.begin;
+    }
   return team_sum(c.team, count) * EDGES_OF_A_PULSE;
 }
 
@@ -65,11 +70,13 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
   };
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
     for (int k : share(c.team, count))
-      write(delay_of(c, sender_at(k).unit), sender_at(k).strength, sender_at(k).unit);
-  } else if (c.point->weight[0] != 0) {
-    network::for_each_link(c, count, sender_at, 0, [&](double strength, i64 link, int target) {
-      const double size = c.point->weight[0] * strength * (WEIGHTED ? c.launch.link_factor[link] : 1);
-      const double delay = delay_of(c, link);
+      write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k).strength, sender_at(k).unit);
+  }
+  for (int channel = 0; TOPOLOGY != TOPOLOGY_ALL_TO_ALL && channel < CHANNELS; ++channel) {
+    if (c.point->weight[channel] == 0) continue;
+    network::for_each_link(c, count, sender_at, channel, [&](network::Sender sender, i64 link, int target) {
+      const double size = network::on_link(c, c.point->weight[channel] * sender.strength, link, target);
+      const double delay = delay_of(c, sender.unit, link, target);
       if (PULSE != PULSE_INSTANT || delay > 0)
         write(delay, size, target);
       else

@@ -54,9 +54,8 @@ INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool ab
   const double weight = c.point->weight[channel] * units::pulse_unit(c);
   if (weight == 0) return;
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return broadcast(c, count, sender_at, weight, absorbing, reached);
-  for_each_link(c, count, sender_at, channel, [&](double strength, i64 link, int target) {
-    const double amount = weight * strength;
-    hand_over(c, target, WEIGHTED ? amount * c.launch.link_factor[link] : amount, absorbing, reached);
+  for_each_link(c, count, sender_at, channel, [&](Sender sender, i64 link, int target) {
+    hand_over(c, target, on_link(c, weight * sender.strength, link, target), absorbing, reached);
   });
 }
 

@@ -39,9 +39,6 @@ INLINE Due due_until(const Context& c, Key edge) {
 INLINE double size_of(const Context& c, const Letter& letter, int index) {
   return (index < CHANNELS ? 1 : -1) * c.point->weight[index % CHANNELS] * (STRENGTHS ? letter.strength : 1);
 }
-INLINE double on_link(const Context& c, double size, i64 link) {
-  return WEIGHTED ? size * c.launch.link_factor[link] : size;
-}
 
 // `parcels` holds the two numbers of each, and for a team the next parcel of the same unit.
 constexpr int WORDS = SOLO ? 2 : 3;
@@ -56,8 +53,8 @@ template <class Hit>
 INLINE bool hand_over(Context& c, Parcel parcel, Hit hit) {
   const Letter& letter = letter_at(c, parcel.letter);
   units::set_clock(c, letter.key);
-  return hit(int(letter.unit) + c.launch.link_offset[parcel.link],
-             on_link(c, size_of(c, letter, parcel.letter % QUEUES), parcel.link));
+  const int target = network::target_of(c, int(letter.unit), parcel.link);
+  return hit(target, network::on_link(c, size_of(c, letter, parcel.letter % QUEUES), parcel.link, target));
 }
 
 #if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
@@ -81,11 +78,10 @@ INLINE int deliver(Context& c, const Due& due, Key, Hit hit) {
     const Letter& letter = letter_at(c, number);
     const int sender = int(letter.unit);
     const double size = size_of(c, letter, index);
-    const network::Links links = network::links_of(c, sender, index % CHANNELS);
     units::set_clock(c, letter.key);
-    for (i64 link = links.begin; link < links.end; ++link)
-      if (!hit(sender + c.launch.link_offset[link], on_link(c, size, link)))
-        put(c, refused++, {number, int(link)});
+    network::for_own_links(c, sender, index % CHANNELS, [&](i64 link, int target) {
+      if (!hit(target, network::on_link(c, size, link, target))) put(c, refused++, {number, int(link)});
+    });
   }
   return refused;
 }
@@ -150,7 +146,9 @@ INLINE int deliver(Context& c, const Due& due, Key edge, Hit hit) {
       const Letter letter = letter_at(c, k * QUEUES + index);
       units::set_clock(c, letter.key);
       network::for_own_links(c, int(letter.unit), index % CHANNELS, [&](i64 link, int target) {
-        if (units::hit_if_beyond(c, target, on_link(c, size_of(c, letter, index), link), far)) return;
+        if (units::hit_if_beyond(c, target, network::on_link(c, size_of(c, letter, index), link, target),
+                                 far))
+          return;
         const int parcel = written.next() + 1, inbox = inbox_of(c, target);
         put(c, parcel, {k * QUEUES + index, int(link)});
         filled.push_if(!(next_of(c, parcel) = c.team.exchange(c.inbox()[inbox], parcel)), inbox);

@@ -4,7 +4,7 @@
 #include "machinery/maths.cuh"
 
 // Every use of randomness has its own stream. The numbers are part of what a seed means.
-enum Purpose { DRAW_INITIAL, DRAW_TRIGGER, DRAW_DRIVE, DRAW_STRENGTH, DRAW_DELAY };
+enum Purpose { DRAW_INITIAL, DRAW_TRIGGER, DRAW_DRIVE, DRAW_STRENGTH, DRAW_DELAY, DRAW_LINKS };
 enum {
   DISTRIBUTION_NONE,
   DISTRIBUTION_UNIFORM,

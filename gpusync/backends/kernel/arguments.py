@@ -121,7 +121,7 @@ def _response_table(curve: Array) -> Array:
 def _reaches_watched(part: Part) -> Array | None:
     """Marks at least the senders of the units whose firings end a window."""
     links, watched = part.links, [0] * (part.stop == "locked") + ([] if part.strobe is None else [part.strobe])
-    if part.engine != "windows" or not watched:
+    if part.engine != "windows" or not watched or links.recipe:
         return None
     if links.topology == "graph":
         sources = np.repeat(np.arange(part.size), np.diff(links.start[:: links.channels]))
@@ -144,6 +144,7 @@ def constant_arrays(part: Part) -> dict[str, Array]:
         "link_factor": grains(links.factor) if links.factor is not None and links.factor_is_weight else links.factor,
         "link_delay": None if links.delay is None else grains(links.delay),
         "reaches_watched": _reaches_watched(part),
+        "degree_chances": links.recipe.chances if links.recipe else None,
         "drives": part.drives,
         "initial": None if part.initial is None else grains(part.initial),
         "rise_table": None if part.rise_curve is None else grains(part.rise_curve.T),
@@ -192,6 +193,9 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "late_capacity": sizes.late_capacity(part),
         "day_count": sizes.day_count(part),
     }
+    if recipe := part.links.recipe:
+        fields["recipe"] = tuple(getattr(recipe, name) for name in struct("Recipe").names or ())
+        fields["chance_count"] = 0 if recipe.chances is None else len(recipe.chances)
     for name, draws in part.disorder.items():
         fields[f"{name}_disorder"] = (
             _DISTRIBUTIONS.index(draws.kind),

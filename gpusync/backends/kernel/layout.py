@@ -16,6 +16,7 @@ LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
 _TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
 _TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums"}
+_TRANSIENT |= {"drawn_start", "drawn_offset", "in_degree", "positions", "cells", "wiring"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
@@ -87,6 +88,14 @@ def _search_arrays(part: Part, variant: Variant) -> Arrays:
     return {"node": (8, nodes), "node_marked": (4, nodes), "node_lists": (4, nodes)}
 
 
+def _wiring_arrays(part: Part, variant: Variant) -> Arrays:
+    if not variant.tabulated:
+        return {}
+    size, placed = part.size, part.size * (variant.recipe == "geometric")
+    table = {"drawn_start": (4, size + 2), "drawn_offset": (4, part.links.count), "wiring": (8, 4)}
+    return table | {"in_degree": (4, size * variant.weighted), "positions": (4, 3 * placed), "cells": (4, placed)}
+
+
 def _sampling_arrays(part: Part, variant: Variant) -> Arrays:
     size, sorts = part.size * variant.reduces, bool({"groups", "largest_group"} & set(part.observables))
     sorting = {"seen_key": (8, 2 * size), "seen_unit": (4, 2 * size + _sorting(size)["buckets"][1])}
@@ -103,6 +112,7 @@ def _arrays(part: Part, variant: Variant) -> Arrays:
         **common,
         **_unit_arrays(size, variant),
         **_search_arrays(part, variant),
+        **_wiring_arrays(part, variant),
         "stamp": (4, size * variant.stamps),
         "fronts": (4, 2 * (size + 1)),
         "emitted": (8, size * (variant.strengths and variant.engine == "instants")),

@@ -1,5 +1,6 @@
 """The compile-time choices for a part. Only names from this file reach a compiler, never a config's text."""
 
+import math
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Literal
@@ -7,11 +8,13 @@ from typing import Literal
 import numpy as np
 
 from gpusync.backends.kernel.source import assemble
+from gpusync.errors import InputError
 from gpusync.plan import Part
 
 Mapping = Literal["cpu", "thread", "warp", "block"]
 LARGEST_SCAN = 24  # units that one lane searches faster than it keeps a calendar
 LARGEST_SHORTLISTED = 1 << 14  # beyond which the pass that fills a shortlist costs more than a tree
+LARGEST_WILLING_TABLE = 1 << 21  # links
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Variant:
     mapping: Mapping
     agenda: str
     topology: str
+    recipe: str
+    tabulated: bool  # a drawn network's links are kept, and not drawn again at each firing
     rise: str
     response: str
     pulse: str
@@ -99,8 +104,23 @@ def _lanes_per_sender(part: Part, mapping: Mapping) -> int:
     """A block's window has a sender for every lane."""
     if mapping in ("cpu", "thread") or (mapping, part.engine) == ("block", "windows"):
         return 1
-    degree = -(-len(part.links.offset) // max(len(part.links.start) - 1, 1))
+    links = part.links
+    degree = math.ceil(links.mean_degree if links.recipe else len(links.offset) / max(len(links.start) - 1, 1))
     return min(32, 1 << max(degree - 1, 0).bit_length())
+
+
+def _is_tabulated(part: Part, mapping: Mapping) -> bool:
+    """Where a sender can draw its targets again, a table is kept only while a CPU reads it faster than it draws."""
+    if not (recipe := part.links.recipe):
+        return False
+    if recipe.kind in ("outgoing", "shortcuts") and not recipe.normalized and part.engine != "windows":
+        return mapping == "cpu" and recipe.most_links <= LARGEST_WILLING_TABLE
+    if recipe.most_links >= 2**31:
+        raise InputError(
+            f"network: a table of up to {recipe.most_links:,} links is beyond the limit of 2^31; a random network with "
+            "out_degree or probability, and without coupling.total, needs none"
+        )
+    return True
 
 
 def variant_of(part: Part, mapping: Mapping) -> Variant:
@@ -113,16 +133,18 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         mapping=mapping,
         agenda=_agenda(part, mapping),
         topology=links.topology,
+        recipe=links.recipe.kind if links.recipe else "none",
+        tabulated=_is_tabulated(part, mapping),
         rise=part.rise,
         response=part.response,
         pulse=part.pulse,
         mail=_mail(part),
         channels=links.channels,
         lanes_per_sender=lanes,
-        lane_for_each_link=lanes > 1 and bool(np.diff(links.start).max(initial=0) <= lanes),
+        lane_for_each_link=lanes > 1 and not links.recipe and bool(np.diff(links.start).max(initial=0) <= lanes),
         undelayed_too=_mail(part) != "heap" and not part.numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
-        weighted=links.factor is not None,
+        weighted=links.factor is not None or bool(links.recipe and links.recipe.normalized),
         proportional=part.proportional,
         absorb=part.absorb and by_instants and part.pulse == "instant",
         chain=part.chain,

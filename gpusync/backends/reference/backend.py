@@ -15,6 +15,10 @@ SNAPSHOT_FORMAT = f"numpy-{__version__}"
 _BATCH_UNITS = 1 << 16  # enough to hide NumPy's overhead per call, and small enough for the caches
 
 
+def _own_values(part: Part) -> int:
+    return max(part.size, part.drawn_delays, part.links.count * bool(part.links.recipe))
+
+
 class NumpyBackend:
     name = "numpy"
 
@@ -25,7 +29,7 @@ class NumpyBackend:
         """There is nothing to compile."""
 
     def host_memory(self, part: Part) -> int:
-        return 200 * max(part.size, _BATCH_UNITS) + 8 * part.drawn_delays
+        return 200 * max(_own_values(part), _BATCH_UNITS)
 
     def width(self, part: Part) -> int:
         return 1
@@ -36,9 +40,7 @@ class NumpyBackend:
             batch = Batch(part, dict(snapshot.arrays))
             batch.keep(np.isin(np.arange(len(batch)), rows))
             yield batch
-        for piece in Work(work.start, work.stop, skip).pieces(
-            max(1, _BATCH_UNITS // max(part.size, part.drawn_delays))
-        ):
+        for piece in Work(work.start, work.stop, skip).pieces(max(1, _BATCH_UNITS // _own_values(part))):
             index = np.arange(piece.start, piece.stop)
             batch = Batch.start(part, part.job_at(index if piece.done is None else index[~piece.done]))
             if part.stop == "locked" or "longest_interval" in part.observables:

@@ -5,10 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws
+from gpusync.backends.reference import draws, networks
 from gpusync.backends.reference.rise import Rise
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
+from gpusync.plan.links import Links
 from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
@@ -30,6 +31,7 @@ class Batch:
         self.part, self.state = part, state
         self.recorded: dict[str, list[dict[str, Array]]] = defaultdict(list)
         self._columns: dict[tuple[str, bool], Array] = {}
+        self._drawn: Links | None = None
 
     @staticmethod
     def start(part: Part, jobs: Array) -> "Batch":
@@ -40,7 +42,7 @@ class Batch:
         state["strength"] = (
             draws.disorder(part, jobs, "strength", part.size) if "strength" in part.disorder else np.ones(shape)
         )
-        if "delay" in part.disorder:
+        if part.drawn_delays:
             state["drawn_delay"] = ONE * draws.disorder(part, jobs, "delay", part.drawn_delays)
         state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails")}
         state |= {name: np.zeros(count) for name in ("time", "time_error")}
@@ -68,6 +70,13 @@ class Batch:
             self._columns[name, in_grains] = grains(column) if in_grains else column
         return self._columns[name, in_grains]
 
+    @property
+    def links(self) -> Links:
+        """Drawn networks lie side by side, one for each row."""
+        if self.part.links.recipe and self._drawn is None:
+            self._drawn = networks.links_of(self.part, self["jobs"])
+        return self._drawn or self.part.links
+
     def now(self) -> Array:
         """In units of time."""
         return (self["time"] + self["time_error"]) / ONE
@@ -90,7 +99,7 @@ class Batch:
             self.select(table, kept[self[owner]])
             self.state[owner] = new_row[self[owner]]
         self.select({name: None for name in self.state if name not in MAIL | TALLY}, kept)
-        self._columns.clear()
+        self._columns, self._drawn = {}, None
 
     def record(self, stream: str, rows: Array, **columns: Array) -> None:
         if rows.size:

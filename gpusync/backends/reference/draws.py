@@ -1,6 +1,11 @@
 """Each realization's random numbers, from NumPy's own Philox."""
 
+import itertools
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpusync import portable
 from gpusync.arrays import Array
@@ -9,7 +14,7 @@ from gpusync.plan.grains import grains
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
 
 # Every use of randomness has its own stream. The numbers are part of what a seed means.
-PURPOSES = ("initial", "trigger", "drive", "strength", "delay")
+PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links")
 
 
 def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) -> Array:
@@ -19,7 +24,28 @@ def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) ->
     return np.random.Philox(key=key, counter=counter).random_raw(4 * blocks).reshape(blocks, 4)
 
 
-def _unit_interval(random_words: Array) -> Array:
+def _product(factor: int, words: Array) -> tuple[Array, Array]:
+    """The high and the low half of a product of 128 bits."""
+    (a, b), c, d = divmod(factor, 1 << 32), words >> 32, words & 0xFFFFFFFF
+    middle = a * d + (b * d >> 32)
+    return a * c + (middle >> 32) + ((b * c + (middle & 0xFFFFFFFF)) >> 32), factor * words
+
+
+def words_at(part: Part, jobs: ArrayLike, purpose: str, round_number: ArrayLike, index: Array) -> Array:
+    """Single blocks of what `words` gives. NumPy's Philox cannot jump to many places at once, so it is written out."""
+    jobs = np.broadcast_to(jobs, index.shape)
+    seed, realization = part.numbers["seed"][jobs >> REALIZATION_BITS], (jobs & REALIZATION_MASK).astype(np.uint64)
+    a, b, c, d = (
+        np.full(index.shape, each, np.uint64) for each in (index + 1, round_number, PURPOSES.index(purpose), 0)
+    )
+    for _ in range(10):
+        first, second = _product(0xD2E7470EE14C6C93, a), _product(0xCA5A826395121157, c)
+        a, b, c, d = second[0] ^ b ^ seed, second[1], first[0] ^ d ^ realization, first[1]
+        seed, realization = seed + 0x9E3779B97F4A7C15, realization + 0xBB67AE8584CAA73B
+    return np.stack([a, b, c, d], axis=-1)
+
+
+def unit_interval(random_words: Array) -> Array:
     return (random_words >> np.uint64(11)) * 2.0**-53
 
 
@@ -28,7 +54,7 @@ def initial_values(part: Part, jobs: Array) -> Array:
     if part.initial is not None:
         rows = (jobs & REALIZATION_MASK) - part.first_realization
         return grains(part.initial[rows if len(part.initial) > 1 else 0 * rows])
-    uniform = np.array([_unit_interval(words(part, job, "initial", 0, -(-part.size // 4))) for job in jobs.tolist()])
+    uniform = np.array([unit_interval(words(part, job, "initial", 0, -(-part.size // 4))) for job in jobs.tolist()])
     low, high = (grains(part.numbers[name][jobs >> REALIZATION_BITS, None]) for name in ("low", "high"))
     return low + np.floor(uniform.reshape(len(jobs), -1)[:, : part.size] * (high - low))
 
@@ -44,17 +70,29 @@ def _candidates(draws: Draws, u: Array, v: Array) -> Array:
     return portable.exp(normal) if draws.kind == "lognormal" else normal
 
 
+def values(draws: Draws, blocks_of_attempt: Callable[[int], Array]) -> Array:
+    """A draw for each block. One that falls outside the bounds is drawn again."""
+    found: Array = np.array(np.nan)
+    for attempt in itertools.count():
+        uniform = unit_interval(blocks_of_attempt(attempt))
+        candidates = _candidates(draws, uniform[:, 0], uniform[:, 1])
+        found = np.where(np.isnan(found) & (draws.low <= candidates) & (candidates <= draws.high), candidates, found)
+        if not np.isnan(found).any():
+            break
+    return found
+
+
 def disorder(part: Part, jobs: Array, purpose: str, count: int) -> Array:
-    """`count` draws for each job. One that falls outside the bounds is drawn again."""
-    draws, values = part.disorder[purpose], np.full((len(jobs), count), np.nan)
-    for row, job in zip(values, jobs.tolist(), strict=True):
-        attempt = 0
-        while np.isnan(row).any():
-            uniform = _unit_interval(words(part, job, purpose, attempt, count))
-            candidates = _candidates(draws, uniform[:, 0], uniform[:, 1])
-            np.copyto(row, candidates, where=np.isnan(row) & (draws.low <= candidates) & (candidates <= draws.high))
-            attempt += 1
-    return values
+    """`count` draws for each job."""
+    rows = [values(part.disorder[purpose], partial(words, part, job, purpose, blocks=count)) for job in jobs.tolist()]
+    return np.reshape(rows, (len(jobs), count))
+
+
+def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array) -> Array:
+    """In a drawn network a link is known by its ends."""
+    return values(
+        part.disorder["delay"], partial(words_at, part, jobs, "delay", index=source * np.int64(part.size) + target)
+    )
 
 
 def drives_of(part: Part, jobs: Array) -> Array:

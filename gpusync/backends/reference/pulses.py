@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.backends.reference import draws
 from gpusync.backends.reference.batch import MAIL, Batch
-from gpusync.plan.grains import grains
+from gpusync.plan.grains import ONE, grains
 
 
 @dataclass
@@ -23,16 +24,18 @@ class Pulses:
 
 def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple[Pulses, Array]:
     """The pulses of these firings, and the delay of each."""
-    links = batch.part.links
+    links, is_drawn = batch.links, batch.part.links.recipe is not None
     if links.topology == "all_to_all":
         firing, link, channel, unit = np.arange(len(rows)), senders, 0 * senders, senders
     else:
-        firing, link, channel = links.leaving(senders)
+        firing, link, channel = links.leaving(senders + is_drawn * batch.part.size * rows)
         unit = senders[firing] + links.offset[link]
     row = rows[firing]
     size = grains(batch.number("weight")[row, channel] * (1 if links.factor is None else links.factor[link]))
     if "drawn_delay" in batch.state:
         delay = batch["drawn_delay"][row, link]
+    elif "delay" in batch.part.disorder:
+        delay = ONE * draws.delays_between(batch.part, batch["jobs"][row], senders[firing], unit)
     else:
         delay = (
             batch.number("delay", in_grains=True)[row, channel] if links.delay is None else grains(links.delay[link])

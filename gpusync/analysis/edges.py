@@ -1,0 +1,43 @@
+"""The links that a realization ran on."""
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.reference import draws, networks
+from gpusync.errors import InputError
+from gpusync.machine import available_memory, in_bytes
+from gpusync.plan import make_plan
+from gpusync.store.reader import Point, Reader
+
+_FIELDS = [("source", np.int32), ("target", np.int32), ("weight", float), ("delay", float)]
+_BYTES_PER_LINK = 150  # on the way
+
+
+def edges_of(results: Reader, realization: int | None, point: Point) -> Array:
+    """By source and then by target. A link of weight 0 is none."""
+    realization = results.config.run.first_realization if realization is None else realization
+    results.locate(realization, point)
+    (part,) = make_plan(results.config.at(results.point_values(point))).parts
+    if (needed := _BYTES_PER_LINK * part.links.count) > available_memory():
+        raise InputError(
+            f"a list of {part.links.count:,} links needs {in_bytes(needed)}, which is more than is available"
+        )
+    job, units = np.array([realization]), np.arange(part.size)
+    links = networks.links_of(part, job) if part.links.recipe else part.links
+    if links.topology == "all_to_all":
+        source, target = np.nonzero((units[:, None] != units) | links.to_itself)
+        link, channel = source, 0 * source
+    else:
+        source, link, channel = links.leaving(units)
+        target = source + links.offset[link]
+    table = np.empty(len(source), _FIELDS)
+    table["source"], table["target"] = source, target
+    table["weight"] = part.numbers["weight"][0, channel] * (1 if links.factor is None else links.factor[link])
+    if part.drawn_delays:
+        table["delay"] = draws.disorder(part, job, "delay", part.drawn_delays)[0, link]
+    elif "delay" in part.disorder:
+        table["delay"] = draws.delays_between(part, realization, source, target)
+    else:
+        table["delay"] = part.numbers["delay"][0, channel] if links.delay is None else links.delay[link]
+    table = table[np.lexsort((target, source))]
+    return table[table["weight"] != 0]

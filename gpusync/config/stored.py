@@ -1,0 +1,94 @@
+"""A config as a file keeps it: JSON text, which names the datasets of its large arrays."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.config.fields import Deferred, table_of
+from gpusync.config.schema import Config, validate
+from gpusync.errors import InputError
+from gpusync.inputs.graph import COLUMNS, edge_table
+
+LARGEST_INLINE = 4096  # rows of edges, names or numbers
+
+
+def large_values(config: Config) -> dict[str, Any]:
+    values = {
+        f"{table}.{key}": value
+        for table, section in config
+        if table != "sweep"
+        for key, value in table_of(section).items()
+    }
+    return {
+        key: value
+        for key, value in values.items()
+        if isinstance(value, np.ndarray | tuple)
+        and (len(value) if key.startswith("network") else np.size(value)) > LARGEST_INLINE
+    }
+
+
+def _datasets(key: str, value: Any) -> dict[str, Array]:
+    if key == "network.edges":
+        columns = {role: column for role, column in zip(COLUMNS, value.T, strict=True) if not np.isnan(column).all()}
+        return {
+            f"inputs/{key}.{role}": each.astype(np.int32) if role in COLUMNS[:2] else each
+            for role, each in columns.items()
+        }
+    if key == "network.nodes":
+        value = np.frombuffer(json.dumps(value).encode(), np.uint8)
+    return {f"inputs/{key}": value}
+
+
+def _value(key: str, names: list[str], read: Callable[[str], Array]) -> Any:
+    if key == "network.nodes":
+        return tuple(json.loads(read(names[0]).tobytes()))
+    if key == "network.edges":
+        value = edge_table(*(read(name) if (name := f"inputs/{key}.{role}") in names else None for role in COLUMNS))
+    else:
+        value = read(names[0])
+    value.flags.writeable = False
+    return value
+
+
+def without(config: Config, keys: list[str]) -> dict[str, Any]:
+    """Plain data, less these keys."""
+    left_out = {table: {key.split(".")[1] for key in keys if key.startswith(f"{table}.")} for table, _ in config}
+    return json.loads(config.model_dump_json(exclude_none=True, exclude=left_out))
+
+
+def split(config: Config) -> tuple[str, dict[str, Array]]:
+    """The text, and the datasets by their names."""
+    large, arrays = large_values(config), dict[str, Array]()
+    if not large:
+        return config.to_json(), {}
+    data = without(config, list(large))
+    for key, value in large.items():
+        (table, name), datasets = key.split("."), _datasets(key, value)
+        data[table][name] = {"datasets": list(datasets)}
+        arrays |= datasets
+    return json.dumps(data), arrays
+
+
+def _joined(text: str | bytes, read: Callable[[str], Array]) -> Config:
+    data, deferred = json.loads(text), dict[str, dict[str, Deferred]]()
+    for table, section in table_of(data).items():
+        for name, value in list(table_of(section).items()):
+            if isinstance(value, dict) and "datasets" in value:
+                load = partial(_value, f"{table}.{name}", section.pop(name)["datasets"], read)
+                deferred.setdefault(table, {})[name] = Deferred(load)
+    config = validate(data, is_outline=bool(deferred))
+    return config.model_copy(
+        update={table: getattr(config, table).model_copy(update=keys) for table, keys in deferred.items()}
+    )
+
+
+def stored_config(text: str | bytes, read: Callable[[str], Array], name: object) -> Config:
+    """The reverse of `split`. A dataset is read when its key is first used."""
+    try:
+        return _joined(text, read)
+    except ValueError as error:
+        raise InputError(f"the config in {name} is damaged, or has keys from a newer gpusync: {error}") from None

@@ -1,0 +1,81 @@
+"""A network from outside, on its way to directed edges between units that are numbered from 0."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
+
+COLUMNS = ("source", "target", "weight", "delay")
+NAMES_FROM = 10**9  # no unit has such a number
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the config says about a network's source."""
+
+    size: int | None = None
+    nodes: Sequence[str] | None = None
+    first_node: int | None = None
+    named: bool | None = None
+    directed: bool | None = None
+    columns: Mapping[str, str | int | bool] = field(default_factory=dict)
+
+
+@dataclass
+class Graph:
+    """`edges` has rows of COLUMNS, with NaN where the coupling's value applies."""
+
+    edges: Array
+    size: int | None = None  # if the source says it. Its nodes then count from 0.
+    names: list[str] | None = None
+    both_ways: bool = False  # the source is undirected, and the edges have both directions
+
+
+def edge_table(*columns: Array | None) -> Array:
+    """From the first few of COLUMNS. Each column lies together, since they are used one at a time."""
+    table = np.empty((len(np.asarray(columns[0])), 4), order="F")
+    for k, column in enumerate([*columns, None, None][:4]):
+        table[:, k] = np.nan if column is None else column
+    return table
+
+
+def with_reverse(edges: Array) -> Array:
+    two_ended = edges[:, 0] != edges[:, 1]
+    table = np.empty((len(edges) + two_ended.sum(), 4), order="F")
+    for k, reverse in enumerate((1, 0, 2, 3)):
+        table[: len(edges), k], table[len(edges) :, k] = edges[:, k], edges[two_ended, reverse]
+    return table
+
+
+def renumbered(edges: Array, places: Array) -> Array:
+    """In place: node k becomes places[k]."""
+    for column in edges.T[:2]:
+        column[:] = places[column.astype(np.intp)]
+    return edges
+
+
+def _natural_order(name: str) -> list[Any]:
+    return [[int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))], name]
+
+
+def in_natural_order(edges: Array, names: list[str]) -> Graph:
+    """For edges whose nodes are places in `names`, which were typed and have no order of their own."""
+    spelt: dict[str, str] = {}
+    for name in names:
+        if spelt.setdefault(name.casefold(), name) != name:
+            raise ValueError(f"the node {name!r} also occurs in another case; spell it one way, or rename one")
+    order = sorted(range(len(names)), key=lambda k: _natural_order(names[k]))
+    return Graph(renumbered(edges, np.argsort(order)), len(names), [names[k] for k in order])
+
+
+def named_by_number(source: Array, target: Array, *values: Array) -> Graph:
+    """Each number that occurs names a unit."""
+    numbers = np.union1d(source, target)
+    if numbers.dtype.kind == "f" and np.abs(numbers).max(initial=0) >= 2**53:
+        raise ValueError("its nodes are too long for floating-point numbers, which round them; give integers or text")
+    edges = edge_table(np.searchsorted(numbers, source), np.searchsorted(numbers, target), *values)
+    return Graph(edges, len(numbers), [str(int(number)) for number in numbers.tolist()])
