@@ -4,6 +4,7 @@ import numpy as np
 
 RISE_TABLE = [[0, 0], [0.2, 0.35], [0.5, 0.7], [0.8, 0.9], [1, 1]]
 RESPONSE_TABLE = [[0, 0.2], [0.3, -0.4], [0.55, 0.8], [0.8, 1.5], [1, 0.6]]
+PHASE_RESPONSE = [[0, 0], [0.25, -0.8], [0.7, 1.1], [1, 0.1]]
 OBSERVABLES = ["state", "total_stress", "groups", "largest_group", "firings", "order_parameter", "longest_interval"]
 
 # Together these use every choice that the kernels are compiled with. A name starts with the engine that it takes.
@@ -26,7 +27,13 @@ KINDS = {
     "general_alpha_heap": "pair leaky alpha disorder inhibit refractory",
     "general_log_phase": "pair log scaled_phase delay inhibit floor locked phase",
     "general_power": "lattice power power_response absorb random cap retain wide",
-    "general_tables": "graph table table_response inhibit floor proportional refractory first",
+    "general_tables": "graph table table_response inhibit floor proportional refractory first lossy",
+    "general_quadratic": "all_to_all quadratic self_links lorentzian noise lossy units large",
+    "general_phase_map": "random_out leaky positive phase_response delay periodic",
+    "general_stalling": "geometric log stalling noise drawn_kicks total spread",
+    "windows_noise": "random_in leaky positive windows excitable noise refractory two_kinds lossy units times",
+    "windows_currents": "rewired linear windows noise drawn_kicks refractory exponential",
+    "field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
 }
 
 
@@ -90,6 +97,19 @@ def _network(has, rng, config):
     if has("all_to_all"):
         network |= {"kind": "all_to_all", "size": size, "self_links": has("self_links")}
         return size, size - 1
+    drawn = {
+        "random_in": {"kind": "random", "in_degree": 5},
+        "random_out": {"kind": "random", "out_degree": 5},
+        "random_chance": {"kind": "random", "probability": 5 / (size + 10)},
+        "rewired": {"kind": "small_world", "neighbours": 2, "rewiring": 0.3},
+        "shortcuts": {"kind": "small_world", "neighbours": 2, "shortcuts": 0.7},
+        "geometric": {"kind": "geometric", "radius": (1.5 / (size + 10)) ** 0.5, "boundary": "periodic"},
+    }
+    for word, keys in drawn.items():
+        if has(word):
+            network |= keys | {"size": size + 10} | ({"inhibitory": 0.2} if has("two_kinds") else {})
+            coupling |= {"inhibitory_weight": -0.1} if has("two_kinds") else {}
+            return size + 10, 5
     if has("lattice"):
         shapes = [[6, 7], [4, 3, 4], [40]] if has("large") else [[4, 4], [2, 3, 3], [9], [1, 5]]
         shapes = [[9, 11], [5, 4, 5], [130]] if has("windows") else shapes
@@ -134,6 +154,9 @@ def _coupling(has, rng, coupling, inputs):
         "cap": {"cap": pick(0.04, 0.15)},
         "square": {"width": pick(0.1, 0.4)},
         "alpha": {"width": pick(0.02, 0.2), "shape": "alpha"},
+        "exponential": {"width": pick(0.02, 0.2), "shape": "exponential"},
+        "lossy": {"probability": 0.7},
+        "phase_response": {"response": "phase", "response_curve": PHASE_RESPONSE},
         "scaled_phase": {"response": "scaled_phase"},
         "leaky_response": {"response": "leaky", "response_leak": pick(-1, 0, 1.5)},
         "power_response": {"response": "power", "response_exponent": pick(0.5, 1, 2)},
@@ -153,19 +176,28 @@ def _unit(has, rng, config, size):
         "leaky": {"leak": pick(0.5, 1) if has("positive") else pick(-1, *(() if has("negative") else (0.5, 1)))},
         "log": {"b": pick(-1, 1, 3)},
     }
-    rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}}
+    rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}, "quadratic": {}}
     unit |= next({"rise": rise} | keys for rise, keys in rises.items() if has(rise))
     delays = [{"distribution": "exponential", "mean": 0.1}, {"distribution": "uniform", "low": 0, "high": 0.5}]
     draws = {
         "drawn_drives": ("drive", {"distribution": "normal", "mean": 1.6, "std": 0.2, "low": 1.3}),
+        "lorentzian": ("drive", {"distribution": "lorentzian", "centre": 5, "half_width": 8, "low": -50, "high": 50}),
+        "stalling": ("drive", {"distribution": "uniform", "low": -0.3, "high": 2}),
         "strengths": ("strength", {"distribution": "lognormal", "mean": 0.8, "std": 0.2, "high": 1.1}),
         "drawn_delays": ("delay", delays[rng.integers(2)]),
     }
-    config["disorder"] = dict(draw for word, draw in draws.items() if has(word) or has("disorder"))
+    config["disorder"] = dict(
+        draw for word, draw in draws.items() if has(word) or (has("disorder") and word.endswith("s"))
+    )
     if has("drives") and "drive" not in config["disorder"]:
         unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
     elif rng.random() < 0.5 and "drive" not in config["disorder"]:
         unit["drive"] = 2.0
+    if has("excitable"):
+        unit["drive"], config["disorder"] = (
+            0.4,
+            {key: draw for key, draw in config["disorder"].items() if key != "drive"},
+        )
     optional = {"retain": {"retain": pick(0.5, 1)}, "refractory": {"refractory": pick(0.1, 0.2)}}
     optional |= {"tail": {"reset_tail": 0.2, "reset_width": pick(0.1, 0.3)}, "floor": {"floor": 0.0}}
     for word, keys in optional.items():
@@ -182,7 +214,11 @@ def random_model(kind, seed):
     _unit(has, rng, config, size)
     if (rng.random() < 0.5 or has("ties")) and (has("linear") or has("leaky")) and not has("phase"):
         config["initial"]["values"] = (rng.integers(0, 20, (3, size)) / 20).tolist()  # a start full of ties
-    stop = "locked" if has("locked") else "synchrony" if has("synchrony") else "time"
+    stop = "locked" if has("locked") else "synchrony" if has("synchrony") or has("spread") else "time"
+    stop = "periodic" if has("periodic") else stop
+    if has("noise"):
+        kick = {"distribution": "normal", "mean": 0.1, "std": 0.2} if has("drawn_kicks") else 0.25
+        config["noise"] = {"rate": 3.0 if has("excitable") else 1.0, "weight": kick}
     max_time = 0.6 if has("wide") else 0.8 if has("alpha") and size > 30 else 2.5 if size > 2 else 6.0
     config["run"] = {
         "realizations": 3,
@@ -191,10 +227,34 @@ def random_model(kind, seed):
         "stop": stop,
         "runaway": 30,
     }
-    config["record"] = {"spikes": True, "events": True, "final_state": True, "after": float(rng.choice([0, 0.5]))}
+    config["run"] |= ({"spread": 1.3} if has("spread") else {}) | ({"in_flight": 10**6} if has("flight") else {})
+    config["record"] = {
+        "units": has("units"),
+        "spikes": True,
+        "events": True,
+        "final_state": True,
+        "after": float(rng.choice([0, 0.5])),
+    }
     watched = OBSERVABLES[:-1] if has("all_to_all") else OBSERVABLES
     if has("times"):
         config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}
     if has("strobe"):
         config["record"] |= {"observables": watched, "strobe": 1}
     return config
+
+
+def field_kind(seed):
+    """A random kind with noise, lost pulses, drawn networks, or the stop rules and records that go with them."""
+    rng = np.random.default_rng(seed)
+    rise = rng.choice(["linear", "leaky positive", "leaky positive", "leaky", "log", "power", "quadratic"])
+    pulses = ["", "", "phase_response" * (rise != "leaky")] + ["square", "alpha", "exponential"] * (
+        rise[:2] in ("li", "le")
+    )
+    networks = "lattice graph all_to_all all_to_all pair random_in random_out random_chance rewired shortcuts geometric"
+    words = [rise, rng.choice(networks.split()), rng.choice(pulses)]
+    words.append(
+        rng.choice(["", "delay", "many_delays", "drawn_delays", "windows refractory"][: 4 + (words[1] != "all_to_all")])
+    )
+    words += map(rng.choice, (["", "", "periodic", "spread"], ["", "", "times", "strobe"], ["", "", "", "first"]))
+    options = "noise noise drawn_kicks lossy lossy units large refractory inhibit absorb strengths self_links total"
+    return " ".join(words + [word for word in options.split() if rng.random() < 0.3])

@@ -119,7 +119,7 @@ def test_batches_shrink_when_memory_runs_out(emulated_gpu, monkeypatch):
 
 
 def test_a_device_that_computes_wrongly_is_stopped_at_first_use(emulated_gpu, tmp_path, cli):
-    emulated_gpu.edit_source = lambda source: source.replace("return __umul64hi(a, b);", "return __umul64hi(a, b) + 1;")
+    emulated_gpu.edit_source = lambda source: source.replace("__umul64hi(a, b),", "__umul64hi(a, b) + 1,")
     with pytest.raises(gpusync.GpusyncError, match="the GPU and the cpu back end differ"):
         gpusync.run(SMALL, tmp_path / "out.h5", mapping="thread")
     assert list(tmp_path.iterdir()) == []

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo, model_validator
 
 from gpusync.arrays import Array
 from gpusync.inputs.values import as_numbers
 
 MOST_POINTS = 10_000_000
+LARGEST = 1e9  # of any rate, weight, delay or duration
 
 
 def number(value: Any) -> float:
@@ -42,7 +43,7 @@ def number_or_list(value: Any) -> float | tuple[float, ...]:
 def _expand_range(spec: dict[str, Any]) -> Array:
     for key in spec:
         if key not in ("start", "stop", "num", "scale"):
-            raise ValueError(f"unknown key {key!r}{suggestion(key, ('start', 'stop', 'num', 'scale'))}")
+            raise ValueError(f"unknown key {key!r}; a range has start, stop, num and scale")
     if not {"start", "stop", "num"} <= set(spec):
         raise ValueError("a range needs start, stop and num")
     start, stop, num, scale = (
@@ -73,8 +74,13 @@ def list_or_range(value: Any) -> list[Any]:
     ]
 
 
-def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.5) -> str:
-    close = difflib.get_close_matches(str(word).lower(), list(choices), n=1, cutoff=cutoff)
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """For a word that is a slip of the pen, or a part of one of the choices."""
+    word, choices = str(word).lower(), list(choices)
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
+    close = close or [
+        choice for choice in choices if min(len(word), len(choice)) > 2 and (word in choice or choice in word)
+    ]
     return f"; did you mean {close[0]}?" if close else ""
 
 
@@ -114,6 +120,9 @@ def _times(value: Any) -> Array:
 
 
 Number = Annotated[float, BeforeValidator(number)]
+Bounded = Annotated[Number, Field(ge=-LARGEST, le=LARGEST)]
+Duration = Annotated[Number, Field(ge=0, le=LARGEST)]
+Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(count)]
 Numbers = Annotated[Any, BeforeValidator(lambda value: None if value is None else number_or_list(value))]
 Times = Annotated[

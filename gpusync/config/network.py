@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, StrictBool, ValidationInfo, field_validator, model_validator
 
 from gpusync.arrays import Array
-from gpusync.config.fields import Count, Number, Section, count, folder_of, given
+from gpusync.config.fields import Count, Number, Section, Share, count, folder_of, given
 from gpusync.inputs.edges import read_graph, resolved
 from gpusync.inputs.graph import COLUMNS, Graph, Wishes
 from gpusync.inputs.matrices import graph_of, read_matrix, values_on
@@ -19,7 +19,6 @@ DRAWN_KINDS = ("random", "small_world", "geometric")
 _SOURCES = ("edges", "matrix", "delay_matrix")
 
 Degree = Annotated[Count, Field(ge=0, le=MOST_UNITS)]
-Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:

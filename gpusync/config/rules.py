@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusync.config.network import MOST_UNITS
 from gpusync.config.sections import Tables
+from gpusync.config.unit import RISES
 
 MOST_SHELLS = 16
 HIGHEST_START = 100
@@ -19,8 +20,13 @@ _NETWORK_KEYS = {
     "small_world": (("size", "neighbours"), ("rewiring", "shortcuts", "redraw", "inhibitory")),
     "geometric": (("size", "radius"), ("boundary", "redraw", "inhibitory")),
 }
-_RISE_KEYS = {"leaky": "leak", "log": "b", "power": "exponent", "table": "curve"}
-_RESPONSE_KEYS = {"leaky": "response_leak", "power": "response_exponent", "table": "response_curve"}
+_RISE_KEYS = {name: curve.key for name, curve in RISES.items() if curve.key}
+_RESPONSE_KEYS = {
+    "leaky": "response_leak",
+    "power": "response_exponent",
+    "table": "response_curve",
+    "phase": "response_curve",
+}
 
 
 def _parameters_match(table: str, section: Any, choice: str, keys: dict[str, str]) -> Iterator[str]:
@@ -28,7 +34,7 @@ def _parameters_match(table: str, section: Any, choice: str, keys: dict[str, str
     for value, key in keys.items():
         if value == chosen and getattr(section, key) is None:
             yield f'{table}.{key}: is required by {table}.{choice} = "{value}"'
-        if value != chosen and getattr(section, key) is not None:
+        if key != keys.get(chosen) and getattr(section, key) is not None:
             yield f'{table}.{key}: has no meaning for {table}.{choice} = "{chosen}"; it belongs to "{value}"'
 
 
@@ -89,17 +95,16 @@ def _unit(config: Tables) -> Iterator[str]:
         return
     drives, leak = _drive_range(config), unit.leak or 0
     key = "disorder.drive" if config.disorder.drive else "unit.drive"
-    if drives and drives[0] < 0 and unit.rise != "leaky":
-        yield f"{key}: must not be negative" + ("; set its low" if config.disorder.drive else "")
     if drives is None and abs(leak) > 20:
         yield "unit.leak: beyond 20 in size, a natural period of 1 cannot be resolved; give unit.drive"
-    needs_period = {
-        'initial.variable = "phase"': config.initial.variable == "phase" and unit.rise == "leaky",
-        'coupling.response = "scaled_phase"': config.coupling.response == "scaled_phase" and unit.rise == "leaky",
+    needs_phase = {
+        'initial.variable = "phase"': config.initial.variable == "phase",
+        f'coupling.response = "{config.coupling.response}"': config.coupling.response in ("scaled_phase", "phase"),
     }
-    for what, needed in needs_period.items():
-        if needed and drives and drives[0] <= max(leak, 0):
-            yield f"{key}: {what} needs units that fire by themselves, with a drive above 0 and above unit.leak"
+    least = RISES[unit.rise].least_drive(leak)
+    for what, needed in needs_phase.items():
+        if needed and drives and drives[0] <= least:
+            yield f"{key}: {what} needs units that fire by themselves, with a drive above {least:g}"
     if unit.reset_tail and not unit.reset_width:
         yield "unit.reset_tail: needs a unit.reset_width above 0, over which it drains"
     if unit.reset_tail and unit.rise not in ("linear", "leaky"):
@@ -125,6 +130,7 @@ def _can_inhibit(config: Tables) -> bool:
     coupling, edges = config.coupling, config.network.edges
     values = [coupling.weight, coupling.inhibitory_weight, coupling.total, None if edges is None else edges[:, 2]]
     values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
+    values.append(config.noise.draws.bounds() if config.noise.draws else config.noise.weight)
     return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
 
 
@@ -133,8 +139,8 @@ def _coupling(config: Tables) -> Iterator[str]:
     yield from _parameters_match("coupling", coupling, "response", _RESPONSE_KEYS)
     if coupling.weight is None and coupling.total is None and not config.network.all_edges_have_own("weight"):
         yield "coupling.weight: is required, unless coupling.total is given or every edge has a weight"
-    if coupling.shape == "alpha" and not coupling.width:
-        yield "coupling.width: an alpha pulse needs a width above 0, which is its time constant"
+    if coupling.decays and not coupling.width:
+        yield f"coupling.width: an {coupling.shape} pulse needs a width above 0, which is its time constant"
     if coupling.width:
         if config.unit.rise not in ("linear", "leaky"):
             yield 'coupling.width: pulses of finite width need unit.rise = "linear" or "leaky"'
@@ -142,9 +148,11 @@ def _coupling(config: Tables) -> Iterator[str]:
             yield "coupling.response: applies to instantaneous pulses, so it has no meaning with coupling.width"
         if coupling.cap is not None:
             yield "coupling.cap: applies to instantaneous pulses, so it has no meaning with coupling.width"
+    if not RISES[config.unit.rise].steepest and coupling.response not in ("additive", "phase"):
+        yield f'coupling.response: the pulses of {config.unit.rise} units do not act on x; take "additive" or "phase"'
     floor = config.unit.floor
     may_sink = _can_inhibit(config) and coupling.response != "power"
-    if coupling.response == "table" and coupling.response_curve is not None:
+    if coupling.response_curve is not None:
         may_sink |= bool((coupling.response_curve[:, 1] < 0).any())
     if config.unit.rise == "power" and may_sink and (floor is None or floor < 0):
         yield 'unit.floor: unit.rise = "power" has no states below 0, so inhibition needs a floor of 0 or more'
@@ -173,20 +181,34 @@ def _initial(config: Tables) -> Iterator[str]:
     low, high = (values.min(), values.max()) if values is not None else (initial.low, initial.high)
     if initial.variable == "phase" and not 0 <= low <= high <= 1:
         yield f"{key if low < 0 or values is not None else 'initial.high'}: a phase must be from 0 to 1"
-    if low < 0 and "power" in (config.unit.rise, config.coupling.response):
-        yield f"{key}: a power rise or response has no states below 0"
+    lowest, highest = RISES[config.unit.rise].states
+    if low < 0 and config.coupling.response == "power":
+        yield f"{key}: a power response has no states below 0"
+    elif low < lowest:
+        yield f"{key}: a {config.unit.rise} rise has no states below {lowest:g}"
+    if high > highest:
+        yield f"{key.replace('low', 'high')}: a {config.unit.rise} rise has no states above {highest:g}"
 
 
 def _disorder(config: Tables) -> Iterator[str]:
     disorder = config.disorder
     if disorder.drive and config.unit.drive is not None:
         yield "disorder.drive: draws the drives, so unit.drive has no meaning with it"
+    for name, draws in (("strength", disorder.strength), ("delay", disorder.delay)):
+        if draws and draws.distribution == "lorentzian" and None in (draws.low, draws.high):
+            yield f"disorder.{name}: needs a low and a high, since a lorentzian's tails would swamp the network"
     if disorder.delay:
         if np.any(config.coupling.delay) or config.network.edges_with_own("delay"):
             yield "disorder.delay: draws the delays, so coupling.delay and those of edges have no meaning with it"
         low, high = disorder.delay.bounds()
         if low < 0 or high <= 0:
             yield "disorder.delay: must draw positive delays; set its low"
+
+
+def _noise(config: Tables) -> Iterator[str]:
+    noise = config.noise
+    if (noise.rate is None) != (noise.weight is None):
+        yield "noise.rate: and noise.weight need each other"
 
 
 def _record(config: Tables) -> Iterator[str]:
@@ -206,5 +228,5 @@ def _record(config: Tables) -> Iterator[str]:
 
 def problems(config: Tables) -> list[str]:
     # The other rules rely on the number of units.
-    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _record)
+    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _noise, _record)
     return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

@@ -9,10 +9,11 @@ from typing import Any
 from pydantic import ValidationError, ValidationInfo, model_validator
 
 from gpusync.config import rules
+from gpusync.config.distribution import Distribution
 from gpusync.config.fields import suggestion, table_of
 from gpusync.config.network import Network
 from gpusync.config.paths import with_value
-from gpusync.config.sections import Disorder, Distribution, Tables
+from gpusync.config.sections import Tables
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
 
@@ -122,18 +123,12 @@ def all_keys() -> list[str]:
 
 def _unknown_key(place: list[str]) -> str:
     key, table = ".".join(place), ".".join(place[:-1])
-    known = all_keys() + [
-        f"disorder.{what}.{name}" for what in Disorder.model_fields for name in Distribution.model_fields
-    ]
-    beside = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table] or list(
-        Config.model_fields
-    )
-    elsewhere = [name for name in all_keys() if name.endswith("." + place[-1].lower())]
-    hint = suggestion(place[-1], beside, 0.75)
-    if not hint and elsewhere:
-        return f"{key}: unknown key; did you mean {elsewhere[0]}?"
-    hint = hint or suggestion(place[-1], beside, 0)
-    return f"{key}: unknown key{hint.replace('mean ', f'mean {table}.') if table else hint}"
+    section: Any = Distribution if len(place) > 2 else Config.model_fields[table].annotation if table else Config
+    hint = suggestion(place[-1], section.model_fields).replace("mean ", f"mean {table}." if table else "mean ", 1)
+    if elsewhere := [name for name in all_keys() if name.endswith("." + place[-1].lower())]:
+        hint = hint or f"; did you mean {' or '.join(elsewhere)}?"
+    listed = f"the keys of {table}" if table else "the tables"
+    return f"{key}: unknown key{hint or f'; {listed} are ' + ', '.join(section.model_fields)}"
 
 
 def _describe(error: Any) -> str:

@@ -1,31 +1,37 @@
 """The [sweep] table: which keys it may name, and the values of its axes."""
 
 import math
-from typing import Any
+from typing import Any, get_args, get_origin
 
+from gpusync.config.distribution import Distribution
 from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion
+from gpusync.config.sections import Tables
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
-_WHOLE: tuple[str, ...] = (
-    "network.size",
-    "network.shape",
-    "run.seed",
-    "run.longest_cycle",
-    "run.runaway",
-    "record.strobe",
-)
-_WHOLE += ("network.in_degree", "network.out_degree", "network.neighbours")
 _LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
-_NUMERIC = (
-    *(key for key in _WHOLE if key != "network.shape"),
-    *(f"unit.{key}" for key in ("drive", "leak", "b", "exponent", "retain", "floor", "refractory")),
-    *(f"network.{key}" for key in ("probability", "rewiring", "shortcuts", "radius", "inhibitory")),
-    "coupling.inhibitory_weight",
-    *("unit.reset_tail", "unit.reset_width", "initial.low", "initial.high", "initial.white"),
-    *(f"coupling.{key}" for key in ("weight", "total", "delay", "width", "response_leak", "response_exponent", "cap")),
-    *(f"disorder.{what}.{key}" for what in ("drive", "strength", "delay") for key in ("low", "high", "mean", "std")),
-    *("run.max_time", "run.tolerance", "run.window", "record.after"),
-)
+_FIXED = ("run.realizations", "run.first_realization", "network.first_node")
+_DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "noise.weight")
+
+
+def _holds(annotation: Any, kind: type) -> bool:
+    return annotation is kind or (
+        get_origin(annotation) is not tuple and any(_holds(each, kind) for each in get_args(annotation))
+    )
+
+
+def _keys_of(kind: type) -> tuple[str, ...]:
+    """Those that the schema gives one number of a kind."""
+    tables: dict[str, Any] = {name: field.annotation for name, field in Tables.model_fields.items() if name != "sweep"}
+    return tuple(
+        f"{table}.{key}"
+        for table, section in (tables | dict.fromkeys(_DRAWN, Distribution)).items()
+        for key, field in section.model_fields.items()
+        if _holds(field.annotation, kind) and f"{table}.{key}" not in _FIXED
+    )
+
+
+_WHOLE = (*_keys_of(int), "network.shape")
+_NUMERIC = (*_keys_of(int), *_keys_of(float), "unit.drive", "coupling.weight", "coupling.delay", "noise.weight")
 
 
 def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

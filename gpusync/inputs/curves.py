@@ -106,14 +106,29 @@ def read_response_curve(source: Any, folder: Path) -> Array:
     if is_phase(heading) and runs_to > 1.5:
         raise ValueError(
             f"its column {heading!r} is a phase that runs to {runs_to:g}, but the curve is one of the state x, from 0 "
-            "to 1; divide by a whole cycle, and convert the phase to x"
+            'to 1; for a phase response, set coupling.response = "phase" and divide both columns by a whole cycle'
         )
     if is_phase(heading):
-        warn(f"coupling.response_curve: its column {heading!r} is read as the state x, not as a phase")
+        warn(
+            f"coupling.response_curve: its column {heading!r} is read as the state x; for a phase response, set "
+            'coupling.response = "phase"'
+        )
     elif np.isclose(runs_to, [2 * np.pi, 100, 360], rtol=0.02).any():
         warn(
             f"coupling.response_curve: runs to {runs_to:g}, like a phase, but only x from 0 to 1 is below the threshold"
         )
+    return _covering(table, "x")
+
+
+def read_phase_response(source: Any, folder: Path) -> Array:
+    """Rows of (phase, Z)."""
+    table, _ = _read(source, folder, lambda names: is_phase(names[1]) and not is_phase(names[0]))
+    if table[-1, 0] > 1.5:
+        raise ValueError(f"its phase runs to {table[-1, 0]:g}, but a cycle is 1; divide both columns by a whole cycle")
+    return _covering(table, "the phase")
+
+
+def _covering(table: Array, what: str) -> Array:
     if table[0, 0] > 1e-6 or table[-1, 0] < 1 - 1e-6:
-        raise ValueError(f"must cover x from 0 to 1, not from {table[0, 0]:g} to {table[-1, 0]:g}")
+        raise ValueError(f"must cover {what} from 0 to 1, not from {table[0, 0]:g} to {table[-1, 0]:g}")
     return as_numbers(table)

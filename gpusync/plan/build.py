@@ -15,7 +15,7 @@ from gpusync.plan.extremes import Extremes
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
-from gpusync.plan.part import Draws, Part, Plan
+from gpusync.plan.part import Draws, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
 
 MOST_STRUCTURES = 100_000
@@ -49,32 +49,38 @@ def _locks_with_single_firings(model: Extremes) -> Array:
     on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
     plain_pulses = coupling.transfer == "fixed" and coupling.response == "additive" and coupling.chain
     equal = model.has_equal_drives and not config.disorder.strength
+    certain = ~model.is_noisy & (numbers["probability"] == 1) & (config.run.stop == "locked")
     timed = model.delays[1] + numbers["width"] + numbers["refractory"] + numbers["reset_tail"] > 0
     gentle = np.isinf(numbers["cap"]) & (numbers["incoming"] < 1) & (model.inhibition == 0)
-    return gentle & ~timed & (on_torus and plain_pulses and equal and not coupling.absorb)
+    return gentle & certain & ~timed & (on_torus and plain_pulses and equal and not coupling.absorb)
 
 
 def _default_cycles(model: Extremes) -> Array:
     """Places in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
     needed = 2 + 2 * model.numbers["lock_window"] / model.numbers["time_scale"]
     places = np.clip(np.searchsorted(LONGEST_CYCLES, needed), 1, len(LONGEST_CYCLES) - 1)
-    return np.where(_locks_with_single_firings(model), 0, places) * (model.config.run.stop == "locked")
+    return np.where(_locks_with_single_firings(model), 0, places) * (model.config.run.stop in ("locked", "periodic"))
 
 
 def _kinds(choice: Choice) -> dict[str, Array]:
     """What the points of one part must share."""
     config, numbers, model = choice.config, choice.numbers, choice.model
-    straight = (np.abs(numbers["leak"] + numbers["b"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
+    straight = (np.abs(numbers["shape"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
     keyed = choice.takes("keyed", "windows") & choice.has_keys
-    may_warp = config.unit.rise == "leaky" and config.coupling.shape != "alpha"
+    may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     return {
         "engine": choice.engine,
         "cycles": _default_cycles(model),
         "straight": straight,
+        "noisy": model.is_noisy,
+        "lossy": numbers["probability"] < 1,
+        "spreads": (numbers["spread"] > 0) & (config.run.stop == "synchrony"),
         "wide": numbers["width"] > 0,
         "slow_reset": numbers["reset_tail"] > 0,
         "held": (numbers["refractory"] > 0) & (keyed | choice.takes("field")),
         "keyed": keyed,
+        "excitable": choice.is_excitable,
+        "field": choice.takes("field"),
         "warped": may_warp & ~straight & choice.can_warp & ~choice.takes("groups"),
         "excites": keyed & choice.takes("windows") & (model.excitation > 0),
         "inhibits": keyed & choice.inhibits,
@@ -97,12 +103,17 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     coupling, record = config.coupling, config.record
     choice = Choice(Extremes(config, network, numbers))
     kinds = _kinds(choice)
-    numbers |= {"ticks": choice.model.ticks, "window": choice.model.window, "inhibition": choice.model.inhibition}
-    numbers["excitation"] = choice.model.excitation
+    numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
+    numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
+    numbers |= {"lowest_drive": choice.model.lowest_drive, "highest_drive": choice.model.highest_drive}
+    numbers["window"] = choice.window
+    numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
     codes = np.ravel_multi_index(tuple(kinds.values()), [int(column.max()) + 1 for column in kinds.values()])
+    if (numbers["probability"] < 1).any():
+        network = links.with_twins(network)
     disorder = {
         name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())
-        for name, draws in config.disorder
+        for name, draws in (*config.disorder, ("kick", config.noise.draws))
         if draws
     }
     for code in np.flatnonzero(np.bincount(codes)):
@@ -116,20 +127,23 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             first_realization=config.run.first_realization,
             engine=ENGINES[kind["engine"]],
             obstacles=choice.obstacles(chosen[0]),
-            keyed=kind["keyed"],
+            units=next((name for name in ("keyed", "excitable", "field") if kind[name]), "general"),  # type: ignore[arg-type]
             warped=kind["warped"],
             excites=kind["excites"],
             inhibits=kind["inhibits"],
             floored=kind["floored"],
             rise="linear" if kind["straight"] else config.unit.rise,
             response=coupling.response,
-            pulse=coupling.shape if kind["wide"] else "instant",
+            pulse="instant" if not kind["wide"] else "alpha" if coupling.decays else "square",
+            exponential=coupling.shape == "exponential",
+            noisy=kind["noisy"],
+            lossy=kind["lossy"],
             proportional=coupling.transfer == "proportional",
             absorb=coupling.absorb,
             chain=coupling.chain,
             trigger=coupling.trigger,
             stop=config.run.stop,
-            longest_cycle=config.run.longest_cycle or LONGEST_CYCLES[kind["cycles"]],
+            longest_cycle=(config.run.stop == "locked" and config.run.longest_cycle) or LONGEST_CYCLES[kind["cycles"]],
             drives=config.unit.drive if isinstance(config.unit.drive, np.ndarray) else None,
             initial=_initial_rows(config),
             initial_is_phase=config.initial.variable == "phase",
@@ -138,7 +152,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             disorder=disorder,
             spikes=record.spikes,
             events=record.events,
-            final_state=record.final_state,
+            unit_columns=unit_columns(config),
             observables=tuple(dict.fromkeys(record.observables)),
             sample_times=record.times,
             strobe=record.strobe,

@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.config.unit import RISES
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.part import Engine
 
@@ -13,7 +14,8 @@ ENGINES: tuple[Engine, ...] = ("groups", "field", "windows", "keyed", "general")
 COARSEST_TICKS = 64  # at which an integer key is as fine as a double
 FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
-MOST_LINKS_IN_WINDOWS = 32  # for each unit, on average
+MOST_LINKS_IN_WINDOWS = 32  # for each unit, on average; but kicks cost far less in windows than as instants
+KICKS_IN_A_WINDOW = 6  # of each excitable unit
 
 
 @dataclass
@@ -46,6 +48,27 @@ class Choice:
             self.needs = {"windows": self._windows()} | self.needs
         met = [_all_met(needs, count) for needs in self.needs.values()]
         self.engine = np.select(met, [ENGINES.index(name) for name in self.needs], ENGINES.index("general"))
+
+    @property
+    def is_excitable(self) -> Array:
+        """Where the units in a window are one integer each, though only pulses and kicks make them fire."""
+        model, numbers, noise = self.model, self.numbers, self.config.noise
+        low, high = noise.draws.bounds() if noise.draws else (numbers["kick_weight"],) * 2
+        is_plain = (
+            (numbers["width"] == 0) & ~self.retains & np.isinf(numbers["floor"]) & (model.ticks >= COARSEST_TICKS)
+        )
+        is_sinking = (numbers["leak"] >= 0) & (model.highest_drive <= numbers["leak"]) & model.has_equal_drives
+        is_noisy = model.is_noisy & (low >= 0) & (high <= 1) & (self.config.unit.rise in ("linear", "leaky"))
+        return self.takes("windows") & is_plain & is_sinking & is_noisy
+
+    @property
+    def window(self) -> Array:
+        """Among excitable units it is short, so that its kicks bring few of them near the threshold."""
+        kicks_take = KICKS_IN_A_WINDOW / np.where(self.is_excitable, self.numbers["kick_rate"], 1e-100)
+        return np.minimum(
+            self.model.window,
+            np.where(self.is_excitable, np.minimum(kicks_take, 0.25 * self.numbers["time_scale"]), np.inf),
+        )
 
     def takes(self, *engines: Engine) -> Array:
         return np.isin(self.engine, [ENGINES.index(name) for name in engines])
@@ -98,16 +121,31 @@ class Choice:
             Need(self._start_key, "a start below 4", model.highest_start <= 4),
         ]
 
-    def _affine_rise(self) -> list[Need]:
+    def _no_noise(self) -> Need:
+        return Need("noise.rate", "units without noise", ~self.model.is_noisy)
+
+    def _plain_stop(self) -> list[Need]:
+        """The others look at the units after each instant."""
+        stop = self.config.run.stop
+        return [
+            Need("run.stop", "another rule than periodic", stop != "periodic"),
+            Need("run.spread", "none", (self.numbers["spread"] == 0) | (stop != "synchrony")),
+        ]
+
+    def _one_map(self) -> list[Need]:
+        is_log = self.config.unit.rise == "log"
         return [
             Need("unit.rise", "linear, leaky or log units", self.config.unit.rise in ("linear", "leaky", "log")),
-            Need("unit.b", "a b of at most 5 in size", np.abs(self.numbers["b"]) <= 5),
+            Need("unit.b", "a b of at most 5 in size", (np.abs(self.numbers["shape"]) <= 5) | (not is_log)),
+            Need(self._drive_key, "log units that do not run back", (self.model.lowest_drive >= 0) | (not is_log)),
+            Need("coupling.probability", "pulses that all arrive", self.numbers["probability"] == 1),
+            self._no_noise(),
         ]
 
     def _warp(self) -> list[Need]:
         """The warped clock of leaky units must neither overflow nor, under a negative leak, come near its limit."""
         numbers = self.numbers
-        pulse = numbers["width"] * np.where((numbers["leak"] > 0) & (self.config.coupling.shape == "alpha"), 64, 1)
+        pulse = numbers["width"] * np.where((numbers["leak"] > 0) & self.config.coupling.decays, 64, 1)
         reach = numbers["leak"] * (self.model.delays[1] + pulse + numbers["refractory"] + numbers["reset_width"])
         return [
             Need("unit.leak", "delays and pulses shorter than 500 / leak, or 4 / -leak", (reach <= 500) & (reach >= -4))
@@ -121,6 +159,7 @@ class Choice:
         conservative = model.excitation <= 1 + 1e-9
         return [
             Need("unit.rise", "linear or leaky units", self.config.unit.rise in ("linear", "leaky")),
+            self._no_noise(),
             *self._plain_pulses(),
             *self._equal_units(),
             Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
@@ -149,7 +188,7 @@ class Choice:
     def _groups(self) -> list[Need]:
         model, coupling, disorder = self.model, self.config.coupling, self.config.disorder
         return [
-            *self._affine_rise(),
+            *self._one_map(),
             *self._plain_pulses(),
             *self._equal_units(),
             Need(self._delay_key, "pulses without a delay", model.delays[1] == 0),
@@ -162,6 +201,8 @@ class Choice:
             Need("unit.refractory", "none", self.numbers["refractory"] == 0),
             Need(self._start_key, "a start from 0 on", model.lowest_start >= 0),
             Need("run.stop", "another rule than locked", self.config.run.stop != "locked"),
+            *self._plain_stop(),
+            Need("record.units", "none", not self.config.record.units),
             Need(
                 "record.observables",
                 "others than longest_interval",
@@ -177,9 +218,9 @@ class Choice:
         held = (numbers["refractory"] > 0) | (coupling.absorb & (model.delays[1] == 0) & (numbers["width"] == 0))
         # A release is no instant of the model, so a network must not fall silent just after one.
         may_stall = (model.lowest_drive <= np.maximum(numbers["leak"], 0)) & (numbers["refractory"] > 0)
-        is_unsure = may_stall & ((coupling.shape == "alpha") | (numbers["leak"] < 0))
+        is_unsure = may_stall & (coupling.decays | (numbers["leak"] < 0))
         return [
-            *self._affine_rise(),
+            *self._one_map(),
             Need(
                 "coupling.response",
                 "an additive one, or without a floor a leaky one on a linear or leaky rise",
@@ -208,10 +249,16 @@ class Choice:
         model, numbers, coupling, links = self.model, self.numbers, self.config.coupling, self.model.links
         period, (shortest, longest) = numbers["time_scale"], model.delays
         least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size)
-        is_sparse = (
-            links.mean_degree <= MOST_LINKS_IN_WINDOWS and links.count <= 2**30 - 2 and links.most_senders <= 1024
+        is_sparse = ((links.mean_degree <= MOST_LINKS_IN_WINDOWS and links.most_senders <= 1024) | model.is_noisy) & (
+            links.count <= 2**30 - 2
         )
+        is_watched = self.config.run.stop == "locked" or self.config.record.strobe is not None
         return [
+            Need("unit.rise", "pulses that add to x", RISES[self.config.unit.rise].steepest is not None),
+            *self._plain_stop(),
+            Need("run.in_flight", "none", self.config.run.in_flight is None),
+            Need("noise.rate", "no noise beside a strobe or `locked`", ~(model.is_noisy & is_watched)),
+            Need("unit.refractory", "one beside noise", ~model.is_noisy | (numbers["refractory"] > 0)),
             *self._additive_pulses(),
             Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
             Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),

@@ -8,10 +8,12 @@ import numpy as np
 from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.config import Config
+from gpusync.config.unit import RISES
 from gpusync.plan.grains import ONE
 from gpusync.plan.links import Links
 
 FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
+FEWEST_IN_FLIGHT, NO_LIMIT = 1 << 18, 1 << 60
 
 
 class Extremes:
@@ -24,6 +26,7 @@ class Extremes:
         self.highest_start = numbers["high"] if values is None else values.max()
         self.has_equal_drives = not (config.disorder.drive or isinstance(config.unit.drive, np.ndarray))
         self.lowest_drive, self.highest_drive = self._drives()
+        self.is_noisy = (numbers["kick_rate"] > 0) & ((numbers["kick_weight"] != 0) | bool(config.noise.draws))
         # The most that a unit gets of each sign when each of its senders fires once.
         self.excitation, self.inhibition = self._incoming(1), self._incoming(-1)
 
@@ -62,12 +65,12 @@ class Extremes:
 
     @cached_property
     def top_speed(self) -> Array:
-        """Of the free rise from 0 to 1. A concave power has none, and this is its mean."""
+        """Of the free rise from 0 to 1."""
         numbers, unit = self.numbers, self.config.unit
-        if unit.curve is not None:
-            slope = (np.diff(unit.curve[:, 1]) / np.diff(unit.curve[:, 0])).max()
-        else:
-            slope = exprel(np.abs(numbers["b"]), portable) * np.maximum(numbers["exponent"], 1)
+        steepest = RISES[unit.rise].steepest
+        if steepest is None:
+            return np.full_like(numbers["drive"], np.inf)
+        slope = steepest(numbers["shape"] if unit.curve is None else unit.curve)
         return np.maximum(self.highest_drive * slope - np.minimum(numbers["leak"], 0), 1e-100)
 
     @cached_property
@@ -75,12 +78,14 @@ class Extremes:
         """Between two firings of a unit, under additive pulses of fixed sizes.
 
         Until the first unit fires twice within this time, each gets at most one pulse's worth on each link in it, which
-        leaves the rest of the way from 0 to 1 to the flow.
+        leaves the rest of the way from 0 to 1 to the flow. Kicks can cover it at once.
         """
         numbers = self.numbers
-        way = portable.power(np.maximum(1 - self.excitation, 0), np.maximum(1 / numbers["exponent"], 1))
+        way = np.maximum(1 - self.excitation, 0) * ~self.is_noisy
+        if self.config.unit.rise == "power":
+            way = portable.power(way, np.maximum(1 / numbers["shape"], 1))
         interval = np.maximum(way / self.top_speed, numbers["refractory"])
-        fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1))
+        fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1) | self.is_noisy)
         return np.where(fires_again, 0, interval)
 
     @cached_property
@@ -95,14 +100,15 @@ class Extremes:
     def rise_in(self, time: Array) -> Array:
         """How far the clock of integer keys moves in a time, in thresholds."""
         leak = self.numbers["leak"]
-        return (self.highest_drive - leak) * time * exprel(np.minimum(leak * time, 500), portable)
+        return np.abs(self.highest_drive - leak) * time * exprel(np.minimum(leak * time, 500), portable)
 
     @cached_property
     def ticks(self) -> Array:
         """The finest steps of a grain in which an integer key holds all states and delays, at a gain of up to 4."""
         leak, held = self.numbers["leak"], self.numbers["refractory"]
-        depth = 1 - np.minimum(self.lowest_start, 0) + self.deepest_sink
-        with np.errstate(over="ignore", divide="ignore"):
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            rest = np.where(self.lowest_drive < 0, -self.lowest_drive / np.maximum(leak, 0), 0)
+            depth = 1 - np.minimum(self.lowest_start, 0) + self.deepest_sink + rest
             ahead = np.maximum(
                 depth * portable.exp(np.maximum(leak, 0) * held) + self.rise_in(held), self.rise_in(self.delays[1])
             )
@@ -115,3 +121,17 @@ class Extremes:
     def window(self) -> Array:
         """A time in which no unit depends on another, and none fires twice."""
         return 0.99 * np.minimum(self.delays[0], self.shortest_interval)
+
+    @cached_property
+    def flight_limit(self) -> Array:
+        """The pulses in flight beyond which a realization is a runaway. Those that share a delay count as one."""
+        numbers, links = self.numbers, self.links
+        if self.config.run.in_flight:
+            return np.full(len(numbers["drive"]), self.config.run.in_flight, np.int64)
+        by_link = links.topology != "all_to_all" and (links.delay is not None or self.config.disorder.delay)
+        periods = 1 + np.minimum(self.delays[1] + numbers["width"], numbers["max_time"]) / numbers["time_scale"]
+        limit = np.maximum(64 * periods * (links.count if by_link else links.size), FEWEST_IN_FLIGHT)
+        can_grow = (self.shortest_interval == 0) & (
+            (self.excitation >= 1) | (self.config.coupling.response != "additive")
+        )
+        return np.where(can_grow, np.minimum(limit, NO_LIMIT), NO_LIMIT).astype(np.int64)

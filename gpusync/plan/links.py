@@ -52,6 +52,7 @@ class Links:
     factor: Array | None = None  # multiplies the channel's weight
     factor_is_weight: bool = False  # the factors are the weights themselves, and the channels' are 1
     delay: Array | None = None  # of each link, in place of its channel's
+    twin: Array | None = None  # how many links before it have the same two ends, where pulses get lost
     channel_delays: Array | None = None  # where the edges fix them
     most_negative: Array | None = None  # like most_incoming, over the negative factors alone
     most_positive: Array | None = None
@@ -95,11 +96,20 @@ class Links:
         place, link, channel = self.leaving(np.arange(size))
         kept = place + self.offset[link] < size
         counts = np.bincount((place * self.channels + channel)[kept], minlength=size * self.channels)
-        factor, delay = (None if each is None else each[link[kept]] for each in (self.factor, self.delay))
+        factor, delay, twin = (
+            None if each is None else each[link[kept]] for each in (self.factor, self.delay, self.twin)
+        )
         row_of = None if self.row_of is None else np.arange(size, dtype=self.row_of.dtype)
         start = np.concatenate([[0], np.cumsum(counts)])
         return replace(
-            self, size=size, start=start, offset=self.offset[link[kept]], row_of=row_of, factor=factor, delay=delay
+            self,
+            size=size,
+            start=start,
+            offset=self.offset[link[kept]],
+            row_of=row_of,
+            factor=factor,
+            delay=delay,
+            twin=twin,
         )
 
 
@@ -195,3 +205,14 @@ def one_by_one(links: Links, weights: Array) -> Links:
     place, link, factor = place[factor != 0], link[factor != 0], factor[factor != 0]
     listed, _ = from_edges(links.size, place, place + links.offset[link], np.zeros_like(place), 1, factor)
     return replace(listed, factor_is_weight=True)
+
+
+def with_twins(links: Links) -> Links:
+    """A lost pulse's draw goes by the ends of its link, so that it is the same in any form of the network."""
+    if not links.offset.size:
+        return links
+    ends = np.repeat(np.arange(len(links.start) - 1) // links.channels << 32, np.diff(links.start)) + links.offset
+    order = np.argsort(ends, kind="stable")
+    twin = np.empty(len(order), np.int32)
+    twin[order] = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
+    return replace(links, twin=twin) if twin.any() else links

@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gpusync import portable
-from gpusync.arrays import Array, exprel
+from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.network import DRAWN_KINDS
+from gpusync.config.unit import RISES
 from gpusync.plan.links import Links
 
 # Keys that a back end reads as numbers of the point, with the value that stands for "none".
 COLUMNS = {
     "unit.drive": np.nan,
     "unit.leak": 0.0,
-    "unit.b": 0.0,
-    "unit.exponent": 1.0,
     "unit.retain": 0.0,
     "unit.floor": -np.inf,
     "unit.refractory": 0.0,
@@ -27,10 +25,14 @@ COLUMNS = {
     "coupling.response_leak": 0.0,
     "coupling.response_exponent": 0.0,
     "coupling.cap": np.inf,
+    "coupling.probability": 1.0,
+    "noise.rate": 0.0,
+    "noise.weight": 0.0,
     "initial.low": 0.0,
     "initial.high": 1.0,
     "run.seed": 0,
     "run.max_time": np.nan,
+    "run.spread": 0.0,
     "run.tolerance": np.nan,
     "run.window": 0.0,
     "record.after": 0.0,
@@ -49,7 +51,7 @@ def is_column(key: str, config: Config) -> bool:
         return not config.network.edges_with_own("delay")
     if key in ("initial.low", "initial.high"):
         return config.initial.values is None
-    return key in (*COLUMNS, "coupling.inhibitory_weight")
+    return key in (*COLUMNS, "coupling.inhibitory_weight", f"unit.{RISES[config.unit.rise].key}")
 
 
 def _lists_links(config: Config) -> bool:
@@ -79,14 +81,17 @@ def channel_weights(config: Config, links: Links, swept: Mapping[str, Array], co
 
 
 def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
-    numbers = {}
-    for key, nothing in COLUMNS.items():
+    def column(key: str, nothing: float) -> Array:
         table, name = key.split(".")
-        base = getattr(getattr(config, table), name)
-        base = nothing if base is None or isinstance(base, np.ndarray) else base
-        numbers[name] = swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
+        base = getattr(getattr(config, table), name, None)
+        base = base if isinstance(base, int | float) else nothing
+        return swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
+
+    curve = RISES[config.unit.rise]
+    numbers = {key.replace("noise.", "kick_").split(".")[-1]: column(key, none) for key, none in COLUMNS.items()}
+    numbers["shape"] = column(f"unit.{curve.key}", 0.0)
+    numbers["drive"] = np.where(np.isnan(numbers["drive"]), curve.usual_drive(numbers["shape"]), numbers["drive"])
     del numbers["total"]
-    numbers["drive"] = np.where(np.isnan(numbers["drive"]), 1 / exprel(-numbers["leak"], portable), numbers["drive"])
     return numbers
 
 
@@ -95,11 +100,8 @@ def _fastest_rate(config: Config, numbers: Mapping[str, Array]) -> Array:
     if isinstance(config.unit.drive, np.ndarray):
         drive = np.full_like(drive, np.abs(config.unit.drive).max())
     elif config.disorder.drive:
-        draws = config.disorder.drive
-        drive = np.full_like(
-            drive, np.abs(draws.bounds()).max() if draws.mean is None else abs(draws.mean) + (draws.std or 0)
-        )
-    rate = np.maximum(drive, np.abs(numbers["leak"]))
+        drive = np.full_like(drive, config.disorder.drive.typical_size)
+    rate = RISES[config.unit.rise].pace(drive, numbers["shape"])
     return np.where(rate > 0, rate, 1.0)
 
 
@@ -127,12 +129,17 @@ def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], coun
     numbers["time_scale"] = 1 / _fastest_rate(config, numbers)
     # A long delay is only as precise as a double of its size.
     numbers["tie_scale"] = np.maximum(numbers["time_scale"], (longest_delay + numbers["width"]) / 256)
-    pulse_length = numbers["width"] * (10 if config.coupling.shape == "alpha" else 1)
+    pulse_length = numbers["width"] * (10 if config.coupling.decays else 1)
     if links.recipe and config.disorder.delay:  # these are drawn pulse by pulse, so the longest is never known
         longest_delay = longest_delay + config.disorder.delay.bounds()[1]
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
+    # An odd share, so that it meets no instant of a model in round numbers.
+    numbers["look_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
+    kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["kick_weight"])
     numbers["state_limit"] = (
-        256 * np.maximum(numbers["incoming"], 1) * np.maximum(numbers["width"] / numbers["time_scale"], 1)
+        256
+        * np.maximum(numbers["incoming"], np.clip(kick, 1, 1e3))
+        * np.maximum(numbers["width"] / numbers["time_scale"], 1)
     )
     numbers["firing_limit"] = np.full(count, links.size * _firings_per_unit_limit(config), dtype=np.int64)
     return numbers

@@ -14,6 +14,13 @@ REALIZATION_BITS = 36
 REALIZATION_MASK = (1 << REALIZATION_BITS) - 1
 
 
+def unit_columns(config: Config) -> tuple[str, ...]:
+    """The datasets that have a value for each unit at a realization's end."""
+    names = ["firings", "mean_interval", "cv", "drive", *["strength"] * bool(config.disorder.strength)]
+    names += ["delay"] * bool(config.disorder.delay and config.network.kind == "all_to_all")
+    return ("final_state",) * config.record.final_state + tuple(f"units/{name}" for name in names) * config.record.units
+
+
 @dataclass(frozen=True)
 class Draws:
     """A distribution, cut off at `low` and `high`."""
@@ -36,7 +43,7 @@ class Part:
     first_realization: int
     engine: Engine
     obstacles: tuple[str, ...]  # to the faster engines
-    keyed: bool  # a unit is one integer
+    units: Literal["keyed", "excitable", "field", "general"]  # how the kernels keep their states
     warped: bool  # the clock runs at the pace of the leak
     excites: bool  # where the engine must know it, like the next two
     inhibits: bool
@@ -44,6 +51,9 @@ class Part:
     rise: str
     response: str
     pulse: Literal["instant", "square", "alpha"]
+    exponential: bool  # an alpha current that starts at its peak
+    noisy: bool
+    lossy: bool
     proportional: bool
     absorb: bool
     chain: bool
@@ -55,10 +65,10 @@ class Part:
     initial_is_phase: bool
     rise_curve: Array | None
     response_curve: Array | None
-    disorder: dict[str, Draws]
+    disorder: dict[str, Draws]  # and the sizes of kicks
     spikes: bool
     events: bool
-    final_state: bool
+    unit_columns: tuple[str, ...]
     observables: tuple[str, ...]
     sample_times: Array | None
     strobe: int | None
@@ -66,6 +76,20 @@ class Part:
     @property
     def size(self) -> int:
         return self.links.size
+
+    @property
+    def keyed(self) -> bool:
+        return self.units == "keyed"
+
+    @property
+    def counts_units(self) -> bool:
+        return "units/firings" in self.unit_columns
+
+    @property
+    def keeps_history(self) -> bool:
+        """Whether the units' last few firing times are needed."""
+        has_rule = self.stop in ("locked", "periodic") or bool(self.numbers["spread"].any())
+        return has_rule or "longest_interval" in self.observables
 
     @property
     def jobs(self) -> int:

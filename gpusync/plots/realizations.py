@@ -9,7 +9,7 @@ from matplotlib.image import AxesImage
 
 from gpusync.arrays import Array
 from gpusync.backends.reference.draws import drives_of
-from gpusync.backends.reference.rise import Rise
+from gpusync.backends.reference.rise import rise_of
 from gpusync.errors import InputError
 from gpusync.formatting import new_file
 from gpusync.plan import make_plan
@@ -64,7 +64,7 @@ class PhasePicture:
     def pixels(self, state: Array) -> Array:
         state = state[None, : self.part.size]
         with np.errstate(invalid="ignore"):
-            phases = Rise(self.part, np.zeros((1, 1), int)).phase(
+            phases = rise_of(self.part, np.zeros((1, 1), int)).phase(
                 state * ONE, drives_of(self.part, np.array([self.realization]))
             )
         phases = phases if np.isfinite(phases).all() else state  # units that never fire alone have no phase

@@ -97,8 +97,8 @@ def _lay_out(file: BinaryIO, shape: Shape, origin: dict[str, Any], row_counts: d
     return datasets
 
 
-def _by_rows(datasets: dict[str, RawArray], units: int) -> dict[str, RawArray]:
-    wide = {name: datasets[name] for name in {"final_state", "observed/state"} & set(datasets)}
+def _by_rows(datasets: dict[str, RawArray], shape: Shape) -> dict[str, RawArray]:
+    wide, units = {name: datasets[name] for name in {*shape.by_unit, "observed/state"} & set(datasets)}, shape.units
     return datasets | {
         name: replace(each, length=each.length // units, row_shape=(units,)) for name, each in wide.items()
     }
@@ -115,11 +115,12 @@ def _seal(file: BinaryIO, datasets: dict[str, RawArray], pause: Callable[[], Non
             hdf5[name].attrs["checksums"] = np.array(found, np.uint64)
 
 
-def _widened(states: Array, units: int) -> Array:
-    """A sweep over the network's size leaves the smaller ones' last units NaN."""
-    if states.ndim == 1 or states.shape[1] == units:
+def _widened(states: Array, dataset: RawArray) -> Array:
+    """A sweep over the network's size leaves the smaller ones' last units NaN, or 0 for a count."""
+    if states.shape[1:] == dataset.row_shape:
         return states
-    return np.pad(states, ((0, 0), (0, units - states.shape[1])), constant_values=np.nan)
+    filling = np.nan if dataset.dtype.kind == "f" else 0
+    return np.pad(states, ((0, 0), (0, dataset.row_shape[0] - states.shape[1])), constant_values=filling)
 
 
 def _place(stream: str, table: Table, shape: Shape, datasets: dict[str, RawArray]) -> None:
@@ -131,8 +132,7 @@ def _place(stream: str, table: Table, shape: Shape, datasets: dict[str, RawArray
         lengths = np.clip(ends - starts, 0, table.rows)
     for name, column in table.columns.items():
         if dataset := datasets.get(prefix + name):
-            rows = _widened(column, dataset.row_shape[0]) if dataset.row_shape else column
-            dataset.scatter(starts, lengths, rows, starts_of(table.rows))
+            dataset.scatter(starts, lengths, _widened(column, dataset), starts_of(table.rows))
 
 
 def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[], None] = lambda: None) -> bool:
@@ -143,7 +143,7 @@ def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[],
         row_counts = {stream: int(offset.read(shape.total, shape.total + 1)[0]) for stream, offset in offsets.items()}
         origin = {"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}
         flat = _lay_out(file, shape, origin, row_counts)
-        datasets = _by_rows(flat, shape.units)
+        datasets = _by_rows(flat, shape)
         for stream, offset in offsets.items():
             for start, stop in offset.blocks():
                 datasets[f"{stream}/offset"].write(start, offset.read(start, stop))

@@ -10,7 +10,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.errors import InputError
-from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK
+from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, unit_columns
 from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS, STATUS_NAMES
 from gpusync.version import __version__
 
@@ -54,9 +54,13 @@ class Shape:
         )
 
     @property
+    def by_unit(self) -> dict[str, Any]:
+        return {name: np.int64 if name == "units/firings" else np.float64 for name in unit_columns(self.config)}
+
+    @property
     def by_realization(self) -> dict[str, Any]:
         """The datasets over the sweep and the realizations, with their types."""
-        return OUTCOME_COLUMNS | ({"final_state": np.float64} if self.config.record.final_state else {})
+        return OUTCOME_COLUMNS | self.by_unit
 
     def place_of(self, jobs: Array) -> Array:
         """In C order over the sweep's axes and the realizations."""
@@ -114,10 +118,10 @@ def create_skeleton(
     file["status"].attrs.update(
         flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
     )
-    has_states = config.record.final_state or "state" in config.record.observables
+    has_states = shape.by_unit or "state" in config.record.observables
     units = [_counting_axis(file, "unit", shape.units)] if has_states else []
-    if config.record.final_state:
-        _allocate(file, "final_state", np.float64, axes + units)
+    for name, dtype in shape.by_unit.items():
+        _allocate(file, name, dtype, axes + units)
     for stream, columns in shape.ragged.items():
         group = file.create_group(stream)
         _allocate(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])

@@ -30,7 +30,7 @@ def folder_of(out: Path) -> Path:
 def _tables_in(frame: Frame) -> dict[str, Table]:
     tables = {}
     for stream in frame.about.get("streams", ()):
-        arrays = {name.split("/")[1]: array for name, array in frame.arrays.items() if name.split("/")[0] == stream}
+        arrays = {name.split("/", 1)[1]: array for name, array in frame.arrays.items() if name.split("/")[0] == stream}
         if arrays:
             jobs, first, rows = (arrays.pop(f"@{name}") for name in _PIECES)
             tables[stream] = Table(jobs, first, rows, arrays)

@@ -89,12 +89,12 @@ class ResultsFile:
         for stream, columns in shape.ragged.items():
             for places, first, counts, rows in self.rows(stream, list(columns), 0, shape.total):
                 yield backend, {stream: Table(shape.job_at(places), first, counts, rows)}, self.arithmetic
-        step = max(1, BLOCK_VALUES // (shape.units if self.config.record.final_state else 8))
+        step = max(1, BLOCK_VALUES // (8 + shape.units * len(shape.by_unit)))
         for start in range(0, shape.total, step):
             stop = min(start + step, shape.total)
             jobs, tables = shape.job_at(np.arange(start, stop)), {}
-            if self.config.record.final_state:
-                tables["final_state"] = Table.one_row_each(jobs, {"final_state": self.flat("final_state", start, stop)})
+            if by_unit := {name: self.flat(name, start, stop) for name in shape.by_unit}:
+                tables["final_state"] = Table.one_row_each(jobs, by_unit)
             outcome = {name: self.flat(name, start, stop) for name in OUTCOME_COLUMNS}
             for stream in RAGGED_STREAMS:
                 has_rows = stream in shape.ragged

@@ -35,7 +35,7 @@ INLINE void for_each(Array<Key> keys, int size, Key horizon, Note note) {
 // Asks for what a unit's firing or its pulse will touch, in a network too large for a core's own caches.
 INLINE __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
   const i64 reach = c.launch.prefetch_reach;
-  if (!KEYED && !FIELD)
+  if (UNITS == UNITS_GENERAL)
     prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
   if (HISTORY) prefetch(&c.history_count()[unit]), prefetch(&c.history()[unit * c.launch.history_depth]);
   if (STAMPS) prefetch(&c.stamp()[unit]);

@@ -1,6 +1,6 @@
 // One event: who starts it, and its synchronous sweeps.
 #pragma once
-#include "model/lock.cuh"
+#include "engines/notes.cuh"
 #include "mail/mail.cuh"
 #include "machinery/record.cuh"
 
@@ -50,7 +50,7 @@ INLINE void begin(Context& c) {
 // Resets the front, and notes the strength of each unit's pulse. Returns false if the states have blown up.
 INLINE bool fire_front(Context& c, List& reached) {
   const Array<int> front = c.front();
-  if (HISTORY && !c.now.instant_firings) c.now.time = absolute_now(c);
+  if (KNOWS_THE_TIME && !c.now.instant_firings) c.now.time = absolute_now(c);
   bool diverged = false;
   double off_period = 0;
   int newcomers = 0;
@@ -62,7 +62,7 @@ INLINE bool fire_front(Context& c, List& reached) {
       if (c.launch.stop == STOP_SYNCHRONY) newcomers += !network::has_fired_now(c, unit);
       c.stamp()[unit] = c.now.stamp;
     }
-    if (HISTORY) off_period = larger(off_period, lock::note(c, unit, c.now.time));
+    off_period = larger(off_period, notes::firing(c, unit, c.now.time));
   }
   if (STAMPS && c.launch.stop == STOP_SYNCHRONY) c.now.distinct += int(team_sum(c.team, newcomers));
   if (HISTORY) lock::postpone_convergence(c, off_period);
@@ -85,14 +85,17 @@ INLINE bool sweep(Context& c) {
   List reached(c.team, REACHED_COUNTER, c.spare());
   const bool bounded = fire_front(c, reached);
   const Array<double> emitted = c.emitted();
-  const auto sender_at = [=](int k) { return network::Sender{front[k], STRENGTHS ? emitted[k] : 1}; };
+  const auto sender_at = [=, &c](int k) {
+    return network::sender_now(c, front[k], STRENGTHS ? emitted[k] : 1);
+  };
   if (HAS_TAILS) mail::start_tails(c, count, sender_at);
   if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
   units::settle(c, reached);
   c.now.event_size += count, c.now.instant_firings += count, c.now.event_sweeps += 1;
   c.budget -= count;
-  if (RARELY(!bounded)) c.now.front_size = 1;
-  if (!c.now.front_size || RARELY(!bounded || c.now.instant_firings > c.point->firing_limit))
+  const bool blew_up = !bounded || mail::is_flooded(c);
+  if (RARELY(blew_up)) c.now.front_size = 1;
+  if (!c.now.front_size || RARELY(blew_up || c.now.instant_firings > c.point->firing_limit))
     c.now.step = CLOSE_EVENT;
   return true;
 }

@@ -16,11 +16,11 @@ INLINE double gain_per_rise(const Context& c) { return c.point->leak * GRAIN / t
 
 // `risen` grows steadily with time, and stands in for it so that a firing needs no logarithm.
 INLINE double time_of(const Context& c, double risen) {
-  return risen / threshold_rate(c) * (RISE == RISE_LEAKY ? maths::logrel(risen * gain_per_rise(c)) : 1);
+  return risen / threshold_rate(c) * (RISE_IS<Leaky> ? maths::logrel(risen * gain_per_rise(c)) : 1);
 }
 INLINE double risen_at(const Context& c, double time) {
   if (magnitude(time) >= FAR / 2) return time;
-  return time * threshold_rate(c) * (RISE == RISE_LEAKY ? maths::exprel(c.point->leak * GRAIN * time) : 1);
+  return time * threshold_rate(c) * (RISE_IS<Leaky> ? maths::exprel(c.point->leak * GRAIN * time) : 1);
 }
 
 // What stays the same between rebases, with the deadlines in terms of `risen`.
@@ -30,14 +30,14 @@ struct Marks {
 INLINE Marks marks_of(const Context& c) {
   // A leaky unit's gain may change by a factor of 16.
   const double slope = gain_per_rise(c),
-               rebase = RISE != RISE_LEAKY ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
+               rebase = !RISE_IS<Leaky> ? FAR : (slope > 0 ? 15 : -15.0 / 16) / slope;
   return {slope, rebase, risen_at(c, c.ledger.deadline), risen_at(c, c.ledger.record_from),
           risen_at(c, c.ledger.next_sample)};
 }
 
 // Only leaky units change their gain as they rise, and only log units as pulses arrive.
 INLINE double risen_when_clock_is(const Context& c, double clock) {
-  return c.now.risen + (RISE == RISE_LOG ? (clock - c.now.clock) / c.now.gain : clock - c.now.clock);
+  return c.now.risen + (RISE_IS<Log> ? (clock - c.now.clock) / c.now.gain : clock - c.now.clock);
 }
 
 template <class See>
@@ -45,7 +45,7 @@ INLINE void look(Context& c, double time, See see) {
   const double wait = larger(0.0, time - time_of(c, c.now.risen));
   for (int group = c.now.head, rank = c.now.head_rank; group < c.now.tail; ++group) {
     double level = ONE - (c.key()[group] - c.now.clock) / c.now.gain;
-    level = magnitude(level) < TIE && wait == 0 ? 0 : rise::flow(c, level, c.point->drive, wait);
+    level = magnitude(level) < TIE && wait == 0 ? 0 : Curve::flow(c, level, c.point->drive, wait);
     const double state = rise::state_of(c, level);
     for (int member = c.group_size()[group]; member; --member, rank = next_rank(c, rank))
       see(c.sorted_unit()[rank], state);
@@ -77,11 +77,11 @@ INLINE int take_front(Context& c) {
 INLINE void pulse_all(Context& c, int senders) {
   const Point& p = *c.point;
   const double pulse = smaller(p.weight[0] * senders, smaller(p.cap, ONE));  // any more lifts no one else
-  if (RISE != RISE_LOG) {
+  if (!RISE_IS<Log>) {
     c.now.clock += pulse * c.now.gain;
     return;
   }
-  const double change = maths::expm1(-p.b * (pulse * GRAIN));
+  const double change = maths::expm1(-p.shape * (pulse * GRAIN));
   c.now.clock -= c.now.gain * change * (ONE + p.log_origin);
   c.now.gain += c.now.gain * change;
 }
@@ -99,7 +99,7 @@ INLINE void note_members(Context& c, int first, int members, bool recorded) {
 
 // Moves on to the head's firing, and runs that event. All who fire in it rejoin the queue as one group.
 INLINE void fire(Context& c, const Marks& marks, double clock, double risen, bool recorded) {
-  if (RISE == RISE_LEAKY) c.now.gain += (clock - c.now.clock) * marks.gain_per_rise;
+  if (RISE_IS<Leaky>) c.now.gain += (clock - c.now.clock) * marks.gain_per_rise;
   c.now.clock = clock, c.now.risen = risen;
   if (RECORDS) c.now.time = time_of(c, risen), c.now.strobed = false;
   int size = c.group_size()[c.now.head++], sweeps = 1;
@@ -123,7 +123,7 @@ INLINE bool gain_is_out_of_range(const Context& c) { return c.now.gain > 16 || c
 
 INLINE bool needs_rebase(const Context& c, const Marks& marks) {
   return c.now.tail == 2 * c.size() || c.now.clock > 8 * ONE ||
-         (RISE == RISE_LOG ? gain_is_out_of_range(c) : c.now.risen > marks.rebase);
+         (RISE_IS<Log> ? gain_is_out_of_range(c) : c.now.risen > marks.rebase);
 }
 
 // Nearly all events need only be tallied. This runs those, and leaves the first other one to the steps below.
@@ -132,7 +132,7 @@ INLINE void run_plain_events(Context& c, const Marks& marks) {
   const int last_tail = int(smaller(i64(2 * c.size()), tail + c.budget));
   const double last_risen = smaller(marks.deadline, marks.rebase);
   const Array<i64> tally = c.tally();
-  while (c.now.tail < last_tail && c.now.clock <= 8 * ONE && !(RISE == RISE_LOG && gain_is_out_of_range(c))) {
+  while (c.now.tail < last_tail && c.now.clock <= 8 * ONE && !(RISE_IS<Log> && gain_is_out_of_range(c))) {
     const double clock = c.key()[c.now.head], risen = risen_when_clock_is(c, clock);
     if (RARELY(risen > last_risen)) break;
     fire(c, marks, clock, risen, false);

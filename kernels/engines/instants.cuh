@@ -1,12 +1,13 @@
 // The event loop for every network: from one instant to the next.
 #pragma once
 #include "engines/avalanche.cuh"
-#include "engines/looking.cuh"
+#include "engines/periodic.cuh"
+#include "model/spread.cuh"
 
 namespace engine {
 
 INLINE void start(Context& c, Piece piece) {
-  if (HISTORY) lock::start(c, piece);
+  notes::start(c, piece);
   if (STAMPS)
     for (int unit : c.units(piece)) c.stamp()[unit] = 0;
   mail::start(c);
@@ -45,7 +46,9 @@ INLINE void find_instant(Context& c) {
   Key next = QUEUES ? smaller(arrival, due) : due;
   if (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.now.clock);
-  if (RECORDS && RARELY(next > c.ledger.next_sample)) {
+  if (PERIODIC && next > c.ledger.recurrence.look) {
+    c.now.step = LOOK_FOR_CYCLE;
+  } else if (RECORDS && RARELY(next > c.ledger.next_sample)) {
     c.now.step = SAMPLE_AT_TIME;
   } else if (RARELY(next > c.ledger.deadline)) {
     end_with(c, TIMED_OUT);
@@ -77,8 +80,10 @@ INLINE void close_instant(Context& c) {
 
 INLINE void apply_stop_rule(Context& c) {
   c.now.step = FIND_INSTANT;
-  if (STAMPS && c.now.distinct == c.size()) end_in_synchrony(c);
-  if (HISTORY && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0))
+  if (SPREADS ? c.now.instant_firings && spread::have_all_fired(c) : STAMPS && c.now.distinct == c.size())
+    end_in_synchrony(c);
+  if (PERIODIC && c.now.instant_firings) periodic::note_instant(c);
+  if (MAY_LOCK && !c.now.replaying && c.launch.stop == STOP_LOCKED && network::has_fired_now(c, 0))
     c.now.step = CHECK_LOCK;
 }
 
@@ -96,7 +101,7 @@ INLINE bool advance(Context& c) {
     if (c.now.step == CLOSE_EVENT && !avalanche::close(c)) return false;
     if (c.now.step == CLOSE_INSTANT) close_instant(c);
     if (c.now.step == APPLY_STOP_RULE) apply_stop_rule(c);
-    if (HISTORY && is_turn_of(LOCK_PHASE) && c.now.step == CHECK_LOCK)
+    if (MAY_LOCK && is_turn_of(LOCK_PHASE) && c.now.step == CHECK_LOCK)
       c.now.step = FIND_INSTANT, lock::check(c);
   } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.now.step));
   return true;

@@ -5,14 +5,14 @@
 // early wherever the states must be looked at, and where it ends leaves no trace in them.
 #pragma once
 #include "engines/looking.cuh"
+#include "engines/notes.cuh"
 #include "engines/window_firings.cuh"
 #include "mail/parcels.cuh"
-#include "model/lock.cuh"
 
 namespace engine {
 
 INLINE void start(Context& c, Piece piece) {
-  if (HISTORY) lock::start(c, piece);
+  notes::start(c, piece);
   empty_queues(c);
   units::start(c, piece);
   c.now.edge = -keys::tie(c, 1);
@@ -44,9 +44,11 @@ INLINE Key full_edge(const Context& c, Key start) {
 INLINE Key next_start(Context& c) {
   Key first = next_arrival(c);
   if (first <= full_edge(c, c.now.edge)) return c.now.edge;
-  for (int unit : c.units())
+  for (int unit : c.units()) {
     if (units::fires_before(c, unit, PULSE == PULSE_ALPHA ? NEVER : first))
       first = smaller(first, c.key()[unit]);
+    if (NOISY) first = smaller(first, larger(c.next_kick()[unit], c.now.edge));
+  }
   first = team_min(c.team, first);
   c.team.sync();
   return first;
@@ -95,8 +97,8 @@ INLINE void reset_all(Context& c, int count) {
     const int unit = fired.unit[k];
     units::set_clock(c, fired.key[k]);
     units::reset(c, unit, diverged);
-    if (HISTORY)
-      off_period = larger(off_period, lock::note(c, unit, firings::time_of(c, k))), first_fired |= unit == 0;
+    off_period = larger(off_period, notes::firing(c, unit, KNOWS_THE_TIME ? firings::time_of(c, k) : 0));
+    if (HISTORY) first_fired |= unit == 0;
     if (RECORDS) strobed |= unit == c.launch.strobe_unit;
   }
   if (HISTORY) lock::postpone_convergence(c, off_period), c.now.first_fired = c.team.any(first_fired);
@@ -112,11 +114,13 @@ INLINE bool ends_in_synchrony(const Context& c) {
 INLINE void run_window(Context& c, Key start, Key edge) {
   Key last = c.now.clock;
   const parcels::Due due = parcels::due_until(c, edge);
+  noise::open_window(c, c.now.edge, edge);
   const int refused = parcels::deliver(c, due, edge, [&](int unit, double size) {
     if (RARELY(units::fires_before(c, unit, c.now.clock - (c.now.limit - c.now.clock)))) return false;
     units::hit(c, unit, size);
     return true;
   });
+  noise::close_window(c, edge);
   // A little less than a tie, so that no rounding leaves out a unit that has refused a pulse.
   firings::find(c, start, edge, edge - tie_at(c, edge) * 15 / 16);
   const int count = c.now.front_size;
@@ -133,7 +137,7 @@ INLINE void run_window(Context& c, Key start, Key edge) {
   units::set_clock(c, last);
   c.now.edge = edge;
   c.now.step = CLOSE_EVENT;
-  c.budget -= count + c.size() / 32 + 8;
+  c.budget -= count + (NOISY ? c.size() : c.size() / 32) + 8;
 }
 
 // Runs the next window, unless a sample, the end or a rebase comes first.
@@ -166,8 +170,8 @@ INLINE void post_all(Context& c, int count) {
     const i64 tail = ring.tail;
     for (int k : share(c.team, count)) {
       const Entry sender = fired(k);
-      ring[tail + k] = {sender.key + Key(keys::gain_at(c, sender.key) * ticks), strength_of(c, sender.unit),
-                        sender.unit};
+      ring[tail + k] = network::letter_from(network::sender_now(c, sender.unit, strength_of(c, sender.unit)),
+                                            sender.key + Key(keys::gain_at(c, sender.key) * ticks));
     }
     once(c.team, [&]() { ring.tail = tail + count; });
   }

@@ -21,6 +21,14 @@ INLINE double next_sample_time(const Context& c) {
   return taken < c.launch.sample_count && !c.now.replaying ? c.launch.sample_times[taken] : FAR;
 }
 
+INLINE double time_of_look(const Context& c) {
+  return local_time(c, c.ledger.recurrence.fired * ONE) + c.point->look_delay * ONE;
+}
+
+INLINE void localize_look(Context& c) {
+  c.ledger.recurrence.look = c.ledger.recurrence.fired < FAR ? keys::at(c, time_of_look(c)) : NEVER;
+}
+
 // The leader's job, whenever the origin or the next sample changes.
 INLINE void localize_deadlines(Context& c) {
   const Point& p = *c.point;
@@ -28,6 +36,7 @@ INLINE void localize_deadlines(Context& c) {
   c.ledger.deadline = keys::at(c, local_time(c, end) + slack(c, end));
   c.ledger.record_from = c.now.replaying ? NEVER : keys::at(c, local_time(c, p.after) - slack(c, p.after));
   c.ledger.next_sample = sample <= p.max_time ? keys::at(c, local_time(c, sample) + slack(c, sample)) : NEVER;
+  if (PERIODIC) localize_look(c);
 }
 
 INLINE void move_origin(Context& c, double shift) {

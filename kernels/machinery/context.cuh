@@ -27,6 +27,7 @@ enum Step {
   REBASE,
   SAMPLE_AT_TIME,
   SAMPLE_AT_STROBE,
+  LOOK_FOR_CYCLE,
   // The end.
   WRITE_FINAL_STATE,
   WRITE_HISTOGRAMS,
@@ -96,7 +97,7 @@ struct Now {
 // end.
 INLINE Now worth_keeping(Now now) {
   if (ENGINE != ENGINE_GROUPS) now.risen = 0, now.head = now.tail = now.head_rank = 0;
-  if (ENGINE != ENGINE_GROUPS && !HISTORY) now.time = 0;
+  if (ENGINE != ENGINE_GROUPS && !KNOWS_THE_TIME) now.time = 0;
   if (ENGINE != ENGINE_WINDOWS) now.edge = 0, now.events = now.first_fired = 0;
   if (ENGINE == ENGINE_INSTANTS || !RECORDS) now.strobed = 0;
   if (ENGINE != ENGINE_INSTANTS) now.instant_firings = 0, now.front_start = 0;
@@ -115,9 +116,19 @@ struct Page {
   i64 segment, word, room;
 };
 
+// The search of `periodic`. Times are in units of time.
+struct Recurrence {
+  double anchored, renewal, last_return, period;
+  double nearest_miss;
+  i64 returns;   // to the anchor, or -1 until that is noted
+  double fired;  // when the watched unit last did, or FAR once that has been looked at
+  Key look;
+};
+
 // The scalars that are needed now and then. They stay in memory, and only the leader writes them.
 struct Ledger {
   i64 job;
+  double reached;     // the time at the end of the last launch, for the host
   maths::Sum origin;  // the time at which the local time is 0
   Key deadline, record_from, next_sample;
   double floor_level;
@@ -127,6 +138,8 @@ struct Ledger {
   i64 status;
   double end_time, convergence_time, period;
   i64 cycle;
+  i64 watched;  // the unit that `spread` or `periodic` waits for
+  Recurrence recurrence;
   double replay_until;  // negative unless the convergence time needs a second pass
   i64 rows[STREAMS];
   Page pages[STREAMS];
@@ -149,6 +162,11 @@ struct AgendaState {
 // A pulse and what a response made of it. Most pulses are like the last, which saves an exponential.
 struct Memo {
   double pulse, effect;
+  template <class Effect>
+  INLINE double of(double next, Effect effect_of_next) {
+    if (next != pulse) pulse = next, effect = effect_of_next();
+    return effect;
+  }
 };
 
 struct Piece {
@@ -191,6 +209,8 @@ struct Context {
   ARRAY(int, shelves, hot)
   ARRAY(int, near_list, hot)
   ARRAY(i64, queue_ends, hot)
+  ARRAY(Key, next_kick, hot)
+  ARRAY(i64, deficit, hot)
   ARRAY(i64, pulse_sum, hot)
   ARRAY(int, marked, hot)
   ARRAY(int, stamp, hot)
@@ -219,6 +239,15 @@ struct Context {
   ARRAY(int, positions, cold)
   ARRAY(int, cells, cold)
   ARRAY(u64, wiring, cold)
+  ARRAY(Key, kick_keys, cold)
+  ARRAY(double, kick_times, cold)
+  ARRAY(i64, kick_count, cold)
+  ARRAY(i64, marked_count, cold)
+  ARRAY(double, marked_time, cold)
+  ARRAY(i64, advanced, cold)
+  ARRAY(u32, sent, cold)
+  ARRAY(double, intervals, cold)
+  ARRAY(double, anchor, cold)
   ARRAY(double, history, cold)
   ARRAY(u8, history_count, cold)
   ARRAY(double, streaks, cold)

@@ -8,7 +8,7 @@
 namespace keys {
 
 // Whether the clock is plain time, but for the warp.
-constexpr bool UNSCALED = UNITS == UNITS_GENERAL;
+constexpr bool UNSCALED = UNITS == UNITS_GENERAL || UNITS == UNITS_EXCITABLE;
 // The key of a time far away saturates here. Those of units and letters stay well below it.
 constexpr double LARGEST = KEYED ? 8e18 : FAR;
 

@@ -8,10 +8,9 @@ struct Point {
   u64 seed;
   double drive;
   double leak;
-  double b;
+  double shape;       // the rise curve's parameter
   double log_span;    // e^b - 1
   double log_origin;  // ONE / log_span
-  double exponent;
   double retain;
   double floor;
   double reset_tail;
@@ -47,8 +46,16 @@ struct Point {
   double sender_step;  // its reciprocal
   double state_limit;  // a firing from above this is a runaway
   i64 firing_limit;    // and so are more firings than this in one instant
-  double tolerance;    // in units of time, like the history that it is applied to
-  double lock_window;  // likewise
+  i64 flight_limit;    // or more letters in a queue
+  double probability;  // that a pulse arrives
+  double kick_gap;     // the mean time between a unit's kicks
+  double kick_weight;
+  double spread;
+  double time_scale;  // in units of time, like the next four
+  double refractory;
+  double look_delay;  // `periodic` looks this long after a firing
+  double tolerance;
+  double lock_window;
   double weight[CHANNELS];
   double delay_ticks[CHANNELS];
   double end_ticks[CHANNELS];  // until a square pulse ends
@@ -94,6 +101,8 @@ struct Offsets {
   i64 shelves;
   i64 near_list;
   i64 queue_ends;
+  i64 next_kick;
+  i64 deficit;
   i64 hot_end;
   i64 fronts;
   i64 emitted;
@@ -117,6 +126,15 @@ struct Offsets {
   i64 positions;
   i64 cells;
   i64 wiring;
+  i64 kick_keys;
+  i64 kick_times;
+  i64 kick_count;
+  i64 marked_count;
+  i64 marked_time;
+  i64 advanced;
+  i64 sent;
+  i64 intervals;
+  i64 anchor;
   i64 history;
   i64 history_count;
   i64 streaks;
@@ -159,7 +177,7 @@ struct Counters {
 struct Letter {
   Key key;  // of its arrival
   double strength;
-  i64 unit;
+  i64 unit;  // and where pulses get lost, in its upper half, which firing of that sender it is
 };
 
 struct Launch {
@@ -180,6 +198,7 @@ struct Launch {
   const int* link_offset;  // target minus sender
   const double* link_factor;
   const double* link_delay;
+  const int* link_twin;
   const u8* reaches_watched;  // for each unit, whether it may send to unit 0 under `locked`, or to the strobe
   Recipe recipe;
   const double* degree_chances;
@@ -198,6 +217,7 @@ struct Launch {
   Distribution drive_disorder;
   Distribution strength_disorder;
   Distribution delay_disorder;
+  Distribution kick_disorder;
   // The rules.
   i64 random_trigger;
   i64 stop;
@@ -207,6 +227,7 @@ struct Launch {
   i64 record_spikes;
   i64 record_events;
   i64 record_final_state;
+  i64 unit_columns;  // the final state, if it is recorded, and what `intervals` writes
   const double* sample_times;
   i64 sample_count;
   i64 sample_words;
@@ -238,6 +259,7 @@ constexpr int NEAR_LIST = 1024;      // entries of a window's list that has room
 constexpr int SHORTLIST = 128;       // entries in the agenda of a warp
 constexpr int SAMPLE_HEAD = 7;       // words of a sample before its states
 constexpr int SUMMED_RUN = 64;       // units that one lane adds up
+constexpr int KICKS_AHEAD = 16;      // that a unit draws at a time
 constexpr int CROWD = 12;            // a bucket with more entries is dealt again
-constexpr int SLOT_STATE_BYTES = 656;
+constexpr int SLOT_STATE_BYTES = 736;
 constexpr int TEAM_SCRATCH_BYTES = 544;  // and 12 for each entry of a shortlist

@@ -1,4 +1,4 @@
-// Exponentials and logarithms from the four exactly rounded operations, so that every machine gets the same
+// Elementary functions from the four exactly rounded operations, so that every machine gets the same
 // bits. They are good to about two units in the last place.
 #pragma once
 #include "machinery/platform.cuh"
@@ -8,6 +8,7 @@ namespace maths {
 constexpr double LN2_HIGH = 0x1.62e42fee00000p-1;  // few enough bits that its multiples are exact
 constexpr double LN2_LOW = 0x1.a39ef35793c76p-33;
 constexpr double PI = 0x1.921fb54442d18p1;
+constexpr double TURN = 1 / (2 * PI);  // turns to a radian
 constexpr double LOG2_E = 0x1.71547652b82fep0;
 
 // e^x = scale (1 + rest)
@@ -43,8 +44,10 @@ OUT_OF_LINE double expm1(double x) { return split_exponential(x).less_one(); }
 // ln(x) + correction, where the correction is far smaller than 1.
 INLINE double corrected_log(double x, double correction) {
   constexpr i64 ROOT_HALF = 0x3fe6a09e667f3bcd;
-  const i64 power = (bits_of(x) - ROOT_HALF) >> 52;
-  const double f = from_bits(bits_of(x) - power * (i64(1) << 52)) - 1, k = double(power);
+  // The power of two goes to a double through its bits, which vector lanes can do too.
+  const u64 biased = u64(bits_of(x) - ROOT_HALF + bits_of(1.0)) >> 52;
+  const double f = from_bits(bits_of(x) - i64(biased << 52) + bits_of(1.0)) - 1;
+  const double k = from_bits(bits_of(0x1p52) | i64(biased)) - (0x1p52 + 1023);
   // ln(1 + f) = 2 atanh(s)
   const double s = f / (2 + f), z = s * s, z2 = z * z, z4 = z2 * z2;
   const double low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
@@ -79,12 +82,30 @@ INLINE double cosine_series(double square, int first_order) {
   return sum;
 }
 
-// cos(2 pi turns)
-OUT_OF_LINE double cosine(double turns) {
-  const i64 quarters = i64(4 * turns + (turns < 0 ? -0.5 : 0.5));
-  const double angle = (4 * turns - double(quarters)) * (PI / 2), square = angle * angle;
+// cos(2 pi turns), a number of quarter turns later.
+OUT_OF_LINE double cosine(double turns, int lag = 0) {
+  const i64 nearest = i64(4 * turns + (turns < 0 ? -0.5 : 0.5)), quarters = nearest - lag;
+  const double angle = (4 * turns - double(nearest)) * (PI / 2), square = angle * angle;
   const double value = quarters & 1 ? -angle * cosine_series(square, 1) : cosine_series(square, 0);
   return quarters & 2 ? -value : value;
+}
+INLINE double sine(double turns) { return cosine(turns, 1); }
+
+INLINE double tanh(double x) {
+  const double grown = expm1(2 * x);
+  return grown / (grown + 2);
+}
+
+// The angle of a point with y >= 0, in radians. It is halved until the series of the arctangent is short.
+OUT_OF_LINE double angle_of(double x, double y) {
+  const double wide = larger(magnitude(x), y), slope = smaller(magnitude(x), y) / wide;
+  const double half = slope / (1 + square_root(1 + slope * slope));
+  const double quarter = half / (1 + square_root(1 + half * half)), square = quarter * quarter;
+  double sum = 0;
+#pragma unroll
+  for (int n = 11; n >= 0; --n) sum = 1.0 / (2 * n + 1) - square * sum;
+  const double acute = y < wide ? 4 * quarter * sum : PI / 2 - 4 * quarter * sum;
+  return x < 0 ? PI - acute : acute;
 }
 
 // A sum of many terms, with what its additions have rounded away (Knuth's two-sum).

@@ -9,7 +9,7 @@ INLINE i64 row_words(const Context& c, Stream stream) {
     case OUTCOMES:
       return 10;
     case FINAL_STATES:
-      return c.size();
+      return c.launch.size * c.launch.unit_columns;
     case SPIKES:
       return 2;
     case SAMPLES:

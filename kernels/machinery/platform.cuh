@@ -6,13 +6,17 @@ using u64 = unsigned long long;
 using u32 = unsigned int;
 using u8 = unsigned char;
 
+struct Product {
+  u64 high, low;
+};
+
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
 #define INNER_LOOP __device__ __forceinline__
 #define OUT_OF_LINE static __device__ __noinline__
 INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
-INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
+INLINE Product product(u64 a, u64 b) { return {__umul64hi(a, b), a * b}; }
 INLINE double square_root(double value) { return __dsqrt_rn(value); }
 INLINE double magnitude(double value) { return fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __ffsll(mask) - 1; }
@@ -39,7 +43,10 @@ INLINE double from_bits(i64 bits) {
   __builtin_memcpy(&value, &bits, sizeof bits);
   return value;
 }
-INLINE u64 high_product(u64 a, u64 b) { return (unsigned __int128)a * b >> 64; }
+INLINE Product product(u64 a, u64 b) {
+  const unsigned __int128 whole = (unsigned __int128)a * b;
+  return {u64(whole >> 64), u64(whole)};
+}
 INLINE double square_root(double value) { return __builtin_sqrt(value); }
 INLINE double magnitude(double value) { return __builtin_fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }

@@ -1,6 +1,7 @@
 // A slot's share of a launch: take a realization, run it, write its results, and take the next.
 #pragma once
 #include "machinery/context.cuh"
+#include "model/intervals.cuh"
 #include "model/observables.cuh"
 #include "networks/wiring.cuh"
 #include ENGINE_FILE
@@ -27,6 +28,7 @@ INLINE bool take_job(Context& c) {
     ledger.events = ledger.firings = 0;
     ledger.convergence_time = ledger.period = not_a_number();
     ledger.replay_until = -1;
+    if (SPREADS || PERIODIC) ledger.watched = 0, ledger.recurrence = {};
     for (int stream = 0; stream < STREAMS; ++stream) ledger.rows[stream] = 0;
     output::forget_pages(c);
   });
@@ -44,6 +46,7 @@ INLINE void start_realization(Context& c) {
   once(c.team, [&]() {
     c.ledger.origin = {};
     c.ledger.longest_drawn_delay = 0, c.ledger.highest_drive = -FAR;
+    if (PERIODIC) c.ledger.recurrence.fired = FAR;
     localize_deadlines(c);
   });
   c.now.step = DISORDER || (FIELD && UNEQUAL_DRIVES) ? DRAW_DISORDER : DRAW_UNITS;
@@ -76,11 +79,13 @@ INLINE bool write_states(Context& c) {
   const Stream stream = is_sample ? SAMPLES : FINAL_STATES;
   if (!output::reserve(c, stream, 1)) return false;
   i64* row = output::next_row(c, stream);
-  const bool keeps_states = !is_sample || observables::wants(c, observables::STATE);
+  const bool keeps_states =
+      is_sample ? observables::wants(c, observables::STATE) : c.launch.record_final_state;
   engine::look(c, time_of_states(c), [&](int unit, double state) {
     if (keeps_states) row[(is_sample ? SAMPLE_HEAD : 0) + i64(unit)] = bits_of(state / ONE);
     if (REDUCES) c.seen()[unit] = state;
   });
+  if (COUNTS_UNITS && !is_sample) intervals::write(c, row + keeps_states * c.launch.size);
   if (REDUCES && is_sample) observables::write(c, row + 1);
   once(c.team, [&]() {
     if (is_sample)
@@ -117,7 +122,10 @@ INLINE bool take_step(Context& c) {
   if (TABULATED && is_inner(c.now.step) && !wiring::is_done(c)) return wiring::go_on(c), true;
   if (is_inner(c.now.step)) return advance(c);
   if (c.now.step == REBASE) engine::rebase(c);
-  if (c.now.step == WRITE_FINAL_STATE && !c.launch.record_final_state) c.now.step = WRITE_HISTOGRAMS;
+#if PERIODIC
+  if (c.now.step == LOOK_FOR_CYCLE) periodic::look(c);
+#endif
+  if (c.now.step == WRITE_FINAL_STATE && !c.launch.unit_columns) c.now.step = WRITE_HISTOGRAMS;
   if (c.now.step == SAMPLE_AT_TIME || c.now.step == SAMPLE_AT_STROBE || c.now.step == WRITE_FINAL_STATE) {
     if (!write_states(c)) return false;
     c.now.step = c.now.step == SAMPLE_AT_TIME     ? FIND_INSTANT
@@ -184,7 +192,7 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
   once(team, [&]() {
     saved.now = worth_keeping(c.now);
     if (c.now.step == IDLE) c.ledger.job = NO_JOB;
-    if (c.now.step != IDLE) claim(&launch.counters->busy, 1);
+    if (c.now.step != IDLE) claim(&launch.counters->busy, 1), c.ledger.reached = absolute_now(c);
     if (c.budget <= 0) claim(&launch.counters->tired, 1);
   });
 }

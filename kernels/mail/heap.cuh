@@ -61,25 +61,25 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
   const Queue heap = queue(c, 0);
   Letter* const fresh = heap.letters + heap.tail;
   Count written(c.team, LETTER_COUNTER);
-  const auto write = [&](double ticks, double strength, int unit) {
+  const auto write = [&](double ticks, network::Sender content) {
     const Key arrival = keys::after(c, ticks);
-    fresh[written.next()] = {arrival, strength, unit};
+    fresh[written.next()] = network::letter_from(content, arrival);
     if (PULSE == PULSE_SQUARE)
-      fresh[written.next()] = {arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -strength,
-                               unit};
+      fresh[written.next()] =
+          network::letter_from(content, arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -1);
   };
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
-    for (int k : share(c.team, count))
-      write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k).strength, sender_at(k).unit);
+    for (int k : share(c.team, count)) write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k));
   }
   for (int channel = 0; TOPOLOGY != TOPOLOGY_ALL_TO_ALL && channel < CHANNELS; ++channel) {
     if (c.point->weight[channel] == 0) continue;
     network::for_each_link(c, count, sender_at, channel, [&](network::Sender sender, i64 link, int target) {
       const double size = network::on_link(c, c.point->weight[channel] * sender.strength, link, target);
       const double delay = delay_of(c, sender.unit, link, target);
+      const bool arrives = network::arrives(c, sender, link, target);
       if (PULSE != PULSE_INSTANT || delay > 0)
-        write(delay, size, target);
-      else
+        write(delay, {target, arrives ? size : 0, 0});
+      else if (arrives)
         network::hand_over(c, target, size * units::pulse_unit(c), ABSORB, reached);
     });
   }
@@ -99,11 +99,12 @@ INLINE void deliver(Context& c, Key limit, List& reached) {
   const Letter* due = heap.letters + heap.tail;
   const int count = int(before - heap.tail);
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
-    const auto sender_at = [&](int k) { return network::Sender{int(due[k].unit), due[k].strength}; };
+    const auto sender_at = [&](int k) { return network::sender_of(due[k]); };
     if (count) network::send(c, count, sender_at, 0, false, reached);
   } else {
     for (int k : share(c.team, count))
-      network::hand_over(c, int(due[k].unit), due[k].strength * units::pulse_unit(c), false, reached);
+      if (!LOSSY || due[k].strength != 0)
+        network::hand_over(c, int(due[k].unit), due[k].strength * units::pulse_unit(c), false, reached);
   }
 }
 

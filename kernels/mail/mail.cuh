@@ -13,6 +13,13 @@ INLINE bool has_pulses(const Context& c) {
   return any;
 }
 
+INLINE bool is_flooded(const Context& c) {
+  bool any = false;
+  for (int index = 0; MAY_FLOOD && index < PULSE_QUEUES; ++index)
+    any |= queue(c, index).tail - queue(c, index).head > c.point->flight_limit;
+  return any;
+}
+
 INLINE void start(Context& c) {
   c.now.arrival = NEVER;
   empty_queues(c);

@@ -53,10 +53,17 @@ template <class SenderAt>
 INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool absorbing, List& reached) {
   const double weight = c.point->weight[channel] * units::pulse_unit(c);
   if (weight == 0) return;
-  if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return broadcast(c, count, sender_at, weight, absorbing, reached);
-  for_each_link(c, count, sender_at, channel, [&](Sender sender, i64 link, int target) {
-    hand_over(c, target, on_link(c, weight * sender.strength, link, target), absorbing, reached);
-  });
+  const auto pass_on = [&](Sender sender, i64 link, int target) {
+    if (arrives(c, sender, link, target))
+      hand_over(c, target, on_link(c, weight * sender.strength, link, target), absorbing, reached);
+  };
+  if (TOPOLOGY != TOPOLOGY_ALL_TO_ALL) return for_each_link(c, count, sender_at, channel, pass_on);
+  if (!LOSSY) return broadcast(c, count, sender_at, weight, absorbing, reached);
+  for (int k : Share<int>{0, count, 1})
+    for (int unit : c.units())
+      if (SELF_LINKS || unit != sender_at(k).unit) pass_on(sender_at(k), 0, unit);
+  c.budget -= i64(count) * c.size() / 4;
+  c.team.sync();
 }
 
 }  // namespace network

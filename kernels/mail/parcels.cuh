@@ -5,6 +5,7 @@
 // through the units.
 #pragma once
 #include "agendas/near.cuh"
+#include "mail/noise.cuh"
 #include "mail/rings.cuh"
 #include UNITS_FILE
 
@@ -52,8 +53,9 @@ INLINE void put(Context& c, int k, Parcel parcel) {
 template <class Hit>
 INLINE bool hand_over(Context& c, Parcel parcel, Hit hit) {
   const Letter& letter = letter_at(c, parcel.letter);
-  units::set_clock(c, letter.key);
   const int target = network::target_of(c, int(letter.unit), parcel.link);
+  noise::prepare(c, target, letter.key);
+  units::set_clock(c, letter.key);
   return hit(target, network::on_link(c, size_of(c, letter, parcel.letter % QUEUES), parcel.link, target));
 }
 
@@ -76,12 +78,24 @@ INLINE int deliver(Context& c, const Due& due, Key, Hit hit) {
     if (c.launch.prefetch_reach && next[index] + AHEAD < due.count[index])
       near::prefetch_around(c, int(letter_at(c, number + AHEAD * QUEUES).unit));
     const Letter& letter = letter_at(c, number);
-    const int sender = int(letter.unit);
     const double size = size_of(c, letter, index);
+    if (NOISY && next[index] < due.count[index])
+      network::prefetch_links(c, int(letter_at(c, number + QUEUES).unit));
+    const network::Sender from = network::sender_of(letter);
+    const noise::Shortcut shortcut(c, letter.key);
+    const int first_left = refused;
     units::set_clock(c, letter.key);
-    network::for_own_links(c, sender, index % CHANNELS, [&](i64 link, int target) {
-      if (!hit(target, network::on_link(c, size, link, target))) put(c, refused++, {number, int(link)});
+    network::for_own_links(c, from.unit, index % CHANNELS, [&](i64 link, int target) {
+      if (!network::arrives(c, from, link, target)) return;
+      const double pulse = network::on_link(c, size, link, target);
+      if (NOISY ? !shortcut.takes(c, target, pulse) : !hit(target, pulse))
+        put(c, refused++, {number, int(link)});
     });
+    if (!NOISY) continue;
+    // What the shortcut has left is handed over in a loop of its own, which keeps the first one tight.
+    const int end = refused;
+    for (int k = refused = first_left; k < end; ++k)
+      if (const Parcel parcel = parcel_at(c, k); !hand_over(c, parcel, hit)) put(c, refused++, parcel);
   }
   return refused;
 }
@@ -146,6 +160,7 @@ INLINE int deliver(Context& c, const Due& due, Key edge, Hit hit) {
       const Letter letter = letter_at(c, k * QUEUES + index);
       units::set_clock(c, letter.key);
       network::for_own_links(c, int(letter.unit), index % CHANNELS, [&](i64 link, int target) {
+        if (!network::arrives(c, network::sender_of(letter), link, target)) return;
         if (units::hit_if_beyond(c, target, network::on_link(c, size_of(c, letter, index), link, target),
                                  far))
           return;

@@ -56,16 +56,12 @@ INLINE void rebase_letters(Context& c, keys::Rebase rebased) {
 
 namespace ring {
 
-constexpr bool CARRIES_STRENGTH = STRENGTHS || PULSE == PULSE_SQUARE;
-
 template <class SenderAt>
 INLINE void post(Context& c, Queue ring, int count, SenderAt sender_at, double ticks, double sign) {
   const i64 tail = ring.tail;
   const Key key = keys::after(c, ticks);
-  for (int k : share(c.team, count)) {
-    const network::Sender sender = sender_at(k);
-    ring[tail + k] = {key, sign * sender.strength, sender.unit};  // whole, or a GPU would fetch the rest
-  }
+  // Written whole, or a GPU would fetch the rest.
+  for (int k : share(c.team, count)) ring[tail + k] = network::letter_from(sender_at(k), key, sign);
   once(c.team, [&]() { ring.tail = tail + count; });
 }
 
@@ -77,9 +73,7 @@ INLINE void take_due(Context& c, Queue ring, Key limit, Deliver deliver) {
   i64 count = c.leads();
   for (i64 k = head + 1 + c.team.lane(); k < tail && ring[k].key <= limit; k += c.team.size()) ++count;
   count = team_sum(c.team, count);
-  deliver(int(count), [&](int k) {
-    return network::Sender{int(ring[head + k].unit), CARRIES_STRENGTH ? ring[head + k].strength : 1};
-  });
+  deliver(int(count), [&](int k) { return network::sender_of(ring[head + k]); });
   once(c.team, [&]() { ring.head = head + count; });
   c.budget -= count;
 }

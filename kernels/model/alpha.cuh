@@ -8,7 +8,8 @@ namespace alpha {
 constexpr double SPENT = 64;
 constexpr double PEAK = 0.36787944117144234;  // of s e^-s, rounded up
 
-// Any sum of alpha functions with one time constant is (value + growth s) e^-s.
+// Any sum of alpha functions with one time constant is (value + growth s) e^-s. Exponential pulses have no
+// growth.
 struct Current {
   double value, growth;
   INLINE Current after(double s, double fade) const { return {(value + growth * s) * fade, growth * fade}; }
@@ -28,9 +29,10 @@ struct Stored {
   INLINE void set(Current current, double now) const {
     value = current.value, growth = current.growth, time = now;
   }
+  INLINE double& jumping() const { return EXPONENTIAL ? value : growth; }
   INLINE void add_pulse(double area, double now, double width) const {
     set(at(now, width), now);
-    growth += area / width;
+    jumping() += area / width;
   }
 };
 
@@ -187,10 +189,10 @@ INLINE double bracketed_crossing(const Trajectory& path) {
 
 OUT_OF_LINE double searched_time(const Trajectory path) {
   if (path.current.value == 0 && path.current.growth == 0)
-    return leaky_time(path.start, ONE, path.drive, path.leak);
+    return leaky_time(path.start, path.drive, path.leak);
   const double s = bracketed_crossing(path);
   if (s < FAR) return s * path.width;
-  return SPENT * path.width + leaky_time(path.state(SPENT), ONE, path.drive, path.leak);
+  return SPENT * path.width + leaky_time(path.state(SPENT), path.drive, path.leak);
 }
 
 // The numbers come one by one, so that they come in registers.

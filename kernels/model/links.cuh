@@ -9,7 +9,27 @@ namespace network {
 struct Sender {
   int unit;
   double strength;
+  u32 firing;  // counted only where pulses get lost
 };
+
+INLINE Sender sender_now(const Context& c, int unit, double strength) {
+  return {unit, strength, LOSSY ? c.sent()[unit] : 0};
+}
+INLINE Letter letter_from(Sender sender, Key arrival, double sign = 1) {
+  return {arrival, sign * sender.strength, LOSSY ? i64(u64(sender.firing) << 32 | sender.unit) : sender.unit};
+}
+INLINE Sender sender_of(const Letter& letter) {
+  return {int(letter.unit), STRENGTHS || PULSE == PULSE_SQUARE ? letter.strength : 1, u32(letter.unit >> 32)};
+}
+
+// A link is known by its ends, so that its draws are the same in any form of the network.
+INLINE bool arrives(const Context& c, Sender sender, i64 link, int target) {
+  if (!LOSSY) return true;
+  const u64 twin = c.launch.link_twin ? c.launch.link_twin[link] : 0;
+  const Words words =
+      philox(c.seed(), DRAW_LOSS, twin << 32 | sender.firing, u64(sender.unit) << 32 | target);
+  return unit_interval(words.a) < c.point->probability;
+}
 
 struct Links {
   i64 begin, end;
@@ -29,6 +49,12 @@ INLINE Links links_of(const Context& c, int unit, int channel) {
 
 INLINE int target_of(const Context& c, int sender, i64 link) {
   return sender + (DRAWN ? c.drawn_offset()[link] : c.launch.link_offset[link]);
+}
+
+// The first few, after which a processor follows the list by itself.
+INLINE __attribute__((always_inline)) void prefetch_links(const Context& c, int sender) {
+  const int* first = (DRAWN ? &c.drawn_offset()[0] : c.launch.link_offset) + links_of(c, sender, 0).begin;
+  for (int line = 0; line < 8; ++line) prefetch(first + 16 * line);
 }
 
 // A pulse of its channel's size, as one link carries it.

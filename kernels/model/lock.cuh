@@ -95,12 +95,12 @@ INLINE bool is_off_period(const Context& c, int unit, int back) {
 // 0.
 INLINE double note(Context& c, int unit, double time) {
   history::note(c, unit, time);
-  return c.now.replaying && is_off_period(c, unit, 0) ? time : 0;
+  return !PERIODIC && c.now.replaying && is_off_period(c, unit, 0) ? time : 0;
 }
 
 // Takes the latest time that `note` gave each lane.
 INLINE void postpone_convergence(Context& c, double time) {
-  if (!c.now.replaying) return;
+  if (PERIODIC || !c.now.replaying) return;
   time = team_max(c.team, time);
   if (c.leads()) c.ledger.convergence_time = larger(c.ledger.convergence_time, time);
 }

@@ -31,15 +31,15 @@ INLINE double sum_over_units(Context& c, Term term) {
 
 // Units that never fire by themselves have no phase, and are left out. One that has stalled counts as 0.
 INLINE double order_parameter(Context& c) {
-  const auto has_phase = [&](int unit) { return rise::oscillates(c, drive_of(c, unit)); };
-  const auto sum_of_cosines = [&](double lag) {
+  const auto has_phase = [&](int unit) { return rise::has_phase(c, drive_of(c, unit)); };
+  const auto sum_of_cosines = [&](int lag) {
     return sum_over_units(c, [&](int unit) {
       if (!has_phase(unit)) return 0.0;
       const double turns = rise::phase_of(c, rise::level_of(c, c.seen()[unit]), drive_of(c, unit)) / ONE;
-      return maths::cosine((magnitude(turns) < 1e15 ? turns : 0) - lag);
+      return maths::cosine(magnitude(turns) < 1e15 ? turns : 0, lag);
     });
   };
-  const double x = sum_of_cosines(0), y = sum_of_cosines(0.25);
+  const double x = sum_of_cosines(0), y = sum_of_cosines(1);
   const double count = sum_over_units(c, [&](int unit) { return double(has_phase(unit)); });
   return count ? square_root(x * x + y * y) / count : not_a_number();
 }

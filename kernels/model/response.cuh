@@ -44,27 +44,13 @@ INLINE double tabulated(const Context& c, double x, double pulse) {
   return x + r * pulse * maths::exprel(slope * pulse);
 }
 
-template <class Effect>
-INLINE double remembered(const Context& c, double pulse, Effect effect) {
-  if (pulse != c.memo.pulse) c.memo = {pulse, effect()};
-  return c.memo.effect;
-}
-
-// On the log curve, adding to x stretches the phase by this share, from the phase at which x is minus
-// infinity.
-INLINE double log_stretch(const Context& c, double pulse) {
-  return remembered(c, pulse, [&]() { return maths::expm1(c.point->b * (pulse * GRAIN)); });
-}
-
 // The leaky response adds this many times its rate at the start.
 INLINE double leaky_share(const Context& c, double pulse) {
-  return remembered(c, pulse,
-                    [&]() { return pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)); });
+  return c.memo.of(pulse, [&]() { return pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)); });
 }
 
 INLINE double added(const Context& c, double level, double pulse) {
-  if (RISE != RISE_LOG) return rise::level_of(c, rise::state_of(c, level) + pulse);
-  return level + log_stretch(c, pulse) * (level + c.point->log_origin);
+  return Curve::ADDS ? Curve::added(c, level, pulse) : rise::level_of(c, rise::state_of(c, level) + pulse);
 }
 
 INLINE double scaled_phase(const Context& c, double level, double pulse, double drive) {
@@ -75,12 +61,20 @@ INLINE double scaled_phase(const Context& c, double level, double pulse, double 
   return rise::level_at_phase(c, phase, drive);
 }
 
+// The table's rows are the phases and Z at each. A unit beyond the threshold is at the phase 1.
+INLINE double phase_shifted(const Context& c, double level, double pulse, double drive) {
+  const int count = int(c.launch.response_knots);
+  const double *knot = c.launch.response_table, phase = rise::phase_of(c, smaller(level, ONE), drive);
+  if (phase < -FAR / 1e100) return level;  // it has stalled, and has no phase
+  return rise::level_at_phase(c, phase + pulse * interpolate(knot, knot + count, count, phase), drive);
+}
+
 INLINE double unbounded(const Context& c, double level, double pulse, double drive) {
   if (RESPONSE == RESPONSE_ADDITIVE) return added(c, level, pulse);
   if (RESPONSE == RESPONSE_SCALED_PHASE) return scaled_phase(c, level, pulse, drive);
+  if (RESPONSE == RESPONSE_PHASE) return phase_shifted(c, level, pulse, drive);
   const Point& p = *c.point;
-  if (RESPONSE == RESPONSE_POWER && RISE == RISE_POWER)
-    return power(level, pulse, p.response_exponent, p.exponent);
+  if (RESPONSE == RESPONSE_POWER && RISE_IS<Power>) return power(level, pulse, p.response_exponent, p.shape);
   const double x = rise::state_of(c, level);
   if (RESPONSE == RESPONSE_LEAKY)
     return rise::level_of(
@@ -106,7 +100,7 @@ struct Affine {
 INLINE Affine affine(const Context& c, double pulse) {
   const Point& p = *c.point;
   pulse = capped(c, pulse);
-  if (RISE == RISE_LOG) return {log_stretch(c, pulse), log_stretch(c, pulse) * (ONE + p.log_origin)};
+  if (RISE_IS<Log>) return {Log::stretch(c, pulse), Log::stretch(c, pulse) * (ONE + p.log_origin)};
   if (RESPONSE == RESPONSE_ADDITIVE) return {0, pulse};
   const double share = leaky_share(c, pulse);
   return {-p.response_leak * (share * GRAIN), (p.response_drive - p.response_leak) * share};

@@ -1,85 +1,35 @@
-// The free flow of a unit. Its "level" is the variable in which that flow is simplest: the state x for linear
-// and leaky units, and the phase for the others. Both reach the threshold at ONE.
+// The free flow of a unit along its curve, and its reset.
 #pragma once
-#include "machinery/context.cuh"
-
-// The last knot at or below `value`, kept off the end so that the outer pieces extend beyond the table.
-INLINE int piece_of(const double* knots, int count, double value) {
-  int low = 0;
-  for (int high = count - 1; high - low > 1;) {
-    const int middle = (low + high) / 2;
-    if (knots[middle] <= value)
-      low = middle;
-    else
-      high = middle;
-  }
-  return low;
-}
-
-INLINE double interpolate(const double* from, const double* to, int count, double value) {
-  const int k = piece_of(from, count, value);
-  return to[k] + (value - from[k]) * ((to[k + 1] - to[k]) / (from[k + 1] - from[k]));
-}
-
-// x' = drive - leak x, followed for a time.
-INLINE double leaky_flow(double x, double drive, double leak, double time) {
-  return larger(-FAR, x + (drive - leak * (x * GRAIN)) * time * maths::exprel(-leak * (time * GRAIN)));
-}
-
-// The time that it takes from one state to a higher one, or FAR if it stalls on the way.
-INLINE double leaky_time(double from, double to, double drive, double leak) {
-  const double final_rate = drive - leak * (to / ONE);
-  if (final_rate <= 0 || drive - leak * (from * GRAIN) <= 0) return FAR;
-  const double steady_time = (to - from) / final_rate;
-  return steady_time * maths::logrel(leak * (steady_time * GRAIN));
-}
+#include "model/curves.cuh"
 
 namespace rise {
 
-constexpr bool LEVEL_IS_STATE = RISE == RISE_LINEAR || RISE == RISE_LEAKY;
+constexpr bool IS_STATE = RISE_IS<Linear> || RISE_IS<Leaky>;
 
+// The ends are exact on every curve.
 INLINE double state_of(const Context& c, double level) {
-  if (LEVEL_IS_STATE || level == 0 || level == ONE) return level;
-  const Point& p = *c.point;
-  if (RISE == RISE_LOG) return maths::log1p(p.log_span * (level * GRAIN)) / p.b * ONE;
-  if (RISE == RISE_POWER) return maths::pow(level * GRAIN, p.exponent) * ONE;
-  const int knots = int(c.launch.rise_knots);
-  return interpolate(c.launch.rise_table, c.launch.rise_table + knots, knots, level);
+  return IS_STATE || level == 0 || level == ONE ? level : Curve::state_of(c, level);
 }
-
 INLINE double level_of(const Context& c, double x) {
-  if (LEVEL_IS_STATE || x == 0 || x == ONE) return x;
-  const Point& p = *c.point;
-  if (RISE == RISE_LOG) return maths::expm1(p.b * (x * GRAIN)) / p.log_span * ONE;
-  if (RISE == RISE_POWER) return maths::pow(x * GRAIN, 1 / p.exponent) * ONE;
-  const int knots = int(c.launch.rise_knots);
-  return interpolate(c.launch.rise_table + knots, c.launch.rise_table, knots, x);
+  return IS_STATE || x == 0 || x == ONE ? x : Curve::level_of(c, x);
 }
 
-INLINE double flow(const Context& c, double level, double drive, double time) {
-  return RISE == RISE_LEAKY ? leaky_flow(level, drive, c.point->leak, time) : level + drive * time;
-}
+INLINE double period(const Context& c, double drive) { return Curve::time_to_threshold(c, 0, drive); }
 
-// The time to rise from one level to a higher one, or FAR if the flow stalls on the way.
-INLINE double time_between(const Context& c, double from, double to, double drive) {
-  if (RISE == RISE_LEAKY) return leaky_time(from, to, drive, c.point->leak);
-  return drive > 0 ? (to - from) / drive : FAR;
-}
-
-// Whether a unit fires by itself, again and again.
-INLINE bool oscillates(const Context& c, double drive) {
-  return RISE != RISE_LEAKY || time_between(c, 0, ONE, drive) < FAR;
+INLINE bool has_phase(const Context& c, double drive) {
+  return Curve::LEVEL_IS_PHASE || period(c, drive) < FAR;
 }
 
 // Phases are in grains too: ONE is a natural period.
 INLINE double phase_of(const Context& c, double level, double drive) {
-  if (RISE != RISE_LEAKY) return level;
-  return ONE - ONE * time_between(c, level, ONE, drive) / time_between(c, 0, ONE, drive);
+  if (Curve::LEVEL_IS_PHASE) return level;
+  return ONE - ONE * Curve::time_to_threshold(c, level, drive) / period(c, drive);
 }
 
 INLINE double level_at_phase(const Context& c, double phase, double drive) {
-  if (RISE != RISE_LEAKY || phase == ONE) return phase;
-  return flow(c, 0, drive, phase * GRAIN * time_between(c, 0, ONE, drive));
+  if (Curve::LEVEL_IS_PHASE || phase == ONE) return phase;
+  if (!RISE_IS<Leaky> && phase > ONE) return ONE;
+  return Curve::flow(c, 0, drive, phase * GRAIN * period(c, drive));
 }
 
 struct Reset {

@@ -120,7 +120,7 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
   const Field& field = c.now.field;
   const rise::Reset reset = rise::reset_from(c, RETAINS || PROPORTIONAL ? level_now(c, unit) : ONE);
   const double current = PULSE == PULSE_SQUARE  ? square_current(c, field.senders)
-                         : PULSE == PULSE_ALPHA ? field.growth
+                         : PULSE == PULSE_ALPHA ? (EXPONENTIAL ? field.current : field.growth)
                                                 : 0;
   diverged |= reset.diverged || current * c.point->width > c.point->state_limit;
   if (SLOW_RESET) ++c.tails()[unit];
@@ -188,7 +188,8 @@ template <class ForEachSender>
 INLINE void receive_current(Context& c, i64 total, double weight, ForEachSender for_each_sender) {
   Field& field = c.now.field;
   if (PULSE == PULSE_SQUARE) field.senders += total;
-  if (PULSE == PULSE_ALPHA) field.growth += double(total) * (weight / c.point->width);
+  if (PULSE == PULSE_ALPHA)
+    (EXPONENTIAL ? field.current : field.growth) += double(total) * (weight / c.point->width);
   if (SELF_LINKS) return;
   for_each_sender([&](int unit, i64 own) {
     const double level = level_now(c, unit);

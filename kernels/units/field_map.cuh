@@ -18,7 +18,7 @@ namespace units {
 constexpr double DEEPEST = -1e200;  // a level that sinks for ever stops here, so that its key stays a number
 constexpr bool OWN_CURRENTS = PULSE != PULSE_INSTANT && !SELF_LINKS;
 constexpr bool IN_ORDER = !UNEQUAL_DRIVES && !OWN_CURRENTS && !SLOW_RESET;
-constexpr bool RESCALES = RISE == RISE_LOG || RESPONSE == RESPONSE_LEAKY || PULSE == PULSE_ALPHA;
+constexpr bool RESCALES = RISE_IS<Log> || RESPONSE == RESPONSE_LEAKY || PULSE == PULSE_ALPHA;
 
 // The flow's part of the mark follows from the clock, so that only the pulses' part is summed.
 constexpr bool IS_PLAIN = IN_ORDER && PULSE == PULSE_INSTANT && !RESCALES;

@@ -4,6 +4,7 @@
 #pragma once
 #include "model/alpha.cuh"
 #include "model/initial.cuh"
+#include "model/kicks.cuh"
 #include "model/response.cuh"
 #include "units/bounds.cuh"
 #include "machinery/keys.cuh"
@@ -12,6 +13,8 @@
 namespace units {
 
 constexpr double UNSOLVED = -FAR;
+// A key is then that of the next kick, if that comes before the firing.
+constexpr bool KICKS_ARE_INSTANTS = NOISY && ENGINE == ENGINE_INSTANTS;
 
 INLINE double pulse_unit(const Context& c) { return c.point->pulse_unit; }
 
@@ -21,17 +24,6 @@ INLINE void set_clock(Context& c, Key clock) {
 }
 
 INLINE bool needs_rebase(const Context& c) { return c.now.clock > c.point->rebase_ticks; }
-
-INLINE void rebase(Context& c, keys::Rebase rebased) {
-  for (int unit : c.units()) {
-    c.key()[unit] = rebased(c.key()[unit]);
-    c.since()[unit] = larger(rebased(c.since()[unit]), LONG_AGO);
-    if (PULSE != PULSE_ALPHA) continue;
-    alpha::stored(c, unit).time -= rebased.time;
-    c.solved()[unit] = rebased(c.solved()[unit]);
-  }
-  set_clock(c, rebased(c.now.clock));
-}
 
 // `tails` holds two counts of slow resets for each unit: those that drain it, and those that will from now
 // on.
@@ -58,7 +50,7 @@ INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c
 INLINE double flowed(const Context& c, double level, double drive, Key since) {
   const double elapsed = larger(c.now.clock - since, 0.0);
   if (WARPED) return larger(-FAR, level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade));
-  return RISE == RISE_LEAKY && elapsed == 0 ? level : rise::flow(c, level, drive, elapsed);
+  return RISE_IS<Leaky> && elapsed == 0 ? level : Curve::flow(c, level, drive, elapsed);
 }
 
 INLINE double level_now(const Context& c, int unit) {
@@ -89,14 +81,33 @@ INLINE Key due(const Context& c, int unit) {
     return RARELY(bound <= c.now.limit) ? solve(c, unit)
                                         : smaller(bound, NEVER);  // a key that is due is the truth
   }
-  const double rate = RISE == RISE_LEAKY ? drive - c.point->leak : drive;
-  if ((RISE == RISE_LEAKY && !WARPED) || (RETAINS && REFRACTORY) || RARELY(rate <= 0)) {
+  const double rate = RISE_IS<Leaky> ? drive - c.point->leak : drive;
+  if ((!Curve::LEVEL_IS_PHASE && !WARPED) || (RETAINS && REFRACTORY) || RARELY(rate <= 0)) {
     if (level >= ONE - TIE) return c.now.clock;
-    if (!WARPED || rate <= 0) return smaller(since + rise::time_between(c, level, ONE, drive), NEVER);
+    if (!WARPED || rate <= 0) return smaller(since + Curve::time_to_threshold(c, level, drive), NEVER);
   }
   // Whether a pulse has lifted the unit cannot be predicted, so that is no branch.
   const double gap = only_above(ONE - level, TIE);
   return keys::if_ever(c, since + (WARPED ? gap * (keys::gain_at(c, since) * (1 / rate)) : gap / rate));
+}
+
+INLINE Key or_kick(const Context& c, int unit, Key key) {
+  return KICKS_ARE_INSTANTS ? smaller(key, c.next_kick()[unit]) : key;
+}
+
+INLINE void schedule(Context& c, int unit) { c.key()[unit] = or_kick(c, unit, due(c, unit)); }
+
+INLINE void rebase(Context& c, keys::Rebase rebased) {
+  set_clock(c, rebased(c.now.clock));
+  for (int unit : c.units()) {
+    const bool awaits_kick = KICKS_ARE_INSTANTS && c.key()[unit] == c.next_kick()[unit];
+    c.key()[unit] = rebased(c.key()[unit]);
+    c.since()[unit] = larger(rebased(c.since()[unit]), LONG_AGO);
+    if (PULSE == PULSE_ALPHA)
+      alpha::stored(c, unit).time -= rebased.time, c.solved()[unit] = rebased(c.solved()[unit]);
+    if (NOISY) kicks::rebase(c, unit, rebased.time);
+    if (KICKS_ARE_INSTANTS) c.key()[unit] = or_kick(c, unit, awaits_kick ? due(c, unit) : c.key()[unit]);
+  }
 }
 
 INLINE void start(Context& c, Piece piece) {
@@ -108,14 +119,15 @@ INLINE void start(Context& c, Piece piece) {
     if (PULSE == PULSE_SQUARE) c.current()[unit] = 0;
     if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).set({0, 0}, 0);
     if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
-    c.key()[unit] = due(c, unit);
+    if (NOISY) kicks::start(c, unit);
+    schedule(c, unit);
   });
 }
 
 // Whether the currents have grown so far that firing accelerates without end.
 INLINE bool is_flooded(const Context& c, int unit) {
   if (PULSE == PULSE_SQUARE) return double(c.current()[unit]) / c.point->pulse_unit > c.point->state_limit;
-  return PULSE == PULSE_ALPHA && alpha::stored(c, unit).growth * c.point->width > c.point->state_limit;
+  return PULSE == PULSE_ALPHA && alpha::stored(c, unit).jumping() * c.point->width > c.point->state_limit;
 }
 
 // Resets a unit, and returns its state before that as a multiple of the threshold.
@@ -125,26 +137,29 @@ INLINE double reset(Context& c, int unit, bool& diverged) {
   c.level()[unit] = reset.level;
   c.since()[unit] = REFRACTORY ? keys::after(c, c.point->refractory_ticks) : c.now.clock;
   if (SLOW_RESET) ++coming_tails(c, unit), ++draining_tails(c, unit);
-  c.key()[unit] = due(c, unit);
+  schedule(c, unit);
   return reset.height;
 }
 
-// Brings a unit up to the present, and applies a pulse. A square current's is a whole number of `steps`.
-INLINE void take_pulse(Context& c, int unit, double pulse, i64 steps) {
+// Brings a unit up to the present, and applies a pulse and a kick. A square current's pulse is a whole number
+// of `steps`.
+INLINE void take_pulse(Context& c, int unit, double pulse, i64 steps, double kick) {
+  const double jump = PULSE != PULSE_INSTANT ? kick : NOISY ? pulse + kick : pulse;
+  const auto move_to = [&](double level) {
+    c.level()[unit] = jump != 0 ? response::apply(c, level, jump, drive_of(c, unit)) : level;
+    c.since()[unit] = c.now.clock;
+  };
   if (PULSE == PULSE_ALPHA && c.since()[unit] < c.now.clock && !at_threshold(c, unit)) {  // both in one lapse
     const alpha::Trajectory now = trajectory(c, unit).after((c.now.clock - c.since()[unit]) / c.point->width);
-    c.level()[unit] = now.start, c.since()[unit] = c.now.clock;
+    move_to(now.start);
     alpha::stored(c, unit).set(now.current, c.now.clock);
   } else if (!is_held(c, unit)) {
-    const double level = level_now(c, unit);
-    c.level()[unit] =
-        PULSE == PULSE_INSTANT && pulse != 0 ? response::apply(c, level, pulse, drive_of(c, unit)) : level;
-    c.since()[unit] = c.now.clock;
+    move_to(level_now(c, unit));
   }
   if (PULSE == PULSE_SQUARE) c.current()[unit] += steps;
   if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).add_pulse(pulse, c.now.clock, c.point->width);
   if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit);
-  c.key()[unit] = due(c, unit);
+  schedule(c, unit);
 }
 
 #if ENGINE == ENGINE_WINDOWS
@@ -158,9 +173,9 @@ INLINE bool fires_before(Context& c, int unit, Key key) {
 INLINE Key out_of_reach(const Context&, Key) { return NEVER; }
 INLINE bool hit_if_beyond(Context&, int, double, Key) { return false; }
 
-INLINE void hit(Context& c, int unit, double size) {
+INLINE void hit(Context& c, int unit, double size, double kick = 0) {
   if (PULSE == PULSE_ALPHA && at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
-  take_pulse(c, unit, size, i64(size * pulse_unit(c)));
+  take_pulse(c, unit, size, i64(size * pulse_unit(c)), kick);
 }
 
 #else
@@ -169,7 +184,8 @@ INLINE Key next_firing(Context& c, Key arrival) {
   if (PULSE != PULSE_ALPHA) return agenda::earliest(c, arrival);
   // Bounds within a tie of the instant are solved too, so that none is taken for a firing.
   const auto reach = [&](Key instant) { return instant + 2 * c.point->time_tie; };
-  return bounds::first_firing(c, arrival, reach, [&](int unit) { return solve(c, unit); });
+  return bounds::first_firing(c, arrival, reach,
+                              [&](int unit) { return c.solved()[unit] = or_kick(c, unit, solve(c, unit)); });
 }
 
 INLINE void hold_back(Context&, int) {}
@@ -196,12 +212,20 @@ INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached) {
     c.team.add(coming_tails(c, unit_at(k)), -1), touched::add(c, unit_at(k), reached);
 }
 
+// Returns the sum of those that are due.
+INLINE double take_kicks(Context& c, int unit) {
+  double sum = 0;
+  if (c.key()[unit] == c.next_kick()[unit]) c.key()[unit] = NEVER;  // so it is not taken for a firing
+  while (c.next_kick()[unit] <= c.now.limit) sum += kicks::take(c, unit);
+  return sum;
+}
+
 // Applies the sum of each unit's pulses once.
 INLINE void settle(Context& c, List& reached) {
   touched::settle(c, reached, [&](int unit) {
     const i64 sum = c.pulse_sum()[unit];
     c.pulse_sum()[unit] = 0;
-    take_pulse(c, unit, double(sum) * c.point->pulse_step, sum);
+    take_pulse(c, unit, double(sum) * c.point->pulse_step, sum, NOISY ? take_kicks(c, unit) : 0);
   });
 }
 

@@ -23,12 +23,16 @@ Run = Callable[[Part, Work, Control], Iterable[Harvest]]
 def _shortened(part: Part, firings: int = _FIRINGS) -> Part:
     """The first point, for a few realizations and a short time, with the final state to compare."""
     numbers = {name: column[:1] for name, column in part.numbers.items()}
-    periods = min(firings / part.size, 4)
+    kicks = float(numbers["kick_rate"][0] * numbers["time_scale"][0]) * part.noisy
+    periods = min(firings / part.size / (1 + kicks), 4)
     numbers["max_time"] = np.minimum(numbers["max_time"], periods * numbers["time_scale"])
     numbers["after"] = np.zeros(1)
     count = min(part.realizations, 3 if part.size < firings / 4 else 1)
     initial = None if part.initial is None else part.initial[:count]
-    return replace(part, points=part.points[:1], numbers=numbers, realizations=count, initial=initial, final_state=True)
+    columns = tuple(dict.fromkeys(("final_state", *part.unit_columns)))
+    return replace(
+        part, points=part.points[:1], numbers=numbers, realizations=count, initial=initial, unit_columns=columns
+    )
 
 
 def _first_units(part: Part, size: int) -> Part:

@@ -25,9 +25,12 @@ _IN_GRAINS = (
     "max_time",
     "after",
     "state_limit",
+    "kick_weight",
+    "spread",
 )
-_DISTRIBUTIONS = ("none", "uniform", "normal", "lognormal", "exponential")
-_STOP_RULES = ("time", "synchrony", "locked")
+_DISTRIBUTIONS = ("none", "uniform", "normal", "lognormal", "exponential", "lorentzian")
+_STOP_RULES = ("time", "synchrony", "locked", "periodic")
+_EXCITABLE_STEPS = 32.0  # to a grain: a kick then stays below 2^52, and a deficit leaves room for marks
 _PREFETCH_FROM = 1 << 15  # units, below which the keys stay in a core's own caches
 
 
@@ -49,6 +52,10 @@ def _headroom(part: Part) -> Array:
     return room * np.where(delayed, np.where(numbers["retain"] > 0, 256, 16), 1)
 
 
+def _has_integers(part: Part) -> bool:
+    return part.units in ("keyed", "excitable")
+
+
 def _clock(part: Part) -> dict[str, Array]:
     """The clock of the keys, and the model's durations in its ticks at a gain of 1."""
     numbers = part.numbers
@@ -65,7 +72,7 @@ def _clock(part: Part) -> dict[str, Array]:
     # Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows.
     shrinks = (numbers["leak"] < 0) & (part.warped or part.engine == "field")
     longest = 3 / rise if part.keyed else 16 * numbers["time_scale"]
-    longest = np.where(shrinks | part.keyed, np.minimum(longest, 1.375 / np.abs(numbers["leak"])), longest)
+    longest = np.where(shrinks | _has_integers(part), np.minimum(longest, 1.375 / np.abs(numbers["leak"])), longest)
     return {
         "clock_rate": rate,
         "gain_per_tick": leak / ONE / rate,
@@ -93,7 +100,7 @@ def point_table(part: Part) -> Array:
     )
     derived = {name: np.clip(grains(numbers[name]), -FAR, FAR) for name in _IN_GRAINS} | {
         "weight": numbers["weight"] if part.links.factor_is_weight else grains(numbers["weight"]),
-        "log_span": portable.expm1(numbers["b"]),
+        "log_span": portable.expm1(numbers["shape"] * (part.rise == "log")),
         "response_drive": 1 / exprel(-numbers["response_leak"], portable),
         "time_tie": TIE * numbers["tie_scale"],
         "pulse_unit": _steps_for(ONE * np.maximum(numbers["incoming"], 1) * _headroom(part)),
@@ -101,8 +108,9 @@ def point_table(part: Part) -> Array:
     }
     with np.errstate(all="ignore"):  # where these are not numbers, they are not used
         derived |= _clock(part) | {"log_origin": ONE / derived["log_span"], "sender_step": 1 / derived["sender_unit"]}
-    if part.keyed:
-        derived["pulse_unit"] = numbers["ticks"]
+        derived["kick_gap"] = np.minimum(ONE / numbers["kick_rate"], 1e100)
+    if _has_integers(part):
+        derived["pulse_unit"] = numbers["ticks"] if part.keyed else np.full(len(part.points), _EXCITABLE_STEPS)
     derived["pulse_step"] = 1 / derived["pulse_unit"]
     table = np.zeros(len(part.points), struct("Point", part.links.channels))
     for name in table.dtype.names or ():
@@ -143,6 +151,7 @@ def constant_arrays(part: Part) -> dict[str, Array]:
         "link_offset": links.offset,
         "link_factor": grains(links.factor) if links.factor is not None and links.factor_is_weight else links.factor,
         "link_delay": None if links.delay is None else grains(links.delay),
+        "link_twin": links.twin,
         "reaches_watched": _reaches_watched(part),
         "degree_chances": links.recipe.chances if links.recipe else None,
         "drives": part.drives,
@@ -183,7 +192,8 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "history_depth": sizes.history_depth(part),
         "record_spikes": part.spikes,
         "record_events": part.events,
-        "record_final_state": part.final_state,
+        "record_final_state": "final_state" in part.unit_columns,
+        "unit_columns": len(part.unit_columns),
         "sample_count": 0 if part.sample_times is None else len(part.sample_times),
         "sample_words": sample_words(part),
         "observables": sum(1 << OBSERVABLES.index(name) for name in part.observables),

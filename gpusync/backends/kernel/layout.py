@@ -15,7 +15,7 @@ LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 # These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
 _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
 _TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
-_TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums"}
+_TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums", "advanced", "marked_count", "marked_time"}
 _TRANSIENT |= {"drawn_start", "drawn_offset", "in_degree", "positions", "cells", "wiring"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
@@ -27,7 +27,7 @@ def bins_of(part: Part) -> int:
 def history_depth(part: Part) -> int:
     """A deeper history often saves a second pass to date the convergence, which is worth it while it is small."""
     if part.stop != "locked":
-        return 2
+        return part.longest_cycle if part.stop == "periodic" else 2
     return max(part.longest_cycle + 1, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2)
 
 
@@ -57,6 +57,8 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
         keeps_surplus = not by_instants and (variant.retains or (variant.inhibits and variant.excites))
         marked = (4, size * (by_instants and (variant.one_by_one or variant.inhibits)))
         return {"since": (8, size * variant.refractory), "surplus": (8, size * keeps_surplus), "marked": marked}
+    if variant.units == "excitable":
+        return {"deficit": (8, size), "since": (8, size)}
     if variant.units == "field":
         bounded, clamps = (
             size * bool(variant.unequal_drives or variant.slow_reset or square or alpha),
@@ -68,6 +70,13 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
     sums = {"pulse_sum": (8, size * by_instants), "marked": (4, size * by_instants)}
     own = {"level": (8, size), "since": (8, size), "solved": (8, alpha), "tails": (4, 2 * size * variant.slow_reset)}
     return currents | sums | own
+
+
+def _kick_arrays(size: int, variant: Variant) -> Arrays:
+    kicked, in_advance = size * variant.noisy, size * (variant.units == "excitable" and variant.mapping == "cpu")
+    lengths = {"next_kick": kicked, "kick_keys": constant("KICKS_AHEAD") * kicked, "kick_times": 2 * kicked}
+    lengths |= {"kick_count": kicked} | dict.fromkeys(("advanced", "marked_count", "marked_time"), in_advance)
+    return {name: (8, length) for name, length in lengths.items()}
 
 
 def _search_arrays(part: Part, variant: Variant) -> Arrays:
@@ -111,6 +120,7 @@ def _arrays(part: Part, variant: Variant) -> Arrays:
     return {
         **common,
         **_unit_arrays(size, variant),
+        **_kick_arrays(size, variant),
         **_search_arrays(part, variant),
         **_wiring_arrays(part, variant),
         "stamp": (4, size * variant.stamps),
@@ -122,6 +132,9 @@ def _arrays(part: Part, variant: Variant) -> Arrays:
         "drawn_strength": (8, size * ("strength" in part.disorder)),
         "drawn_delay": (8, part.drawn_delays),
         "queue_ends": (8, 2 * variant.queues),
+        "sent": (4, size * variant.lossy),
+        "intervals": (8, 4 * size * variant.counts_units),
+        "anchor": (8, 2 * size * variant.periodic),
         "history": (8, size * history_depth(part) * variant.history),
         "history_count": (1, size * variant.history),
         "streaks": (8, 4 * part.longest_cycle * variant.history),

@@ -43,7 +43,7 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
         part.size * (4 * part.spikes + 3 * (part.events and part.engine == "windows")),
-        part.size * part.final_state,
+        part.size * len(part.unit_columns),
         sample_words(part),
         3 * bins_of(part),
     )
@@ -74,18 +74,22 @@ def _observed(part: Part, rows: Array) -> dict[str, Array]:
     return {"time": rows[:, 0]} | {name: rows[:, k:] if name == "state" else rows[:, k] for name, k in places.items()}
 
 
+def _by_unit(part: Part, rows: Array) -> dict[str, Array]:
+    return dict(zip(part.unit_columns, np.split(rows, len(part.unit_columns), axis=1), strict=True))
+
+
 def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:
     """The tables own their memory, since the pool is written again."""
-    tables = {}
+    tables, widths = {}, {"final_state": part.size * len(part.unit_columns), "observed": sample_words(part)}
     for number in np.flatnonzero(np.bincount(segments["stream"][segments["rows"] > 0])):
         stream = STREAMS[number]
         pieces = segments[(segments["stream"] == number) & (segments["rows"] > 0)]
-        width = {"final_state": part.size, "observed": sample_words(part)}.get(stream) or len(_COLUMNS[stream])
+        width = widths.get(stream) or len(_COLUMNS[stream])
         starts, lengths = pieces["word"], pieces["rows"] * width
         if stream in _COLUMNS:
             columns = _columns(words, starts, lengths, _COLUMNS[stream])
         else:
             rows = np.array(take_ranges(words, starts, lengths)).view(np.float64).reshape(-1, width)
-            columns = {stream: rows} if stream == "final_state" else _observed(part, rows)
+            columns = _by_unit(part, rows) if stream == "final_state" else _observed(part, rows)
         tables[stream] = Table(pieces["job"].copy(), pieces["first_row"].copy(), pieces["rows"].copy(), columns)
     return tables

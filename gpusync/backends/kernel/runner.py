@@ -15,7 +15,6 @@ from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.kernel.pool import pool_size, tables_of
 from gpusync.backends.kernel.source import constant, fingerprint, struct
 from gpusync.plan import Part
-from gpusync.plan.grains import ONE
 from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import Snapshot
 
@@ -134,9 +133,9 @@ class Runner:
     def _progress(self) -> float:
         """How far the unfinished realizations have come towards their longest time, summed."""
         states = self._read("slot_states", min(self.slots, 256) * constant("SLOT_STATE_BYTES") // 8)
-        jobs, origins = states.reshape(min(self.slots, 256), -1)[:, :2].T.copy()
+        jobs, times = states.reshape(min(self.slots, 256), -1)[:, :2].T.copy()
         max_time = self.part.numbers["max_time"][jobs[jobs >= 0] >> REALIZATION_BITS]
-        return float((origins.view(np.float64)[jobs >= 0] / ONE / max_time).sum())
+        return float((times.view(np.float64)[jobs >= 0] / max_time).sum())
 
     def _pieces(self, name: str, slots: Array) -> list[Any]:
         """One array of some slots, on the device. Their workspaces must not be interleaved."""

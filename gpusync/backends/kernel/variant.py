@@ -10,6 +10,7 @@ import numpy as np
 from gpusync.backends.kernel.source import assemble
 from gpusync.errors import InputError
 from gpusync.plan import Part
+from gpusync.plan.extremes import NO_LIMIT
 
 Mapping = Literal["cpu", "thread", "warp", "block"]
 LARGEST_SCAN = 24  # units that one lane searches faster than it keeps a calendar
@@ -42,6 +43,11 @@ class Variant:
     absorb: bool
     chain: bool
     self_links: bool
+    exponential: bool
+    noisy: bool
+    lossy: bool
+    may_flood: bool  # the pulses in flight have a limit
+    can_stall: bool  # some drive is negative
     warped: bool
     negative_leak: bool
     excites: bool
@@ -55,6 +61,9 @@ class Variant:
     disorder: bool
     strengths: bool  # senders differ in the size of their pulses
     history: bool
+    spreads: bool
+    periodic: bool
+    counts_units: bool
     stamps: bool
     records: bool
     reduces: bool  # some observable is worked out from the states
@@ -79,13 +88,16 @@ class Variant:
         for field in fields(self):
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
+        macros["RISE"] = self.rise.title()
         files = {"ENGINE_FILE": f"engines/{self.engine}.cuh", "UNITS_FILE": f"units/{self.units}.cuh"}
         return assemble(macros, files | {"AGENDA_FILE": f"agendas/{self.agenda}.cuh"})
 
 
 def _agenda(part: Part, mapping: Mapping) -> str:
     alone = mapping in ("cpu", "thread")
-    if part.engine in ("groups", "windows") or (part.links.topology == "all_to_all" and part.engine != "field"):
+    if part.engine in ("groups", "windows") or (
+        part.links.topology == "all_to_all" and part.engine != "field" and not part.noisy
+    ):
         return "scan"
     if part.size <= (LARGEST_SCAN if alone else 32):
         return "scan"
@@ -125,11 +137,11 @@ def _is_tabulated(part: Part, mapping: Mapping) -> bool:
 
 def variant_of(part: Part, mapping: Mapping) -> Variant:
     links, by_instants = part.links, part.engine not in ("groups", "windows")
-    history = part.stop == "locked" or "longest_interval" in part.observables
+    numbers = part.numbers
     lanes = _lanes_per_sender(part, mapping)
     return Variant(
         engine=part.engine if part.engine in ("groups", "windows") else "instants",
-        units="keyed" if part.keyed else "field" if part.engine == "field" else "general",
+        units=part.units,
         mapping=mapping,
         agenda=_agenda(part, mapping),
         topology=links.topology,
@@ -142,26 +154,34 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         channels=links.channels,
         lanes_per_sender=lanes,
         lane_for_each_link=lanes > 1 and not links.recipe and bool(np.diff(links.start).max(initial=0) <= lanes),
-        undelayed_too=_mail(part) != "heap" and not part.numbers["delay"].all(),
+        undelayed_too=_mail(part) != "heap" and not numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None or bool(links.recipe and links.recipe.normalized),
         proportional=part.proportional,
         absorb=part.absorb and by_instants and part.pulse == "instant",
         chain=part.chain,
         self_links=links.to_itself,
+        exponential=part.exponential,
+        noisy=part.noisy,
+        lossy=part.lossy,
+        may_flood=_mail(part) != "none" and bool((numbers["flight_limit"] < NO_LIMIT).any()),
+        can_stall=part.rise not in ("linear", "leaky") and bool((numbers["lowest_drive"] < 0).any()),
         warped=part.warped,
-        negative_leak=not (part.keyed or part.engine == "groups") and bool((part.numbers["leak"] < 0).any()),
+        negative_leak=not (part.keyed or part.engine == "groups") and bool((numbers["leak"] < 0).any()),
         excites=part.excites,
         inhibits=part.inhibits,
         floored=part.floored,
         unequal_drives=part.drives is not None or "drive" in part.disorder,
-        refractory=bool(part.numbers["refractory"].any()),
-        slow_reset=bool(part.numbers["reset_tail"].any()),
-        retains=bool(part.numbers["retain"].any()),
+        refractory=bool(numbers["refractory"].any()),
+        slow_reset=bool(numbers["reset_tail"].any()),
+        retains=bool(numbers["retain"].any()),
         one_by_one=part.trigger != "all",
         disorder=bool(part.disorder),
         strengths=part.proportional or "strength" in part.disorder,
-        history=history,
+        history=part.keeps_history,
+        spreads=bool(numbers["spread"].any()),
+        periodic=part.stop == "periodic",
+        counts_units=part.counts_units,
         stamps=by_instants and (part.absorb or part.stop != "time" or part.strobe is not None),
         records=part.spikes or part.events or bool(part.observables),
         reduces=bool(set(part.observables) - {"state"}),

@@ -1,14 +1,16 @@
 """Runs batches of the reference model."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Timer, Work
-from gpusync.backends.reference import dynamics, locking
+from gpusync.backends.reference import dynamics, locking, periodic
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan import Part
-from gpusync.rows import NOT_RUN, Snapshot
+from gpusync.rows import CONVERGED, NOT_RUN, Snapshot
 from gpusync.version import __version__
 
 SNAPSHOT_FORMAT = f"numpy-{__version__}"
@@ -17,6 +19,29 @@ _BATCH_UNITS = 1 << 16  # enough to hide NumPy's overhead per call, and small en
 
 def _own_values(part: Part) -> int:
     return max(part.size, part.drawn_delays, part.links.count * bool(part.links.recipe))
+
+
+def _started(part: Part, jobs: Array) -> Batch:
+    batch = Batch.start(part, jobs)
+    if part.keeps_history:
+        locking.start(batch)
+    if part.stop == "periodic":
+        periodic.start(batch)
+    return batch
+
+
+def _date_cycles(batch: Batch) -> None:
+    """Runs the realizations that have confirmed a cycle once more, to when they first reach it."""
+    rows = np.flatnonzero(batch["status"] == CONVERGED)
+    if not rows.size:
+        return
+    unrecorded = replace(batch.part, spikes=False, events=False, sample_times=None, strobe=None)
+    again = _started(unrecorded, batch["jobs"][rows])
+    periodic.start_second_pass(again, batch, rows)
+    while (again["status"] == NOT_RUN).any():
+        dynamics.step(again)
+        again.recorded.clear()
+    batch["convergence_time"][rows] = again["convergence_time"]
 
 
 class NumpyBackend:
@@ -42,10 +67,7 @@ class NumpyBackend:
             yield batch
         for piece in Work(work.start, work.stop, skip).pieces(max(1, _BATCH_UNITS // _own_values(part))):
             index = np.arange(piece.start, piece.stop)
-            batch = Batch.start(part, part.job_at(index if piece.done is None else index[~piece.done]))
-            if part.stop == "locked" or "longest_interval" in part.observables:
-                locking.start(batch)
-            yield batch
+            yield _started(part, part.job_at(index if piece.done is None else index[~piece.done]))
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
         checkpoint = Timer(control.checkpoint_seconds)
@@ -54,6 +76,8 @@ class NumpyBackend:
                 report = Timer(0.1)
                 while (batch["status"] == NOT_RUN).mean() > 0.75 and not report.is_due():
                     dynamics.step(batch)
+                if part.stop == "periodic":
+                    _date_cycles(batch)
                 harvest, stopping = Harvest(self.name, batch.take_tables()), control.stop.is_set()
                 harvest.under_way[0] = float((batch.now() / batch.number("max_time")).sum())
                 if len(batch) and (stopping or checkpoint.is_due()):

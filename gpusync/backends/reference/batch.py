@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.reference import draws, networks
-from gpusync.backends.reference.rise import Rise
+from gpusync.backends.reference.rise import rise_of
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.links import Links
@@ -38,13 +38,20 @@ class Batch:
         count, shape = len(jobs), (len(jobs), part.size)
         state = {"jobs": jobs, "drive": draws.drives_of(part, jobs).copy(), "x": draws.initial_values(part, jobs)}
         if part.initial_is_phase and part.rise != "linear":
-            state["x"] = Rise(part, jobs[:, None] >> REALIZATION_BITS).state(state["x"] / ONE, state["drive"])
+            state["x"] = rise_of(part, jobs[:, None] >> REALIZATION_BITS).state(state["x"] / ONE, state["drive"])
         state["strength"] = (
             draws.disorder(part, jobs, "strength", part.size) if "strength" in part.disorder else np.ones(shape)
         )
         if part.drawn_delays:
             state["drawn_delay"] = ONE * draws.disorder(part, jobs, "delay", part.drawn_delays)
         state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails")}
+        if part.noisy:
+            state["kicks"], (rows, units) = np.zeros(shape, np.int64), np.indices(shape).reshape(2, -1)
+            state["kick_wait"] = draws.kick_gaps(part, jobs[rows], units, 0 * units).reshape(shape)
+        if part.lossy:
+            state["sent"] = np.zeros(shape, np.int64)
+        if part.counts_units:
+            state |= {f"interval_{name}": np.zeros(shape) for name in ("firings", "last", "mean", "squares")}
         state |= {name: np.zeros(count) for name in ("time", "time_error")}
         state |= {name: np.zeros(count, np.int64) for name in ("lineups", *RAGGED_STREAMS)}
         state |= {
@@ -121,6 +128,29 @@ class Batch:
         for name in ("size_count", "sweeps_count"):
             self.state[f"tally_{name}"] = np.bincount(cell, new[name]).astype(np.int64)
 
+    def note_intervals(self, rows: Array, units: Array) -> None:
+        """Welford's updates of the moments of each unit's intervals."""
+        at, time = (rows, units), self.now()[rows]
+        count, last, mean, squares = (self[f"interval_{name}"] for name in ("firings", "last", "mean", "squares"))
+        interval = np.where(count[at] > 0, time - last[at], 0)
+        surprise = interval - mean[at]
+        mean[at] += surprise / np.maximum(count[at], 1)
+        squares[at] += surprise * (interval - mean[at])
+        count[at], last[at] = count[at] + 1, time
+
+    def _by_unit(self, name: str) -> Array:
+        if name == "final_state":
+            return self["x"] / ONE
+        count, mean = self["interval_firings"], np.where(self["interval_firings"] > 1, self["interval_mean"], np.nan)
+        variance = self["interval_squares"] / np.where((count > 2) & (mean > 0), count - 1, np.nan)
+        columns = {"firings": count, "mean_interval": mean, "cv": np.sqrt(variance) / mean}
+        columns |= {
+            "drive": self["drive"],
+            "strength": self["strength"],
+            "delay": self.state.get("drawn_delay", 0 * count) / ONE,
+        }
+        return columns[name.removeprefix("units/")]
+
     def take_tables(self) -> dict[str, Table]:
         """All that has been recorded. Realizations that have ended add their last rows, and leave the batch."""
         self._merge_tally()
@@ -144,8 +174,8 @@ class Batch:
         self.recorded.clear()
         if ended.any():
             jobs = self["jobs"][ended]
-            if self.part.final_state:
-                tables["final_state"] = Table.one_row_each(jobs, {"final_state": self["x"][ended] / ONE})
+            if by_unit := {name: self._by_unit(name)[ended] for name in self.part.unit_columns}:
+                tables["final_state"] = Table.one_row_each(jobs, by_unit)
             tables["outcome"] = Table.one_row_each(
                 jobs, {name: self[name][ended] for name in (*OUTCOME_COLUMNS, *RAGGED_STREAMS)}
             )

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from gpusync import portable
 from gpusync.arrays import Array
 from gpusync.plan import Part
-from gpusync.plan.grains import grains
+from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
 
 # Every use of randomness has its own stream. The numbers are part of what a seed means.
-PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links")
+PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links", "kick_time", "kick_size", "loss")
 
 
 def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) -> Array:
@@ -64,6 +64,8 @@ def _candidates(draws: Draws, u: Array, v: Array) -> Array:
         return np.clip(draws.low + u * (draws.high - draws.low), draws.low, draws.high)
     if draws.kind == "exponential":
         return -draws.centre * portable.log1p(-u)
+    if draws.kind == "lorentzian":  # the slope towards a point in a disc
+        return draws.centre + draws.spread * (2 * u - 1) / np.where((v * v + (2 * u - 1) ** 2 < 1) & (v > 0), v, np.nan)
     square = (2 * u - 1) ** 2 + (2 * v - 1) ** 2  # Marsaglia's polar method
     square = np.where((square > 0) & (square < 1), square, np.nan)
     normal = draws.centre + draws.spread * (2 * u - 1) * np.sqrt(-2 * portable.log(square) / square)
@@ -93,6 +95,25 @@ def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array) ->
     return values(
         part.disorder["delay"], partial(words_at, part, jobs, "delay", index=source * np.int64(part.size) + target)
     )
+
+
+def kick_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
+    """The time from a unit's kick before to the one of this number, in grains."""
+    word = words_at(part, jobs, "kick_time", numbers // 8, units)[np.arange(len(units)), numbers % 8 // 2]
+    half = np.where(numbers % 2, word >> 32, word & 0xFFFFFFFF)
+    return -ONE * np.log1p(-(half + 0.5) * 2.0**-32) / part.numbers["kick_rate"][jobs >> REALIZATION_BITS]
+
+
+def kick_sizes(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
+    if "kick" not in part.disorder:
+        return grains(part.numbers["kick_weight"][jobs >> REALIZATION_BITS])
+    return ONE * values(part.disorder["kick"], partial(words_at, part, jobs, "kick_size", index=numbers << 30 | units))
+
+
+def arrives(part: Part, jobs: Array, source: Array, target: Array, twin: Array, firing: Array) -> Array:
+    """A link is known by its ends, and by how many before it have the same."""
+    blocks = words_at(part, jobs, "loss", twin.astype(np.int64) << 32 | firing % 2**32, source << 32 | target)
+    return unit_interval(blocks[:, 0]) < part.numbers["probability"][jobs >> REALIZATION_BITS]
 
 
 def drives_of(part: Part, jobs: Array) -> Array:

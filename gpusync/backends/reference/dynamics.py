@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws, flow, locking, pulses, sampling
+from gpusync.backends.reference import draws, flow, locking, periodic, pulses, sampling
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.pulses import Pulses
 from gpusync.backends.reference.response import respond
@@ -17,8 +17,12 @@ def step(batch: Batch) -> None:
     time_to_fire = flow.time_to_fire(batch)
     wait = time_to_fire.min(axis=1)
     np.minimum.at(wait, batch["mail_row"], batch["mail_wait"])
+    if batch.part.noisy:
+        wait = np.minimum(wait, batch["kick_wait"].min(axis=1))
 
     silent = running & np.isinf(wait)
+    if batch.part.stop == "periodic":
+        running = running & ~periodic.look_before(batch, running & ~silent, wait)
     sampling.sample_before(batch, running & ~silent, wait)
     max_time = batch.number("max_time", in_grains=True)
     timed_out = running & ~silent & (wait > batch.until(max_time) + sampling.slack(batch, max_time))
@@ -42,10 +46,12 @@ def _apply_stop_rule(batch: Batch, fired: Array) -> None:
     if batch.part.strobe is not None:
         sampling.sample_now(batch, running & fired[:, batch.part.strobe] & sampling.after_transient(batch))
     if batch.part.stop == "synchrony":
-        together = running & fired.all(axis=1)
+        together = running & (locking.have_all_fired(batch) if batch.number("spread").any() else fired.all(axis=1))
         batch["status"][together], batch["convergence_time"][together] = CONVERGED, batch.now()[together]
     if batch.part.stop == "locked":
         locking.check(batch, np.flatnonzero(running & fired[:, 0]))
+    if batch.part.stop == "periodic":
+        periodic.note_instant(batch, fired & running[:, None])
 
 
 class Instant:
@@ -60,6 +66,8 @@ class Instant:
         due, ended_tails = pulses.take_due(self.batch, window)
         np.subtract.at(self.batch["tails"], (ended_tails.row, ended_tails.unit), 1)
         self._receive(pulses.summed(self.batch, due))
+        if self.part.noisy:
+            self._jump(pulses.take_kicks(self.batch, window))
         rank = self._ranks()
         while (waiting := self._at_threshold()).any():
             if self.part.trigger == "all":
@@ -84,14 +92,18 @@ class Instant:
                 self.batch["lineups"][row] += 1
         return rank
 
+    def _jump(self, hits: Pulses) -> None:
+        batch = self.batch
+        hits = hits[(batch["held_for"][hits.row, hits.unit] == 0) & (hits.size != 0)]
+        at = hits.row, hits.unit
+        self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch["drive"][at])
+
     def _receive(self, hits: Pulses) -> None:
         batch = self.batch
         if self.part.pulse == "instant":
-            hits = hits[(batch["held_for"][hits.row, hits.unit] == 0) & (hits.size != 0)]
-            at = hits.row, hits.unit
-            self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch["drive"][at])
+            self._jump(hits)
         else:
-            changed = batch["current" if self.part.pulse == "square" else "growth"]
+            changed = batch["current" if self.part.pulse == "square" or self.part.exponential else "growth"]
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
             if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
                 changed[np.bincount(batch["mail_row"], minlength=len(batch)) == 0] = 0
@@ -106,6 +118,7 @@ class Instant:
             rows, units = self._sweep(rows, units, emits)
             emits = self.part.chain
             self._run_away(rows[self.firings[rows] > batch.number("firing_limit")[rows]])
+            self._run_away(pulses.flooded_rows(batch))
             rows, units = rows[self.running[rows]], units[self.running[rows]]
         batch["n_events"][started] += 1
         batch["n_firings"][started] += size[started]
@@ -153,7 +166,11 @@ class Instant:
         self.fired[at] = True
         if "fired" in batch.state:
             locking.note(batch, rows, units)
+        if self.part.lossy:
+            batch["sent"][at] += 1
+        kept = self.recording[rows]
+        if self.part.counts_units:
+            batch.note_intervals(rows[kept], units[kept])
         if self.part.spikes:
-            kept = self.recording[rows]
             batch.record("spikes", rows[kept], time=batch.now()[rows[kept]], unit=units[kept])
         return batch["strength"][at] * (1 + excess / ONE if self.part.proportional else 1)

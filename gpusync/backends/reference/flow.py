@@ -5,7 +5,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.reference import alpha
 from gpusync.backends.reference.batch import Batch
-from gpusync.backends.reference.rise import Rise
+from gpusync.backends.reference.rise import rise_of
 from gpusync.plan.grains import ONE, TIE
 
 
@@ -25,7 +25,7 @@ def _trajectory(batch: Batch) -> alpha.Trajectory:
 
 def time_to_fire(batch: Batch) -> Array:
     """For each unit, if no further pulse arrives."""
-    x, rise = batch["x"], Rise(batch.part, batch.points[:, None])
+    x, rise = batch["x"], rise_of(batch.part, batch.points[:, None])
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)
         later = rise.time_to_threshold(np.minimum(path.state(np.full_like(x, alpha.SPENT)), ONE), path.drive)
@@ -40,7 +40,7 @@ def state_after(batch: Batch, wait: Array) -> Array:
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)
         return path.state(free / path.width)
-    return Rise(batch.part, batch.points[:, None]).flow(batch["x"], _steady_drive(batch), free)
+    return rise_of(batch.part, batch.points[:, None]).flow(batch["x"], _steady_drive(batch), free)
 
 
 def advance(batch: Batch, wait: Array) -> None:
@@ -49,6 +49,8 @@ def advance(batch: Batch, wait: Array) -> None:
     state["x"] = state_after(batch, wait)
     state["held_for"] = np.maximum(state["held_for"] - wait[:, None], 0)
     state["mail_wait"] = state["mail_wait"] - wait[state["mail_row"]]
+    if batch.part.noisy:
+        state["kick_wait"] = state["kick_wait"] - wait[:, None]
     if batch.part.pulse == "alpha":
         passed = (wait / batch.number("width", in_grains=True))[:, None]
         state["current"], state["growth"] = alpha.decayed(state["current"], state["growth"], passed)

@@ -1,10 +1,10 @@
-"""The `locked` stop rule, and the firing times that it rests on. Times here are in units of time."""
+"""The units' firing times, and the rules `locked` and `spread` that rest on them. Times here are in units of time."""
 
 import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.reference.batch import Batch
-from gpusync.plan.grains import ONE
+from gpusync.plan.grains import ONE, TIE
 from gpusync.rows import CONVERGED
 
 SETTLED = 1 / 256  # a lock is confirmed once its cycles agree this much better than the tolerance,
@@ -14,7 +14,7 @@ _MOST_KEPT_FIRINGS = 1 << 26
 
 def start(batch: Batch) -> None:
     count, part = len(batch), batch.part
-    batch.state["fired_at"] = np.zeros((count, part.size, 4))
+    batch.state["fired_at"] = np.zeros((count, part.size, part.longest_cycle if part.stop == "periodic" else 4))
     batch.state["fired"] = np.zeros((count, part.size), np.int64)
     for name in ("streak_since", "streak_shortest", "streak_longest", "streak_previous"):
         batch.state[name] = np.full((count, part.longest_cycle), 1e300)
@@ -33,7 +33,7 @@ def note(batch: Batch, rows: Array, units: Array) -> None:
     batch["fired"][rows, units] += 1
 
 
-def _firing(batch: Batch, rows: Array, back: int) -> Array:
+def firing(batch: Batch, rows: Array, back: int) -> Array:
     """Each unit's firing `back` before its latest, or -1e300 if it had none."""
     number, times = batch["fired"][rows] - 1 - back, batch["fired_at"]
     return np.where(number >= 0, times[rows[:, None], np.arange(times.shape[1]), number % times.shape[2]], -1e300)
@@ -41,18 +41,26 @@ def _firing(batch: Batch, rows: Array, back: int) -> Array:
 
 def span(batch: Batch, rows: Array, cycle: int, back: int = 0) -> Array:
     """The time that `cycle` firings took, or 1e300 if there were not so many."""
-    earlier = _firing(batch, rows, back + cycle)
-    return np.where(earlier < 0, 1e300, _firing(batch, rows, back) - earlier)
+    earlier = firing(batch, rows, back + cycle)
+    return np.where(earlier < 0, 1e300, firing(batch, rows, back) - earlier)
 
 
-def _resolvable(tolerance: Array, time: Array) -> Array:
+def have_all_fired(batch: Batch) -> Array:
+    """Within the span `spread`."""
+    now, slack = batch.now(), TIE / ONE * batch.number("tie_scale")
+    return firing(batch, np.arange(len(batch)), 0).min(axis=1) >= now - (
+        batch.number("spread") + slack + now * 2.0**-51
+    )
+
+
+def resolvable(tolerance: Array, time: Array) -> Array:
     return np.maximum(tolerance, time * 2.0**-50)
 
 
 def _is_confirmed(batch: Batch, rows: Array, cycle: int) -> Array:
     time, lengths = batch.now()[rows], span(batch, rows, cycle)
-    period, tolerance = lengths[:, 0].copy(), _resolvable(batch.number("tolerance")[rows], time)
-    lengths[time[:, None] - _firing(batch, rows, 0) > (period + tolerance)[:, None]] = 1e300
+    period, tolerance = lengths[:, 0].copy(), resolvable(batch.number("tolerance")[rows], time)
+    lengths[time[:, None] - firing(batch, rows, 0) > (period + tolerance)[:, None]] = 1e300
     since, shortest, longest, previous = (
         batch[f"streak_{name}"][:, cycle - 1] for name in ("since", "shortest", "longest", "previous")
     )
@@ -66,7 +74,7 @@ def _is_confirmed(batch: Batch, rows: Array, cycle: int) -> Array:
     if "drawn_delay" in batch.state:
         window += batch["drawn_delay"][rows].max(axis=1, initial=0) / ONE
     held = time - since[rows]
-    settled = (change <= _resolvable(SETTLED * tolerance, time)) | (held >= PATIENCE * window + tolerance)
+    settled = (change <= resolvable(SETTLED * tolerance, time)) | (held >= PATIENCE * window + tolerance)
     confirmed = (
         holds & (held > window + tolerance) & (settled | (time + period + tolerance > batch.number("max_time")[rows]))
     )
@@ -78,10 +86,10 @@ def _is_confirmed(batch: Batch, rows: Array, cycle: int) -> Array:
 
 
 def _last_firing_off_period(batch: Batch, rows: Array, cycle: int) -> Array:
-    period, tolerance = batch["period"][rows, None], _resolvable(batch.number("tolerance"), batch.now())[rows, None]
+    period, tolerance = batch["period"][rows, None], resolvable(batch.number("tolerance"), batch.now())[rows, None]
     last, depth = np.zeros(len(rows)), batch["fired_at"].shape[2]
     for back in range(depth):
-        times = _firing(batch, rows, back)
+        times = firing(batch, rows, back)
         if (times.max(axis=1) <= last).all():
             break
         off = (np.abs(span(batch, rows, cycle, back) - period) > tolerance) | (back + cycle >= depth)

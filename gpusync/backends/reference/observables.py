@@ -23,7 +23,7 @@ class Samples:
 
 def order_parameter(samples: Samples) -> Array:
     """Units that never fire by themselves have no phase, and are left out. One that has stalled counts as 0."""
-    has_phase = samples.rise.oscillates(samples.drive)
+    has_phase = samples.rise.has_phase(samples.drive)
     with np.errstate(invalid="ignore"):
         phases = np.nan_to_num(samples.rise.phase(samples.x, samples.drive), neginf=0)
         return np.abs((np.exp(2j * np.pi * phases) * has_phase).sum(axis=1)) / has_phase.sum(axis=1)

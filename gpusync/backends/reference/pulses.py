@@ -12,7 +12,7 @@ from gpusync.plan.grains import ONE, grains
 
 @dataclass
 class Pulses:
-    """`unit` is the target; in an all-to-all network it is the sender, and the pulse goes to all."""
+    """`unit` is the target. Where each pulse goes to all units, it is the sender. A lost pulse has the size 0."""
 
     row: Array
     unit: Array
@@ -22,11 +22,18 @@ class Pulses:
         return Pulses(self.row[chosen], self.unit[chosen], self.size[chosen])
 
 
+def _go_to_all(batch: Batch) -> bool:
+    return batch.part.links.topology == "all_to_all" and not batch.part.lossy
+
+
 def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple[Pulses, Array]:
     """The pulses of these firings, and the delay of each."""
     links, is_drawn = batch.links, batch.part.links.recipe is not None
-    if links.topology == "all_to_all":
+    if _go_to_all(batch):
         firing, link, channel, unit = np.arange(len(rows)), senders, 0 * senders, senders
+    elif links.topology == "all_to_all":
+        firing, unit = np.nonzero((senders[:, None] != np.arange(links.size)) | links.to_itself)
+        link, channel = senders[firing], 0 * unit
     else:
         firing, link, channel = links.leaving(senders + is_drawn * batch.part.size * rows)
         unit = senders[firing] + links.offset[link]
@@ -40,7 +47,33 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple
         delay = (
             batch.number("delay", in_grains=True)[row, channel] if links.delay is None else grains(links.delay[link])
         )
-    return Pulses(row, unit, size * strength[firing])[size != 0], delay[size != 0]
+    carried = size * strength[firing]
+    if batch.part.lossy:
+        source, twin = senders[firing], 0 * link if links.twin is None else links.twin[link]
+        carried *= draws.arrives(batch.part, batch["jobs"][row], source, unit, twin, batch["sent"][row, source])
+    return Pulses(row, unit, carried)[size != 0], delay[size != 0]
+
+
+def take_kicks(batch: Batch, window: Array) -> Pulses:
+    """Those within each realization's window, summed for each unit."""
+    sums = np.zeros(batch["x"].shape)
+    while (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
+        jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
+        sums[at] += draws.kick_sizes(batch.part, jobs, at[1], numbers)
+        batch["kicks"][at] += 1
+        batch["kick_wait"][at] += draws.kick_gaps(batch.part, jobs, at[1], numbers + 1)
+    rows, units = np.nonzero(sums)
+    return Pulses(rows, units, sums[rows, units])
+
+
+def flooded_rows(batch: Batch) -> Array:
+    """Those with too many pulses in flight. The limit is meant for firings wherever their pulses share a delay."""
+    part, limit = batch.part, batch.number("flight_limit")
+    if len(batch["mail_row"]) <= limit.min():
+        return np.zeros(0, int)
+    by_link = part.links.topology != "all_to_all" and (part.links.delay is not None or "delay" in part.disorder)
+    each = 1 if by_link or _go_to_all(batch) else part.links.mean_degree
+    return np.flatnonzero(np.bincount(batch["mail_row"], ~batch["mail_is_tail"], len(batch)) / each > limit)
 
 
 def post(batch: Batch, pulses: Pulses, delay: Array, is_tail: bool = False) -> None:
@@ -65,7 +98,8 @@ def take_due(batch: Batch, window: Array) -> tuple[Pulses, Pulses]:
 def summed(batch: Batch, pulses: Pulses) -> Pulses:
     """One pulse for each unit that is hit."""
     size = batch.part.size
-    if batch.part.links.topology != "all_to_all":
+    if not _go_to_all(batch):
+        pulses = pulses[pulses.size != 0] if batch.part.lossy else pulses
         cells, cell = np.unique(pulses.row * size + pulses.unit, return_inverse=True)
         return Pulses(*np.divmod(cells, size), np.bincount(cell, pulses.size, len(cells)))
     rows, row = np.unique(pulses.row, return_inverse=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusync.arrays import Array, exprel, logrel
-from gpusync.backends.reference.rise import Rise, interpolate, leaky_flow
+from gpusync.backends.reference.rise import Rise, interpolate, leaky_flow, rise_of
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 
@@ -41,19 +41,28 @@ def _scaled_phase(rise: Rise, x: Array, pulse: Array, drive: Array) -> Array:
     return np.where(scales, rise.state(phase, drive), x + pulse)
 
 
+def _phase_shifted(rise: Rise, x: Array, pulse: Array, drive: Array, curve: Array) -> Array:
+    """A unit beyond the threshold is at the phase 1, and one that has stalled has none."""
+    phase = rise.phase(np.minimum(x, ONE), drive)
+    has_phase, phase = np.isfinite(phase), np.nan_to_num(phase, neginf=0)
+    return np.where(has_phase, rise.state(phase + pulse / ONE * interpolate(phase, *curve.T), drive), x)
+
+
 def respond(part: Part, points: Array, x: Array, pulse: Array, drive: Array) -> Array:
     numbers = part.numbers
     cap, floor = grains(numbers["cap"][points]), grains(numbers["floor"][points])
     pulse = np.clip(pulse, -cap, cap)
     if part.response == "additive":
-        moved = x + pulse
+        moved = rise_of(part, points).added(x, pulse)
     elif part.response == "leaky":
         leak = numbers["response_leak"][points]
         moved = leaky_flow(x, 1 / exprel(-leak), leak, pulse)
     elif part.response == "power":
         moved = ONE * _power(x / ONE, pulse / ONE, numbers["response_exponent"][points])
+    elif part.response_curve is not None and part.response == "phase":
+        moved = _phase_shifted(rise_of(part, points), x, pulse, drive, part.response_curve)
     elif part.response_curve is not None:
         moved = ONE * _tabulated(x / ONE, pulse / ONE, part.response_curve)
     else:
-        moved = _scaled_phase(Rise(part, points), x, pulse, drive)
+        moved = _scaled_phase(rise_of(part, points), x, pulse, drive)
     return np.maximum(moved, np.minimum(x, floor))

@@ -1,4 +1,4 @@
-"""The free flow of a unit. States and times are in grains, except where a name says phase."""
+"""The rise curves, one class for each value of unit.rise. States and times are in grains, and phases are not."""
 
 import numpy as np
 
@@ -19,47 +19,131 @@ def interpolate(values: Array, knots: Array, heights: Array) -> Array:
     return heights[k] + (values - knots[k]) * (np.diff(heights) / np.diff(knots))[k]
 
 
+def _quotient(top: Array, bottom: Array, where: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.where(where, top / np.where(where, bottom, 1), np.inf)
+
+
 class Rise:
-    """The rise at the given sweep points, which broadcast against the states."""
+    """A curve at some sweep points, which broadcast against the states.
+
+    It gives either `state` and `phase`, and its phase then moves at the rate `drive`, or it is a `Flow`.
+    """
 
     def __init__(self, part: Part, points: Array) -> None:
-        self.kind, self.curve = part.rise, part.rise_curve
-        self.leak, self.b, self.exponent = (part.numbers[name][points] for name in ("leak", "b", "exponent"))
-        self.follows_a_curve = self.kind not in ("linear", "leaky")
+        self.shape = part.numbers["shape"][points] if part.rise_curve is None else part.rise_curve
 
     def state(self, phase: Array, drive: Array) -> Array:
         """x at a fraction of the natural period."""
-        if self.kind == "leaky":
-            return self.flow(0 * phase, drive, phase * self.time_to_threshold(0 * phase, drive))
-        if self.kind == "log":
-            return ONE * np.log1p(np.maximum(np.expm1(self.b) * phase, 2.0**-53 - 1)) / self.b
-        if self.kind == "power":
-            return ONE * np.maximum(phase, 0) ** self.exponent
-        return ONE * (phase if self.curve is None else interpolate(phase, *self.curve.T))
+        return ONE * phase
 
     def phase(self, x: Array, drive: Array) -> Array:
-        if self.kind == "leaky":
-            return 1 - self.time_to_threshold(x, drive) / self.time_to_threshold(0 * x, drive)
-        if self.kind == "log":
-            return np.expm1(np.minimum(self.b * (x / ONE), 650)) / np.expm1(self.b)
-        if self.kind == "power":
-            return np.maximum(x / ONE, 0) ** (1 / self.exponent)
-        return x / ONE if self.curve is None else interpolate(x / ONE, *self.curve.T[::-1])
+        return x / ONE
 
-    def oscillates(self, drive: Array) -> Array:
-        return np.isfinite(self.time_to_threshold(0 * drive, drive)) | (self.kind != "leaky")
+    def has_phase(self, drive: Array) -> Array:
+        return np.ones(np.shape(drive), dtype=bool)
 
     def flow(self, x: Array, drive: Array, time: Array) -> Array:
-        if self.follows_a_curve:
-            return np.where(time > 0, self.state(self.phase(x, drive) + drive * time / ONE, drive), x)
-        return x + drive * time if self.kind == "linear" else leaky_flow(x, drive, self.leak, time)
+        phase = self.phase(x, drive)
+        return np.where(time > 0, self.state(np.maximum(phase + drive * time / ONE, np.minimum(phase, 0)), drive), x)
 
     def time_to_threshold(self, x: Array, drive: Array) -> Array:
         """For x below the threshold. It is infinite where the flow stalls first."""
-        gap = ONE * (1 - self.phase(x, drive)) if self.follows_a_curve else ONE - x
-        final_rate = drive - self.leak
-        rises = (final_rate > 0) & (drive - self.leak * (x / ONE) > 0)
+        return _quotient(ONE * (1 - self.phase(x, drive)), drive, drive > 0)
+
+    def added(self, x: Array, pulse: Array) -> Array:
+        return x + pulse
+
+
+class Flow(Rise):
+    """It gives `flow` and `time_to_threshold`, from which the phase follows."""
+
+    def state(self, phase: Array, drive: Array) -> Array:
+        return self.flow(0 * phase, drive, phase * self.time_to_threshold(0 * phase, drive))
+
+    def phase(self, x: Array, drive: Array) -> Array:
+        return 1 - self.time_to_threshold(x, drive) / self.time_to_threshold(0 * x, drive)
+
+    def has_phase(self, drive: Array) -> Array:
+        return np.isfinite(self.time_to_threshold(0 * drive, drive))
+
+
+class Linear(Rise):
+    def flow(self, x: Array, drive: Array, time: Array) -> Array:
+        return x + drive * time
+
+    def time_to_threshold(self, x: Array, drive: Array) -> Array:
+        return _quotient(ONE - x, drive, drive > 0)
+
+
+class Leaky(Flow):
+    def flow(self, x: Array, drive: Array, time: Array) -> Array:
+        return leaky_flow(x, drive, self.shape, time)
+
+    def time_to_threshold(self, x: Array, drive: Array) -> Array:
+        leak = self.shape
+        rises = (drive > leak) & (drive - leak * (x / ONE) > 0)
+        steady_time = _quotient(ONE - x, drive - leak, rises)
         with np.errstate(over="ignore", invalid="ignore"):
-            steady_time = gap / np.where(rises, final_rate, 1)
-            time = steady_time * logrel(self.leak * steady_time / ONE) if self.kind == "leaky" else steady_time
-        return np.where(rises, time, np.inf)
+            return np.where(rises, steady_time * logrel(leak * steady_time / ONE), np.inf)
+
+
+class Log(Rise):
+    def state(self, phase: Array, drive: Array) -> Array:
+        return ONE * np.log1p(np.maximum(np.expm1(self.shape) * phase, 2.0**-53 - 1)) / self.shape
+
+    def phase(self, x: Array, drive: Array) -> Array:
+        return np.expm1(np.minimum(self.shape * (x / ONE), 650)) / np.expm1(self.shape)
+
+
+class Power(Rise):
+    def state(self, phase: Array, drive: Array) -> Array:
+        return ONE * np.maximum(phase, 0) ** self.shape
+
+    def phase(self, x: Array, drive: Array) -> Array:
+        return np.maximum(x / ONE, 0) ** (1 / self.shape)
+
+
+class Table(Rise):
+    def state(self, phase: Array, drive: Array) -> Array:
+        return ONE * interpolate(phase, *self.shape.T)
+
+    def phase(self, x: Array, drive: Array) -> Array:
+        return interpolate(x / ONE, *self.shape.T[::-1])
+
+
+class Quadratic(Flow):
+    """V' = V^2 + drive. V is infinite at both ends, so it is written as top / bottom, on which the flow is linear."""
+
+    @staticmethod
+    def _potential(x: Array) -> tuple[Array, Array]:
+        return -np.cos(np.pi * x / ONE), np.sin(np.pi * np.minimum(x, ONE - x) / ONE)
+
+    @staticmethod
+    def _state_at(top: Array, bottom: Array) -> Array:
+        return np.where(bottom < 0, ONE, ONE * np.arctan2(np.abs(bottom), -top) / np.pi)
+
+    def flow(self, x: Array, drive: Array, time: Array) -> Array:
+        (top, bottom), pace = self._potential(x), np.sqrt(np.abs(drive))
+        angle = pace * time / ONE
+        even, odd = np.where(drive > 0, np.cos(angle), 1), np.where(drive > 0, np.sin(angle), np.tanh(angle))
+        odd = np.where(drive == 0, time / ONE, _quotient(odd, pace, drive != 0))
+        top, bottom = top * even + drive * bottom * odd, bottom * even - top * odd
+        return np.where((time > 0) & ((drive >= 0) | (bottom != 0)), self._state_at(top, bottom), x)
+
+    def time_to_threshold(self, x: Array, drive: Array) -> Array:
+        (top, bottom), pace = self._potential(x), np.sqrt(np.abs(drive))
+        lead = top - pace * bottom  # over the unstable rest
+        escape = _quotient(bottom, lead, lead > 0) * logrel(2 * pace * bottom / np.where(lead > 0, lead, np.inf))
+        return ONE * np.where(drive > 0, _quotient(np.arctan2(pace * bottom, top), pace, drive > 0), escape)
+
+    def state(self, phase: Array, drive: Array) -> Array:
+        return super().state(np.clip(phase, 0, 1), drive)
+
+    def added(self, x: Array, pulse: Array) -> Array:
+        top, bottom = self._potential(x)
+        return self._state_at(top + pulse / ONE * bottom, bottom)
+
+
+def rise_of(part: Part, points: Array) -> Rise:
+    return globals()[part.rise.title()](part, points)

@@ -6,7 +6,7 @@ from gpusync.arrays import Array
 from gpusync.backends.reference import flow, locking
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.observables import OBSERVABLES, Samples
-from gpusync.backends.reference.rise import Rise
+from gpusync.backends.reference.rise import rise_of
 from gpusync.plan.grains import ONE, TIE, grains
 
 
@@ -23,7 +23,7 @@ def after_transient(batch: Batch) -> Array:
 def _record(batch: Batch, rows: Array, time: Array, x: Array) -> None:
     longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
     longest = np.where(longest < 1e300, longest, np.nan)
-    rise = Rise(batch.part, batch.points[rows, None])
+    rise = rise_of(batch.part, batch.points[rows, None])
     samples = Samples(x[rows], batch["drive"][rows], rise, longest, batch["n_firings"][rows])
     values = {name: OBSERVABLES[name](samples) for name in batch.part.observables}
     batch.record("observed", rows, time=time[rows], **values)

@@ -1,0 +1,86 @@
+"""The [unit] table, and what the rules and the plan must know of each rise curve."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from gpusync import portable
+from gpusync.arrays import Array, exprel
+from gpusync.config.fields import LARGEST, Bounded, Data, Duration, Number, Section, folder_of, number
+from gpusync.inputs.curves import read_rise_curve
+from gpusync.inputs.values import read_values
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The functions take the curve's parameter last."""
+
+    key: str | None = None  # of its parameter in the table
+    usual_drive: Callable[[Array], Any] = lambda _: 1.0  # for a natural period of 1
+    pace: Callable[[Array, Array], Array] = lambda drive, _: drive  # the fastest rate of the flow, from |drive|
+    least_drive: Callable[[float], float] = lambda _: -math.inf  # above which a unit has a phase
+    steepest: Callable[[Any], Any] | None = None  # the slope against the phase, if pulses add to x
+    states: tuple[float, float] = (-math.inf, math.inf)
+
+
+RISES = {
+    "linear": Curve(steepest=lambda _: 1.0),
+    "leaky": Curve(
+        "leak",
+        usual_drive=lambda leak: 1 / exprel(-leak, portable),
+        pace=lambda drive, leak: np.maximum(drive, np.abs(leak)),
+        least_drive=lambda leak: max(leak, 0),
+        steepest=lambda _: 1.0,
+    ),
+    "log": Curve("b", steepest=lambda b: exprel(np.abs(b), portable)),
+    # A concave power has no steepest slope, and this is its mean.
+    "power": Curve("exponent", steepest=lambda exponent: np.maximum(exponent, 1), states=(0, math.inf)),
+    "table": Curve("curve", steepest=lambda table: (np.diff(table[:, 1]) / np.diff(table[:, 0])).max()),
+    "quadratic": Curve(
+        usual_drive=lambda _: math.pi * math.pi,
+        pace=lambda drive, _: np.sqrt(np.maximum(drive, 1)) / math.pi,
+        least_drive=lambda _: 0,
+        states=(0, 1),
+    ),
+}
+if TYPE_CHECKING:
+    RiseName = str
+else:
+    RiseName = Literal[tuple(RISES)]
+
+
+class Unit(Section):
+    rise: RiseName
+    drive: Data = None
+    leak: Bounded | None = None
+    b: Annotated[Number, Field(ge=-20, le=20)] | None = None
+    exponent: Annotated[Number, Field(ge=0.01, le=100)] | None = None
+    curve: Data = None
+    retain: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    floor: Annotated[Bounded, Field(lt=1)] | None = None
+    refractory: Duration = 0.0
+    reset_tail: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    reset_width: Duration = 0.0
+
+    @field_validator("drive")
+    @classmethod
+    def _read_drive(cls, value: Any, info: ValidationInfo) -> Any:
+        is_many = isinstance(value, str | Path | list | tuple | np.ndarray)
+        drive = (
+            read_values(value, folder_of(info), (info.context or {}).get("units")).numbers.ravel()
+            if is_many
+            else number(value)
+        )
+        if np.abs(drive).max(initial=0) > LARGEST:
+            raise ValueError(f"must be at most {LARGEST:g} in size")
+        return drive
+
+    @field_validator("curve")
+    @classmethod
+    def _read_curve(cls, value: Any, info: ValidationInfo) -> Array:
+        return read_rise_curve(value, folder_of(info))

@@ -1,0 +1,105 @@
+// Noise: each unit's own Poisson process. A few kicks are drawn at a time, so that the work can overlap.
+//
+// `kick_times` holds the local times at which a unit's batch begins and ends, and `kick_keys` its keys.
+#pragma once
+#include "machinery/keys.cuh"
+
+namespace kicks {
+
+// A key this far off is only a place for the clock to be set back, after which it is worked out again.
+constexpr double FARTHEST = 1e200;
+
+// Half a word picks one of 2^32 equally likely gaps, from the middle of its share. The mean is 1.
+INLINE double gap_of(u64 half) {
+  return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)), 0);
+}
+
+// Returns the time of the last. Each step is a loop of its own, for vector lanes.
+OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double mean_gap, double leak_rate,
+                             double ticks_per_gain, Array<Key> keys) {
+  u32 halves[KICKS_AHEAD];
+#pragma GCC unroll 2
+  for (int first = 0; first < KICKS_AHEAD; first += 8) {
+    const Words block = philox_in_line(seed, DRAW_KICK_TIME, (batch * KICKS_AHEAD + first) / 8, unit);
+    const u64 words[4] = {block.a, block.b, block.c, block.d};
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k)
+      halves[first + 2 * k] = u32(words[k]), halves[first + 2 * k + 1] = u32(words[k] >> 32);
+  }
+  for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] = mean_gap * gap_of(halves[k]);
+  double length = 0;
+#pragma GCC unroll 16
+  for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] = length += keys[k];
+  const maths::Exponential gain = maths::split_exponential(leak_rate * begin);
+  if (!WARPED) {
+    for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] += begin;
+  } else if (magnitude(leak_rate * length) < maths::NEAR_ZERO && leak_rate * begin < 100) {
+    for (int k = 0; k < KICKS_AHEAD; ++k)
+      keys[k] =
+          (gain.less_one() + gain.value() * maths::expm1_near_zero(leak_rate * keys[k])) * ticks_per_gain;
+  } else {
+    for (int k = 0; k < KICKS_AHEAD; ++k)
+      keys[k] = smaller(maths::expm1(leak_rate * (begin + keys[k])) * ticks_per_gain, FARTHEST);
+  }
+  return begin + length;
+}
+
+INLINE Array<Key> keys_of(const Context& c, int unit) { return c.kick_keys().from(KICKS_AHEAD * i64(unit)); }
+
+// Draws the batch that holds a unit's next kick.
+INLINE void draw_batch(Context& c, int unit, double begin) {
+  const Point& p = *c.point;
+  const u64 count = c.kick_count()[unit];
+  c.kick_times()[2 * i64(unit)] = begin;
+  c.kick_times()[2 * i64(unit) + 1] = draw_keys(c.seed(), count / KICKS_AHEAD, unit, begin, p.kick_gap,
+                                                p.leak * GRAIN, p.ticks_per_gain, keys_of(c, unit));
+  c.next_kick()[unit] = keys_of(c, unit)[count % KICKS_AHEAD];
+}
+
+INLINE void start(Context& c, int unit) { c.kick_count()[unit] = 0, draw_batch(c, unit, 0); }
+
+INLINE void rebase(Context& c, int unit, double shift) {
+  draw_batch(c, unit, c.kick_times()[2 * i64(unit)] - shift);
+}
+
+INLINE double size_of(const Context& c, int unit, u64 number) {
+  if (!DISORDER || !c.launch.kick_disorder.kind) return c.point->kick_weight;
+  return ONE * draw(c.launch.kick_disorder, c.seed(), DRAW_KICK_SIZE, number << 30 | unit);
+}
+
+INLINE void draw_next_batch(Context& c, int unit) { draw_batch(c, unit, c.kick_times()[2 * i64(unit) + 1]); }
+
+// Returns the size of a unit's next kick, and goes on to the one after.
+INLINE double take(Context& c, int unit) {
+  const u64 number = c.kick_count()[unit]++;
+  if ((number + 1) % KICKS_AHEAD)
+    c.next_kick()[unit] = keys_of(c, unit)[(number + 1) % KICKS_AHEAD];
+  else
+    draw_next_batch(c, unit);
+  return size_of(c, unit, number);
+}
+
+// Takes all before a key, and returns the sum of amount(key, size) over them. `go_back` undoes that.
+template <class Amount>
+INLINE i64 take_before(Context& c, int unit, Key until, Amount amount) {
+  const Array<Key> keys = keys_of(c, unit);
+  c.marked_count()[unit] = c.kick_count()[unit], c.marked_time()[unit] = c.kick_times()[2 * i64(unit)];
+  for (i64 sum = 0;; draw_next_batch(c, unit)) {
+    const i64 taken = u64(c.kick_count()[unit]) % KICKS_AHEAD, batch = c.kick_count()[unit] - taken;
+    i64 due = 0;
+    for (i64 k = 0; k < KICKS_AHEAD; ++k) {  // all of them, for vector lanes
+      const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
+      due += is_wanted;
+      sum += -is_wanted & amount(keys[k], DISORDER && !is_wanted ? 0 : size_of(c, unit, batch + k));
+    }
+    c.kick_count()[unit] += due;
+    if (taken + due < KICKS_AHEAD) return c.next_kick()[unit] = keys[taken + due], sum;
+  }
+}
+
+INLINE void go_back(Context& c, int unit) {
+  c.kick_count()[unit] = c.marked_count()[unit];
+  draw_batch(c, unit, c.marked_time()[unit]);
+}
+
+}  // namespace kicks
