@@ -33,9 +33,17 @@ class DoesNotFit(GpusyncError):
     """A realization needs more memory than the GPU has."""
 
 
+class Unfinished(GpusyncError):
+    """A run failed on the way, and can be resumed if it has an output to keep its work."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}; --resume goes on from here")
+        self.problem = problem
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run, which was saved and can be resumed."""
 
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)
-        self.exit_status = 128 + signal_number
+        self.signal_number, self.exit_status = signal_number, 128 + signal_number

@@ -22,6 +22,12 @@ def brief(value: Any, digits: int = 4) -> str:
     return "-" if value is None or math.isnan(value) else f"{float(value):.{digits}g}"
 
 
+def duration(seconds: float) -> str:
+    units = (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60))
+    name, length = next((unit for unit in units if seconds >= 2 * unit[1]), ("s", 1))
+    return f"{seconds / length:,.0f} {name}"
+
+
 def as_columns(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
@@ -35,7 +41,7 @@ def strict(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [item if type(item) is float and math.isfinite(item) else strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -55,6 +55,13 @@ def available_memory() -> int:
     return max(0, min(limits))
 
 
+def memory_in_use() -> tuple[int, int]:
+    """This process's resident bytes now, and the most so far where the system tells."""
+    used, status = psutil.Process().memory_info(), _words(Path("/proc/self/status"))
+    peak = 1024 * int(status[status.index("VmHWM:") + 1]) if "VmHWM:" in status else getattr(used, "peak_wset", 0)
+    return used.rss, max(peak, used.rss)
+
+
 def in_bytes(count: float) -> str:
     power = min(int(math.log10(max(count, 1)) // 3), 6)
     return f"{count / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB'][power]}"

@@ -1,6 +1,6 @@
 """The object that `run` and `load` return."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from gpusync.analysis.histograms import pooled
 from gpusync.analysis.summary import as_html, as_text, summarize
@@ -42,10 +42,20 @@ class Results(Reader):
         return xarray.open_dataset(datasets.duplicate(), engine="h5netcdf", decode_timedelta=False)
 
     def to_pandas(self, table: str = "realizations") -> "pandas.DataFrame":
-        """A tidy table: "realizations", "histograms", "spikes", "events", "observed" or "final_state"."""
+        """A tidy table: "realizations", "histograms", "spikes", "events", "observed", "final_state" or "units"."""
         import pandas
 
         return pandas.concat(map(pandas.DataFrame, tidy_blocks(self, table)), ignore_index=True)
+
+    def close(self) -> None:
+        """Lets go of the file, and removes a temporary one. `with` does so too."""
+        file_of(self).datasets.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def __repr__(self) -> str:
         return as_text(self)

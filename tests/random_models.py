@@ -32,7 +32,7 @@ KINDS = {
     "general_phase_map": "random_out leaky positive phase_response delay periodic",
     "general_stalling": "geometric log stalling noise drawn_kicks total spread",
     "windows_noise": "random_in leaky positive windows excitable noise refractory two_kinds lossy units times",
-    "windows_currents": "rewired linear windows noise drawn_kicks refractory exponential",
+    "windows_kicked_currents": "rewired linear windows noise drawn_kicks refractory square",
     "field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
 }
 

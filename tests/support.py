@@ -10,6 +10,7 @@ import numpy as np
 
 import gpusync
 from gpusync.plan import make_plan
+from gpusync.store.checksums import checksums_of
 
 ROOT = Path(__file__).parent.parent
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
@@ -58,6 +59,15 @@ def datasets(path):
     with h5py.File(path) as file:
         file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
     return found
+
+
+def changed_in_place(path, name, place, by):
+    """As a faulty run would have written it: with a checksum that fits."""
+    with h5py.File(path, "r+") as file:
+        file[name][place] += by
+        if "checksums" in file[name].attrs:
+            file[name].attrs["checksums"] = np.array(checksums_of(file[name][()].ravel()), np.uint64)
+    return path
 
 
 def assert_same_bits(first, second):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gpusync
 from gpusync.backends.kernel.variant import Variant, variant_of
 from gpusync.plan import make_plan
-from tests.random_models import KINDS, random_kind, random_model
+from tests.random_models import KINDS, field_kind, random_kind, random_model
 from tests.support import assert_agree, both, engines_of, intervals, lattice, model
 
 seeds = st.integers(0, 2**32)
@@ -32,14 +32,20 @@ def test_back_ends_agree_on_random_kinds(kind):
         assert_agree(*both(random_model(random_kind(kind), seed)))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", range(120))
+def test_back_ends_agree_on_random_kinds_of_the_wider_field(kind):
+    for seed in range(2):
+        assert_agree(*both(random_model(field_kind(kind), seed)))
+
+
 def test_the_kinds_use_every_compile_time_choice():
     variants = [variant_of(make_plan(model(random_model(kind, 0))).parts[0], "cpu") for kind in KINDS.values()]
     used = {field.name: {getattr(variant, field.name) for variant in variants} for field in fields(Variant)}
-    choices = {"engine": 3, "units": 3, "topology": 3, "rise": 5, "response": 5, "pulse": 3, "mail": 3, "agenda": 2}
+    choices = {"engine": 3, "units": 4, "topology": 4, "rise": 6, "response": 6, "pulse": 3, "mail": 3, "agenda": 2}
     assert {name: len(used[name]) for name in choices} == choices
-    flags = [
-        field.name for field in fields(Variant) if field.type is bool and field.name not in ("shared_state", "records")
-    ]
+    of_a_gpu_or_always = ("shared_state", "lane_for_each_link", "records")
+    flags = [field.name for field in fields(Variant) if field.type is bool and field.name not in of_a_gpu_or_always]
     assert [name for name in flags if used[name] != {False, True}] == []
 
 

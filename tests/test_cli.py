@@ -11,7 +11,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import h5py
 import pytest
 from matplotlib.image import imread
 from PIL import Image
@@ -19,7 +18,7 @@ from PIL import Image
 import gpusync
 from gpusync import analysis
 from gpusync.cli import app
-from tests.support import command, in_process, lattice, model
+from tests.support import changed_in_place, command, in_process, lattice, model
 
 FEW = ("mirollo_strogatz", "--set", "run.realizations=20")
 
@@ -216,8 +215,7 @@ def test_replay_confirms_a_realization_from_the_file_alone(cli, files):
         gpusync.load("curve.h5").convergence_time[1, 17],
     )
     assert "no realization 30" in cli("replay", "curve.h5", "--realization", 30, *arguments[4:], expect=2).err
-    with h5py.File("curve.h5", "r+") as file:
-        file["n_events"][1, 17] += 1
+    changed_in_place("curve.h5", "n_events", (1, 17), 1)
     assert "differs from the stored result" in cli(*arguments, "--overwrite", expect=1).err
 
 

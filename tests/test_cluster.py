@@ -1,10 +1,14 @@
 """Runs on a real Dask scheduler and worker processes, on loopback."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import distributed
@@ -106,6 +110,90 @@ def test_tasks_are_small_few_and_continued_from_snapshots(client, start_worker, 
     assert len(submitted) > 3
     assert max(in_flight) <= executor._TASKS_PER_THREAD
     assert len(repr(submitted[0][1])) < 2000  # the network travels apart from the tasks
+
+
+LONG = model(lattice((90, 90), "open", max_time=1500), {"run.realizations": 2, "record": {"final_state": True}})
+
+
+def test_a_worker_that_dies_while_the_model_is_sent_does_no_harm(client, start_worker, expected):
+    start_worker()
+    doomed = start_worker(
+        "--preload", "import os\ndef dask_setup(worker): worker.handlers['plugin-add'] = lambda **_: os._exit(1)"
+    )
+    assert_same_bits(expected, gpusync.run(CONFIG, scheduler=client))
+    assert doomed.wait(10) == 1
+
+
+@pytest.mark.proof
+def test_a_task_that_was_lost_with_its_worker_is_handed_out_again(client, start_worker, expected):
+    client.cluster.scheduler.allowed_failures = 0
+    workers = [start_worker()]
+
+    def end_the_lifetime(done):
+        if done > 0.2 * len(workers) and len(workers) < 4:
+            workers[-1].kill()
+            workers.append(start_worker())
+
+    assert_same_bits(expected, gpusync.run(CONFIG, scheduler=client, batch_size=2, progress=end_the_lifetime))
+    assert len(workers) == 4
+
+
+def test_a_task_that_kills_every_worker_ends_the_run(client, monkeypatch):
+    def killed(*_, **__):
+        raise distributed.KilledWorker("task", None, 3)
+
+    future = SimpleNamespace(key="", result=killed, release=lambda: None)
+    future.add_done_callback = lambda callback: callback(future)
+    monkeypatch.setattr(client, "submit", lambda *_, **__: future)
+    with pytest.raises(gpusync.GpusyncError, match="keep dying"):
+        gpusync.run(CONFIG.replace({"sweep": {}, "run.realizations": 1}), scheduler=client)
+
+
+@pytest.mark.proof
+def test_a_signal_saves_the_tasks_in_flight_and_large_snapshots_travel_apart(
+    client, start_worker, tmp_path, monkeypatch
+):
+    start_worker()
+    out, sizes, submit = tmp_path / "out.h5", [], distributed.Client.submit
+    expected = gpusync.run(LONG)
+
+    def interrupt():
+        while not any(client.call_stack().values()):
+            time.sleep(0.05)
+        time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt, match=r"work so far saved\."):
+        gpusync.run(LONG, out, scheduler=client, batch_size=1)
+    assert list(tmp_path.glob("out.h5.partial/snapshot-*"))
+
+    def measured(self, function, *arguments, **options):
+        sizes.append(len(repr(arguments)))
+        return submit(self, function, *arguments, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", measured)
+    assert_same_bits(expected, gpusync.run(LONG, out, scheduler=client, resume=True))
+    assert max(sizes) < 2000
+
+
+@pytest.mark.proof
+def test_an_adaptive_cluster_grows():
+    class Enough(Exception):
+        pass
+
+    def watch(_):
+        if len(cluster.scheduler.workers) > 1:
+            raise Enough
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=2)
+        with pytest.raises(Enough):
+            gpusync.run(LONG.replace({"run.max_time": 20, "run.realizations": 5000}), scheduler=client, progress=watch)
 
 
 def test_a_worker_with_another_version_is_refused(client, start_worker):

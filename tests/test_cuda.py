@@ -104,7 +104,7 @@ def test_teams_take_new_realizations_and_pause_on_a_full_pool(emulated_gpu, monk
 
 def test_shared_memory_beyond_48_kib_is_asked_for(emulated_gpu):
     emulated_gpu.shared_per_block, emulated_gpu.shared_per_sm = 163 * 1024, 164 * 1024
-    assert_same_as_cpu(model(SMALL, {"network.shape": [90, 90], "run.max_time": 0.002, "run.realizations": 1}))
+    assert_same_as_cpu(model(SMALL, {"network.shape": [76, 76], "run.max_time": 0.002, "run.realizations": 1}))
     assert emulated_gpu.launches[-1]["shared"] > 48 * 1024
 
 
@@ -142,7 +142,10 @@ def test_without_a_compiler_the_first_use_is_checked_against_numpy(emulated_gpu,
         ("herz_hopfield", {}, "warp", False),
         ("herz_hopfield", {"network.shape": [16, 16]}, "warp", True),
         ("herz_hopfield", {"network.shape": [64, 64], "coupling.delay": 0.05, "coupling.weight": 0.1}, "block", True),
-        ("herz_hopfield", {"network.shape": [512, 512]}, "block", False),
+        ("herz_hopfield", {"network.shape": [4, 4], "run.realizations": 10**5}, "thread", False),
+        ("herz_hopfield", {"network.shape": [4, 4], "run.realizations": 100}, "warp", True),
+        ("herz_hopfield", {"network.shape": [512, 512]}, "warp", False),
+        ("herz_hopfield", {"network.shape": [2048, 2048]}, "block", False),
     ],
 )
 def test_the_mapping_follows_the_model_and_the_device(name, changes, mapping, shared):

@@ -1,6 +1,5 @@
 """What the host does for a GPU: choosing it, filling it, fitting into it, and keeping its launches short."""
 
-from collections import deque
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpusync
-from gpusync.backends.base import Control, Work, in_order
+from gpusync.backends.base import Control, Harvest, Work, in_order
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.backends.cpu import CpuBackend, HostDevice
 from gpusync.backends.cuda import driver, selfcheck
@@ -19,10 +18,11 @@ from gpusync.backends.cuda.speed import expected_speedup
 from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.reference.backend import NumpyBackend
-from gpusync.cluster import executor, worker
+from gpusync.cluster import executor, tasks, worker
 from gpusync.diagnostics import workloads
 from gpusync.errors import DoesNotFit
 from gpusync.plan import make_plan
+from gpusync.rows import Table
 from tests.emulated_cuda import stand_in
 from tests.random_models import KINDS, random_model
 from tests.support import assert_same_bits, lattice, model
@@ -162,14 +162,16 @@ def test_tasks_fill_a_workers_device_from_the_first_on(monkeypatch):
     (part,) = plan.parts
 
     def run(part, work, control):
-        left = work.start + np.flatnonzero(executor._left(work))
+        left = work.start + np.flatnonzero(tasks._left(work))
         sizes.append(len(left))
         finished = part.job_at(left[30:] if len(left) > 30 else left)
-        yield SimpleNamespace(finished=finished, tables=True, snapshot=None, nbytes=0)
+        yield Harvest("cuda", {"outcome": Table.one_row_each(finished, {})})
 
     device = SimpleNamespace(width=lambda part: 1000, run=run)
     plugin = SimpleNamespace(ready=lambda: (device, plan.parts), ended=Control().stop)
-    monkeypatch.setattr(worker.distributed, "get_worker", lambda: SimpleNamespace(plugins={"": plugin}, address=""))
+    monkeypatch.setattr(
+        worker.distributed, "get_worker", lambda: SimpleNamespace(plugins={cluster.name: plugin}, address="")
+    )
 
     def submit(function, *arguments, key):
         report = replace(function(*arguments), seconds=20)
@@ -179,6 +181,9 @@ def test_tasks_fill_a_workers_device_from_the_first_on(monkeypatch):
 
     client = SimpleNamespace(nthreads=lambda: {"gpu": 1}, run=lambda *_, **__: {}, submit=submit)
     cluster = executor.ClusterExecutor(client, plan, Options(), lambda _: None)
-    finished = [harvest.finished for _, harvest in cluster._tasks("", deque([(0, Work(0, part.jobs))]), Control())]
+    finished = [
+        harvest.finished
+        for _, harvest in cluster._gather(tasks.Tasks(plan, [(0, Work(0, part.jobs))], None), Control())
+    ]
     assert sorted(np.concatenate(finished)) == list(range(5000))
     assert sizes[:5] == [1000] * 5

@@ -76,7 +76,7 @@ def test_reproduce_uses_the_public_api_and_the_formulas_stand_apart():
     public = {"gpusync", "gpusync.analysis", *(f"gpusync.{name}" for name in gpusync.__all__)}
     for path in (ROOT / "gpusync").rglob("*.py"):
         ours = {name for name in imports_of(path) if name.startswith("gpusync")}
-        if path.name == "theory.py":
+        if path.name.endswith("theory.py"):
             assert not ours
         elif path.parent.name == "reproduce":
             assert {name for name in ours if not name.startswith("gpusync.reproduce")} <= public

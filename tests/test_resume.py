@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import json
 import os
 import random
@@ -9,6 +10,7 @@ import resource
 import signal
 import subprocess
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,9 +40,8 @@ def small_steps(monkeypatch):
     monkeypatch.setenv("GPUSYNC_CHECKPOINT_SECONDS", "0")
     monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: setattr(pace, "budget", 64))
     monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
-    monkeypatch.setattr(
-        "gpusync.backends.reference.backend.Timer.is_due", lambda self, calls=[0]: calls.append(0) or len(calls) % 7 < 2
-    )
+    now_and_then = SimpleNamespace(is_due=itertools.cycle([False] * 5 + [True] * 2).__next__)
+    monkeypatch.setattr("gpusync.backends.reference.backend.Timer", lambda _: now_and_then)
 
 
 def crash(config, out, after, **options):
@@ -68,6 +69,9 @@ def crash(config, out, after, **options):
         "windows_keyed",
         "general_square_tail",
         "general_log_phase",
+        "general_quadratic",
+        "general_phase_map",
+        "windows_noise",
     ],
 )
 def test_a_run_gets_on_through_snapshots_alone(kind, out, request):

@@ -24,6 +24,7 @@ def swept(tmp_path_factory):
     changes = {
         "run.realizations": 3,
         "run.stop": "locked",
+        "record.units": True,
         "record.observables": ["state", "groups"],
         "record.times": [0.1, 0.2],
     }
@@ -35,7 +36,7 @@ def test_the_layout(swept):
     with h5py.File(swept.path) as file:
         assert dict(file.attrs) == {
             "format": "gpusync",
-            "format_version": 1,
+            "format_version": 2,
             "gpusync_version": gpusync.__version__,
             "backend": "numpy",
             "arithmetic": ARITHMETIC,
@@ -110,7 +111,7 @@ def test_a_file_of_format_version_1_opens_whole():
         assert np.asarray(results[name]).tobytes() == np.asarray(values).tobytes()
     assert results.summary()["converged"] == 6
     assert results.period.ravel() == pytest.approx([0.6] * 3 + [0.2] * 3)
-    assert all(len(results.to_pandas(table)) for table in TABLES)
+    assert all(len(results.to_pandas(table)) for table in TABLES if table != "units")
     assert_agree(results, gpusync.run(results.config, backend="numpy"))
 
 
@@ -122,13 +123,13 @@ def test_a_file_of_format_version_1_can_be_extended(tmp_path):
 
 def test_other_files_are_refused(tmp_path):
     with h5py.File(shutil.copy(VERSION_1, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with h5py.File(tmp_path / "foreign.h5", "w") as file:
         file["status"] = [1]
     (tmp_path / "text.h5").write_text("text")
     (tmp_path / "cut.h5").write_bytes(VERSION_1.read_bytes()[:9000])
     messages = {
-        "newer": "format version 2, from a newer",
+        "newer": "format version 3, from a newer",
         "foreign": "not one of gpusync's",
         "text": "not an HDF5",
         "cut": "damaged",

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpusync.analysis.activity import population_rate, time_average, unit_rates
     from gpusync.analysis.attractors import census
     from gpusync.analysis.avalanches import fit_avalanches, fit_power_law
     from gpusync.analysis.scaling import fit_scaling
@@ -18,6 +19,18 @@ HOMES = {
     "fit_avalanches": "analysis.avalanches",
     "fit_power_law": "analysis.avalanches",
     "census": "analysis.attractors",
+    **dict.fromkeys(("unit_rates", "population_rate", "time_average"), "analysis.activity"),
 }
 
-__all__ = ["census", "convergence_times", "fit_avalanches", "fit_power_law", "fit_scaling", "plot", "survival_curve"]
+__all__ = [
+    "census",
+    "convergence_times",
+    "fit_avalanches",
+    "fit_power_law",
+    "fit_scaling",
+    "plot",
+    "population_rate",
+    "survival_curve",
+    "time_average",
+    "unit_rates",
+]

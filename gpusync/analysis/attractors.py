@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusync.analysis.patterns import Pattern, sameness_of
 from gpusync.analysis.survival import check_share, wilson_interval
-from gpusync.arrays import Array, starts_of
+from gpusync.arrays import Array
 from gpusync.backends.choose import Options
 from gpusync.errors import InputError
 from gpusync.rows import CONVERGED, NOT_RUN
@@ -25,6 +26,7 @@ class Attractor:
     share: float  # of all the starts
     interval: tuple[float, float]
     example: int  # a realization that reached it
+    clusters: tuple[int, ...] = ()  # the sizes of the sets of units that always fire together
 
 
 @dataclass(frozen=True)
@@ -66,53 +68,39 @@ def _locked_spikes(results: Reader, point: Point) -> Iterator[tuple[int, float, 
             yield first + k, period[k], times[rows], units[rows]
 
 
-def _offsets(times: Array, units: Array, period: float, tolerance: float) -> Array:
-    """The last cycle. It is counted from the firing of unit 0 that ends its longest interval."""
-    own = times[units == 0]
-    cycle = int((own > own[-1] - period * (1 - tolerance)).sum())
-    counts = np.bincount(units)
-    last = times[np.argsort(units, kind="stable")][(starts_of(counts) + counts)[:, None] - np.arange(cycle, 0, -1)]
-    gaps = np.diff(last[0], prepend=last[0, -1] - period)
-    # Where several intervals are longest, those that follow decide, so that every start picks the same firing.
-    start = max(range(cycle), key=lambda k: tuple(np.round(np.roll(gaps, -k) / period / tolerance)))
-    offsets = (last - last[0, start]) / period % 1
-    return np.sort(np.where(offsets > 1 - tolerance, 0, offsets), axis=1)
-
-
 def census(
-    results: Reader, point: Point = None, tolerance: float = 1e-4, most: int = 200, confidence: float = 0.95
+    results: Reader,
+    point: Point = None,
+    tolerance: float = 1e-4,
+    most: int = 200,
+    confidence: float = 0.95,
+    symmetry: bool | None = None,
 ) -> Census:
-    """Sorts the locked realizations at one sweep point by their period and their pattern of firing.
+    """Sorts the locked or periodic realizations at one sweep point by their period and their pattern of firing.
 
-    Two are the same attractor if all their offsets, and their periods, agree to `tolerance` of a period.
+    Two are the same attractor if all their offsets, and their periods, agree to `tolerance` of a period. With
+    `symmetry`, they may differ by a shift of a torus or a permutation of all-to-all units, and by default by the last.
     """
     check_share("tolerance", tolerance)
     check_share("confidence", confidence)
-    if results.config.run.stop != "locked":
-        raise InputError(f'a census needs run.stop = "locked", but {results.path} has "{results.config.run.stop}"')
-    status = results.read("status", results.point_index(point))
-    starts, locked = int((status != NOT_RUN).sum()), int((status == CONVERGED).sum())
-    found: list[tuple[float, Array, int]] = []
-    counts: list[int] = []
-    for realization, period, times, units in _locked_spikes(results, point):
-        offsets = _offsets(times, units, period, tolerance)
-        for k, (known_period, known, _) in enumerate(found):
-            if (
-                known.shape == offsets.shape
-                and abs(known_period / period - 1) <= tolerance
-                and np.abs(known - offsets).max() <= tolerance
-            ):
-                counts[k] += 1
-                break
-        else:
-            if len(found) < most:
-                found.append((period, offsets, realization))
-                counts.append(1)
-    attractors = []
-    for (period, offsets, example), count in zip(found, counts, strict=True):
-        groups = 1 + int((np.diff(np.sort(offsets, axis=None)) > tolerance).sum())
-        low, high = wilson_interval(count, starts, confidence)
-        attractors.append(
-            Attractor(float(period), groups, offsets, count, count / starts, (float(low), float(high)), example)
+    config = results.config.at(results.point_values(point))
+    if config.run.stop not in ("locked", "periodic"):
+        raise InputError(
+            f'a census needs run.stop = "locked" or "periodic", but {results.path} has "{config.run.stop}"'
         )
-    return Census(sorted(attractors, key=lambda each: -each.count), starts, starts - locked, locked - sum(counts))
+    are_same, status = sameness_of(config, symmetry), results.read("status", results.point_index(point))
+    starts, locked = int((status != NOT_RUN).sum()), int((status == CONVERGED).sum())
+    found: list[tuple[Pattern, list[int]]] = []
+    for realization, period, times, units in _locked_spikes(results, point):
+        pattern = Pattern.of_last_cycle(times, units, config.network.units, float(period), tolerance)
+        members = next((members for known, members in found if are_same(pattern, known)), None)
+        if members:
+            members.append(realization)
+        elif len(found) < most:
+            found.append((pattern, [realization]))
+    attractors = []
+    for each, members in sorted(found, key=lambda entry: -len(entry[1])):
+        low, high = wilson_interval(len(members), starts, confidence)
+        share = len(members), len(members) / starts, (float(low), float(high))
+        attractors.append(Attractor(each.period, len(each.instants), each.offsets, *share, members[0], each.clusters))
+    return Census(attractors, starts, starts - locked, locked - sum(each.count for each in attractors))

@@ -1,14 +1,16 @@
 """How the convergence time scales with a parameter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from gpusync.analysis.survival import ended_times, quantile_of
+from gpusync.analysis.survival import censored, quantile_of
 from gpusync.arrays import Array
 from gpusync.config.paths import flatten
 from gpusync.errors import InputError
+from gpusync.rows import NOT_RUN
 from gpusync.store.reader import Reader
 
 RESAMPLES = 400
@@ -28,33 +30,50 @@ class ScalingFit:
     left_out: Array  # values whose median is censored or 0, or that lie at the origin
 
 
-def _value_of(key: str, results: Reader, point: Mapping[str, float]) -> float:
-    if key in point:
-        return point[key]
-    config = results.config.at(point)
-    value = config.network.units if key == UNITS else flatten(dict(config)).get(key)
-    if isinstance(value, bool) or not isinstance(value, int | float):
+def _values_of(key: str, results: Reader, points: list[dict[str, float]]) -> list[float]:
+    if key in points[0]:
+        return [point[key] for point in points]
+    configs = (results.config.at(point) for point in points)
+    values = [config.network.units if key == UNITS else flatten(dict(config)).get(key) for config in configs]
+    if isinstance(values[0], bool) or not isinstance(values[0], int | float):
         raise InputError(f"{key} is not a number in the config of {results.path}")
-    return value
+    return cast(list[float], values)
 
 
 def _samples(sources: Sequence[Reader], key: str | None, fixed: Mapping[str, float]) -> tuple[str, Array, list[Array]]:
-    values, times = [], []
+    """The parameter, its values, and at each the times of the realizations that have ended."""
+    values, times = [], list[Array]()
     for results in sources:
-        free = [name for name in results.config.sweep if name not in fixed]
+        sweep = results.config.sweep
+        free = [name for name in sweep if name not in fixed]
         if len(free) > 1 or (free and key not in (None, UNITS, free[0])):
             raise InputError(
                 f"{results.path} has a sweep over {', '.join(free)}; fix a value for all but the one to fit"
             )
         key = key or (free[0] if free else UNITS)
-        for point in [{**fixed, free[0]: value} for value in results.config.sweep[free[0]]] if free else [dict(fixed)]:
-            values.append(_value_of(key, results, results.point_values(point)))
-            times.append(ended_times(results, point))
+        index = results.point_index({name: sweep[name][0] for name in free} | dict(fixed))
+        first = results.point_values(index)
+        values += _values_of(key, results, [first | {name: value} for name in free for value in sweep[name]] or [first])
+        where = tuple(slice(None) if name in free else k for name, k in zip(sweep, index, strict=True))
+        status, ends = (np.atleast_2d(results.read(name, where)) for name in ("status", "convergence_time"))
+        times += [row[has_ended] for row, has_ended in zip(censored(status, ends), status != NOT_RUN, strict=True)]
     return key or UNITS, np.array(values, dtype=float), times
 
 
-def _median(times: Array) -> float:
-    return float(quantile_of(np.sort(times)[None], np.array([len(times)]), 0.5)[0]) if len(times) else np.nan
+class _Medians:
+    """Points with equally many realizations lie in one table, and are resampled together."""
+
+    def __init__(self, times: list[Array]) -> None:
+        counts = np.array([len(each) for each in times])
+        self.places = {count: np.flatnonzero(counts == count) for count in np.unique(counts[counts > 0]).tolist()}
+        self.tables = {count: np.array([times[k] for k in places]) for count, places in self.places.items()}
+        self.length = len(times)
+
+    def of(self, picks: Callable[[int], Array]) -> Array:
+        medians = np.full(self.length, np.nan)
+        for count, table in self.tables.items():
+            medians[self.places[count]] = quantile_of(np.sort(table[:, picks(count)]), np.full(len(table), count), 0.5)
+        return medians
 
 
 def fit_scaling(
@@ -69,7 +88,7 @@ def fit_scaling(
     The error comes from resampling realizations, the same ones at every point, since they share their draws.
     """
     key, values, times = _samples([results] if isinstance(results, Reader) else results, key, fixed or {})
-    medians = np.array([_median(each) for each in times])
+    medians = _Medians(times).of(np.arange)
     usable = (medians > 0) & (values != origin)
     distances = np.abs(values[usable] - origin)
     if len(set(distances)) < 2:
@@ -77,11 +96,9 @@ def fit_scaling(
     exponent, intercept = np.polyfit(np.log(distances), np.log(medians[usable]), 1)
 
     kept = [each for each, use in zip(times, usable, strict=True) if use]
-    rng, slopes = np.random.default_rng(0), []
-    for _ in range(RESAMPLES):
-        picks = {count: rng.integers(count, size=count) for count in sorted({len(each) for each in kept})}
-        again = np.array([_median(each[picks[len(each)]]) for each in kept])
-        slopes.append(np.polyfit(np.log(distances), np.log(again), 1)[0] if (again > 0).all() else np.nan)
+    rng, resampled, centred = np.random.default_rng(0), _Medians(kept), np.log(distances) - np.log(distances).mean()
+    draws = (resampled.of(lambda count: rng.integers(count, size=count)) for _ in range(RESAMPLES))
+    slopes = [centred @ np.log(each) / (centred @ centred) if (each > 0).all() else np.nan for each in draws]
     # Dropping the resamples in which a median is censored would understate the error, so a few at most may be.
     trustworthy = np.isnan(slopes).mean() < 0.05 and min(map(len, kept)) > 1
     error = float(np.nanstd(slopes, ddof=1)) if trustworthy else np.nan

@@ -98,7 +98,7 @@ def _headline(results: Reader, times: ConvergenceTimes) -> list[str]:
 
 
 def _table(results: Reader, times: ConvergenceTimes) -> list[list[str]]:
-    if results.config.run.stop == "time":
+    if not times.counts["converged"].any():
         return []
     if not results.config.sweep:
         rows = [["convergence time", "value", "95% interval"]]
@@ -107,7 +107,7 @@ def _table(results: Reader, times: ConvergenceTimes) -> list[list[str]]:
             low, high = (float(bound) for bound in times.intervals[quantile])
             interval = (
                 ""
-                if math.isnan(low)
+                if math.isnan(low) or (math.isnan(high) and not low)
                 else f"above {brief(low)}"
                 if math.isnan(high)
                 else f"{brief(low)} to {brief(high)}"
@@ -125,13 +125,38 @@ def _table(results: Reader, times: ConvergenceTimes) -> list[list[str]]:
     return rows
 
 
+def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
+    run, counts = results.config.run, {name: int(count.sum()) for name, count in times.counts.items()}
+    lines = []
+    if counts["max_time"] and run.stop != "time" and not counts["converged"]:
+        others = {
+            "synchrony": 'run.spread, if the units fire near one another but not at once, or run.stop = "periodic"',
+            "locked": "a larger run.tolerance",
+            "periodic": "a larger run.tolerance; noise, chaos or a drifting state has no cycle",
+        }
+        lines.append(f"None converged. Try a longer run.max_time, or {others[run.stop]}.")
+    if counts["max_time"] and run.stop == "locked":
+        lines.append('Units that fire unequally often never count as locked; run.stop = "periodic" finds such cycles.')
+    if counts["runaway"]:
+        lines.append(
+            "A runaway has an avalanche that does not end, or ever more pulses in flight. Try smaller weights or "
+            "unit.refractory; run.runaway and run.in_flight set the limits."
+        )
+    if counts["silent"] and run.stop != "time" and not counts["converged"]:
+        lines.append(
+            "A network falls silent when no unit can reach the threshold. Try a larger unit.drive, or [noise]."
+        )
+    return lines
+
+
 def _parts(results: Reader) -> tuple[list[str], list[list[str]], list[str]]:
     times = convergence_times(results)
     table, hidden = _table(results, times), results.config.points - _SHOWN_POINTS
     return (
         _headline(results, times),
         table,
-        [f"and {hidden:,} more points, which `gpusync times` lists"] if table and hidden > 0 else [],
+        [f"and {hidden:,} more points, which `gpusync times` lists"] * bool(table and hidden > 0)
+        + _advice(results, times),
     )
 
 

@@ -10,7 +10,7 @@ from gpusync.rows import OUTCOME_COLUMNS, STATUS_NAMES
 from gpusync.store.format import Shape
 from gpusync.store.reader import Reader, file_of
 
-TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state")
+TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state", "units")
 _BLOCK = 1 << 17
 
 
@@ -20,19 +20,23 @@ def _labels(results: Reader, places: Array) -> dict[str, Array]:
     return labels | {"realization": realization + results.config.run.first_realization}
 
 
-def _by_unit(columns: dict[str, Array], name: str) -> dict[str, Array]:
-    """A row for each unit, in place of a column with a value for each."""
-    states = columns.pop(name)
-    row, unit = np.nonzero(~np.isnan(states))
-    return {key: column[row] for key, column in columns.items()} | {"unit": unit, name: states[row, unit]}
+def _by_unit(columns: dict[str, Array]) -> dict[str, Array]:
+    """A row for each unit, in place of columns with a value for each."""
+    wide = {name.removeprefix("units/"): columns.pop(name) for name in list(columns) if columns[name].ndim > 1}
+    if not wide:
+        return columns
+    row, unit = np.nonzero(~np.isnan(wide.get("drive", next(iter(wide.values())))))
+    labels = {key: column[row] for key, column in columns.items()} | {"unit": unit}
+    return labels | {name: values[row, unit] for name, values in wide.items()}
 
 
 def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     shape, file = Shape(results.config), file_of(results)
-    if table in ("realizations", "final_state"):
-        names = list(OUTCOME_COLUMNS) if table == "realizations" else [table]
+    by_realization = {"realizations": list(OUTCOME_COLUMNS), "final_state": ["final_state"]}
+    by_realization["units"] = [name for name in shape.by_unit if name != "final_state"] or ["units/firings"]
+    if names := by_realization.get(table):
         results.read(names[0], slice(0, 0))  # says so if it was not recorded
-        step = max(1, _BLOCK // (shape.units if table == "final_state" else 1))
+        step = max(1, _BLOCK // (1 if table == "realizations" else shape.units))
         for start in range(0, shape.total, step):
             stop = min(start + step, shape.total)
             yield _labels(results, np.arange(start, stop)) | {name: file.flat(name, start, stop) for name in names}
@@ -49,9 +53,7 @@ def tidy_blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     if table not in TABLES:
         raise InputError(f"there is no table {table!r}; the tables are {', '.join(TABLES)}")
     nodes = results.config.network.nodes
-    for columns in _blocks(results, table):
-        for name in {"state", "final_state"} & set(columns):
-            columns = _by_unit(columns, name)
+    for columns in map(_by_unit, _blocks(results, table)):
         if "status" in columns:
             columns["outcome"] = np.array(STATUS_NAMES, dtype=object)[columns["status"]]
         if nodes and "unit" in columns:

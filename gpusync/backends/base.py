@@ -86,6 +86,7 @@ class Control:
 
     checkpoint_seconds: float = 30.0
     stop: threading.Event = field(default_factory=threading.Event)
+    lost: int = 0  # tasks of a cluster that did not answer the stop
 
 
 class Timer:

@@ -2,11 +2,13 @@
 
 import ctypes
 import hashlib
+import importlib.util
 import os
 import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -40,12 +42,23 @@ def how_to_install() -> str:
         "xcode-select": "xcode-select --install",
     }
     found = next((command for tool, command in commands.items() if shutil.which(tool)), "conda install cxx-compiler")
-    return f"install a C++ compiler with `{found}`, or name one in CXX"
+    return f"run `{sys.executable} -m pip install ziglang` (the extra zig) or `{found}`, or name a compiler in CXX"
+
+
+def _zig() -> list[list[str]]:
+    """As `cc`, it takes C++ too, and builds no C++ library first."""
+    spec = importlib.util.find_spec("ziglang")
+    return [[str(Path(spec.origin).with_name("zig")), "cc", "-fno-exceptions", "-g0"]] if spec and spec.origin else []
+
+
+def program_of(command: list[str]) -> list[str]:
+    """Without the options at its end. It may be several words, as in `ccache g++`."""
+    return command[: max(k for k, word in enumerate(command) if not word.startswith("-")) + 1]
 
 
 def find_compiler() -> list[str]:
     named = shlex.split(os.environ.get("CXX", ""))
-    for command in [named] if named else [["c++"], ["g++"], ["clang++"]]:
+    for command in [named] if named else [["c++"], ["g++"], ["clang++"], *_zig()]:
         if path := shutil.which(command[0]):
             return [path, *command[1:]]
     problem = f"the compiler {named[0]!r} that CXX names was not found" if named else "no C++ compiler was found"
@@ -88,17 +101,17 @@ def _cached(folder: Path, key: str) -> ctypes.CDLL | None:
     return None
 
 
-def _compile(command: list[str], source: str, folder: Path) -> Path:
+def _compile(program: list[str], options: list[str], source: str, folder: Path) -> Path:
     (folder / "kernel.cpp").write_text(source, encoding="utf-8")
     for tuning in _TUNINGS:
-        arguments = [command[0], *FLAGS, *tuning, *command[1:], "kernel.cpp", "-o", "kernel.so"]
+        arguments = [*program, *FLAGS, *tuning, *options, "kernel.cpp", "-o", "kernel.so"]
         # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
         done = subprocess.run(
             arguments, cwd=folder, capture_output=True, text=True, errors="replace", start_new_session=True
         )
         if done.returncode == 0 and (folder / "kernel.so").exists():
             return folder / "kernel.so"
-    raise BackendError(f"{command[0]} could not compile the kernels; {how_to_install()}\n{done.stderr[:3000]}".strip())
+    raise BackendError(f"{program[0]} could not compile the kernels; {how_to_install()}\n{done.stderr[:3000]}".strip())
 
 
 def _publish(library: Path, folder: Path, key: str) -> Path:
@@ -114,14 +127,16 @@ _loaded: dict[str, ctypes.CDLL] = {}
 
 
 def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
-    command = [*find_compiler(), *extra_flags]
-    status = Path(command[0]).stat()
-    key = _digest((repr((command, FLAGS, _TUNINGS, status.st_size, status.st_mtime_ns, processor())) + source).encode())
+    command = find_compiler()
+    program = program_of(command)
+    options = [*command[len(program) :], *extra_flags]  # which follow ours, and so prevail
+    builds = [(each.st_size, each.st_mtime_ns) for each in map(os.stat, filter(None, map(shutil.which, program)))]
+    key = _digest((repr((program, options, FLAGS, _TUNINGS, builds, processor())) + source).encode())
     library = _loaded.get(key) or _cached(cache_folder(), key)
     if library is None:
         try:
-            with tempfile.TemporaryDirectory(prefix="gpusync-") as folder:
-                built = _compile(command, source, Path(folder))
+            with tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True) as folder:
+                built = _compile(program, options, source, Path(folder))
                 try:
                     library = ctypes.CDLL(str(_publish(built, cache_folder(), key)))
                 except OSError:  # a cache that cannot be written costs time, not the run

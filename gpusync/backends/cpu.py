@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
-from gpusync.backends.compiler import find_compiler, load_library
+from gpusync.backends.compiler import find_compiler, load_library, program_of
 from gpusync.backends.kernel.layout import layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
@@ -60,11 +60,11 @@ class CpuBackend:
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.compiler = find_compiler()[0]
+        self.compiler = " ".join(Path(word).name for word in program_of(find_compiler()))
         self.threads = threads or usable_cores()
 
     def describe(self) -> str:
-        return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {Path(self.compiler).name})"
+        return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {self.compiler})"
 
     def prepare(self, part: Part) -> None:
         load_library(variant_of(part, "cpu").source())

@@ -14,7 +14,7 @@ from gpusync.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (*running.COMMANDS, *analysing.COMMANDS, *hardware.COMMANDS):
-    app.command()(command)
+    app.command(short_help=" ".join((command.__doc__ or "").split("\n\n")[0].split()))(command)
 
 
 def _print_version(wanted: bool) -> None:

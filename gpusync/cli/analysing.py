@@ -1,7 +1,7 @@
 """Commands that read results."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,24 +23,31 @@ from gpusync.errors import InputError
 from gpusync.formatting import as_json, brief, new_file, write_csv
 
 if TYPE_CHECKING:
+    from gpusync.arrays import Array
     from gpusync.results import Results
 
 
-def _chosen_points(paths: list[Path], point: list[str] | None) -> Iterator[tuple["Results", int, dict[str, Any]]]:
-    """Each file's sweep points that have the given values, with the columns that name them."""
+def _chosen(paths: list[Path], point: list[str] | None) -> Iterator[tuple["Results", "Array", dict[str, "Array"]]]:
+    """Each file, the places of its sweep points that have the given values, and the columns that name them."""
     import numpy as np
 
     wanted = point_of(point) or {}
     for path in paths:
         results = opened(path)
-        first = {key: axis[0] for key, axis in results.config.sweep.items()}
-        index = results.point_index(first | wanted)
+        sweep = results.sweep
+        index = results.point_index({key: axis[0] for key, axis in sweep.items()} | wanted)
         grid = np.arange(results.config.points).reshape(results.config.sweep_shape)
-        for place in np.ravel(
-            grid[tuple(k if key in wanted else slice(None) for key, k in zip(first, index, strict=True))]
-        ).tolist():
-            about = {"file": str(path), "units": results.config.network.units} if len(paths) > 1 else {}
-            yield results, place, about | results.point_values(place)
+        places = np.ravel(grid[tuple(k if key in wanted else slice(None) for key, k in zip(sweep, index, strict=True))])
+        about: dict[str, Any] = {"file": str(path), "units": results.config.network.units} if len(paths) > 1 else {}
+        labels = {name: np.broadcast_to(value, len(places)) for name, value in about.items()}
+        indices = np.unravel_index(places, grid.shape) if sweep else ()
+        yield results, places, labels | {key: sweep[key][k] for key, k in zip(sweep, indices, strict=True)}
+
+
+def _chosen_points(paths: list[Path], point: list[str] | None) -> Iterator[tuple["Results", int, dict[str, Any]]]:
+    for results, places, labels in _chosen(paths, point):
+        for k, place in enumerate(places.tolist()):
+            yield results, place, {name: column[k].item() for name, column in labels.items()}
 
 
 def summary(path: ResultsPath, json: Json = False) -> None:
@@ -67,29 +74,24 @@ def times(
     Example:
       gpusync times runs/small.h5 runs/large.h5 --quantile 0.9
     """
-    from gpusync.analysis.survival import convergence_times
+    import numpy as np
 
-    rows, last = [], None
-    for results, place, row in _chosen_points(paths, point):
-        if results is not last:
-            found, last = convergence_times(results, [quantile], confidence), results
-        counts = {name: int(count.flat[place]) for name, count in found.counts.items()}
-        low, high = (float(bound.flat[place]) for bound in found.intervals[quantile])
-        row |= {
-            "ended": sum(counts.values()) - counts["not_run"],
-            "converged": counts["converged"],
-            "quantile": quantile,
+    from gpusync.analysis.survival import convergence_times
+    from gpusync.cli.tables import print_columns
+
+    tables = []
+    for results, places, labels in _chosen(paths, point):
+        found = convergence_times(results, [quantile], confidence)
+        counts = {
+            "ended": results.config.run.realizations - found.counts["not_run"],
+            "converged": found.counts["converged"],
         }
-        rows.append(
-            row
-            | {
-                "time": float(found.quantiles[quantile].flat[place]),
-                "low": low,
-                "high": high,
-                "mean": float(found.mean.flat[place]),
-            }
-        )
-    print_rows(rows, json)
+        low, high = found.intervals[quantile]
+        figures = {"time": found.quantiles[quantile], "low": low, "high": high, "mean": found.mean}
+        table = labels | {name: np.ravel(values)[places] for name, values in counts.items()}
+        table["quantile"] = np.broadcast_to(quantile, len(places))
+        tables.append(table | {name: np.ravel(values)[places] for name, values in figures.items()})
+    print_columns(tables, json)
 
 
 def scaling(
@@ -152,14 +154,68 @@ def avalanches(
     print_rows(rows, json)
 
 
+def rates(paths: ResultsPaths, point: PointValues = None, json: Json = False) -> None:
+    """Tabulate the units' mean firing rate and CV, from record.units.
+
+    \b
+    Example:
+      gpusync rates runs/brunel.h5
+    """
+    from gpusync.analysis.activity import unit_rates
+
+    rows = []
+    for results, place, row in _chosen_points(paths, point):
+        found = unit_rates(results, place)
+        rows.append(
+            row | {name: getattr(found, name) for name in ("mean_rate", "rate_error", "mean_cv", "cv_error", "silent")}
+        )
+    print_rows(rows, json)
+
+
+def average(
+    paths: ResultsPaths,
+    of: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="An observable, or rate. [default: all that there are]")
+    ] = None,
+    point: PointValues = None,
+    json: Json = False,
+) -> None:
+    """Tabulate time averages of the observables, with their errors, by file and sweep point.
+
+    \b
+    Example:
+      gpusync average runs/partial_synchrony.h5 --of order_parameter
+    """
+    from gpusync.analysis.activity import averaged_names, time_average
+    from gpusync.cli.tables import print_columns
+
+    tables = []
+    for results, places, table in _chosen(paths, point):
+        for name in of or averaged_names(results) or ["observables"]:
+            found = time_average(results, name)
+            table |= {name: found.mean.ravel()[places], f"{name}_error": found.error.ravel()[places]}
+        tables.append(table)
+    print_columns(tables, json)
+
+
+def _first_few(values: Sequence[Any]) -> str:
+    return " ".join(brief(value, 3) for value in values[:8]) + " ..." * (len(values) > 8)
+
+
 def attractors(
     paths: ResultsPaths,
     tolerance: Annotated[float, typer.Option(help="The fraction of a period within which states are the same.")] = 1e-4,
     most: Annotated[int, typer.Option(min=1, help="The most attractors to list for a point.")] = 200,
+    symmetry: Annotated[
+        bool | None,
+        typer.Option(
+            help="Merge shifts of a torus, and permutations of all-to-all units. [default: only permutations]"
+        ),
+    ] = None,
     point: PointValues = None,
     json: Json = False,
 ) -> None:
-    """List the distinct locked states that were reached, each with its share of the starts.
+    """List the distinct locked or periodic states that were reached, each with its share of the starts.
 
     \b
     Example:
@@ -167,22 +223,22 @@ def attractors(
     """
     from gpusync.analysis.attractors import census
 
-    censuses = [(row, census(results, place, tolerance, most)) for results, place, row in _chosen_points(paths, point)]
+    censuses = [
+        (row, census(results, place, tolerance, most, symmetry=symmetry))
+        for results, place, row in _chosen_points(paths, point)
+    ]
     if json:
         print(as_json([row | asdict(found) for row, found in censuses]))
         return
     rows = []
     for row, found in censuses:
         for each in found.attractors:
-            offsets = " ".join(brief(offset, 3) for offset in each.offsets.round(6).flat[:8]) + " ..." * (
-                each.offsets.size > 8
-            )
+            pattern = {
+                "clusters": _first_few(each.clusters),
+                "offsets": _first_few(each.offsets.round(6).ravel().tolist()),
+            }
             share = {"starts": each.count, "share": each.share, "low": each.interval[0], "high": each.interval[1]}
-            rows.append(
-                row
-                | share
-                | {"period": each.period, "groups": each.groups, "example": each.example, "offsets": offsets}
-            )
+            rows.append(row | share | {"period": each.period, "groups": each.groups, "example": each.example} | pattern)
         others = {"(further locked states)": found.unlisted, "(not locked)": found.not_locked}
         rows += [
             row | {"starts": count, "share": count / found.starts, "offsets": name}
@@ -200,7 +256,9 @@ def plot(
     ] = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option(help="survival, sizes, sweep, raster, phases or observables. [default: all that suit]"),
+        typer.Option(
+            help="survival, sizes, sweep, raster, phases, observables, rates or averages. [default: all that suit]"
+        ),
     ] = None,
     point: PointValues = None,
     realization: Annotated[
@@ -228,7 +286,7 @@ def export(
         Path | None, typer.Option("--out", "-o", metavar="FILE.csv", help="[default: standard output]")
     ] = None,
     table: Annotated[
-        str, typer.Option(help="realizations, histograms, spikes, events, observed or final_state.")
+        str, typer.Option(help="realizations, histograms, spikes, events, observed, final_state or units.")
     ] = "realizations",
     overwrite: Overwrite = False,
 ) -> None:
@@ -249,4 +307,4 @@ def export(
     say(f"Wrote {out}")
 
 
-COMMANDS = (summary, times, scaling, avalanches, attractors, plot, export)
+COMMANDS = (summary, times, scaling, avalanches, rates, average, attractors, plot, export)

@@ -70,10 +70,14 @@ def print_rows(rows: Sequence[Mapping[str, Any]], json: bool) -> None:
     print(as_columns([names, *([brief(row.get(name), 5) for name in names] for row in rows)]))
 
 
+def is_on_a_terminal() -> bool:
+    return sys.stderr.isatty() and sys.stdout.isatty()
+
+
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Shows nothing unless the output is a terminal."""
-    if not (sys.stderr.isatty() and sys.stdout.isatty()):
+    if not is_on_a_terminal():
         yield lambda _: None
         return
     from rich.console import Console

@@ -16,6 +16,7 @@ from gpusync.cli.common import (
     ResultsPath,
     Settings,
     config_of,
+    is_on_a_terminal,
     opened,
     point_of,
     progress_bar,
@@ -68,7 +69,9 @@ def run(
         raise InputError(f"{out} is the config itself")
     try:
         with progress_bar(out.name) as progress:
-            file = run_to_file(Request(model, out, options, resume, overwrite, scheduler, all_gpus, say, progress))
+            request = Request(model, out, options, resume, overwrite, scheduler, all_gpus, say, progress)
+            request.logs_progress = not is_on_a_terminal()
+            file = run_to_file(request)
     except Interrupted as stop:
         say(str(stop))
         raise typer.Exit(stop.exit_status) from None
@@ -146,7 +149,10 @@ def replay(
 
 def reproduce(
     paper: Annotated[
-        str | None, typer.Argument(help="mirollo-strogatz, corral, herz-hopfield, gerstner or zeitler. [default: all]")
+        str | None,
+        typer.Argument(
+            help="mirollo-strogatz, corral, herz-hopfield, gerstner, zeitler or field. [default: the five papers]"
+        ),
     ] = None,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the figures and the table.")] = Path(
         "runs/reproduce"
@@ -155,7 +161,7 @@ def reproduce(
     backend: BackendName = "auto",
     overwrite: Overwrite = False,
 ) -> None:
-    """Repeat the experiments of the five papers, and set the results beside their claims.
+    """Repeat the experiments of five papers and of the wider field, beside the known results.
 
     \b
     Example:

@@ -9,11 +9,13 @@ from typing import Any
 from gpusync.errors import BackendError, InputError
 
 try:
+    import dask
     import distributed
 except ImportError:
     raise InputError("--scheduler and --all-gpus need Dask; install it with `pip install distributed`") from None
 
 CONNECT_SECONDS = 15
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def visible_gpus() -> list[str]:
@@ -39,6 +41,8 @@ def gpu_cluster(devices: list[str]) -> Any:
                 "memory_limit": 0,
                 "env": {"CUDA_VISIBLE_DEVICES": device},
                 "silence_logs": logging.ERROR,
+                # Ctrl-C reaches these processes too, and they have their snapshots to give first.
+                "preload": [*dask.config.get("distributed.worker.preload"), _IGNORE_CTRL_C],
             },
         }
         for device in devices

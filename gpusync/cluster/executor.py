@@ -1,80 +1,59 @@
-"""Hands out work to a cluster in tasks of bounded length, and gathers what they return."""
+"""Hands tasks to a cluster whose workers come and go, and gathers what they return."""
 
 import contextlib
 import pickle
 import queue
+import time
 import uuid
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import distributed
-import numpy as np
 
-from gpusync.arrays import Array
-from gpusync.backends.base import LARGEST_BATCH, Control, Harvest, Timer, Work
+from gpusync.backends.base import Control, Harvest, Timer, Work
 from gpusync.backends.choose import Options
 from gpusync.cluster import worker
-from gpusync.errors import GpusyncError
-from gpusync.plan import Part, Plan
+from gpusync.cluster.tasks import Tasks
+from gpusync.errors import GpusyncError, Unfinished
+from gpusync.plan import Plan
 
-TASK_SECONDS = 2.0  # long enough to hide the scheduler's overhead
-_TASKS_PER_THREAD = 2
-
-
-def _remainder(part: Part, work: Work, harvests: list[Harvest]) -> Work | None:
-    done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
-    for harvest in harvests:
-        done[part.index_of(harvest.finished) - work.start] = True
-    fresh = [harvest.snapshot for harvest in harvests if harvest.snapshot]
-    return None if done.all() else _trimmed(part, Work(work.start, work.stop, done, work.snapshots + fresh))
-
-
-def _trimmed(part: Part, work: Work) -> Work:
-    """With only the snapshots that it would go on from, so that no others travel."""
-    formats = {snapshot.format for snapshot in work.snapshots}
-    needed = {id(snapshot) for name in formats for snapshot, _ in work.continuable(part, name)[0]}
-    return replace(work, snapshots=[snapshot for snapshot in work.snapshots if id(snapshot) in needed])
-
-
-def _left(work: Work) -> Array:
-    return np.ones(work.stop - work.start, dtype=bool) if work.done is None else ~work.done
-
-
-def _split(work: Work, count: int) -> tuple[Work, Work]:
-    """After `count` jobs that are left."""
-    length = count if work.done is None else int(np.searchsorted(np.cumsum(~work.done[:LARGEST_BATCH]), count)) + 1
-    length = min(length, work.stop - work.start, LARGEST_BATCH)
-    head, tail = (None, None) if work.done is None else (work.done[:length], work.done[length:])
-    return replace(work, stop=work.start + length, done=head), replace(work, start=work.start + length, done=tail)
-
-
-def _joined(pieces: list[Work]) -> Work:
-    """The jobs between the pieces count as done."""
-    if len(pieces) == 1:
-        return pieces[0]
-    start, stop = min(piece.start for piece in pieces), max(piece.stop for piece in pieces)
-    done = np.ones(stop - start, dtype=bool)
-    for piece in pieces:
-        done[piece.start - start : piece.stop - start] &= ~_left(piece)
-    snapshots = {id(snapshot): snapshot for piece in pieces for snapshot in piece.snapshots}
-    return Work(start, stop, done, list(snapshots.values()))
+_TASKS_PER_THREAD = 4  # an adaptive cluster grows only while more than 5 s of tasks wait for each thread
+_LARGEST_IN_THE_GRAPH = 1 << 16  # bytes of a task, which the scheduler holds for as long as the task
+_ATTEMPTS = 4
+STOP_SECONDS = 20.0
+_NOTHING = worker.Report([], 0.0, 1)
 
 
 class ClusterExecutor:
     def __init__(self, client: Any, plan: Plan, options: Options, say: Callable[[str], None]) -> None:
-        self.client, self.plan, self.say = client, plan, say
+        self.client, self.plan, self.name = client, plan, f"gpusync-{uuid.uuid4().hex}"
         # Dask gives each of a worker's threads its own task.
         self.options = replace(options, threads=options.threads or 1)
-        self.task_jobs = dict.fromkeys(range(len(plan.parts)), options.batch_size or 1)
-        self.widths = dict.fromkeys(range(len(plan.parts)), 1)  # the most that any worker runs at once
-        self.threads = sum(client.nthreads().values())
+        self.failures: Counter[tuple[int, int]] = Counter()  # of each task, since any succeeded
+        self.threads = self._count_threads()
         self._check_workers()
         say(
             f"Back end: Dask, with {self.threads} worker threads so far"
             + ("" if self.threads else "; waiting for workers")
         )
+
+    def _count_threads(self) -> int:
+        try:
+            return sum(self.client.nthreads().values())
+        except (OSError, RuntimeError, AttributeError):  # the last two from a client that has closed
+            raise Unfinished("the connection to the scheduler was lost") from None
+
+    def _despite_deaths(self, call: Callable[[], Any]) -> Any:
+        """A call to all workers fails if one of them dies meanwhile."""
+        for _ in range(4 * _ATTEMPTS):
+            try:
+                return call()
+            except OSError as error:
+                problem, self.threads = error, self._count_threads()
+                time.sleep(0.25)
+        raise Unfinished(f"workers keep dying while the model is sent, perhaps for lack of memory ({problem})")
 
     def _check_workers(self) -> None:
         def identify() -> str:  # a local function travels by value, so it also runs where gpusync is missing
@@ -84,88 +63,77 @@ class ClusterExecutor:
                 return "none"
             return identity()
 
-        for address, found in self.client.run(identify, on_error="ignore").items():
+        for address, found in self._despite_deaths(lambda: self.client.run(identify, on_error="ignore")).items():
             worker.require_identity(found, worker.identity(), address)
 
-    def _task_size(self, number: int, work: Work) -> int:
-        if self.options.batch_size:
-            return self.options.batch_size
-        # Tasks shrink towards the end of a part, so that the workers finish together, but must still fill a device.
-        threads = max(self.threads, 1)
-        fair, filling = -(-(work.stop - work.start) // threads), -(-self.plan.parts[number].jobs // threads)
-        return max(min(self.task_jobs[number], fair), min(self.widths[number], filling))
-
-    def _next_task(self, backlog: deque[tuple[int, Work]]) -> tuple[int, Work] | None:
-        """What earlier tasks left unfinished is topped up with fresh jobs."""
-        while backlog:
-            number, pieces = backlog[0][0], list[Work]()
-            wanted = self._task_size(number, backlog[0][1])
-            while wanted > 0 and backlog and backlog[0][0] == number:
-                piece, rest = _split(backlog[0][1], wanted)
-                if pieces and max(piece.stop - pieces[0].start, pieces[0].stop - piece.start) > LARGEST_BATCH:
-                    break
-                backlog.popleft()
-                if rest.start < rest.stop:
-                    backlog.appendleft((number, rest))
-                if count := int(_left(piece).sum()):
-                    pieces.append(_trimmed(self.plan.parts[number], piece))
-                    wanted -= count
-            if pieces:
-                return number, _joined(pieces)
+    def _packed(self, work: Work) -> Any:
+        """Large snapshots go ahead to a worker. While there is none, the task goes empty, to call for one."""
+        packed = pickle.dumps(work)
+        if len(packed) <= _LARGEST_IN_THE_GRAPH:
+            return packed
+        with contextlib.suppress(OSError, KeyError):
+            return self.client.scatter(packed, hash=False, timeout=1) if self.threads else None
         return None
 
-    def _report_of(self, future: Any) -> worker.Report:
+    def _report_of(self, future: Any, number: int, work: Work) -> worker.Report:
+        """A task that was lost with its workers, or whose snapshots were, has done nothing and is handed out again."""
         try:
-            return future.result()
-        except distributed.KilledWorker:
-            raise GpusyncError(
-                "workers keep dying on one task, perhaps for lack of memory; --resume goes on from here"
-            ) from None
-        except (distributed.client.FutureCancelledError, OSError):
-            raise GpusyncError("the connection to the scheduler was lost; --resume goes on from here") from None
+            report = future.result()
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError):
+            self.threads = self._count_threads()
+            self.failures[number, work.start] += 1
+            if self.failures[number, work.start] >= _ATTEMPTS:
+                raise Unfinished("workers keep dying before any task ends, for lack of memory or of time") from None
+            return _NOTHING
         except (ImportError, AttributeError, KeyError) as error:
             raise GpusyncError(
                 f"a worker cannot run this version of gpusync ({error!r}); install the same on all"
             ) from None
+        finally:
+            future.release()
+        if report.harvests:
+            self.failures.clear()
+        return report
 
-    def _learn(self, number: int, report: worker.Report) -> None:
-        finished = sum(len(harvest.finished) for harvest in report.harvests)
-        self.widths[number] = max(self.widths[number], report.width)
-        if not self.options.batch_size:
-            self.task_jobs[number] = max(1, int(finished * min(TASK_SECONDS / max(report.seconds, 1e-3), 16)))
-
-    def _tasks(
-        self, name: str, backlog: deque[tuple[int, Work]], control: Control
-    ) -> Generator[tuple[int, Harvest], None, None]:
+    def _gather(self, tasks: Tasks, control: Control) -> Iterator[tuple[int, Harvest]]:
         in_flight: dict[str, tuple[Any, int, Work]] = {}
         completed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        roll_call = Timer(1.0)
-        while (backlog or in_flight) and not control.stop.is_set():
+        roll_call, deadline = Timer(1.0), None
+        while in_flight or (tasks.backlog and not control.stop.is_set()):
             if roll_call.is_due():
-                with contextlib.suppress(OSError, RuntimeError):  # a lost scheduler shows in the futures
-                    self.threads = sum(self.client.nthreads().values())
-            while len(in_flight) < _TASKS_PER_THREAD * max(self.threads, 1) and (task := self._next_task(backlog)):
-                width = None if self.options.batch_size else self.widths[task[0]]
-                arguments = worker.identity(), name, task[0], pickle.dumps(task[1]), control.checkpoint_seconds, width
-                future = self.client.submit(worker.run_task, *arguments, key=f"gpusync-{uuid.uuid4().hex}")
+                self.threads = self._count_threads()
+            if control.stop.is_set():
+                if deadline is None:
+                    deadline = time.monotonic() + STOP_SECONDS
+                    with contextlib.suppress(OSError):
+                        self.client.run(worker.stop, self.name, on_error="ignore")
+                if not self.threads or time.monotonic() > deadline:
+                    control.lost = len(in_flight) * bool(self.threads)
+                    return
+            threads = max(self.threads, 1)
+            while (
+                not control.stop.is_set()
+                and len(in_flight) < _TASKS_PER_THREAD * threads
+                and (task := tasks.take(threads))
+            ):
+                width = None if self.options.batch_size else tasks.widths[task[0]]
+                arguments = worker.identity(), self.name, task[0], self._packed(task[1]), control.checkpoint_seconds
+                future = self.client.submit(worker.run_task, *arguments, width, key=f"gpusync-{uuid.uuid4().hex}")
                 in_flight[future.key] = future, *task
                 future.add_done_callback(completed.put)
             try:
                 future, number, work = in_flight.pop(completed.get(timeout=0.2).key)
             except queue.Empty:
                 continue
-            report = self._report_of(future)
-            future.release()
-            self._learn(number, report)
-            yield from ((number, harvest) for harvest in report.harvests)
-            if rest := _remainder(self.plan.parts[number], work, report.harvests):
-                backlog.appendleft((number, rest))
+            report = self._report_of(future, number, work)
+            under_way = tasks.settle(number, work, report)
+            yield from ((number, replace(harvest, under_way={0: under_way})) for harvest in report.harvests)
 
     def run(self, works: Iterable[tuple[int, Work]], control: Control) -> Generator[tuple[int, Harvest], None, None]:
-        name = f"gpusync-{uuid.uuid4().hex}"
-        self.client.register_plugin(worker.Model(pickle.dumps((self.plan.parts, self.options))), name=name)
+        model = worker.Model(pickle.dumps((self.plan.parts, self.options)))
         try:
-            yield from self._tasks(name, deque(works), control)
+            self._despite_deaths(lambda: self.client.register_plugin(model, name=self.name))
+            yield from self._gather(Tasks(self.plan, works, self.options.batch_size), control)
         finally:
             with contextlib.suppress(Exception):  # the scheduler may be gone
-                self.client.unregister_worker_plugin(name)
+                self.client.unregister_worker_plugin(self.name)

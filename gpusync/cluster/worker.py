@@ -7,6 +7,7 @@ import time
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import distributed
 
@@ -69,10 +70,21 @@ class Report:
     harvests: list[Harvest]
     seconds: float
     width: int  # how many realizations this worker runs at once
+    under_way: float = 0.0  # the progress of those that it left unfinished
+
+
+def stop(model_name: str, dask_worker: Any) -> None:
+    """Its tasks end in a snapshot, and those that wait return at once."""
+    dask_worker.plugins[model_name].ended.set()
 
 
 def run_task(
-    expected: str, model_name: str, number: int, packed_work: bytes, most_seconds: float, cut_for_width: int | None
+    expected: str,
+    model_name: str,
+    number: int,
+    packed_work: bytes | None,
+    most_seconds: float,
+    cut_for_width: int | None,
 ) -> Report:
     """Runs until the work is done, or the time or the room for results is used up. It then ends in a snapshot.
 
@@ -83,7 +95,7 @@ def run_task(
     model = worker.plugins[model_name]
     backend, parts = model.ready()
     width = backend.width(parts[number])
-    if cut_for_width is not None and width > 2 * cut_for_width:
+    if packed_work is None or model.ended.is_set() or (cut_for_width is not None and width > 2 * cut_for_width):
         return Report([], 0.0, width)
     work: Work = pickle.loads(packed_work)
     control, started, harvests, size = Control(checkpoint_seconds=float("inf")), time.monotonic(), [], 0
@@ -92,6 +104,6 @@ def run_task(
         size += harvest.nbytes
         if size > MOST_BYTES_PER_TASK or time.monotonic() - started > most_seconds or model.ended.is_set():
             control.stop.set()
-    return Report(
-        [harvest for harvest in harvests if harvest.tables or harvest.snapshot], time.monotonic() - started, width
-    )
+    shares = {runner: share for harvest in harvests for runner, share in harvest.under_way.items()}
+    kept = [harvest for harvest in harvests if harvest.tables or harvest.snapshot]
+    return Report(kept, max(time.monotonic() - started, 1e-3), width, sum(shares.values()))

@@ -68,6 +68,8 @@ def list_or_range(value: Any) -> list[Any]:
     if not isinstance(value, list | tuple | range | np.ndarray) or not len(value):
         raise ValueError("must be a list of numbers that is not empty, or {start, stop, num}")
     values = value.tolist() if isinstance(value, np.ndarray) else list(value)
+    if set(map(type, values)) == {float} and np.abs(values).max() < 1e100:  # at once, since there may be millions
+        return values
     return [
         int(item) if isinstance(item, int | np.integer) and not isinstance(item, bool) else number(item)
         for item in values

@@ -43,6 +43,17 @@ def _datasets(key: str, value: Any) -> dict[str, Array]:
     return {f"inputs/{key}": value}
 
 
+def stored_bytes(config: Config) -> int:
+    """Of the large values."""
+    sizes = {
+        "network.edges": lambda edges: (
+            8 * len(edges) * (1 + sum(map(bool, map(config.network.edges_with_own, COLUMNS[2:]))))
+        )
+    }
+    sizes["network.nodes"] = lambda names: sum(map(len, names)) + 4 * len(names)
+    return sum(sizes.get(key, lambda array: array.nbytes)(value) for key, value in large_values(config).items())
+
+
 def _value(key: str, names: list[str], read: Callable[[str], Array]) -> Any:
     if key == "network.nodes":
         return tuple(json.loads(read(names[0]).tobytes()))

@@ -106,6 +106,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
     numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
     numbers |= {"lowest_drive": choice.model.lowest_drive, "highest_drive": choice.model.highest_drive}
+    numbers["shortest_delay"] = choice.model.delays[0]
     numbers["window"] = choice.window
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
     codes = np.ravel_multi_index(tuple(kinds.values()), [int(column.max()) + 1 for column in kinds.values()])
@@ -127,7 +128,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             first_realization=config.run.first_realization,
             engine=ENGINES[kind["engine"]],
             obstacles=choice.obstacles(chosen[0]),
-            units=next((name for name in ("keyed", "excitable", "field") if kind[name]), "general"),  # type: ignore[arg-type]
+            units=next((name for name in ("keyed", "excitable", "field") if kind[name]), "general"),
             warped=kind["warped"],
             excites=kind["excites"],
             inhibits=kind["inhibits"],

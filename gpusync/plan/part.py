@@ -1,5 +1,6 @@
 """What a back end is asked to run."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +31,13 @@ class Draws:
     spread: float
     low: float
     high: float
+
+    @property
+    def middle(self) -> float:
+        """Near the mean, where there is one."""
+        if self.kind == "uniform":
+            return (self.low + self.high) / 2
+        return min(max(math.exp(self.centre) if self.kind == "lognormal" else self.centre, self.low), self.high)
 
 
 @dataclass(frozen=True)

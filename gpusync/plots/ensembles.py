@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpusync.analysis.activity import time_average
 from gpusync.analysis.histograms import pooled
 from gpusync.analysis.survival import convergence_times, survival_curve
 from gpusync.arrays import Array
@@ -23,7 +24,7 @@ class Series:
     label: str
 
 
-def _legend(axes: Axes, count: int) -> None:
+def legend(axes: Axes, count: int) -> None:
     if count > 1:
         axes.legend(fontsize="small", frameon=False)
 
@@ -46,7 +47,7 @@ def survival(axes: Axes, series: Sequence[Series]) -> None:
         ylim=(0, 1.02),
         title="Survival, with 95% bands",
     )
-    _legend(axes, len(series))
+    legend(axes, len(series))
 
 
 def log_binned(values: Array, counts: Array) -> tuple[Array, Array]:
@@ -64,7 +65,7 @@ def sizes(axes: Axes, series: Sequence[Series]) -> None:
         if len(values):
             axes.plot(*log_binned(values, counts), "o", ms=3.5, color=colour, label=each.label)
     axes.set(xscale="log", yscale="log", xlabel="event size (firings)", ylabel="probability", title="Event sizes")
-    _legend(axes, len(series))
+    legend(axes, len(series))
 
 
 def _scale_of(axis: Array) -> str:
@@ -75,8 +76,16 @@ def _scale_of(axis: Array) -> str:
     return "log" if logarithmic < plain else "linear"
 
 
-def _over_sweep(results: Reader) -> tuple[str, Array, Array, Array]:
+def _over_sweep(results: Reader, averaged: str | None) -> tuple[str, Array, Array, Array]:
     """What a sweep plot shows, and its interval."""
+    if averaged:
+        found = time_average(results, averaged)
+        return (
+            f"mean {averaged.replace('_', ' ')}",
+            found.mean,
+            found.mean - 2 * found.error,
+            found.mean + 2 * found.error,
+        )
     if results.config.run.stop != "time":
         times = convergence_times(results)
         return "median convergence time", times.median, *times.intervals[0.5]
@@ -88,8 +97,8 @@ def _over_sweep(results: Reader) -> tuple[str, Array, Array, Array]:
     return "mean event size", mean, mean, mean
 
 
-def _map(axes: Axes, results: Reader) -> None:
-    name, values, _, _ = _over_sweep(results)
+def _map(axes: Axes, results: Reader, averaged: str | None) -> None:
+    name, values, _, _ = _over_sweep(results, averaged)
     (first, rows), (second, columns) = results.sweep.items()
     down, across = np.argsort(rows), np.argsort(columns)
     known = values[np.isfinite(values)]
@@ -113,20 +122,20 @@ def _map(axes: Axes, results: Reader) -> None:
     )
 
 
-def sweep(axes: Axes, sources: Sequence[Reader]) -> None:
+def sweep(axes: Axes, sources: Sequence[Reader], averaged: str | None = None) -> None:
     keys = {tuple(results.config.sweep) for results in sources}
     if len(sources) == 1 and len(sources[0].config.sweep) == 2:
-        return _map(axes, sources[0])
+        return _map(axes, sources[0], averaged)
     if len(keys) > 1 or len(next(iter(keys))) != 1:
         raise InputError(
             "a sweep plot needs files with a sweep over the same one key, or one file with a sweep over two"
         )
     for results, colour in zip(sources, style.colours(len(sources)), strict=True):
         ((key, axis),) = results.sweep.items()
-        name, *figures = _over_sweep(results)
+        name, *figures = _over_sweep(results, averaged)
         axis, (middle, low, high) = np.sort(axis), (figure[np.argsort(axis)] for figure in figures)
         axes.plot(axis, middle, "o-", ms=4, color=colour, label=style.literal(results.path.name))
         axes.fill_between(axis, low, high, color=colour, alpha=0.2, lw=0)
         logarithmic = _scale_of(axis) == "log" and (middle > 0).any()
     axes.set(xlabel=key, ylabel=name, xscale=_scale_of(axis), yscale="log" if logarithmic else "linear", title="Sweep")
-    return _legend(axes, len(sources))
+    return legend(axes, len(sources))

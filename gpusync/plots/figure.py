@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpusync.analysis.activity import averaged_names
 from gpusync.errors import InputError
 from gpusync.formatting import brief
-from gpusync.plots import ensembles, realizations, style
+from gpusync.plots import activity, ensembles, realizations, style
 from gpusync.store.reader import Point, Reader, point_blocks
 
-KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables")
+KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables", "rates", "averages")
 _MOST_SERIES = 7
 
 
@@ -39,6 +40,14 @@ def _has_avalanches(results: Reader) -> bool:
     return results.config.network.units > 2 and any((block["n_firings"] > block["n_events"]).any() for block in blocks)
 
 
+def _averaged(sources: Sequence[Reader]) -> list[str]:
+    return [name for name in averaged_names(sources[0]) if all(name in averaged_names(each) for each in sources)]
+
+
+def _have_unequal_drives(sources: Sequence[Reader]) -> bool:
+    return any(each.config.disorder.drive or np.ndim(each.config.unit.drive) for each in sources)
+
+
 def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
     config, alone = sources[0].config, len(sources) == 1
     one_point = alone and (point is not None or config.points == 1)
@@ -54,7 +63,9 @@ def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
         and config.network.shape
         and (config.record.final_state or "state" in config.record.observables),
         "observables": one_point and set(config.record.observables) - {"state"},
+        "rates": all(results.config.record.units for results in sources),
     }
+    suits["averages"] = bool(suits["sweep"] and _averaged(sources))
     return [kind for kind in KINDS if suits[kind]] or ["sizes"]
 
 
@@ -65,6 +76,13 @@ def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Poin
         return [partial(ensembles.sweep, sources=sources)]
     if kind in ("survival", "sizes"):
         return [partial(getattr(ensembles, kind), series=_series(sources, point))]
+    if kind == "rates":
+        plots = [activity.distribution, *[activity.against_drive] * _have_unequal_drives(sources)]
+        return [partial(draw, series=_series(sources, point), name=name) for draw in plots for name in ("rate", "cv")]
+    if kind == "averages":
+        return [
+            partial(ensembles.sweep, sources=sources, averaged=name) for name in _averaged(sources) or ["observables"]
+        ]
     if kind != "observables":
         return [
             partial(getattr(realizations, kind), results=each, realization=realization, point=point) for each in sources
@@ -72,7 +90,13 @@ def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Poin
     named = [(each, name) for each in sources for name in each.config.record.observables if name != "state"]
     if not named:
         raise InputError(f"{sources[0].path} has no observables to plot; record.observables asks for them")
-    return [partial(realizations.observable, results=each, name=name, point=point) for each, name in named]
+    curves = [
+        partial(realizations.observable, results=each, name=name, point=point)
+        for each, name in named
+        if name != "firings"
+    ]
+    counting = [each for each, name in named if name == "firings"]
+    return [*curves, *([partial(activity.population, series=_series(counting, point))] if counting else [])]
 
 
 def plot(

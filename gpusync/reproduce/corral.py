@@ -92,11 +92,34 @@ def _slope(differences: Array, samples: list[Array]) -> tuple[float, float]:
     return slope, covariance[0, 0] ** 0.5
 
 
+def power_responses(lab: Lab) -> Iterator[Claim]:
+    leaks, base = np.array([-8.0, -4, 0, 4]), {"coupling.response": "power", "sweep": {}}
+    changes: dict[str, Any] = base | {"coupling.response_exponent": 1, "run.realizations": lab.pick(8, 100)}
+    runs = [lab.run("corral_leaky", changes | {"unit.leak": leak, "run.seed": seed}) for seed, leak in enumerate(leaks)]
+    slope, error = _slope(np.exp(leaks), [results.convergence_time for results in runs])
+    # The paper gives the law as e^(-leak / 2), so to one digit.
+    yield measured("A power response of exponent 1: the slope of ln(time) against the leak", -0.5, slope, error, 0.05)
+    leaks = np.array([-8, -6, -4, -2, -0.5, 0, 2])
+    changes = base | {
+        "coupling.response_exponent": 0.5,
+        "network.shape": [12, 12],
+        "run.max_time": lab.pick(2000, 20_000),
+    }
+    shares = (lab.run("corral_leaky", changes | {"sweep": {"unit.leak": leaks}}).status == 1).mean(axis=1)
+    always, never = leaks[shares == 1], leaks[shares == 0]
+    yield Claim(
+        "One of exponent 1/2 synchronizes only for a range of leaks",
+        "a range; condition 7 holds from -0.69 on",
+        f"all starts from {always.min(initial=np.inf):g} on, none up to {never.max(initial=-np.inf):g}",
+        bool((shares[leaks > np.log(0.5)] == 1).all() and never.size and never.max() < always.min()),
+    )
+
+
 def _divergence(
     lab: Lab, axes: Any, config: str, key: str, values: Array, differences: Array, label: str
 ) -> Iterator[Claim]:
     """The law is about the divergence, so it is fitted to the three smallest differences."""
-    changes = {"run.realizations": lab.pick(25, 200)}
+    changes = {"run.realizations": lab.pick(25, 50), "run.max_time": 1e7}
     runs = [lab.run(config, changes | {key: value, "run.seed": seed}) for seed, value in enumerate(values)]
     for what, name, colour in (("convergence_time", "time", BLUE), ("n_events", "avalanches", ORANGE)):
         samples = [np.where(results.status == 1, results[what], np.nan) for results in runs]
@@ -105,19 +128,20 @@ def _divergence(
         axes.plot(differences, means[-2] * differences[-2] / differences, color=GREY, lw=1)
         yield measured(f"{label}: the exponent of the {name} to synchrony", -1, *_slope(differences[-3:], samples[-3:]))
     axes.set(xscale="log", yscale="log", ylabel="mean and standard deviation")
-    axes.set_xticks(differences, [f"{difference:.2g}" for difference in differences])
+    marked = differences[:: 1 + len(differences) // 7]
+    axes.set_xticks(marked, [f"{difference:.2g}" for difference in marked])
     axes.set_xticks([], minor=True)
     axes.legend(title="lines: slope -1", frameon=False)
 
 
 def figure_one(lab: Lab) -> Iterator[Claim]:
     leaky, power = lab.figure("corral_1", f"{TITLE}, Fig. 1, with a weight of 0.1", columns=2)
-    differences = 0.5 ** np.arange(lab.pick(5, 6))
+    differences = 0.5 ** np.arange(lab.pick(5, 11))
     yield from _divergence(
         lab, leaky, "corral_leaky", "coupling.response_leak", 2 - differences, differences, "Fig. 1, leaky"
     )
     leaky.set(xlabel="leak - response_leak", title="leaky, 32 x 32")
-    differences = 0.4 * differences
+    differences = 0.4 * differences[:8]
     yield from _divergence(
         lab, power, "corral_power", "coupling.response_exponent", 0.2 + differences, differences, "Power laws"
     )
@@ -125,4 +149,4 @@ def figure_one(lab: Lab) -> Iterator[Claim]:
 
 
 EXACT = (convex_patterns,)
-STATISTICAL = (basins, condition_seven, figure_one)
+STATISTICAL = (basins, condition_seven, power_responses, figure_one)

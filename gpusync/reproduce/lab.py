@@ -1,5 +1,6 @@
 """What the experiments share: a way to run, a place for figures, and the form of a claim."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -29,16 +30,19 @@ def exact(statement: str, published: Any, ours: Any) -> Claim:
     published, ours = (np.ravel(values) for values in np.broadcast_arrays(published, ours))
     worst = np.argmax(np.nan_to_num(np.abs(ours - published), nan=np.inf))
     gap = abs(ours[worst] - published[worst])
-    return Claim(statement, f"{published[worst]:.9g}", f"{ours[worst]:.9g} (off by {gap:.0e})", bool(gap <= EXACT))
+    # Digits beyond the tolerance would show only rounding.
+    theirs, own = (f"{round(float(values[worst]), 8) + 0.0:.9g}" for values in (published, ours))
+    return Claim(statement, theirs, own, bool(gap <= EXACT))
 
 
 def measured(
     statement: str, published: float, ours: float, error: float, published_error: float = 0, note: str = ""
 ) -> Claim:
-    """They agree within the paper's stated range, widened by three of our standard errors."""
-    theirs = f"{published:.4g}" + (f" ± {published_error:g}" if published_error else "")
+    """They agree within the stated range, widened by three of our standard errors."""
+    digits = max(3, min(7, -math.floor(math.log10(max(error, published_error / 10, 1e-9)))))
+    theirs = f"{published:.{digits + 1}g}" + (f" ± {published_error:.{digits}f}".rstrip("0") if published_error else "")
     agrees = abs(ours - published) <= published_error + STANDARD_ERRORS * error
-    return Claim(statement, theirs, f"{ours:.3f} ± {error:.3f}{note}", bool(agrees))
+    return Claim(statement, theirs, f"{ours:.{digits}f} ± {error:.{digits}f}{note}", bool(agrees))
 
 
 def all_converge(statement: str, *ensembles: gpusync.Results) -> Claim:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gpusync import InputError
-from gpusync.reproduce import corral, gerstner, herz_hopfield, mirollo_strogatz, zeitler
+from gpusync.reproduce import corral, field, gerstner, herz_hopfield, mirollo_strogatz, zeitler
 from gpusync.reproduce.lab import Claim, Lab
 
 PAPERS = {
@@ -14,13 +14,14 @@ PAPERS = {
     "herz-hopfield": herz_hopfield,
     "gerstner": gerstner,
     "zeitler": zeitler,
+    "field": field,
 }
 
 
 def _chosen(paper: str | None) -> list[str]:
-    names = [
-        name for name in PAPERS if paper is None or re.sub(r"[\W_]+", "-", paper.lower()) in (name, *name.split("-"))
-    ]
+    if paper is None:
+        return [name for name in PAPERS if name != "field"]
+    names = [name for name in PAPERS if re.sub(r"[\W_]+", "-", paper.lower()) in (name, *name.split("-"))]
     if not names:
         raise InputError(f"there is no paper {paper!r}; the papers are {', '.join(PAPERS)}")
     return names
@@ -36,7 +37,7 @@ def _as_markdown(title: str, claims: list[Claim], figures: list[str]) -> str:
         [
             f"## {title}",
             "",
-            "| Claim | Published | Ours | Agrees |",
+            "| Claim | Known | Ours | Agrees |",
             "| --- | --- | --- | --- |",
             *rows,
             "",

@@ -1,4 +1,4 @@
-"""What a run needs of memory and disk, and the refusal of one that cannot fit."""
+"""What a run needs of memory and disk: the least, by which one is refused, and what is likely."""
 
 import shutil
 from collections.abc import Callable
@@ -6,60 +6,90 @@ from pathlib import Path
 
 import numpy as np
 
+from gpusync.backends.kernel.layout import layout_of
+from gpusync.backends.kernel.variant import variant_of
 from gpusync.config import Config
+from gpusync.config.stored import stored_bytes
 from gpusync.errors import InputError
-from gpusync.machine import in_bytes, require_memory
+from gpusync.machine import in_bytes, memory_in_use, require_memory
 from gpusync.plan import Part, Plan
+from gpusync.plan.activity import Activity, least_activity, likely_activity
 from gpusync.store.format import Shape
 
 _OUTCOME_BYTES = 33 + 8 + 8 + 24  # the columns, the realization's number, an offset and a row of the histograms
 _JOURNAL_BYTES = 120  # what the journal adds to that
+_SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
+_LETTER_BYTES = 32
+_RUNNING_BYTES = 30e6  # the libraries that a run loads after its plan
 
 
-def _free_firings(part: Part) -> float:
-    """The recorded firings of units that run freely, which excitation can only add to."""
+def _record_bytes(part: Part, activity: Activity) -> float:
     numbers = part.numbers
-    if part.stop != "time" or part.disorder or part.drives is not None or part.response != "additive":
-        return 0
-    slowest = np.minimum(numbers["drive"], numbers["drive"] - numbers["leak"])
-    with np.errstate(divide="ignore"):
-        periods = np.where(slowest > 0, 1 / slowest + numbers["refractory"], np.inf)
-    cycles = np.floor((numbers["max_time"] - numbers["after"]) / periods) * (numbers["inhibition"] == 0)
-    # A network that can run away may end at once.
-    ends_early = (numbers["incoming"] >= 1) & (not part.absorb)
-    return float(np.where(ends_early, 0, cycles).sum()) * part.realizations * part.size
+    firings = activity.rate * (numbers["max_time"] - numbers["after"])
+    samples = firings.sum() if part.strobe is not None else 0
+    if part.sample_times is not None and part.stop == "time":
+        samples = np.searchsorted(part.sample_times, numbers["max_time"], "right").sum()
+    sample_bytes = 8 * (1 + len(part.observables) + part.size * ("state" in part.observables))
+    spikes = part.size * (firings * (12 * part.spikes + 24 * part.events / activity.event_size)).sum()
+    return float(spikes + samples * sample_bytes) * part.realizations
 
 
-def file_bytes(plan: Plan) -> float:
-    """The least that the results file takes."""
-    total = float(plan.jobs * (_OUTCOME_BYTES + 8 * Shape(plan.config).units * plan.config.record.final_state))
-    for part in plan.parts:
-        firings = _free_firings(part)
-        samples = firings / part.size if part.strobe is not None else 0
-        if part.sample_times is not None and part.stop == "time":
-            samples = np.searchsorted(part.sample_times, part.numbers["max_time"], "right").sum() * part.realizations
-        sample_bytes = 8 * (1 + len(part.observables) + part.size * ("state" in part.observables))
-        total += firings * (12 * part.spikes + 24 * part.events / part.size) + samples * sample_bytes
-    return total
+def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity]) -> float:
+    shape = Shape(plan.config)
+    fixed = stored_bytes(plan.config) + plan.jobs * (_OUTCOME_BYTES + 8 * shape.units * len(shape.by_unit))
+    return fixed + sum(_record_bytes(part, activity_of(part)) for part in plan.parts)
 
 
-def disk_bytes(plan: Plan) -> float:
+def least_disk(plan: Plan) -> float:
     """While the file is being made, the journal exists beside it."""
-    return 2 * file_bytes(plan) + plan.jobs * _JOURNAL_BYTES
+    return 2 * _file_bytes(plan, least_activity) + plan.jobs * _JOURNAL_BYTES
 
 
-def _letters_bytes(part: Part) -> float:
-    """The pulses in flight, at one firing for each unit and free period."""
+def likely_file(plan: Plan) -> float:
+    def histograms(part: Part) -> float:
+        activity = likely_activity(part)
+        events = activity.rate * part.size * part.numbers["max_time"] / activity.event_size
+        sizes = np.minimum(activity.event_size * np.log1p(events) * (activity.event_size > 1), part.size)
+        return 24 * float(np.minimum(sizes, events).sum()) * part.realizations
+
+    return _SKELETON_BYTES + _file_bytes(plan, likely_activity) + sum(map(histograms, plan.parts))
+
+
+def _letters_bytes(part: Part, activity: Activity) -> float:
     numbers, links = part.numbers, part.links
-    in_flight = np.minimum(numbers["delay"].max(axis=1), numbers["max_time"]) / numbers["time_scale"]
-    return 32 * float(in_flight.max()) * links.size * bool(_free_firings(part))
+    by_link = links.topology != "all_to_all" and (links.delay is not None or "delay" in part.disorder)
+    delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.mean())
+    in_flight = activity.rate * np.minimum(delay, numbers["max_time"]) * (links.mean_degree if by_link else 1)
+    return _LETTER_BYTES * float(in_flight.max()) * links.size
 
 
-def memory_bytes(plan: Plan, host_memory: Callable[[Part], int]) -> float:
-    """The least that the run takes, with one realization at a time."""
-    return max(host_memory(part) + _letters_bytes(part) for part in plan.parts)
+def _snapshot_bytes(part: Part) -> float:
+    return layout_of(part, variant_of(part, "cpu")).snapshot_bytes + _letters_bytes(part, likely_activity(part))
+
+
+def likely_disk(plan: Plan, threads: int) -> float:
+    """The journal, and beside it the snapshots or the file."""
+    snapshots = max(_snapshot_bytes(part) * (1 + min(threads, part.jobs)) for part in plan.parts)
+    return likely_file(plan) + plan.jobs * _JOURNAL_BYTES + max(likely_file(plan), snapshots)
+
+
+def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
+    """With one realization at a time."""
+    return max(host_memory(part) + _letters_bytes(part, least_activity(part)) for part in plan.parts)
+
+
+def likely_memory(plan: Plan, threads: int) -> float:
+    """The peak of the whole process on the cpu back end. The inputs have been read, so their part is measured."""
+
+    def running(part: Part) -> float:
+        own = layout_of(part, variant_of(part, "cpu")).touched_bytes + _letters_bytes(part, likely_activity(part))
+        shared = sum(each.nbytes for each in (part.links.factor, part.links.delay, part.initial) if each is not None)
+        return shared + min(threads, part.jobs) * (own + _snapshot_bytes(part))
+
+    now, peak = memory_in_use()
+    return _RUNNING_BYTES + max(peak, now + max(map(running, plan.parts)))
 
 
 def require_memory_to_plan(config: Config, runs_here: bool = True) -> None:

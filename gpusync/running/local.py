@@ -8,7 +8,7 @@ from gpusync.backends.base import LARGEST_BATCH, Control, Harvest, Work
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.machine import require_memory
 from gpusync.plan import Plan
-from gpusync.running.estimate import memory_bytes
+from gpusync.running.estimate import least_memory
 
 
 class Executor(Protocol):
@@ -20,7 +20,7 @@ class LocalExecutor:
     def __init__(self, plan: Plan, options: Options, say: Callable[[str], None]) -> None:
         self.plan, self.batch_size = plan, options.batch_size or LARGEST_BATCH
         self.backend = choose_backend(options, plan.parts, say)
-        require_memory(memory_bytes(plan, self.backend.host_memory))
+        require_memory(least_memory(plan, self.backend.host_memory))
 
     def run(self, works: Iterable[tuple[int, Work]], control: Control) -> Generator[tuple[int, Harvest], None, None]:
         for number, work in works:

@@ -6,36 +6,47 @@ from typing import Any
 
 from gpusync.backends.cpu import slot_memory
 from gpusync.config import Config
-from gpusync.config.describe import describe_model
+from gpusync.config.describe import describe_graph, describe_model
 from gpusync.config.paths import flatten
+from gpusync.config.stored import large_values, without
+from gpusync.errors import warn
 from gpusync.inputs.curves import interpolation_error
-from gpusync.machine import available_memory, in_bytes
+from gpusync.machine import available_memory, in_bytes, usable_cores
 from gpusync.plan import make_plan
 from gpusync.running import estimate
+from gpusync.running.progress import forebodings
 
 
 def check_report(config: Config, out: Path) -> dict[str, Any]:
     """Raises InputError, with the estimate, for a run that cannot fit on this machine."""
     estimate.require_memory_to_plan(config)
     plan = make_plan(config)
-    memory, disk = estimate.memory_bytes(plan, slot_memory), estimate.disk_bytes(plan)
+    memory, threads = estimate.least_memory(plan, slot_memory), usable_cores()
     estimate.require_memory(memory)
-    estimate.require_disk(disk, out)
+    estimate.require_disk(estimate.least_disk(plan), out)
+    for message in forebodings(plan):
+        warn(message)
     curves = {"unit.curve": config.unit.curve, "coupling.response_curve": config.coupling.response_curve}
-    resolved = json.loads(config.to_json())
+    large = large_values(config)
+    resolved = without(config, list(large))
+    for key, value in large.items():
+        resolved[key.split(".")[0]][key.split(".")[1]] = f"({len(value):,} entries)"
     if config.unit.drive is None and not config.disorder.drive and "unit.leak" not in config.sweep:
         resolved["unit"]["drive"] = float(plan.parts[0].numbers["drive"][0])
     return {
         "config": resolved,
         "model": describe_model(config),
+        "read": describe_graph(config),
         "realizations": plan.jobs,
         "engines": sorted({part.engine for part in plan.parts}),
         "obstacles": list(dict.fromkeys(obstacle for part in plan.parts for obstacle in part.obstacles)),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
+        "threads": min(threads, plan.jobs),
+        "memory_bytes": int(estimate.likely_memory(plan, threads)),
         "memory_bytes_per_thread": int(memory),
         "memory_bytes_available": available_memory(),
-        "file_bytes": int(estimate.file_bytes(plan)),
-        "disk_bytes": int(disk),
+        "file_bytes": int(estimate.likely_file(plan)),
+        "disk_bytes": int(estimate.likely_disk(plan, threads)),
         "disk_bytes_free": estimate.free_disk(out),
     }
 
@@ -49,7 +60,8 @@ def report_as_text(report: dict[str, Any]) -> str:
     lines = [f"{key} = {_value(value)}" for key, value in flatten(report["config"]).items() if value not in ({}, [])]
     lines += [
         "",
-        f"Valid: {report['model']}; {report['realizations']:,} realizations",
+        *filter(None, [report["read"]]),
+        f"Valid: {report['model']}; {report['realizations']:,} realization{'s' * (report['realizations'] > 1)}",
         f"Engine: {', '.join(report['engines'])}",
         *(f"  {obstacle}" for obstacle in report["obstacles"]),
     ]
@@ -59,8 +71,10 @@ def report_as_text(report: dict[str, Any]) -> str:
     ]
     memory, available, file, disk, free = (
         in_bytes(report[key])
-        for key in ("memory_bytes_per_thread", "memory_bytes_available", "file_bytes", "disk_bytes", "disk_bytes_free")
+        for key in ("memory_bytes", "memory_bytes_available", "file_bytes", "disk_bytes", "disk_bytes_free")
     )
-    lines.append(f"Memory: about {memory} for each CPU thread, of {available} available")
-    lines.append(f"Disk: at least {file} for the file, and {disk} while it is written, of {free} free")
+    threads = f"{report['threads']} CPU thread{'s' * (report['threads'] > 1)}"
+    lines.append(f"Memory: about {memory} with {threads}, of {available} available")
+    about = "about" if report["config"]["run"]["stop"] == "time" else "at least"
+    lines.append(f"Disk: {about} {file} for the file, and {disk} while it runs, of {free} free")
     return "\n".join(lines)

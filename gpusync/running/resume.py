@@ -1,5 +1,6 @@
 """Decides what an existing output means for a run: refuse, replace, continue or extend it."""
 
+import contextlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -62,7 +63,7 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
         if values is not None and values.size > each.network.units:  # further rows are for further realizations
             settings["initial.values"] = values[: stored.run.first_realization + stored.run.realizations]
     differing = [key for key in old | new if not same(old.get(key), new.get(key))]
-    differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder")]
+    differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder", "noise")]
     if differing:
         lines = "\n".join(_difference(key, old.get(key), new.get(key)) for key in differing)
         raise InputError(f"{out} was run with another model, so it cannot be resumed with this one:\n{lines}")
@@ -114,8 +115,9 @@ def open_backlog(out: Path, config: Config, resume: bool, say: Callable[[str], N
     if not (resume and out.exists()):
         return Backlog(Journal.create(folder_of(out), config))
     file = ResultsFile(out)
-    require_same_model(file.config, config, out)
-    if config.run.realizations == file.config.run.realizations:
-        discard(folder_of(out))
-        return None
-    return _backlog_of(Journal.create(folder_of(out), config, file.as_tables()), config)
+    with contextlib.closing(file.datasets):
+        require_same_model(file.config, config, out)
+        if config.run.realizations == file.config.run.realizations:
+            discard(folder_of(out))
+            return None
+        return _backlog_of(Journal.create(folder_of(out), config, file.as_tables()), config)

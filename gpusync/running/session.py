@@ -5,9 +5,9 @@ import logging
 import os
 import shutil
 import tempfile
-import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,15 @@ from gpusync.backends.base import Control, Timer
 from gpusync.backends.choose import Options
 from gpusync.config import Config
 from gpusync.config.describe import describe_graph
-from gpusync.errors import GpusyncError, InputError, Interrupted
+from gpusync.errors import GpusyncError, InputError, Interrupted, Unfinished, warn
 from gpusync.plan import Plan, make_plan
 from gpusync.running import estimate
 from gpusync.running.local import Executor, LocalExecutor
+from gpusync.running.progress import Progress, forebodings
 from gpusync.running.resume import Backlog, open_backlog, refuse_existing
 from gpusync.running.signals import stopping_on_signals
 from gpusync.store.assemble import assemble
+from gpusync.store.datasets import require_replaceable
 from gpusync.store.files import discard, publish
 from gpusync.store.journal import folder_of
 from gpusync.store.lock import exclusively
@@ -46,6 +48,7 @@ class Request:
     all_gpus: bool = False
     say: Callable[[str], None] = log
     show_progress: Callable[[float], None] = lambda _: None
+    logs_progress: bool = True
 
 
 def _checkpoint_seconds() -> float:
@@ -71,10 +74,9 @@ def _executor(request: Request, plan: Plan) -> Iterator[Executor]:
 
 def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog, control: Control) -> None:
     journal, durable = backlog.journal, Timer(control.checkpoint_seconds)
-    finished = 0 if backlog.done is None else int(backlog.done.sum())
-    under_way: dict[int, float] = {}
+    progress = Progress(plan, 0 if backlog.done is None else int(backlog.done.sum()))
     if backlog.done is not None:
-        request.say(f"Resuming with {finished:,} of {plan.jobs:,} realizations finished.")
+        request.say(f"Resuming with {progress.finished:,} of {plan.jobs:,} realizations finished.")
     works = ((number, backlog.work(number, part)) for number, part in enumerate(plan.parts))
     with contextlib.closing(executor.run(works, control)) as harvests:
         for number, harvest in harvests:
@@ -89,9 +91,9 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
                 journal.save_snapshot(number, harvest.snapshot)
             elif durable.is_due():
                 journal.make_durable()
-            finished += len(harvest.finished)
-            under_way = {runner: share for runner, share in (under_way | harvest.under_way).items() if share}
-            request.show_progress(min(1.0, (finished + sum(under_way.values())) / plan.jobs))
+            request.show_progress(progress.note(harvest))
+            if (line := progress.line_if_due()) and request.logs_progress:
+                request.say(line)
 
 
 def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backlog: Backlog) -> None:
@@ -102,15 +104,17 @@ def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backl
         def stop_if_asked() -> None:
             if signals:
                 backlog.journal.make_durable()
+                saved = f"saved, but for {control.lost} tasks that did not return" if control.lost else "saved"
                 raise Interrupted(
-                    f"Stopped, with the work so far saved. Run again with --resume to finish {out}.", signals[0]
+                    f"Stopped, with the work so far {saved}. Run again with --resume to finish {out}.", signals[0]
                 )
 
         try:
             _simulate(request, plan, executor, backlog, control)
             stop_if_asked()
             if not assemble(backlog.journal.contents, plan.config, temporary, stop_if_asked):
-                raise GpusyncError(f"some realizations gave no result; run again with --resume to finish {out}")
+                raise Unfinished("some realizations gave no result")
+            require_replaceable(out)
             publish(temporary, out)
         finally:
             temporary.unlink(missing_ok=True)
@@ -143,12 +147,15 @@ def _execute(request: Request, out: Path) -> None:
     try:
         estimate.require_memory_to_plan(config, request.scheduler is None)
         plan = make_plan(config)
+        for message in forebodings(plan):
+            warn(message)
         saved = sum(path.stat().st_size for path in folder_of(out).glob("journal")) if request.resume else 0
-        estimate.require_disk(estimate.disk_bytes(plan) - saved, out)
+        estimate.require_disk(estimate.least_disk(plan) - saved, out)
         _prepare_folder(out)
         with exclusively(out):
             if not request.resume and not request.overwrite:
                 refuse_existing(out)
+            require_replaceable(out)
             with _executor(request, plan) as executor:
                 backlog = open_backlog(out, config, request.resume, request.say)
                 if backlog is None:
@@ -157,11 +164,11 @@ def _execute(request: Request, out: Path) -> None:
                     _complete(request, out, plan, executor, backlog)
             discard(folder_of(out))
     except MemoryError:
-        raise GpusyncError("out of memory; with more memory or fewer --threads, --resume goes on from here") from None
-    except OSError as error:
-        raise GpusyncError(
-            f"cannot write {out}: {error.strerror or error}; once that is mended, --resume goes on from here"
+        raise Unfinished(
+            "out of memory; fewer --threads take less, and run.in_flight limits the pulses in flight"
         ) from None
+    except OSError as error:
+        raise Unfinished(f"cannot write {out}: {error.strerror or error}") from None
 
 
 def run_to_file(request: Request) -> ResultsFile:
@@ -175,8 +182,12 @@ def run_to_file(request: Request) -> ResultsFile:
     folder = tempfile.mkdtemp(prefix="gpusync-")
     try:
         file = run_to_file(replace(request, out=Path(folder, "results.h5")))
-    except BaseException:
+    except BaseException as error:
         shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, Interrupted):
+            raise Interrupted("Stopped. Nothing is kept of a run without `out`.", error.signal_number) from None
+        if isinstance(error, Unfinished):
+            raise GpusyncError(error.problem) from None
         raise
-    weakref.finalize(file.datasets, shutil.rmtree, folder, ignore_errors=True)
+    file.datasets.after_closing.append(partial(shutil.rmtree, folder, ignore_errors=True))
     return file

@@ -5,10 +5,10 @@ import math
 import os
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -58,6 +58,34 @@ def _is_plausible(name: str, values: Array) -> bool:
     return name not in ("histograms/value", "events/size", "events/sweeps") or bool((values > 0).all())
 
 
+def _close(handle: BinaryIO, then: list[Callable[[], object]]) -> None:
+    handle.close()
+    for action in then:
+        action()
+
+
+_OPEN: "weakref.WeakSet[Datasets]" = weakref.WeakSet()
+
+
+def require_replaceable(path: Path) -> None:
+    """Windows replaces no file that is open. There, this process's own readers of it are closed."""
+
+    def is_free() -> bool:
+        try:
+            path.replace(path)
+        except OSError as error:
+            return not isinstance(error, PermissionError)
+        return True
+
+    if is_free():
+        return
+    for datasets in list(_OPEN):
+        if not datasets.handle.closed and os.path.samestat(os.fstat(datasets.handle.fileno()), path.stat()):
+            datasets.close()
+    if not is_free():
+        raise InputError(f"{path} cannot be replaced; close it in the program that has it open")
+
+
 class Datasets:
     """Holds the file open, so it keeps reading the same results if the path is overwritten, and takes no lock."""
 
@@ -67,9 +95,17 @@ class Datasets:
             self.handle = path.open("rb")
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-        weakref.finalize(self, self.handle.close)
+        self.after_closing: list[Callable[[], object]] = []
+        self.close = weakref.finalize(self, _close, self.handle, self.after_closing)
+        _OPEN.add(self)
+        with contextlib.ExitStack() as unless_sound:
+            unless_sound.callback(self.close)
+            self._survey()
+            unless_sound.pop_all()
+
+    def _survey(self) -> None:
         with self.opened(Exception) as file:  # h5py raises many kinds for a broken structure
-            check_format(file, name)
+            check_format(file, self.name)
             self.attributes, self.config_text = dict(file.attrs), bytes(file["config"][()])
             self.found = {key: self._described(dataset) for key, dataset in filled_datasets(file).items()}
             stored = file["config"].attrs["checksums"][0] if self.attributes["format_version"] > 1 else None
@@ -88,7 +124,12 @@ class Datasets:
 
     def duplicate(self) -> Any:
         """The same file for another reader, which may outlive this one."""
+        self._require_open()
         return GuardedFile(self.handle, self.busy, self)
+
+    def _require_open(self) -> None:
+        if self.handle.closed:
+            raise InputError(f"{self.name} has been closed; gpusync.load opens it again")
 
     @contextlib.contextmanager
     def opened(self, faults: type[Exception] = OSError) -> Iterator[h5py.File]:
@@ -103,6 +144,7 @@ class Datasets:
             raise self.damaged(error) from None
 
     def _values(self, name: str, start: int, stop: int) -> Array:
+        self._require_open()
         dataset = self.found[name]
         if dataset.offset is not None:
             with self.busy:

@@ -86,6 +86,18 @@ def _acquire(path: Path, us: dict[str, Any]) -> int | None:
             return descriptor
 
 
+def _release(path: Path, descriptor: int) -> None:
+    """It is removed while it is held, or else after: Windows removes no open file, so none that another has taken."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError:
+        os.close(descriptor)
+        with contextlib.suppress(OSError):
+            path.unlink()
+    else:
+        os.close(descriptor)
+
+
 @contextlib.contextmanager
 def exclusively(out: Path) -> Iterator[None]:
     path = beside(out, ".lock")
@@ -113,6 +125,4 @@ def exclusively(out: Path) -> Iterator[None]:
     finally:
         released.set()
         heart.join()
-        with contextlib.suppress(OSError):
-            path.unlink()
-        os.close(descriptor)
+        _release(path, descriptor)

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import tempfile
-import weakref
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -116,7 +115,7 @@ def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:
         folder = tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True)
         complete = assemble(contents, config, Path(folder.name) / out.name)
         file = ResultsFile(Path(folder.name) / out.name, out, config)
-        weakref.finalize(file.datasets, folder.cleanup)
+        file.datasets.after_closing.append(folder.cleanup)
         return file, complete
 
 

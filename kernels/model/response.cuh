@@ -66,7 +66,9 @@ INLINE double phase_shifted(const Context& c, double level, double pulse, double
   const int count = int(c.launch.response_knots);
   const double *knot = c.launch.response_table, phase = rise::phase_of(c, smaller(level, ONE), drive);
   if (phase < -FAR / 1e100) return level;  // it has stalled, and has no phase
-  return rise::level_at_phase(c, phase + pulse * interpolate(knot, knot + count, count, phase), drive);
+  const double shifted = phase + pulse * interpolate(knot, knot + count, count, phase);
+  const bool has_an_end = RISE_IS<Log> && c.point->log_origin > 0;  // where x is minus infinity
+  return rise::level_at_phase(c, has_an_end ? larger(shifted, -c.point->log_origin) : shifted, drive);
 }
 
 INLINE double unbounded(const Context& c, double level, double pulse, double drive) {

@@ -1,5 +1,6 @@
 """How realizations are laid onto a GPU: a thread, a warp or a block for each."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
@@ -10,12 +11,14 @@ from gpusync.backends.kernel.source import constant
 from gpusync.backends.kernel.variant import Mapping, variant_of
 from gpusync.plan import Part
 
-LARGEST_FOR_A_THREAD = 16
-LARGEST_FOR_A_WARP = 1 << 14
+LARGEST_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_WARP = 24, 96, 192
+LARGEST_FOR_A_WARP = 1 << 20  # beyond which a pass over all units, which cannot pause, would take a warp too long
+_THREADS_TO_FILL = 128  # for each multiprocessor
+# By the most units. With 384, two blocks still have 80 registers a thread.
+_BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
 _FEWEST_RESIDENT_WARPS = 16  # shared memory is given up sooner than go below this
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
-SMALLEST_WINDOW_FOR_A_BLOCK = 2048
 KERNEL_NAME = "advance_slots"
 REGISTER_LIMITS = (80, 96, 128, 168, 255)
 _SMALL_SPILL = 128  # bytes
@@ -54,25 +57,26 @@ def leanest(geometry: Geometry, build: Callable[[str], Built], stack_bytes: Call
     return built
 
 
-def choose_mapping(part: Part) -> Mapping:
-    if part.size <= LARGEST_FOR_A_THREAD or part.engine == "groups":
+def choose_mapping(part: Part, limits: Limits) -> Mapping:
+    """By the simulated figures of docs/gpu.md."""
+    is_small = part.size <= (LARGEST_WINDOW_FOR_A_THREAD if part.engine == "windows" else LARGEST_FOR_A_THREAD)
+    if part.engine == "groups" or (is_small and (part.size <= 4 or part.jobs >= _THREADS_TO_FILL * limits.sms)):
         return "thread"
-    if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
-        return "block"
-    return "block" if part.size > LARGEST_FOR_A_WARP else "warp"
+    if part.engine == "windows":
+        return "warp" if part.size <= LARGEST_WINDOW_FOR_A_WARP else "block"
+    return "warp" if part.size <= LARGEST_FOR_A_WARP else "block"
 
 
 def _block_threads(part: Part, mapping: Mapping) -> int:
     if mapping != "block":
         return 64
-    if part.engine == "windows" and part.size >= SMALLEST_WINDOW_FOR_A_BLOCK:
-        return 384  # the most with which two blocks have 80 registers a thread
-    return 256 if part.size > LARGEST_FOR_A_WARP else 128 if part.size > 256 else 64
+    threads = next(threads for largest, threads in _BLOCK_THREADS if part.size <= largest)
+    return threads if part.engine == "windows" else min(threads, 256)
 
 
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     """The group engine has no work to share, so it takes a thread whatever is asked."""
-    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part)
+    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
     threads = _block_threads(part, mapping)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)

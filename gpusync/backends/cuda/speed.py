@@ -21,7 +21,7 @@ _WINDOW_IN_A_BLOCK = Speed(0.6, 0.6)
 
 
 def _speed(part: Part, limits: Limits) -> float:
-    mapping = choose_mapping(part)
+    mapping = choose_mapping(part, limits)
     speed = _WINDOW_IN_A_BLOCK if (part.engine, mapping) == ("windows", "block") else _SPEEDS[mapping]
     return min(part.jobs * speed.alone, limits.sms * speed.multiprocessor)
 

@@ -1,5 +1,7 @@
 """The arrays of one slot's workspace."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,7 @@ _TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_
 _TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
 _TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums", "advanced", "marked_count", "marked_time"}
 _TRANSIENT |= {"drawn_start", "drawn_offset", "in_degree", "positions", "cells", "wiring"}
+_LISTS = {"fronts", "emitted", "waiting", "parcels", "notes", "sorted_key", "sorted_unit", "own_share"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
@@ -173,6 +176,18 @@ class Layout:
     def persistent(self) -> list[str]:
         rebuilt = _REBUILT[self.variant.engine]
         return [name for name, (_, length) in self.arrays.items() if length and name not in _TRANSIENT | rebuilt]
+
+    def _bytes_of(self, names: Iterable[str]) -> int:
+        return sum(math.prod(self.arrays[name]) for name in names)
+
+    @property
+    def snapshot_bytes(self) -> int:
+        return self._bytes_of(self.persistent)
+
+    @property
+    def touched_bytes(self) -> int:
+        """Lists have room for the worst case, and memory that is never written costs nothing."""
+        return self._bytes_of(self.arrays) - self._bytes_of(_LISTS & set(self.arrays)) * 15 // 16
 
     def view(self, workspaces: Array, name: str) -> Array:
         """One array of every slot, with the axes (tile, slot in the tile, element)."""

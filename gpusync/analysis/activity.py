@@ -1,0 +1,149 @@
+"""Rates and CVs of the units, the population's rate, and time averages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.errors import InputError
+from gpusync.rows import NOT_RUN, SILENT
+from gpusync.store.reader import Point, Reader
+
+BATCHES = 10  # into which a single realization is cut for its error
+
+
+def _mean(values: Array, axis: int) -> Array:
+    """Of those that are not NaN."""
+    count = (~np.isnan(values)).sum(axis)
+    return np.nansum(values, axis) / np.where(count, count, np.nan)
+
+
+def _mean_and_error(values: Array) -> tuple[Array, Array]:
+    """Over the first axis, whose entries are independent."""
+    mean, count = _mean(values, 0), (~np.isnan(values)).sum(axis=0)
+    return mean, np.sqrt(_mean((values - mean) ** 2, 0) / np.where(count > 1, count - 1, np.nan))
+
+
+def _setting(results: Reader, point: Point, key: str) -> float:
+    table, name = key.split(".")
+    return results.point_values(point).get(key, getattr(getattr(results.config, table), name))
+
+
+def _units_at(results: Reader, point: Point) -> int:
+    sizes = {key: value for key, value in results.point_values(point).items() if key.startswith("network.")}
+    return (results.config.at(sizes) if sizes else results.config).network.units
+
+
+@dataclass(frozen=True)
+class UnitRates:
+    """The arrays are by realization and unit. The errors are those between realizations."""
+
+    rate: Array
+    cv: Array
+    drive: Array
+    mean_rate: float
+    rate_error: float
+    mean_cv: float
+    cv_error: float
+    silent: float  # the share of the units that did not fire
+
+
+def unit_rates(results: Reader, point: Point = None) -> UnitRates:
+    """From `record.after` to each realization's end. One that fell silent counts until `run.max_time`."""
+    index = results.point_index(point)
+    status, units = results.read("status", index), _units_at(results, point)
+    firings, cv, drive = (
+        results.read(f"units/{name}", index)[status != NOT_RUN, :units] for name in ("firings", "cv", "drive")
+    )
+    end = np.where(status == SILENT, _setting(results, point, "run.max_time"), results.read("end_time", index))
+    span = end[status != NOT_RUN, None] - _setting(results, point, "record.after")
+    rate = firings / np.where(span > 0, span, np.nan)
+    figures = (*_mean_and_error(_mean(rate, 1)), *_mean_and_error(_mean(cv, 1)), _mean(np.ravel(firings == 0), 0))
+    return UnitRates(rate, cv, drive, *map(float, figures))
+
+
+def _counts(results: Reader, point: Point) -> tuple[Array, Array]:
+    """The samples' times, and the firings so far for each unit, by realization and sample."""
+    if "firings" not in results.config.record.observables:
+        raise InputError(f'{results.path} has no counts of firings; record.observables = ["firings"] samples them')
+    times, counts, index = (
+        results.observed("time", point),
+        results.observed("firings", point),
+        results.point_index(point),
+    )
+    if (wanted := results.config.record.times) is not None:  # a network that has fallen silent takes no more samples
+        wanted = wanted[wanted <= _setting(results, point, "run.max_time")]
+        counts = np.pad(counts, ((0, 0), (0, len(wanted) - counts.shape[1])), constant_values=np.nan)
+        is_over = np.isnan(counts) & (results.read("status", index) == SILENT)[:, None]
+        counts = np.where(is_over, results.read("n_firings", index)[:, None], counts)
+        times = np.where(np.isnan(counts), np.nan, wanted)
+    return times, counts / _units_at(results, point)
+
+
+@dataclass(frozen=True)
+class PopulationRate:
+    """The firings of a unit in a unit of time, between each sample and the next, as a mean over the realizations."""
+
+    time: Array  # midway between the samples
+    rate: Array
+    error: Array
+
+
+def population_rate(results: Reader, point: Point = None) -> PopulationRate:
+    times, counts = _counts(results, point)
+    return PopulationRate(
+        _mean((times[:, 1:] + times[:, :-1]) / 2, 0), *_mean_and_error(np.diff(counts) / np.diff(times))
+    )
+
+
+@dataclass(frozen=True)
+class TimeAverage:
+    """Arrays over the sweep's axes."""
+
+    mean: Array
+    error: Array
+
+
+def _series(results: Reader, name: str, point: Point) -> tuple[Array, Array]:
+    """The values from `record.after` on and their weights, by realization and sample."""
+    after = _setting(results, point, "record.after") * (1 - 1e-12)
+    if name == "rate":
+        times, counts = _counts(results, point)
+        values, weights, times = np.diff(counts) / np.diff(times), np.diff(times), times[:, :-1]
+    else:
+        values, times = results.observed(name, point), results.observed("time", point)
+        values, weights = _mean(values, 2) if values.ndim > 2 else values, np.ones_like(times)
+    counts_in = (times >= after) & ~np.isnan(values)
+    return np.where(counts_in, values, 0), np.where(counts_in, weights, 0)
+
+
+def _averages(values: Array, weights: Array) -> Array:
+    return (values * weights).sum(axis=1) / np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
+
+
+def _average_at(results: Reader, name: str, point: Point) -> tuple[Array, Array]:
+    values, weights = _series(results, name, point)
+    mean, error = _mean_and_error(_averages(values, weights))
+    length = np.count_nonzero(weights) // BATCHES
+    if weights.any(axis=1).sum() == 1 and length:
+        batches = (each[weights > 0][-BATCHES * length :].reshape(BATCHES, length) for each in (values, weights))
+        error = _mean_and_error(_averages(*batches))[1]
+    return mean, error
+
+
+def averaged_names(results: Reader) -> list[str]:
+    return ["rate" if name == "firings" else name for name in results.config.record.observables]
+
+
+def time_average(results: Reader, name: str) -> TimeAverage:
+    """Of an observable, or of "rate", over the samples from `record.after` on, and then over the realizations.
+
+    The error is that between realizations. A single one is cut into ten batches, each of which must outlast the
+    correlations.
+    """
+    if name not in (known := [*averaged_names(results), *results.config.record.observables]):
+        raise InputError(
+            f"{results.path} has no {name}; record.observables gives it {', '.join(dict.fromkeys(known)) or 'none'}"
+        )
+    found = np.array([_average_at(results, name, point) for point in range(results.config.points)])
+    return TimeAverage(*found.T.reshape(2, *results.config.sweep_shape))

@@ -1,0 +1,68 @@
+"""How far a run has come, how long it has to go, and what will keep it from ending."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusync.backends.base import Harvest
+from gpusync.formatting import duration
+from gpusync.plan import Plan
+
+FIRST_LINE_SECONDS, LONGEST_SILENCE = 5.0, 300.0
+_ENDLESS = 1e9  # firings of each unit
+
+
+class Progress:
+    def __init__(self, plan: Plan, finished: int) -> None:
+        self.plan, self.finished = plan, finished
+        self._under_way: dict[int, float] = {}
+        self._started = time.monotonic()
+        self._next_line = FIRST_LINE_SECONDS
+        self._first: tuple[float, float] | None = None  # the seconds and the work at the first harvest
+
+    @property
+    def _work(self) -> float:
+        """In realizations, with each under way as its share of max_time."""
+        return min(self.finished + sum(self._under_way.values()), self.plan.jobs)
+
+    def note(self, harvest: Harvest) -> float:
+        """Returns the fraction done."""
+        self.finished += len(harvest.finished)
+        self._under_way = {runner: share for runner, share in (self._under_way | harvest.under_way).items() if share}
+        if self._first is None or time.monotonic() - self._started < FIRST_LINE_SECONDS / 5:
+            self._first = time.monotonic() - self._started, self._work  # by now the snapshots count too
+        return self._work / self.plan.jobs
+
+    def line_if_due(self) -> str | None:
+        """The lines come ever less often."""
+        seconds, jobs = time.monotonic() - self._started, self.plan.jobs
+        if seconds < self._next_line or self._first is None or seconds - self._first[0] < FIRST_LINE_SECONDS / 5:
+            return None
+        self._next_line = seconds + min(2 * seconds, LONGEST_SILENCE)
+        rate = (self._work - self._first[1]) / (seconds - self._first[0])
+        line = (
+            f"{self._work / jobs:.1%} after {duration(seconds)}, with {self.finished:,} of {jobs:,} realizations ended"
+        )
+        if rate <= 0:
+            return f"{line}; the model's time has not moved on, as in a long start or a burst of firings"
+        at_most = "at most " * (self.plan.config.run.stop != "time" and not self.finished)
+        return (
+            f"{line}; {rate:.3g} realizations a second, and {at_most}about {duration((jobs - self._work) / rate)} left"
+        )
+
+
+def forebodings(plan: Plan) -> Iterator[str]:
+    """What can be told before the run."""
+    for part in plan.parts:
+        numbers = part.numbers
+        delay = np.maximum(numbers["shortest_delay"], numbers["refractory"])
+        sustains = (numbers["excitation"] >= 1) & (delay > 0) & (numbers["max_time"] > _ENDLESS * delay)
+        if (points := np.flatnonzero(sustains & (delay < 1e-3 * numbers["time_scale"]))).size:
+            total, wait, end = numbers["excitation"][points[0]], delay[points[0]], numbers["max_time"][points[0]]
+            yield (
+                f"coupling.delay: a unit's pulses can sum to {total:.3g}, which reaches the threshold, so units may "
+                f"fire one another every {wait:.3g}, {end / wait:.1e} times until run.max_time. Such a run does not "
+                "end in practice; give it a smaller weight, a longer delay or unit.refractory"
+            )
+            return
