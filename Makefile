@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= auto
 
-.PHONY: run test prove validate lint format bench
+.PHONY: run test prove oldest clang validate lint format bench
 
 # The two main jobs. Each replaces the file that it wrote last time.
 run: .venv/installed
@@ -14,6 +14,13 @@ test: .venv/installed-dev
 
 prove: .venv/installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m proof
+
+# The quick tests, at the lowest versions that pyproject.toml allows.
+oldest: build/oldest/installed
+	build/oldest/bin/pytest -n $(WORKERS) --dist worksteal
+
+clang: .venv/installed-dev
+	CXX=clang++ $(BIN)/pytest -n $(WORKERS) --dist worksteal tests/test_cases.py -k cpu
 
 validate: .venv/installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
@@ -47,3 +54,9 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev$$($(BIN)/pip show --quiet cupy-cuda12x 2>/dev/null || echo ,nvrtc)]"
 	touch $@ .venv/installed
+
+build/oldest/installed: pyproject.toml
+	$(PYTHON) -m venv build/oldest
+	build/oldest/bin/python .ci/oldest.py > build/oldest/constraints.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest/constraints.txt --editable ".[test]"
+	touch $@

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import against_peers, engines, options, speed
+from benchmarks import against_peers, engines, files, options, speed
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
@@ -15,6 +15,7 @@ SECTIONS = {
     each.__name__: each
     for each in (
         *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
+        *(engines.drawn, against_peers.brunel, files.networks, files.analyses),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
     )
 }
@@ -35,11 +36,11 @@ def main(
         raise typer.BadParameter(f"there is no section {unknown.pop()}")
     compileall.compile_dir(Path(gpusync.__file__).parent, quiet=1)  # as an installation has it
     print(f"{processor().get('model name')}, {usable_cores()} cores, {repeats} repeats\n")
-    print("| Measure | Result | Target |\n| --- | --- | --- |")
+    print("| Measure | Result |\n| --- | --- |")
     with tempfile.TemporaryDirectory(dir=HERE.parent / "runs") as folder:
         for section in sections or SECTIONS:
             for row in SECTIONS[section](Bench(Path(folder), repeats, plot, commit)):
-                print(f"| {row.what} | {row.measured} | {row.target} |", flush=True)
+                print(f"| {row.what} | {row.measured} |", flush=True)
 
 
 typer.run(main)

@@ -1,6 +1,7 @@
-"""W1 against Brian2 and NEST: speed, and the error of the spike times."""
+"""W1 and W8 against Brian2 and NEST: speed, and the error of the results."""
 
 import heapq
+import json
 import math
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from benchmarks.peers.w1 import torus_edges
 from gpusync.diagnostics import workloads
 
 ENVIRONMENT = HERE.parent / ".peers"
-PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4, "100 x"), "NEST at its largest step": ("nest", 0.05, "20 x")}
+PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4), "NEST at its largest step": ("nest", 0.05)}
 _FIRINGS = 70  # of each unit, over which errors are taken
 
 
@@ -77,12 +78,10 @@ def peers(bench: Bench) -> Iterator[Row]:
         seconds = float(subprocess.run(call, check=True, capture_output=True, cwd=bench.folder).stdout.split()[-1])
         return len(np.load(bench.folder / f"{name}.npz")["time"]) / seconds
 
-    measures = [lambda peer=peer: peer_rate(*peer[:2]) for peer in PEERS.values()]
+    measures = [lambda peer=peer: peer_rate(*peer) for peer in PEERS.values()]
     ours, *theirs = bench.in_turn(bench.rate(workloads.delayed_lattice(realizations=30)), *measures)
-    for (label, (_, _, target)), rates in zip(PEERS.items(), theirs, strict=True):
-        yield Row(
-            f"W1 against {label}", f"{ratio(ours, rates)}; {millions(ours)} against {millions(rates)} firings/s", target
-        )
+    for label, rates in zip(PEERS, theirs, strict=True):
+        yield Row(f"W1 against {label}", f"{ratio(ours, rates)}; {millions(ours)} against {millions(rates)} firings/s")
 
     exact = _by_unit(*exact_spikes(start))
     found = {
@@ -90,10 +89,30 @@ def peers(bench: Bench) -> Iterator[Row]:
             workloads.delayed_lattice() | {"initial": {"values": start}, "record": {"spikes": True}}
         ).spikes()
     }
-    found |= {label: np.load(bench.folder / f"{name}.npz") for label, (name, _, _) in PEERS.items()}
+    found |= {label: np.load(bench.folder / f"{name}.npz") for label, (name, _) in PEERS.items()}
     for label, spikes in found.items():
         errors = np.abs(_by_unit(spikes["time"], spikes["unit"]) - exact)[:, -1]
         yield Row(
             f"Error of each unit's {_FIRINGS}th spike on W1: {label}",
             f"median {np.median(errors):.1e}, largest {errors.max():.1e}",
         )
+
+
+def brunel(bench: Bench) -> Iterator[Row]:
+    """Ours includes drawing the network and writing the file, and theirs is the simulation alone."""
+    hertz = {}
+
+    def peer_rate(name: str, seconds: float) -> float:
+        call = [_python(), HERE / "peers" / "w8.py", name, str(seconds)]
+        taken, firings = subprocess.run(call, check=True, capture_output=True, cwd=bench.folder).stdout.split()[-2:]
+        hertz[name] = int(firings) / seconds / 12_500
+        return int(firings) / float(taken)
+
+    config = gpusync.load_config("brunel")
+    ours, theirs = bench.in_turn(bench.rate(config), lambda: peer_rate("brian2", 1))
+    yield Row("W8 against Brian2 at dt 0.1 ms", f"{ratio(ours, theirs)}; {np.median(ours):,.0f} firings/s")
+    peak = bench.run_command(json.loads(config.to_json()), "--threads", 1)[1]
+    yield Row("W8's peak memory", f"{peak / 1e6:.0f} MB")
+    yield Row("W8 against NEST's exact model, timed once", f"{np.median(ours) / peer_rate('nest', 0.3):.0f} x")
+    hertz["gpusync"] = gpusync.analysis.unit_rates(gpusync.load(bench.folder / "command.h5")).mean_rate
+    yield Row("W8's rate", ", ".join(f"{rate:.1f} Hz in {name}" for name, rate in hertz.items()))

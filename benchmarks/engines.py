@@ -41,6 +41,13 @@ def sparse(bench: Bench) -> Iterator[Row]:
     )
 
 
+def drawn(bench: Bench) -> Iterator[Row]:
+    own, shared = (workloads.sparse_inhibition(1000, 100, 100, 1000, redraw) for redraw in (True, False))
+    yield _cost(
+        bench, "Time per firing of W5 at N = 1,000 to t = 100, on a graph for each realization against one", own, shared
+    )
+
+
 def all_to_all(bench: Bench) -> Iterator[Row]:
     for total in (0.2, -0.2):
         for size, max_time, count in ((1000, 50, 200), (100_000, 10, 5)):

@@ -23,7 +23,6 @@ Model = dict[str, Any] | gpusync.Config
 class Row:
     what: str
     measured: str
-    target: str = ""
 
 
 @dataclass

@@ -70,7 +70,7 @@ def _cost(config: gpusync.Config, pulses: int) -> str:
 
 
 def options(_: Bench) -> Iterator[Row]:
-    yield Row("Nanoseconds a pulse, and the engine", " / ".join(NETWORKS), "the same with a delay of 0.05")
+    yield Row("Nanoseconds a pulse, and the engine", " / ".join(NETWORKS) + "; the same with a delay of 0.05")
     for name, changes in OPTIONS.items():
         cells = []
         for delay in (0, 0.05):
@@ -83,4 +83,4 @@ def options(_: Bench) -> Iterator[Row]:
                 for network, pulses in NETWORKS.values()
             ]
             cells.append(" / ".join(_cost(*each) for each in configs))
-        yield Row(name, *cells)
+        yield Row(name, "; ".join(cells))

@@ -17,17 +17,15 @@ def yardsticks(bench: Bench) -> Iterator[Row]:
         ours, theirs = bench.in_turn(
             bench.rate(workloads.all_to_all(size, count), "realizations"), bench.yardstick("all_to_all", size, count)
         )
-        yield Row(
-            f"W2, N = {size:,}, against C++", f"{ratio(ours, theirs)}; {median(ours):.4g} realizations/s", "0.8 x"
-        )
+        yield Row(f"W2, N = {size:,}, against C++", f"{ratio(ours, theirs)}; {median(ours):.4g} realizations/s")
     ours, theirs = bench.in_turn(
         bench.rate(workloads.avalanches()), bench.yardstick("lattice", 64, 0, 0.2, 0, 1, 1, 0, 1000, 1)
     )
-    yield Row("W3 against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings/s", "1 x")
+    yield Row("W3 against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings/s")
     ours, theirs = bench.in_turn(
         bench.rate(workloads.avalanches(1024, 3)), bench.yardstick("lattice", 1024, 0, 0.2, 0, 1, 1, 0, 3, 1)
     )
-    yield Row("W4 against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings/s", "3 x")
+    yield Row("W4 against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings/s")
 
 
 def threads(bench: Bench) -> Iterator[Row]:
@@ -39,9 +37,7 @@ def threads(bench: Bench) -> Iterator[Row]:
     tail = f"pairs whose longest time is {times.max() / np.median(times):.0f} x the median"
     for name, config in (("W3", workloads.avalanches(max_time=250, realizations=12)), (tail, uneven)):
         yield Row(
-            f"Two threads against one: {name}",
-            ratio(*bench.in_turn(bench.rate(config, threads=2), bench.rate(config))),
-            "1.8 x",
+            f"Two threads against one: {name}", ratio(*bench.in_turn(bench.rate(config, threads=2), bench.rate(config)))
         )
 
 
@@ -49,24 +45,20 @@ def recording(bench: Bench) -> Iterator[Row]:
     for name, config in (("W1", workloads.delayed_lattice(realizations=30)), ("W3", workloads.avalanches())):
         spiking = config | {"record": {"spikes": True}}
         yield Row(
-            f"Time with every spike recorded: {name}",
-            ratio(*bench.in_turn(bench.rate(config), bench.rate(spiking))),
-            "at most 2 x",
+            f"Time with every spike recorded: {name}", ratio(*bench.in_turn(bench.rate(config), bench.rate(spiking)))
         )
     short, long = (
         bench.run_command(workloads.avalanches(max_time=end) | {"record": {"spikes": True}})[1] for end in (300, 3000)
     )
-    yield Row("Peak memory for 10 x the spikes", f"{long / short:.2f} x; {long / 1e6:.0f} MB", "1 x")
+    yield Row("Peak memory for 10 x the spikes", f"{long / short:.2f} x; {long / 1e6:.0f} MB")
 
 
 def growth(bench: Bench) -> Iterator[Row]:
     few, many = (workloads.all_to_all(100, count) for count in (50_000, 500_000))
     rates = bench.in_turn(bench.rate(few, "realizations"), bench.rate(many, "realizations"))
-    yield Row(
-        "Time for 10 x the realizations, from 50,000", ratio(tuple(10 * rate for rate in rates[0]), rates[1]), "10 x"
-    )
+    yield Row("Time for 10 x the realizations, from 50,000", ratio(tuple(10 * rate for rate in rates[0]), rates[1]))
     small, large = (bench.run_command(config)[1] for config in (few, many))
-    yield Row("Peak memory for them", f"{large / small:.2f} x; {large / 1e6:.0f} MB", "1 x")
+    yield Row("Peak memory for them", f"{large / small:.2f} x; {large / 1e6:.0f} MB")
 
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     axes, sides = figure.add_subplot(), np.array([10, 32, 100, 316, 1000, 3162])
@@ -91,7 +83,6 @@ def growth(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"Time per firing for 10 x the units, from 100 to 10^7: {name}",
             f"{steps.min():.2f} x to {steps.max():.2f} x",
-            "at most 2 x",
         )
     axes.set(xlabel="units", ylabel="nanoseconds per firing, one thread", ylim=(1, 3000))
     axes.legend(frameon=False)
@@ -116,18 +107,16 @@ def commands(bench: Bench) -> Iterator[Row]:
                     - bench.run_command(config, GPUSYNC_CACHE_DIR=cache)[0]
                 )
 
-        yield Row(f"Compilation on first use: {name}", f"{median(bench.in_turn(cold)[0]):.1f} s", "under 3 s")
+        yield Row(f"Compilation on first use: {name}", f"{median(bench.in_turn(cold)[0]):.1f} s")
     bench.ours(tiny), bench.ours(workloads.pair_map(1, 1))
     helps, runs, maps = bench.in_turn(
         lambda: bench.command("--help")[0],
         lambda: bench.run_command(tiny)[0],
         lambda: bench.run_command(workloads.pair_map())[0],
     )
-    yield Row("`gpusync --help`", f"{median(helps):.2f} s", "0.3 s")
-    yield Row("A tiny run, once compiled", f"{median(runs):.2f} s", "1 s")
-    yield Row("The map of a million delayed pairs, whole command, all cores", f"{median(maps):.1f} s", "under 10 s")
+    yield Row("`gpusync --help`", f"{median(helps):.2f} s")
+    yield Row("A tiny run, once compiled", f"{median(runs):.2f} s")
+    yield Row("The map of a million delayed pairs, whole command, all cores", f"{median(maps):.1f} s")
     seconds, peak = bench.run_command(workloads.avalanches(4096, 0.5))
     per_unit = (peak - bench.run_command(tiny)[1]) / 4096**2
-    yield Row(
-        "Memory of a 4096 x 4096 lattice", f"{per_unit:.1f} bytes a unit; {seconds:.0f} s to t = 0.5", "at most 48"
-    )
+    yield Row("Memory of a 4096 x 4096 lattice", f"{per_unit:.1f} bytes a unit; {seconds:.0f} s to t = 0.5")

@@ -21,6 +21,7 @@ hypothesis.settings.register_profile(
     deadline=None,
     database=None,
     max_examples=15,
+    phases=[hypothesis.Phase.generate],  # an example is a whole run, so shrinking one would take minutes
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
 import gpusync
 from gpusync.plan import make_plan
@@ -15,6 +16,19 @@ from gpusync.store.checksums import checksums_of
 ROOT = Path(__file__).parent.parent
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
 FULL_RECORDS = {"record.spikes": True, "record.events": True, "record.final_state": True}
+
+
+def in_turn(first, second, every=1):
+    """All pairs as parameters. CI has time for each of the first with one of the second, or for `every` few of those."""
+    return [
+        pytest.param(
+            *np.atleast_1d(a).tolist(),
+            b,
+            marks=pytest.mark.slow if (k // every + j) % len(second) or k % every else pytest.mark.proof,
+        )
+        for k, a in enumerate(first)
+        for j, b in enumerate(second)
+    ]
 
 
 def model(base, changes=None, **tables):

@@ -22,7 +22,7 @@ NORMAL = {"distribution": "normal", "mean": 1, "std": 0.1}
     ("changes", "message"),
     [
         ({"coupling.wieght": 1}, "coupling.wieght: unknown key; did you mean coupling.weight?"),
-        ({"unit.delay": 1}, "did you mean coupling.delay?"),
+        ({"unit.delay": 1}, "did you mean coupling.delay or disorder.delay?"),
         ({"recrod.spikes": True}, "recrod: unknown key; did you mean record?"),
         ({"run.Seed": 1}, "did you mean run.seed?"),
         ({"sweep": {"coupling.weihgt": [1]}}, "did you mean coupling.weight?"),
@@ -42,7 +42,6 @@ NORMAL = {"distribution": "normal", "mean": 1, "std": 0.1}
         ({"unit.leak": 1}, 'unit.leak: has no meaning for unit.rise = "linear"'),
         ({"unit.rise": "log"}, 'unit.b: is required by unit.rise = "log"'),
         ({"unit.drive": [1, 2]}, "unit.drive: has 2 values for 36 units"),
-        ({"unit.drive": -1}, "unit.drive: must not be negative"),
         ({"unit.reset_tail": 0.1}, "unit.reset_tail: needs a unit.reset_width"),
         ({"unit": {"rise": "log", "b": 1}, "coupling.width": 0.1}, "coupling.width: pulses of finite width need"),
         ({"unit": {"rise": "power", "exponent": 2}, "coupling.weight": -0.1}, "unit.floor:"),

@@ -16,8 +16,17 @@ from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pool import PoolSize
 from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
-from tests.random_models import KINDS, random_kind, random_model
-from tests.support import CASES, FULL_RECORDS, assert_matches_case, assert_same_bits, in_process, lattice, model
+from tests.random_models import KINDS, field_kind, random_kind, random_model
+from tests.support import (
+    CASES,
+    FULL_RECORDS,
+    assert_matches_case,
+    assert_same_bits,
+    in_process,
+    in_turn,
+    lattice,
+    model,
+)
 
 SMALL = model(lattice((6, 7), max_time=1), {"coupling.delay": 0.1, "run.realizations": 5})
 needs_no_gpu = pytest.mark.skipif(driver.driver_version() is not None, reason="this machine has an NVIDIA driver")
@@ -35,16 +44,17 @@ def test_each_mapping_gives_the_bits_of_the_cpu(any_gpu, mapping):
     assert_same_as_cpu(SMALL, mapping)
 
 
-@pytest.mark.proof
-@pytest.mark.parametrize("mapping", MAPPINGS)
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(("name", "mapping"), in_turn(CASES, MAPPINGS))
 def test_worked_case(any_gpu, name, mapping):
     assert_matches_case(assert_same_as_cpu(CASES[name]["config"], mapping), CASES[name])
 
 
-@pytest.mark.proof
 @pytest.mark.parametrize("mapping", MAPPINGS)
-@pytest.mark.parametrize("kind", [*KINDS.values(), *map(random_kind, range(8))], ids=[*KINDS, *map(str, range(8))])
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, id=name, marks=pytest.mark.proof) for name, kind in KINDS.items()]
+    + [pytest.param(kind_of(k), marks=pytest.mark.slow) for kind_of in (random_kind, field_kind) for k in range(8)],
+)
 def test_random_model(any_gpu, kind, mapping):
     for seed in range(2):
         assert_same_as_cpu(random_model(kind, seed), mapping)
@@ -224,11 +234,10 @@ def test_the_command_line_runs_over_the_emulator(tmp_path, cli):
 TEAM_KINDS = [name for name in KINDS if not name.startswith("groups")]
 
 
-@pytest.mark.proof
 @pytest.mark.parametrize(
     ("sanitizer", "kind", "mapping"),
-    [("thread", kind, mapping) for kind in TEAM_KINDS for mapping in ("warp", "block")]
-    + [("address", kind, MAPPINGS[k % 3]) for k, kind in enumerate(KINDS)],
+    in_turn([("thread", kind) for kind in TEAM_KINDS], ("warp", "block"))
+    + in_turn([("address", kind) for kind in KINDS], MAPPINGS, every=2),
 )
 def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
     config = model(random_model(KINDS[kind].removesuffix(" wide"), 0))

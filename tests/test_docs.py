@@ -14,6 +14,7 @@ import pytest
 import gpusync
 from gpusync import analysis
 from gpusync.config.schema import all_keys
+from gpusync.resources import shipped_configs
 from tests.support import ROOT, lattice
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -85,7 +86,8 @@ def test_the_public_api_is_what_the_manual_names():
 def test_links_lead_somewhere(path):
     text = path.read_text(encoding="utf-8")
     assert text.startswith("# ")
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = target or path.name
         assert (path.parent / target).exists(), target
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in (path.parent / target).read_text(encoding="utf-8").lower()
@@ -105,3 +107,15 @@ def test_the_slurm_recipe_makes_a_job_for_one_gpu():
     script = SLURMJob("tcp://127.0.0.1:8786", name="worker", **options).job_script()
     assert "#SBATCH --gres=gpu:1" in script
     assert "--nthreads 1" in script
+    assert "--lifetime 230m" in script
+
+
+def test_the_readmes_config_is_a_shipped_one():
+    (text,) = re.findall(r"```toml\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
+    assert gpusync.load_config(tomllib.loads(text)) == gpusync.load_config("mirollo_strogatz")
+
+
+def test_the_page_of_models_names_shipped_configs():
+    named = re.findall(r"\| `(\w+)` \|$", page("models.md"), re.MULTILINE)
+    assert len(named) > 20
+    assert set(named) <= set(shipped_configs())

@@ -42,7 +42,7 @@ def kick_times(size, **changes):
 
 def test_each_unit_has_a_poisson_process_of_its_own():
     few, many = kick_times(2), kick_times(20)
-    assert [each.tolist() for each in few] == [each.tolist() for each in many[:2]]
+    assert np.concatenate(few) == pytest.approx(np.concatenate(many[:2]), abs=1e-9)
     gaps = np.array([np.diff(times[:801]) for times in many])
     assert stats.kstest(gaps.ravel(), stats.expon(scale=0.5).cdf).pvalue > UNLIKELY
     assert stats.pearsonr(gaps[:, 1:].ravel(), gaps[:, :-1].ravel()).pvalue > UNLIKELY
@@ -201,7 +201,7 @@ def test_one_realization_gets_its_error_from_batches():
     assert stats.ttest_1samp(found.error**2, 2 / 500).pvalue > UNLIKELY  # the variance of a Poisson count
 
 
-@pytest.mark.parametrize(("point", "panels"), [(None, 8), (1, 9)])
+@pytest.mark.parametrize(("point", "panels"), [(None, 8), (1, 8)])
 def test_the_plots_of_activity(active, point, panels):
     drawn = analysis.plot(active, point=point).axes
     assert len(drawn) == panels
@@ -209,12 +209,15 @@ def test_the_plots_of_activity(active, point, panels):
 
 
 def test_the_census_merges_permutations_and_gives_the_clusters():
-    results = gpusync.run(model("clusters", {"network.size": 12, "sweep": {}, "coupling.delay": 0.3}))
+    results = gpusync.run(
+        model("clusters", {"network.size": 12, "sweep": {}, "coupling.delay": 0.3, "record.spikes": True})
+    )
     merged, apart = analysis.census(results), analysis.census(results, symmetry=False)
-    sizes = [
-        tuple(sorted(np.unique(states.round(5), return_counts=True)[1]))[::-1]
-        for states in gpusync.run(results.config.replace({"record.final_state": True})).final_state
-    ]
+    sizes = []
+    for k, period in enumerate(results.period):
+        turns = np.exp(2j * np.pi * np.array([each[-1] for each in firing_times(results.spikes(k))]) / period)
+        together = np.unique(np.abs(turns - turns[:, None]) < 1e-3, axis=0)
+        sizes.append(tuple(sorted(together.sum(axis=1), reverse=True)))
     assert {each.clusters: each.count for each in merged.attractors} == {each: sizes.count(each) for each in sizes}
     assert len(apart.attractors) > 3 * len(merged.attractors)
 

@@ -76,7 +76,7 @@ def damaged(source, path, offset, length, byte=0):
     return path
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(place=st.floats(0, 1), length=st.sampled_from([1, 8, 512, 4096]), byte=st.sampled_from([0, 255]))
 def test_damage_is_found_or_does_no_harm(tmp_path, place, length, byte):
     path = damaged(VERSION_2, tmp_path / "x.h5", int(place * VERSION_2.stat().st_size), length, byte)

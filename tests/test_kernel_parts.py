@@ -125,5 +125,5 @@ def test_without_a_compiler_auto_falls_back_and_says_how_to_get_the_speed(cli, m
     monkeypatch.setitem(os.environ, "CUDA_VISIBLE_DEVICES", "")
     said = cli("run", "mirollo_strogatz", "--set", "run.realizations=3").err
     assert "Back end: numpy" in said
-    assert "install a C++ compiler" in said
+    assert "pip install ziglang" in said
     assert "install a C++ compiler" in cli("run", "herz_hopfield", "--backend", "cpu", expect=2).err

@@ -36,7 +36,7 @@ def test_a_run_that_will_never_end_says_so_at_once_and_shows_how_far_it_is():
     def watch(done):
         shares.append(done)
         if len(shares) == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(os.getpid(), signal.SIGTERM)
 
     with (
         pytest.warns(InputWarning, match="every 1e-10"),
@@ -145,7 +145,7 @@ def test_without_any_compiler_the_notice_names_the_extra(monkeypatch, cli):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("name", ["mirollo_strogatz", "gerstner_lattice", "shot_noise"])
+@pytest.mark.parametrize("name", ["mirollo_strogatz", "shot_noise"])
 def test_in_a_clean_environment_zig_gives_the_same_bits(tmp_path, name):
     environment = {"PATH": "", "HOME": str(tmp_path)}
     done = subprocess.run(

@@ -36,8 +36,8 @@ def network_of(**keys):
     return model(lattice(), network={"kind": "graph"} | keys).network
 
 
-def links_of(columns=3, **keys):
-    return sorted(map(tuple, network_of(**keys).edges[:, :columns].tolist()))
+def links_of(width=3, **keys):
+    return sorted(map(tuple, network_of(**keys).edges[:, :width].tolist()))
 
 
 @pytest.mark.parametrize(

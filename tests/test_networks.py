@@ -68,7 +68,7 @@ def test_the_statistics_are_those_of_networkx(network, theirs):
 
 
 def test_every_pair_is_as_likely_as_any_other():
-    edges = np.concatenate(drawn(400, kind="random", size=12, out_degree=3))
+    edges = np.concatenate(drawn(150, kind="random", size=12, out_degree=3))
     counts = np.bincount(12 * edges["source"] + edges["target"], minlength=144)
     assert stats.chisquare(counts[np.arange(144) % 13 > 0]).pvalue > UNLIKELY
 

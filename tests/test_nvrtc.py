@@ -15,7 +15,7 @@ from gpusync.backends.cuda.mapping import geometry_of
 from gpusync.plan import make_plan
 from gpusync.resources import shipped_configs
 from tests.random_models import KINDS, random_model
-from tests.support import model
+from tests.support import in_turn, model
 
 pytestmark = pytest.mark.skipif(importlib.util.find_spec("cupy") is None, reason="CuPy is not installed")
 TARGETS = ("sm_75", "sm_80", "sm_90", "sm_120")
@@ -39,31 +39,19 @@ def test_the_options_are_those_that_cupy_adds():
     assert all(f"'{option}'" in inspect.getsource(compiler) for option in offline.CUPY_OPTIONS)
 
 
-@pytest.mark.parametrize(
-    ("kind", "mapping", "architecture"),
-    [
-        # CI has time for two architectures of each kernel, taken in turn.
-        pytest.param(*kernel, architecture, marks=pytest.mark.proof if (k + j) % 2 else pytest.mark.slow)
-        for k, kernel in enumerate(KERNELS)
-        for j, architecture in enumerate(TARGETS)
-    ],
-)
+@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS))
 def test_every_kind_compiles(kind, mapping, architecture):
     chosen = geometry(kind, mapping, architecture)
     usage = offline.usage_in(offline._compile(chosen.layout.variant.source(), architecture), chosen, architecture)
     assert usage.occupancy > 0
 
 
-@pytest.mark.proof
-@pytest.mark.parametrize(("name", "architecture"), [(name, TARGETS[k % 4]) for k, name in enumerate(shipped_configs())])
+@pytest.mark.parametrize(("name", "architecture"), in_turn(shipped_configs(), TARGETS, every=3))
 def test_shipped_configs_do_not_spill(cli, name, architecture):
     assert {row["spill_bytes"] for row in json.loads(cli("compile", name, "--arch", architecture, "--json").out)} == {0}
 
 
-@pytest.mark.proof
-@pytest.mark.parametrize(
-    ("kind", "mapping", "architecture"), [(*kernel, TARGETS[k % 4]) for k, kernel in enumerate(KERNELS[::2])]
-)
+@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS, every=4))
 def test_cuda_12s_nvrtc_compiles_them_too(kind, mapping, architecture):
     (folder,) = importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations
     ctypes.CDLL(str(next(Path(folder).glob("lib/libnvrtc-builtins.so.12*"))))

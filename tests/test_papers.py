@@ -25,7 +25,15 @@ DO_NOT_COME_OUT = (
 
 def experiments(kind, *marks):
     found = [(name, experiment) for name, paper in PAPERS.items() for experiment in getattr(paper, kind)]
-    return [pytest.param(experiment, id=f"{name}-{experiment.__name__}", marks=marks) for name, experiment in found]
+    return [
+        # CI has time for all of the wider field.
+        pytest.param(
+            experiment,
+            id=f"{name}-{experiment.__name__}",
+            marks=pytest.mark.proof if marks and name == "field" else marks,
+        )
+        for name, experiment in found
+    ]
 
 
 @pytest.mark.parametrize("experiment", experiments("EXACT") + experiments("STATISTICAL", pytest.mark.slow))

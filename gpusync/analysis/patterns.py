@@ -30,9 +30,14 @@ class Pattern:
         ]
         own = table[np.argmax(counts > 0), : counts[counts > 0][0]]
         gaps = np.round(np.diff(own, prepend=own[-1] - period) / period / tolerance)
-        # Where several intervals are longest, those that follow decide, so that every start picks the same firing.
-        start = max(np.flatnonzero(gaps == gaps.max()), key=lambda k: tuple(np.roll(gaps, -k)))
-        return Pattern(period, (table - own[start]) / period, tolerance).counted_from(0)
+        # Where several intervals are longest, those that follow decide, and then the other units' firings, so that
+        # every start picks the same one.
+        turns = {k: tuple(np.roll(gaps, -k)) for k in np.flatnonzero(gaps == gaps.max())}
+        first = max(turns.values())
+        patterns = (
+            Pattern(period, (table - own[k]) / period, tolerance).counted_from(0) for k in turns if turns[k] == first
+        )
+        return min(patterns, key=lambda each: np.nan_to_num(each.offsets / tolerance).round().ravel().tolist())
 
     def counted_from(self, origin: float) -> "Pattern":
         offsets = (self.offsets - origin) % 1

@@ -1,6 +1,7 @@
 """Commands that read results."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -246,6 +247,11 @@ def attractors(
             if count
         ]
     print_rows(rows, json=False)
+    for row, found in censuses:
+        starts = Counter(len(each.clusters) for each in found.attractors for _ in range(each.count))
+        if len(found.attractors) > len(starts) and any(max(each.clusters) > 1 for each in found.attractors):
+            counts = ", ".join(f"{clusters} in {count:,}" for clusters, count in starts.most_common(8))
+            print(*(f"{key} = {brief(value)}," for key, value in row.items()), f"Clusters: {counts} of the starts")
 
 
 def plot(

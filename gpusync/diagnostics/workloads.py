@@ -2,10 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
-from gpusync.arrays import Array
-
 Workload = dict[str, Any]
 
 
@@ -52,27 +48,19 @@ def pair_map(couplings: int = 200, starts: int = 25) -> Workload:
     }
 
 
-def _random_edges(size: int, in_degree: int) -> Array:
-    rng, targets = np.random.default_rng(1), np.arange(size)
-    steps = np.array([1 + rng.choice(size - 1, in_degree, replace=False) for _ in targets])
-    return np.column_stack([((targets[:, None] + steps) % size).ravel(), targets.repeat(in_degree)])
-
-
 def sparse_inhibition(
-    size: int = 10_000, in_degree: int = 100, max_time: float = 1000, realizations: int = 1
+    size: int = 10_000, in_degree: int = 100, max_time: float = 1000, realizations: int = 1, redraw: bool = False
 ) -> Workload:
     """W5: leaky units on a random graph, which inhibit one another at once."""
-    network = {"kind": "graph", "size": size, "edges": _random_edges(size, in_degree)}
+    network = {"kind": "random", "size": size, "in_degree": in_degree, "redraw": redraw}
     return delayed_lattice(1, max_time, realizations) | {"network": network, "coupling": {"weight": -0.1}}
 
 
 def sparse_balance(size: int = 10_000, max_time: float = 300, realizations: int = 1) -> Workload:
     """W5's graph with four fifths of the units excitatory, a delay and a refractory period."""
     workload = sparse_inhibition(size, 100, max_time, realizations)
-    workload["coupling"] = {"delay": 0.05}
-    edges = workload["network"]["edges"]
-    workload["network"]["edges"] = np.column_stack([edges, np.where(edges[:, 0] < 0.8 * size, 0.02, -0.2)])
-    return workload | {"unit": workload["unit"] | {"refractory": 0.05}}
+    workload["network"]["inhibitory"], workload["unit"]["refractory"] = 0.2, 0.05
+    return workload | {"coupling": {"weight": 0.02, "inhibitory_weight": -0.2, "delay": 0.05}}
 
 
 def delayed_all_to_all(size: int = 1000, total: float = 0.2, max_time: float = 50, realizations: int = 1) -> Workload:

@@ -94,9 +94,11 @@ class _Edges:
     def add_parsed(self, parsed: Array) -> bool:
         """Returns False, having added nothing, if the block must be read row by row."""
         columns = {role: parsed[str(k)] for role, k in self.places.items() if str(k) in (parsed.dtype.names or ())}
+        names = {}
         for role, column in columns.items():
             if column.dtype == object:
-                is_plain = all(map(str.strip, column))
+                names[role] = list(map(str.strip, column.tolist()))
+                is_plain = "" not in names[role]
             else:
                 is_plain = np.isfinite(column).all() and (role in COLUMNS[2:] or (column == np.rint(column)).all())
             if not is_plain:
@@ -104,7 +106,7 @@ class _Edges:
         for role, blocks in self.blocks.items():
             column = columns.get(role, np.broadcast_to(np.nan, len(parsed)))
             if self.codes is not None and column.dtype == object:
-                column = np.fromiter(map(self.codes.__getitem__, map(str.strip, column)), np.int32, len(parsed))
+                column = np.fromiter(map(self.codes.__getitem__, names[role]), np.int32, len(parsed))
             blocks.append(column.copy() if role in columns else column)
         return True
 

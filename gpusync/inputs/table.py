@@ -106,7 +106,9 @@ class Table:
 
     def _parsed(self, text: str, kinds: list[tuple]) -> Array | None:
         has_names = any(kind is object for _, kind, *_ in kinds)
-        if has_names and ((not text.isascii() and plain(text) != text) or re.search(r"[#%`]|//", text)):
+        if has_names and (
+            (not text.isascii() and plain(text) != text) or any(mark in text for mark in ("#", "%", "`", "//"))
+        ):
             return None
         if "," in self._marks:
             if "." in text or has_names or self.delimiter == ",":

@@ -47,9 +47,8 @@ class Progress:
         if rate <= 0:
             return f"{line}; the model's time has not moved on, as in a long start or a burst of firings"
         at_most = "at most " * (self.plan.config.run.stop != "time" and not self.finished)
-        return (
-            f"{line}; {rate:.3g} realizations a second, and {at_most}about {duration((jobs - self._work) / rate)} left"
-        )
+        pace = f"{rate:,.1f} realizations a second" if rate >= 1 else f"one realization in {duration(1 / rate)}"
+        return f"{line}; {pace}, and {at_most}about {duration((jobs - self._work) / rate)} left"
 
 
 def forebodings(plan: Plan) -> Iterator[str]:
