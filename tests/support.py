@@ -19,7 +19,7 @@ FULL_RECORDS = {"record.spikes": True, "record.events": True, "record.final_stat
 
 
 def in_turn(first, second, every=1):
-    """All pairs as parameters. CI has time for each of the first with one of the second, or for `every` few of those."""
+    """All pairs as parameters. CI runs each of the first, or one in `every`, with one of the second."""
     return [
         pytest.param(
             *np.atleast_1d(a).tolist(),

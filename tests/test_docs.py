@@ -28,6 +28,7 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
 
 
+@pytest.mark.proof
 def test_the_tutorial_runs(tmp_path):
     options = {"cwd": tmp_path, "capture_output": True, "text": True}
     options["env"] = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -126,4 +126,4 @@ def test_without_a_compiler_auto_falls_back_and_says_how_to_get_the_speed(cli, m
     said = cli("run", "mirollo_strogatz", "--set", "run.realizations=3").err
     assert "Back end: numpy" in said
     assert "pip install ziglang" in said
-    assert "install a C++ compiler" in cli("run", "herz_hopfield", "--backend", "cpu", expect=2).err
+    assert "pip install ziglang" in cli("run", "herz_hopfield", "--backend", "cpu", expect=2).err

@@ -5,6 +5,7 @@ import pytest
 
 import gpusync
 from gpusync import portable
+from gpusync.store.journal import Journal, folder_of
 from tests.random_models import KINDS, random_model
 from tests.support import assert_same_bits, model
 
@@ -34,3 +35,23 @@ def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
         exact = getattr(np, name)
         monkeypatch.setattr(np, name, lambda *x, exact=exact: np.nextafter(exact(*x), np.inf))
     assert_same_bits(expected, gpusync.run(config, backend="cpu"))
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_a_log_sweep_is_resumed_on_another_processor(finished, tmp_path, monkeypatch):
+    def config(realizations, stop=0.004):
+        weights = {"start": 0.001, "stop": stop, "num": 3, "scale": "log"}
+        return model("mirollo_strogatz", {"run.realizations": realizations, "sweep.coupling.weight": weights})
+
+    expected, out = gpusync.run(config(4)), tmp_path / "out.h5"
+    if finished:
+        gpusync.run(config(2), out=out).close()
+    else:
+        Journal.create(folder_of(out), config(2)).close()
+    exact = np.geomspace
+    monkeypatch.setattr(np, "geomspace", lambda *x: np.nextafter(exact(*x), np.inf))
+    with pytest.raises(gpusync.InputError, match="another model"):
+        gpusync.run(config(4, 0.0040001), out=out, resume=True)
+    resumed = gpusync.run(config(4), out=out, resume=True)
+    assert resumed.config == expected.config
+    assert_same_bits(expected, resumed)

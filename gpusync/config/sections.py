@@ -75,9 +75,9 @@ class Coupling(Section):
 
 class Noise(Section):
     rate: Duration | None = None
-    weight: Any = None
+    weight: float | Distribution | None = None
 
-    @field_validator("weight")
+    @field_validator("weight", mode="before")
     @classmethod
     def _number_or_distribution(cls, value: Any) -> float | Distribution:
         return TypeAdapter(Distribution if isinstance(value, dict | Distribution) else Bounded).validate_python(value)

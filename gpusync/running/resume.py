@@ -20,7 +20,7 @@ from gpusync.plan import Part
 from gpusync.rows import Snapshot
 from gpusync.store.files import discard
 from gpusync.store.format import Shape
-from gpusync.store.journal import Journal, folder_of
+from gpusync.store.journal import Contents, Journal, folder_of
 from gpusync.store.reading import ResultsFile
 
 
@@ -72,6 +72,27 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
             f"run.realizations: {out} has {stored.run.realizations}, and resuming cannot cut them to "
             f"{config.run.realizations}"
         )
+
+
+def _stored_sweep(out: Path) -> dict[str, Any]:
+    # What is missing or damaged is reported when the run is opened.
+    with contextlib.suppress(OSError, InputError), (folder_of(out) / "journal").open("rb") as journal:
+        return Contents.of(journal).config().sweep
+    with contextlib.suppress(OSError, InputError):
+        file = ResultsFile(out)
+        file.datasets.close()
+        return file.config.sweep
+    return {}
+
+
+def with_stored_sweep(config: Config, out: Path) -> Config:
+    """A log range can differ in its last bits between processors, so the values that a run began with stand."""
+    stored = _stored_sweep(out) if config.sweep else {}
+    if stored == config.sweep or list(stored) != list(config.sweep):
+        return config
+    pairs = zip(stored.values(), config.sweep.values(), strict=True)
+    is_same = all(len(old) == len(new) and np.allclose(old, new, rtol=1e-14, atol=0) for old, new in pairs)
+    return config.replace({"sweep": stored}) if is_same else config
 
 
 def _backlog_of(journal: Journal, config: Config) -> Backlog:
