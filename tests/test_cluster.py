@@ -132,6 +132,8 @@ def test_a_task_that_was_lost_with_its_worker_is_handed_out_again(client, start_
     def end_the_lifetime(done):
         if done > 0.2 * len(workers) and len(workers) < 4:
             workers[-1].kill()
+            while client.nthreads():  # or the next one would not be seen to join
+                time.sleep(0.05)
             workers.append(start_worker())
 
     assert_same_bits(expected, gpusync.run(CONFIG, scheduler=client, batch_size=2, progress=end_the_lifetime))

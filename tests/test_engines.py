@@ -153,14 +153,9 @@ def test_ties_hold_at_a_hundred_thousand(engine):
 
 def on_the_general_engine(config, monkeypatch):
     """The plainest of the kernels, for sizes that NumPy cannot afford."""
-    plain = {
-        "engine": "general",
-        "keyed": False,
-        "warped": False,
-        "inhibits": False,
-        "excites": False,
-        "floored": False,
-    }
+    plain = {"engine": "general", "units": "general"} | dict.fromkeys(
+        ("warped", "inhibits", "excites", "floored"), False
+    )
     with monkeypatch.context() as patch:
         patch.setattr(build, "Part", lambda **fields: Part(**fields | plain))
         return gpusync.run(config, backend="cpu")

@@ -48,7 +48,9 @@ INLINE bool is_held(const Context& c, int unit) { return REFRACTORY && c.since()
 INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.now.limit; }
 
 INLINE double flowed(const Context& c, double level, double drive, Key since) {
-  const double elapsed = larger(c.now.clock - since, 0.0);
+  // A release that ties with the present leaves no rounding, which a curve that starts upright would magnify.
+  const double elapsed = REFRACTORY ? only_above(c.now.clock - since, c.now.limit - c.now.clock)
+                                    : larger(c.now.clock - since, 0.0);
   if (WARPED) return larger(-FAR, level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade));
   return RISE_IS<Leaky> && elapsed == 0 ? level : Curve::flow(c, level, drive, elapsed);
 }

@@ -36,7 +36,9 @@ def time_to_fire(batch: Batch) -> Array:
 
 
 def state_after(batch: Batch, wait: Array) -> Array:
-    free = np.maximum(wait[:, None] - batch["held_for"], 0)
+    free = wait[:, None] - batch["held_for"]
+    tie = TIE * batch.number("tie_scale")[:, None]
+    free = np.where(free > tie * (batch["held_for"] > 0), free, 0)  # a release within the tie window happens now
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)
         return path.state(free / path.width)
