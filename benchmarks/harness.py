@@ -38,7 +38,11 @@ class Bench:
 
     def ours(self, config: Model, threads: int = 1) -> Callable[[], tuple[float, gpusync.Results]]:
         """Times `gpusync.run`, from the config to the finished file. The kernel is compiled beforehand."""
-        gpusync.run(gpusync.load_config(config, {"run.realizations": 1, "run.max_time": 1e-9}), backend="cpu")
+        brief = {"run.realizations": 1, "run.max_time": 1e-9, "record.after": 0}
+        times = gpusync.load_config(config).record.times
+        gpusync.run(
+            gpusync.load_config(config, brief | {"record.times": None if times is None else [0]}), backend="cpu"
+        )
 
         def timed() -> tuple[float, gpusync.Results]:
             (self.folder / "out.h5").unlink(missing_ok=True)

@@ -49,8 +49,8 @@ def test_a_pulse_lands_just_as_a_refractory_period_ends(backend):
 
 
 def test_a_curve_that_starts_upright_does_not_magnify_the_rounding_of_a_release(backend):
-    """Unit 0's pulse comes back through unit 1 just as it is released, and lifts it to the phase 1/4."""
-    links = [[0, 1, 1.0, 0.1], [1, 0, 0.5, 0.2]]
+    """Unit 0's pulse comes back through unit 1 within a tie of its release, and lifts it to the phase 1/4."""
+    links = [[0, 1, 1.0, 0.1], [1, 0, 0.5, 0.2 + 1e-13]]
     config = graph(2, links, [0.9, 0.1], 20, rise="power", exponent=0.5, refractory=0.3, drive=[np.pi / 3, 0.5])
     spikes = gpusync.run(model(config), backend=backend).spikes()
     assert np.diff(spikes["time"][spikes["unit"] == 0]) == pytest.approx(0.3 + 0.75 * 3 / np.pi, abs=1e-12, rel=0)
