@@ -107,6 +107,16 @@ def test_a_silent_network_ends_alone(backend):
     assert results.status.tolist() == [[4] * 3, [4] * 3, [2] * 3]
 
 
+@pytest.mark.parametrize(
+    "last_links", [[], [[1, 2, 0.0, 0.3]], [[1, 2, 0.0, 0.31 + k / 100] for k in range(20)]], ids=len
+)
+def test_a_unit_that_sends_nothing_does_not_put_off_the_silence(backend, last_links):
+    config = graph(3, [[0, 1, 0.9, 0.3], *last_links], [1, 0.4, 0.1], 0.5, rise="leaky", leak=0.6, drive=0.5)
+    results = gpusync.run(model(config), backend=backend)
+    assert results.spikes().tolist() == [(0, 0), (pytest.approx(0.3), 1)]
+    assert (results.status[0], results.end_time[0]) == (4, pytest.approx(0.3))
+
+
 def test_synchrony_is_the_first_instant_in_which_all_fire(backend):
     config = model(CASES["all_to_all_chain"]["config"], {"run.stop": "synchrony"})
     results = gpusync.run(config, backend=backend)

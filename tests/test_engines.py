@@ -213,6 +213,15 @@ def test_a_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
     assert gpusync.run(config).status[0] == 4
 
 
+def test_windows_fall_silent_at_the_last_pulse_though_units_without_links_fire_later():
+    network = {"kind": "random", "size": 60, "probability": 0.02}
+    changes = {"network": network, "unit.drive": 0.9, "unit.refractory": 0.4, "initial.high": 1.2}
+    config = model(workloads.delayed_lattice(1, 9, 12), changes | {"coupling": {"weight": 0.3, "delay": 0.3}})
+    ours, theirs = both(config)
+    assert (engines_of(config), set(ours.status)) == (["windows"], {4})
+    assert_agree(ours, theirs)
+
+
 def test_a_field_with_drawn_delays_does_not_hold_absorbing_units_through_their_slow_reset():
     delays = {"disorder.delay": {"distribution": "uniform", "low": 0.05, "high": 0.1}}
     config = model(

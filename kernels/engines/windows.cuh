@@ -42,6 +42,7 @@ INLINE Key full_edge(const Context& c, Key start) {
 
 // Where the next window starts: at the last one's edge, or if no pulse is near, at whatever happens next.
 INLINE Key next_start(Context& c) {
+  drop_leading_blanks(c);
   Key first = next_arrival(c);
   if (first <= full_edge(c, c.now.edge)) return c.now.edge;
   for (int unit : c.units()) {

@@ -74,6 +74,7 @@ INLINE void post(Context& c, int count, SenderAt sender_at, List& reached) {
   for (int channel = 0; TOPOLOGY != TOPOLOGY_ALL_TO_ALL && channel < CHANNELS; ++channel) {
     if (c.point->weight[channel] == 0) continue;
     network::for_each_link(c, count, sender_at, channel, [&](network::Sender sender, i64 link, int target) {
+      if (WEIGHTED && network::on_link(c, 1, link, target) == 0) return;
       const double size = network::on_link(c, c.point->weight[channel] * sender.strength, link, target);
       const double delay = delay_of(c, sender.unit, link, target);
       const bool arrives = network::arrives(c, sender, link, target);

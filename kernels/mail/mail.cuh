@@ -5,7 +5,10 @@
 
 namespace mail {
 
-INLINE void note_next_arrival(Context& c) { c.now.arrival = next_arrival(c); }
+INLINE void note_next_arrival(Context& c) {
+  drop_leading_blanks(c);
+  c.now.arrival = next_arrival(c);
+}
 
 INLINE bool has_pulses(const Context& c) {
   bool any = false;

@@ -196,12 +196,15 @@ INLINE void deliver_refused(Context& c, int refusing, Hit hit) {
 
 #endif
 
-// Takes the letters that have been delivered off their rings, and returns the key of the last.
+// Takes the letters that have been delivered off their rings, and returns the key of the last pulse.
 INLINE Key discard(Context& c, const Due& due) {
   Key last = LONG_AGO;
 #pragma unroll
-  for (int index = 0; index < QUEUES; ++index)
-    if (due.count[index]) last = larger(last, letter_at(c, (due.count[index] - 1) * QUEUES + index).key);
+  for (int index = 0; index < QUEUES; ++index) {
+    int count = due.count[index];
+    while (count && is_blank(c, index, queue(c, index).head + count - 1)) --count;
+    if (count) last = larger(last, letter_at(c, (count - 1) * QUEUES + index).key);
+  }
   once(c.team, [&]() {
 #pragma unroll
     for (int index = 0; index < QUEUES; ++index) queue(c, index).head += due.count[index];

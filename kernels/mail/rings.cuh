@@ -45,6 +45,23 @@ INLINE Key next_arrival(const Context& c) {
   return first;
 }
 
+// A sender without links posts a letter like any other. That is no pulse, so it must not put off the moment
+// at which a network falls silent.
+constexpr bool MINDS_BLANKS = MAIL == MAIL_RINGS && TOPOLOGY != TOPOLOGY_ALL_TO_ALL && !KEYED && !NOISY;
+
+INLINE bool is_blank(const Context& c, int index, i64 position) {
+  return MINDS_BLANKS && !network::has_links(c, int(queue(c, index)[position].unit), index % CHANNELS);
+}
+
+INLINE void drop_leading_blanks(Context& c) {
+  for (int index = 0; MINDS_BLANKS && index < PULSE_QUEUES; ++index) {
+    const Queue ring = queue(c, index);
+    i64 head = ring.head;
+    while (head < ring.tail && is_blank(c, index, head)) ++head;
+    if (head != ring.head) once(c.team, [&]() { ring.head = head; });
+  }
+}
+
 INLINE void rebase_letters(Context& c, keys::Rebase rebased) {
   for (int index = 0; index < QUEUES; ++index) {
     const Queue letters = queue(c, index);

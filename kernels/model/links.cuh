@@ -63,6 +63,18 @@ INLINE double on_link(const Context& c, double size, i64 link, int target) {
   return size * (DRAWN ? 1.0 / c.in_degree()[target] : c.launch.link_factor[link]);
 }
 
+INLINE bool has_links(const Context& c, int sender, int channel) {
+  bool found = false;
+  if constexpr (DRAWN && !TABULATED) {
+    if (sends_on(c, sender, channel)) recipes::draw_links(c, sender, {0, 1}, [&](int, int) { found = true; });
+  } else {
+    const Links links = links_of(c, sender, channel);
+    for (i64 link = links.begin; link < links.end && !found; ++link)
+      found = DRAWN || on_link(c, 1, link, 0) != 0;
+  }
+  return found;
+}
+
 // Neighbouring lanes share a sender. These are the senders that fall to this lane, of `count`.
 INLINE Share<int> senders(const Context& c, int count) {
   return {int(c.team.lane() / u32(LANES_PER_SENDER)), count, c.team.size() / LANES_PER_SENDER};
