@@ -11,6 +11,7 @@ from gpusync.reproduce.lab import BLUE, GREY, ORANGE, Array, Claim, Lab, all_con
 
 TITLE = "Corral et al. 1995"
 WEIGHT, LEAK = 0.05, -1.0
+PATIENCE = 150  # over the difference: six times the mean time to synchrony, since a few starts end in a cycle
 
 
 def convex_patterns(lab: Lab) -> Iterator[Claim]:
@@ -119,10 +120,13 @@ def _divergence(
     lab: Lab, axes: Any, config: str, key: str, values: Array, differences: Array, label: str
 ) -> Iterator[Claim]:
     """The law is about the divergence, so it is fitted to the three smallest differences."""
-    changes = {"run.realizations": lab.pick(25, 50), "run.max_time": 1e7}
-    runs = [lab.run(config, changes | {key: value, "run.seed": seed}) for seed, value in enumerate(values)]
+    runs = [
+        lab.run(config, {key: value, "run.seed": seed, "run.realizations": lab.pick(25, 50), "run.max_time": limit})
+        for seed, (value, limit) in enumerate(zip(values, PATIENCE / differences, strict=True))
+    ]
+    yield all_converge(f"{label}: every start synchronizes", *runs)
     for what, name, colour in (("convergence_time", "time", BLUE), ("n_events", "avalanches", ORANGE)):
-        samples = [np.where(results.status == 1, results[what], np.nan) for results in runs]
+        samples = [results[what][results.status == 1] for results in runs]
         means = np.array([values.mean() for values in samples])
         axes.errorbar(differences, means, [values.std() for values in samples], fmt="o", color=colour, label=name)
         axes.plot(differences, means[-2] * differences[-2] / differences, color=GREY, lw=1)

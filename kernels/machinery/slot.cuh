@@ -146,6 +146,18 @@ INLINE bool take_step(Context& c) {
   return true;
 }
 
+// A team spends its budget in portions, and the first to spend all ends the launch. Otherwise the device
+// would stand half empty while the slowest finish.
+constexpr int PORTIONS = SOLO ? 1 : 32;
+
+INLINE i64 portion(const Launch& launch) { return (launch.budget + PORTIONS - 1) / PORTIONS; }
+
+INLINE bool gets_more_budget(Context& c, int& portions_left) {
+  if (SOLO || c.team.any(c.leads() && c.team.peek(c.launch.counters->tired))) return false;
+  for (; c.budget <= 0 && portions_left; --portions_left) c.budget += portion(c.launch);
+  return c.budget > 0;
+}
+
 INLINE void take_steps(Context& c, bool goes_on) {
 #if MAPPING == MAPPING_THREAD
   while (TAKES_TURNS) {
@@ -160,7 +172,8 @@ INLINE void take_steps(Context& c, bool goes_on) {
     if (goes_on && phase_of(c.now.step) == turn) goes_on = take_step(c);
   }
 #endif
-  while (goes_on && c.budget > 0) goes_on = take_step(c);
+  for (int portions_left = PORTIONS - 1; goes_on && (c.budget > 0 || gets_more_budget(c, portions_left));)
+    goes_on = take_step(c);
 }
 
 INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) {
@@ -175,9 +188,9 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
   const bool has_slot = MAPPING != MAPPING_THREAD || slot < launch.slots;
   SlotState& saved = *(SlotState*)(launch.slot_states + i64(has_slot ? slot : 0) * SLOT_STATE_BYTES);
   char* workspace = launch.workspaces + i64(slot / INTERLEAVE) * INTERLEAVE * launch.at.end;
-  Context c = {launch,        team,         slot,    SHARED_STATE ? shared : workspace,
-               workspace,     saved.ledger, nullptr, Now{},
-               AgendaState{}, launch.budget};
+  Context c = {launch,        team,           slot,    SHARED_STATE ? shared : workspace,
+               workspace,     saved.ledger,   nullptr, Now{},
+               AgendaState{}, portion(launch)};
   if (has_slot) c.now = worth_keeping(saved.now);
   if (SHARED_STATE) copy_words(team, shared, workspace, launch.at.hot_end);
   if (c.now.step != IDLE) find_point(c);
