@@ -145,7 +145,7 @@ def figure_one(lab: Lab) -> Iterator[Claim]:
         lab, leaky, "corral_leaky", "coupling.response_leak", 2 - differences, differences, "Fig. 1, leaky"
     )
     leaky.set(xlabel="leak - response_leak", title="leaky, 32 x 32")
-    differences = 0.4 * differences[:8]
+    differences = 0.4 * differences
     yield from _divergence(
         lab, power, "corral_power", "coupling.response_exponent", 0.2 + differences, differences, "Power laws"
     )
