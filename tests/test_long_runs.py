@@ -29,6 +29,15 @@ def test_off_a_terminal_a_run_logs_its_progress(cli, monkeypatch):
     assert "realizations a second, and about" in said
 
 
+def test_a_failing_display_of_progress_is_not_blamed_on_the_disk(tmp_path):
+    def closed_pipe(_):
+        raise BrokenPipeError("Broken pipe")
+
+    with pytest.raises(gpusync.GpusyncError, match="progress could not be shown: Broken pipe"):
+        gpusync.run(SMALL, tmp_path / "out.h5", progress=closed_pipe)
+    assert_same_bits(gpusync.run(SMALL), gpusync.run(SMALL, tmp_path / "out.h5", resume=True))
+
+
 def test_a_run_that_will_never_end_says_so_at_once_and_shows_how_far_it_is():
     config = model(lattice(max_time=100), network={"kind": "pair"}, coupling={"weight": 1.1, "delay": 1e-10}, record={})
     shares = []

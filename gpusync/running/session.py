@@ -91,7 +91,10 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
                 journal.save_snapshot(number, harvest.snapshot)
             elif durable.is_due():
                 journal.make_durable()
-            request.show_progress(progress.note(harvest))
+            try:
+                request.show_progress(progress.note(harvest))
+            except OSError as error:  # which would pass for a fault of the disk
+                raise Unfinished(f"the progress could not be shown: {error}") from None
             if (line := progress.line_if_due()) and request.logs_progress:
                 request.say(line)
 
