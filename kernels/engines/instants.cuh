@@ -89,20 +89,18 @@ INLINE void apply_stop_rule(Context& c) {
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.
 INLINE bool advance(Context& c) {
-  const Phase phase = phase_of(c.now.step);
-  const auto is_turn_of = [=](Phase wanted) { return !TAKES_TURNS || phase == wanted; };
+  const bool may_check_lock = MAY_LOCK && (!TAKES_TURNS || c.now.step == CHECK_LOCK);
   do {
     if (c.now.step == FIND_INSTANT) find_instant(c);
     if (c.now.step == OPEN_INSTANT) open_instant(c);
-    while (is_turn_of(SWEEP_PHASE) && c.now.step == SWEEP && c.budget > 0) {
+    while (c.now.step == SWEEP && c.budget > 0) {
       if (!avalanche::sweep(c)) return false;
       if (TAKES_TURNS) break;
     }
     if (c.now.step == CLOSE_EVENT && !avalanche::close(c)) return false;
     if (c.now.step == CLOSE_INSTANT) close_instant(c);
     if (c.now.step == APPLY_STOP_RULE) apply_stop_rule(c);
-    if (MAY_LOCK && is_turn_of(LOCK_PHASE) && c.now.step == CHECK_LOCK)
-      c.now.step = FIND_INSTANT, lock::check(c);
+    if (may_check_lock && c.now.step == CHECK_LOCK) c.now.step = FIND_INSTANT, lock::check(c);
   } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.now.step));
   return true;
 }

@@ -22,8 +22,9 @@ INLINE double memory(const Context& c) {
 // Stands for a unit's pulses in flight, and for its refractory period.
 INLINE double trace(const Context& c, int unit, double time) {
   double sum = 0;
-  for (int back = 0; back < smaller(history::kept(c, unit), int(c.launch.longest_cycle)); ++back)
-    sum += larger(memory(c) - (time - history::firing(c, unit, back)), 0.0);
+  const history::Firings firings = history::of(c, unit);
+  for (int back = 0; back < smaller(firings.kept(), int(c.launch.longest_cycle)); ++back)
+    sum += larger(memory(c) - (time - firings.ago(back)), 0.0);
   return sum;
 }
 

@@ -38,11 +38,14 @@ INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= CHECK_LO
 // Threads that each run a realization share a warp's instructions only while they are in the same phase, so
 // they take turns by phase. Groups are kept in step by their arrays, and windows are long.
 constexpr bool TAKES_TURNS = MAPPING == MAPPING_THREAD && ENGINE == ENGINE_INSTANTS;
-enum Phase { INSTANT_PHASE, SWEEP_PHASE, LOCK_PHASE, OUTER_PHASE, PHASES };
+enum Phase { FIRING_PHASE, LOCK_PHASE, OUTER_PHASE, PHASES };
 INLINE Phase phase_of(int step) {
-  if (!is_inner(step)) return OUTER_PHASE;
-  return step == SWEEP || step == CLOSE_EVENT ? SWEEP_PHASE : step == CHECK_LOCK ? LOCK_PHASE : INSTANT_PHASE;
+  return !is_inner(step) ? OUTER_PHASE : step == CHECK_LOCK ? LOCK_PHASE : FIRING_PHASE;
 }
+// How much a waiting thread counts towards its phase's turn. All reach the costly test for a lock once a
+// cycle, so it pays to let them gather there. Few are between realizations at once, and they should not stand
+// idle.
+INLINE constexpr int urgency(int phase) { return phase == LOCK_PHASE ? 1 : phase == FIRING_PHASE ? 4 : 16; }
 
 enum Stream { OUTCOMES, FINAL_STATES, HISTOGRAMS, SPIKES, EVENTS, SAMPLES, STREAMS };
 

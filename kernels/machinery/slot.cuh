@@ -166,7 +166,7 @@ INLINE void take_steps(Context& c, bool goes_on) {
 #pragma unroll
     for (int phase = 0; phase < PHASES; ++phase) {
       const int waiting = __popc(__ballot_sync(0xffffffff, goes_on && phase_of(c.now.step) == phase));
-      if (waiting > most) most = waiting, turn = phase;
+      if (waiting * urgency(phase) > most) most = waiting * urgency(phase), turn = phase;
     }
     if (!most) return;
     if (goes_on && phase_of(c.now.step) == turn) goes_on = take_step(c);

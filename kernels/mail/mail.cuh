@@ -72,10 +72,13 @@ INLINE void deliver(Context& c, List& reached) {
       units::end_tails(c, count, [&](int k) { return sender_at(k).unit; }, reached);
     });
   if (MAIL == MAIL_HEAP) heap::deliver(c, limit, reached);
-  for (int index = 0; MAIL == MAIL_RINGS && index < PULSE_QUEUES; ++index)
+  for (int index = 0; MAIL == MAIL_RINGS && index < PULSE_QUEUES; ++index) {
+    // Threads whose pulses wait in different rings then deliver them together.
+    while (TAKES_TURNS && index + 1 < PULSE_QUEUES && queue(c, index).next_key() > limit) ++index;
     ring::take_due(c, queue(c, index), limit, [&](int count, auto sender_at) {
       network::send(c, count, sender_at, index % CHANNELS, false, reached);
     });
+  }
 }
 
 }  // namespace mail

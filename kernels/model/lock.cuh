@@ -39,8 +39,9 @@ struct Range {
 INLINE Range latest_cycles(Context& c, int cycle, double time, double period, double tolerance) {
   Range range = {period, period};
   for (int unit : c.units()) {
-    double length = history::span(c, unit, cycle);
-    if (length < FAR && time - history::firing(c, unit, 0) > period + tolerance) length = FAR;
+    const history::Firings firings = history::of(c, unit);
+    double length = firings.span(cycle);
+    if (length < FAR && time - firings.ago(0) > period + tolerance) length = FAR;
     range = {smaller(range.shortest, length), larger(range.longest, length)};
     if (range.longest - range.shortest > tolerance) break;
   }
@@ -53,15 +54,14 @@ INLINE bool repeats_a_shorter_cycle(Context& c, int cycle, double period) {
     if (cycle % shorter) continue;
     double misfit = 0;
     for (int unit : c.units())
-      misfit = larger(misfit, magnitude(history::span(c, unit, shorter) - period * shorter / cycle));
+      misfit = larger(misfit, magnitude(history::of(c, unit).span(shorter) - period * shorter / cycle));
     if (team_max(c.team, misfit) <= square_root(c.point->tolerance * period)) return true;
   }
   return false;
 }
 
-INLINE bool is_confirmed(Context& c, int cycle, double time, double period) {
+INLINE bool is_confirmed(Context& c, int cycle, double time, double period, double tolerance) {
   const Streak run = streak(c, cycle);
-  const double tolerance = resolvable(c.point->tolerance, time);
   const auto fits = [&](Range range) {
     return larger(run.longest, range.longest) - smaller(run.shortest, range.shortest) <= tolerance;
   };
@@ -86,8 +86,8 @@ INLINE bool is_confirmed(Context& c, int cycle, double time, double period) {
 }
 
 // Whether a firing counts against the convergence time.
-INLINE bool is_off_period(const Context& c, int unit, int back) {
-  const double length = history::span(c, unit, int(c.ledger.cycle), back);
+INLINE bool is_off_period(const Context& c, const history::Firings& firings, int back) {
+  const double length = firings.span(int(c.ledger.cycle), back);
   return magnitude(length - c.ledger.period) > resolvable(c.point->tolerance, c.ledger.end_time);
 }
 
@@ -95,7 +95,7 @@ INLINE bool is_off_period(const Context& c, int unit, int back) {
 // 0.
 INLINE double note(Context& c, int unit, double time) {
   history::note(c, unit, time);
-  return !PERIODIC && c.now.replaying && is_off_period(c, unit, 0) ? time : 0;
+  return !PERIODIC && c.now.replaying && is_off_period(c, history::of(c, unit), 0) ? time : 0;
 }
 
 // Takes the latest time that `note` gave each lane.
@@ -111,13 +111,14 @@ INLINE void date_convergence(Context& c) {
   const int cycle = int(c.ledger.cycle);
   double last_off = 0, unknown_before = 0;
   for (int unit : c.units()) {
-    const int kept = history::kept(c, unit), judged = kept < history::depth(c) ? kept : kept - cycle;
+    const history::Firings firings = history::of(c, unit);
+    const int kept = firings.kept(), judged = kept < firings.depth ? kept : kept - cycle;
     int back = 0;
-    while (back < judged && !is_off_period(c, unit, back)) ++back;
+    while (back < judged && !is_off_period(c, firings, back)) ++back;
     if (back < judged)
-      last_off = larger(last_off, history::firing(c, unit, back));
+      last_off = larger(last_off, firings.ago(back));
     else
-      unknown_before = larger(unknown_before, history::firing(c, unit, judged));
+      unknown_before = larger(unknown_before, firings.ago(judged));
   }
   last_off = team_max(c.team, last_off), unknown_before = team_max(c.team, unknown_before);
   once(c.team, [&]() {
@@ -127,11 +128,11 @@ INLINE void date_convergence(Context& c) {
 }
 
 INLINE void check(Context& c) {
-  const double time = history::firing(c, 0, 0);
-  for (int cycle = 1; cycle <= c.launch.longest_cycle; ++cycle) {
-    const double period = history::span(c, 0, cycle);
-    if (period >= FAR) return;
-    if (!is_confirmed(c, cycle, time, period)) continue;
+  const history::Firings firings = history::of(c, 0);
+  const double time = firings.ago(0), tolerance = resolvable(c.point->tolerance, time);
+  for (int cycle = 1; cycle <= smaller(int(c.launch.longest_cycle), firings.kept() - 1); ++cycle) {
+    const double period = time - firings.ago(cycle);
+    if (!is_confirmed(c, cycle, time, period, tolerance)) continue;
     once(c.team, [&]() { c.ledger.cycle = cycle, c.ledger.period = period; });
     end_with(c, CONVERGED);
     return date_convergence(c);

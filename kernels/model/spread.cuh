@@ -9,7 +9,8 @@ namespace spread {
 INLINE bool have_all_fired(Context& c) {
   const double earliest = c.now.time - (c.point->spread + slack(c, 2 * ONE * c.now.time)) / ONE;
   const auto last_firing = [&](int unit) {
-    return history::kept(c, unit) ? history::firing(c, unit, 0) : -FAR;
+    const history::Firings firings = history::of(c, unit);
+    return firings.kept() ? firings.ago(0) : -FAR;
   };
   if (last_firing(int(c.ledger.watched)) < earliest) return false;
   double latest = -FAR;
