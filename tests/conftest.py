@@ -12,8 +12,8 @@ from tests.support import ROOT
 # The tests' kernels stay out of the user's cache, and are kept from one run of the tests to the next.
 os.environ.setdefault("GPUSYNC_CACHE_DIR", str(ROOT / "build" / "kernel-cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Most tests run small models, and spend their time compiling. The worked cases and the long runs use the real flags.
-QUICK_COMPILER = "c++ -O1"
+# Most tests run small models, and spend their time compiling. Those beyond `make test` use the real flags.
+QUICK_COMPILER = "c++ -Og"
 os.environ.setdefault("CXX", QUICK_COMPILER)
 hypothesis.settings.register_profile(
     "seeded",
@@ -30,7 +30,7 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def real_flags(request, monkeypatch):
     is_thorough = any(mark.name in ("proof", "slow") for mark in request.node.iter_markers())
-    if os.environ["CXX"] == QUICK_COMPILER and (is_thorough or request.path.name == "test_cases.py"):
+    if os.environ["CXX"] == QUICK_COMPILER and is_thorough:
         monkeypatch.delenv("CXX")
 
 

@@ -35,6 +35,7 @@ KINDS = {
     "windows_kicked_currents": "rewired linear windows noise drawn_kicks refractory square",
     "field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
 }
+ONE_FOR_EACH_ENGINE = ("keyed_leaky_rings", "groups_leaky", "field_floor", "windows_keyed", "general_log_phase")
 
 
 def kind_for(engine, seed):

@@ -31,6 +31,12 @@ def in_turn(first, second, every=1):
     ]
 
 
+def mostly_proof(values, quick):
+    """As parameters, of which `make test` runs the quick ones. Each costs it a kernel to compile."""
+    assert set(quick) <= set(values)
+    return [pytest.param(value, marks=() if value in quick else pytest.mark.proof) for value in values]
+
+
 def model(base, changes=None, **tables):
     """A config from tables or another config, with dotted changes."""
     return gpusync.load_config({**base, **tables} if isinstance(base, dict) else base, changes)

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 import gpusync
 from gpusync.backends.kernel.variant import Variant, variant_of
 from gpusync.plan import make_plan
-from tests.random_models import KINDS, field_kind, random_kind, random_model
-from tests.support import assert_agree, both, engines_of, intervals, lattice, model
+from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, field_kind, random_kind, random_model
+from tests.support import assert_agree, both, engines_of, intervals, lattice, model, mostly_proof
 
 seeds = st.integers(0, 2**32)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", mostly_proof(KINDS, ONE_FOR_EACH_ENGINE))
 @settings(max_examples=2)
 @given(seed=seeds)
 def test_back_ends_agree(kind, seed):

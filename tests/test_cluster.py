@@ -87,6 +87,7 @@ def test_the_bits_survive_a_killed_worker_and_a_late_one(client, start_worker, e
     )
 
 
+@pytest.mark.proof
 def test_tasks_are_small_few_and_continued_from_snapshots(client, start_worker, cli, monkeypatch):
     start_worker()
     edges = [[k, (k + step) % 5000] for k in range(5000) for step in (1, 7)]

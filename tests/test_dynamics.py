@@ -56,6 +56,7 @@ def test_a_curve_that_starts_upright_does_not_magnify_the_rounding_of_a_release(
     assert np.diff(spikes["time"][spikes["unit"] == 0]) == pytest.approx(0.3 + 0.75 * 3 / np.pi, abs=1e-12, rel=0)
 
 
+@pytest.mark.proof
 def test_a_self_tuned_lattice_keeps_its_avalanches_at_a_hundred_thousand():
     config = model(CASES["torus_exact_ties"]["config"])
     early = gpusync.run(config.replace({"record.after": 2, "run.max_time": 2.16})).events()

@@ -134,6 +134,7 @@ def test_ties_on_a_windows_edge_stay_ties_and_the_edge_leaves_no_trace(monkeypat
     assert_same_bits(expected, gpusync.run(config, backend="cpu"))
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize("engine", TIED)
 def test_ties_hold_at_a_hundred_thousand(engine):
     """A model on a grid comes to repeat itself exactly, so NumPy's early cycles say what the late ones must be."""

@@ -26,6 +26,7 @@ def geometry(kind, mapping, architecture):
     return geometry_of(make_plan(model(random_model(KINDS[kind], 0))).parts[0], ARCHITECTURES[architecture], mapping)
 
 
+@pytest.mark.proof
 def test_compile_prints_what_a_kernel_uses(cli):
     (row,) = json.loads(cli("compile", "mirollo_strogatz", "--arch", "sm_80", "--json").out)
     assert (row["mapping"], row["spill_bytes"]) == ("thread", 0)

@@ -23,20 +23,15 @@ DO_NOT_COME_OUT = (
 )
 
 
-def experiments(kind, *marks):
-    found = [(name, experiment) for name, paper in PAPERS.items() for experiment in getattr(paper, kind)]
-    return [
-        # CI has time for all of the wider field.
-        pytest.param(
-            experiment,
-            id=f"{name}-{experiment.__name__}",
-            marks=pytest.mark.proof if marks and name == "field" else marks,
-        )
-        for name, experiment in found
-    ]
+def experiments():
+    """CI has time for the exact ones, and for all of the wider field."""
+    for name, paper in PAPERS.items():
+        for experiment in (*paper.EXACT, *paper.STATISTICAL):
+            mark = pytest.mark.proof if experiment in paper.EXACT or name == "field" else pytest.mark.slow
+            yield pytest.param(experiment, id=f"{name}-{experiment.__name__}", marks=mark)
 
 
-@pytest.mark.parametrize("experiment", experiments("EXACT") + experiments("STATISTICAL", pytest.mark.slow))
+@pytest.mark.parametrize("experiment", list(experiments()))
 def test_claims(experiment):
     claims = list(experiment(Lab()))
     assert claims

@@ -19,8 +19,8 @@ import gpusync
 from gpusync.backends.kernel import runner
 from gpusync.store import lock
 from gpusync.store.journal import folder_of
-from tests.random_models import KINDS, random_model
-from tests.support import assert_same_bits, command, in_process, lattice, model
+from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, random_model
+from tests.support import assert_same_bits, command, in_process, lattice, model, mostly_proof
 
 EAGER = os.environ | {"GPUSYNC_CHECKPOINT_SECONDS": "0.02"}
 
@@ -57,33 +57,25 @@ def crash(config, out, after, **options):
     return False
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "keyed_waiting",
-        "keyed_leaky_rings",
-        "keyed_heap",
-        "groups_leaky",
-        "field_floor",
-        "field_alpha",
-        "windows_keyed",
-        "general_square_tail",
-        "general_log_phase",
-        "general_quadratic",
-        "general_phase_map",
-        "windows_noise",
-    ],
+MORE_STATE = (
+    "keyed_waiting",
+    "keyed_heap",
+    "field_alpha",
+    "general_square_tail",
+    "general_quadratic",
+    "general_phase_map",
+    "windows_noise",
 )
+
+
+@pytest.mark.parametrize("kind", mostly_proof(ONE_FOR_EACH_ENGINE + MORE_STATE, ONE_FOR_EACH_ENGINE))
 def test_a_run_gets_on_through_snapshots_alone(kind, out, request):
     """No attempt is long enough for a whole realization, and the threads change from one to the next."""
-    config = random_model(KINDS[kind], 1)
+    slow_to_lock = {"coupling.weight": [-0.03, -0.02], "run.max_time": 100}  # a random pair locks within one launch
+    config = model(random_model(KINDS[kind], 1), slow_to_lock if "pair" in KINDS[kind] else {})
     expected = gpusync.run(config, backend="cpu")
     request.getfixturevalue("small_steps")
-    attempts = next(
-        k
-        for k in range(2000)
-        if crash(config, out, 3 if kind == "general_log_phase" else 9, backend="cpu", threads=1 + k % 3)
-    )
+    attempts = next(k for k in range(2000) if crash(config, out, 9, backend="cpu", threads=1 + k % 3))
     assert attempts >= 1
     assert_same_bits(expected, out)
 
