@@ -72,7 +72,9 @@ class Bench:
         script += "gpusync.run(c.replace({'run.realizations': 1, 'run.max_time': 1e-9}), backend='cpu'); "
         script += "t = time.perf_counter(); r = gpusync.run(c, backend='cpu', threads=1); t = time.perf_counter() - t; "
         script += "print(r.n_firings.sum() / t)"
-        options = {"cwd": tree, "input": gpusync.load_config(config).to_json(), "text": True, "capture_output": True}
+        # Without the defaults, among which are keys that the commit does not know.
+        keys = gpusync.load_config(config).model_dump_json(exclude_defaults=True, exclude_none=True)
+        options = {"cwd": tree, "input": keys, "text": True, "capture_output": True}
         return lambda: float(subprocess.run([sys.executable, "-c", script], check=True, **options).stdout)
 
     def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:

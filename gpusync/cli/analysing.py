@@ -1,5 +1,6 @@
 """Commands that read results."""
 
+import math
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -115,10 +116,8 @@ def scaling(
         print(as_json(asdict(fit)))
         return
     variable = f"|{fit.key} - {origin:g}|" if origin else fit.key
-    print(
-        f"median time = {brief(fit.prefactor)} * {variable} ^ ({brief(fit.exponent)} +- {brief(fit.error, 2)}), "
-        f"from {len(fit.values)} values"
-    )
+    exponent = brief(fit.exponent) + ("" if math.isnan(fit.error) else f" +- {brief(fit.error, 2)}")
+    print(f"median time = {brief(fit.prefactor)} * {variable} ^ ({exponent}), from {len(fit.values)} values")
     if len(fit.left_out):
         print(
             "Left out, since the median is censored or 0, or the value is the origin: "
