@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import gpusync
+from gpusync.backends.compiler import branch_padding
 
 HERE = Path(__file__).parent
 Model = dict[str, Any] | gpusync.Config
@@ -87,6 +88,7 @@ class Bench:
                     "-O3",
                     "-march=native",
                     "-fno-trapping-math",
+                    *branch_padding()[:1],
                     HERE / "yardsticks" / f"{name}.cpp",
                     "-o",
                     program,

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,6 +85,15 @@ def test_the_cache_is_keyed_by_the_processor(empty_cache, monkeypatch):
     monkeypatch.setattr(compiler, "processor", lambda: {"model name": "another node's"})
     compiler.load_library(SOURCE)
     assert len({path.name.split("-")[0] for path in empty_cache.iterdir()}) == 2
+
+
+@pytest.mark.parametrize(("model", "is_padded"), [("85", True), ("106", False)])
+def test_jumps_are_padded_on_skylake_alone(empty_cache, monkeypatch, model, is_padded):
+    found, calls, run = {"vendor_id": "GenuineIntel", "cpu family": "6", "model": model}, [], subprocess.run
+    monkeypatch.setattr(compiler, "processor", lambda: found)
+    monkeypatch.setattr(subprocess, "run", lambda call, **options: calls.append(call) or run(call, **options))
+    assert compiler.load_library('extern "C" int answer() { return 42; }').answer() == 42
+    assert ("32B-boundaries" in " ".join(calls[0])) == is_padded
 
 
 def test_a_damaged_library_is_built_again(empty_cache, monkeypatch):

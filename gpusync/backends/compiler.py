@@ -30,8 +30,7 @@ FLAGS = (
     "-fPIC",
     "-shared",
 )
-# Tried in turn, since not every compiler knows them.
-_TUNINGS = (("-march=native", "-ftree-vectorize", "-fno-tree-slp-vectorize"), ("-march=native",), ())
+_SKYLAKE_MODELS = ("78", "85", "94", "142", "158", "165", "166")  # of Intel's family 6, up to Cascade and Comet Lake
 _PROCESSOR_KEYS = ("vendor_id", "model name", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
 
 
@@ -82,6 +81,19 @@ def processor() -> dict[str, str]:
     return found
 
 
+def branch_padding() -> tuple[str, ...]:
+    """As GCC and as clang spell it. Skylake runs a loop slowly if one of its jumps crosses a 32-byte line."""
+    vendor, family, model = map(processor().get, ("vendor_id", "cpu family", "model"))
+    is_skylake = (vendor, family) == ("GenuineIntel", "6") and model in _SKYLAKE_MODELS
+    return ("-Wa,-mbranches-within-32B-boundaries", "-mbranches-within-32B-boundaries") if is_skylake else ()
+
+
+def _tunings() -> list[tuple[str, ...]]:
+    """To be tried in turn, since not every compiler knows them."""
+    vectorized = ("-march=native", "-ftree-vectorize", "-fno-tree-slp-vectorize")
+    return [*((*vectorized, padding) for padding in branch_padding()), vectorized, ("-march=native",), ()]
+
+
 def cache_folder() -> Path:
     return Path(os.environ.get("GPUSYNC_CACHE_DIR") or platformdirs.user_cache_dir("gpusync"))
 
@@ -103,7 +115,7 @@ def _cached(folder: Path, key: str) -> ctypes.CDLL | None:
 
 def _compile(program: list[str], options: list[str], source: str, folder: Path) -> Path:
     (folder / "kernel.cpp").write_text(source, encoding="utf-8")
-    for tuning in _TUNINGS:
+    for tuning in _tunings():
         arguments = [*program, *FLAGS, *tuning, *options, "kernel.cpp", "-o", "kernel.so"]
         # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
         done = subprocess.run(
@@ -131,7 +143,7 @@ def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
     program = program_of(command)
     options = [*command[len(program) :], *extra_flags]  # which follow ours, and so prevail
     builds = [(each.st_size, each.st_mtime_ns) for each in map(os.stat, filter(None, map(shutil.which, program)))]
-    key = _digest((repr((program, options, FLAGS, _TUNINGS, builds, processor())) + source).encode())
+    key = _digest((repr((program, options, FLAGS, _tunings(), builds, processor())) + source).encode())
     library = _loaded.get(key) or _cached(cache_folder(), key)
     if library is None:
         try:

@@ -47,13 +47,18 @@ INLINE Links links_of(const Context& c, int unit, int channel) {
   return {start[0], start[1]};
 }
 
-INLINE int target_of(const Context& c, int sender, i64 link) {
-  return sender + (DRAWN ? c.drawn_offset()[link] : c.launch.link_offset[link]);
+// Of each link's target from its sender.
+INLINE auto offsets_of(const Context& c) {
+  if constexpr (DRAWN)
+    return c.drawn_offset();
+  else
+    return c.launch.link_offset;
 }
+INLINE int target_of(const Context& c, int sender, i64 link) { return sender + offsets_of(c)[link]; }
 
 // The first few, after which a processor follows the list by itself.
 INLINE __attribute__((always_inline)) void prefetch_links(const Context& c, int sender) {
-  const int* first = (DRAWN ? &c.drawn_offset()[0] : c.launch.link_offset) + links_of(c, sender, 0).begin;
+  const int* first = &offsets_of(c)[0] + links_of(c, sender, 0).begin;
   for (int line = 0; line < 8; ++line) prefetch(first + 16 * line);
 }
 
@@ -89,8 +94,9 @@ INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit
       recipes::draw_links(c, sender, turns, [&](int, int target) { visit(0, target); });
   } else {
     const Links links = links_of(c, sender, channel);
+    const auto offsets = offsets_of(c);  // or each store of a key would have it read again
     for (i64 link = links.begin + turns.first; link < links.end; link = unforeseen(link + turns.step)) {
-      visit(link, target_of(c, sender, link));
+      visit(link, sender + offsets[link]);
       if (LANE_FOR_EACH_LINK) break;
     }
   }
