@@ -1,7 +1,7 @@
 """What the experiments share: a way to run, a place for figures, and the form of a claim."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -66,9 +66,6 @@ class Lab:
         figure = self.figures[name] = Figure(figsize=(4.2 * columns + 0.6, 3.3 * rows + 0.4), layout="constrained")
         figure.suptitle(title)
         return list(figure.subplots(rows, columns, squeeze=False).flat)
-
-
-Experiment = Callable[[Lab], Iterator[Claim]]
 
 
 def firing_times(spikes: Array) -> list[Array]:
