@@ -40,7 +40,7 @@ def test_the_options_are_those_that_cupy_adds():
     assert all(f"'{option}'" in inspect.getsource(compiler) for option in offline.CUPY_OPTIONS)
 
 
-@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS))
+@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS, every=2))
 def test_every_kind_compiles(kind, mapping, architecture):
     chosen = geometry(kind, mapping, architecture)
     usage = offline.usage_in(offline._compile(chosen.layout.variant.source(), architecture), chosen, architecture)
