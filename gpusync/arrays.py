@@ -40,3 +40,24 @@ def logrel(x: Array, maths: ModuleType = np) -> Array:
     safe = np.where(x == 0, 1.0, x)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(x == 0, 1.0, maths.log1p(safe) / safe)
+
+
+def is_frozen(value: Any) -> bool:
+    """Whether it is an array that nobody can change, and so needs no copy."""
+    return type(value) is np.ndarray and value.flags.owndata and not value.flags.writeable
+
+
+def as_numbers(value: Any) -> Array:
+    """A read-only array of finite floats."""
+    try:
+        array = value if is_frozen(value) else np.array(value)
+    except ValueError:
+        raise ValueError("the rows have different lengths") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError("must hold numbers only")
+    if not np.isfinite(array).all():
+        place = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0])) if array.ndim else ""
+        raise ValueError(f"must be finite, but entry [{place}] is not" if place else "must be a finite number")
+    array = array.astype(np.float64, copy=False)
+    array.flags.writeable = False
+    return array

@@ -1,5 +1,6 @@
 """The object that `run` and `load` return."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from gpusync.analysis.histograms import pooled
@@ -7,6 +8,7 @@ from gpusync.analysis.summary import as_html, as_text, summarize
 from gpusync.analysis.tidy import tidy_blocks
 from gpusync.arrays import Array
 from gpusync.store.reader import Point, Reader, file_of
+from gpusync.store.reading import unpacked
 
 if TYPE_CHECKING:
     import pandas
@@ -51,6 +53,9 @@ class Results(Reader):
         """Lets go of the file, and removes a temporary one. `with` does so too."""
         file_of(self).datasets.close()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (*file_of(self).packed(), self.complete)
+
     def __enter__(self) -> Self:
         return self
 
@@ -62,3 +67,7 @@ class Results(Reader):
 
     def _repr_html_(self) -> str:
         return as_html(self)
+
+
+def _unpickled(path: Path, stamp: tuple[int, int] | None, contents: bytes | None, complete: bool) -> Results:
+    return Results(unpacked(path, stamp, contents), complete)

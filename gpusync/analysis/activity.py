@@ -1,11 +1,14 @@
 """Rates and CVs of the units, the population's rate, and time averages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.errors import InputError
+from gpusync.backends.reference.draws import drives_of
+from gpusync.errors import InputError, warn
+from gpusync.plan import make_plan
 from gpusync.rows import NOT_RUN, SILENT
 from gpusync.store.reader import Point, Reader
 
@@ -48,17 +51,65 @@ class UnitRates:
     silent: float  # the share of the units that did not fire
 
 
+def _figures_of_spikes(results: Reader, point: Point) -> dict[str, Array]:
+    """What record.units would have given. The spikes are read twice, in blocks."""
+    run, units = results.config.run, _units_at(results, point)
+    firings, squares = np.zeros((2, run.realizations * units))
+    first, last = np.full((2, len(firings)), [[np.inf], [-np.inf]])
+
+    def blocks() -> Iterator[tuple[Array, Array]]:
+        for realization, spikes in results.blocks("spikes", ["time", "unit"], point):
+            yield (realization - run.first_realization) * units + spikes["unit"], spikes["time"]
+
+    for cell, time in blocks():
+        np.add.at(firings, cell, 1.0)
+        np.minimum.at(first, cell, time)
+        np.maximum.at(last, cell, time)
+    mean = (last - first) / np.where(firings > 1, firings - 1, np.nan)
+    latest = np.full(len(firings), np.nan)
+    for cell, time in blocks():
+        order = np.argsort(cell, kind="stable")
+        cell, time = cell[order], time[order]
+        before = np.where(np.diff(cell, prepend=-1) == 0, np.roll(time, 1), latest[cell])
+        np.add.at(squares, cell, np.nan_to_num(time - before - mean[cell]) ** 2)
+        np.fmax.at(latest, cell, time)
+    cv = np.sqrt(squares / np.where(firings > 2, firings - 1, np.nan)) / np.where(mean > 0, mean, np.nan)
+    (part,) = make_plan(results.config.at(results.point_values(point))).parts
+    figures = {
+        "firings": firings,
+        "mean_interval": mean,
+        "cv": cv,
+        "drive": drives_of(part, part.job_at(np.arange(part.jobs))),
+    }
+    return {name: np.reshape(values, (-1, units)) for name, values in figures.items()}
+
+
+def _unit_figures(results: Reader, point: Point) -> dict[str, Array]:
+    record, index, units = results.config.record, results.point_index(point), _units_at(results, point)
+    if not record.units and not record.spikes:
+        raise InputError(f"{results.path} has no firings of single units; record.units or record.spikes gives them")
+    names = ("firings", "mean_interval", "cv", "drive")
+    if record.units:
+        return {name: results.read(f"units/{name}", index)[:, :units] for name in names}
+    return _figures_of_spikes(results, point)
+
+
 def unit_rates(results: Reader, point: Point = None) -> UnitRates:
     """From `record.after` to each realization's end. One that fell silent counts until `run.max_time`."""
-    index = results.point_index(point)
-    status, units = results.read("status", index), _units_at(results, point)
-    firings, cv, drive = (
-        results.read(f"units/{name}", index)[status != NOT_RUN, :units] for name in ("firings", "cv", "drive")
-    )
+    index, after = results.point_index(point), _setting(results, point, "record.after")
+    status = results.read("status", index)
+    firings, interval, cv, drive = (values[status != NOT_RUN] for values in _unit_figures(results, point).values())
     end = np.where(status == SILENT, _setting(results, point, "run.max_time"), results.read("end_time", index))
-    span = end[status != NOT_RUN, None] - _setting(results, point, "record.after")
-    rate = firings / np.where(span > 0, span, np.nan)
-    figures = (*_mean_and_error(_mean(rate, 1)), *_mean_and_error(_mean(cv, 1)), _mean(np.ravel(firings == 0), 0))
+    span = np.where(end > after, end - after, np.nan)[status != NOT_RUN, None]
+    if early := int(np.isnan(span).sum()):
+        warn(
+            f"{early:,} of {len(span):,} realizations ended by record.after, and are left out of the rates and of the silent share"
+        )
+    # Firings at both ends of the span have one interval less between them than their number.
+    at_both_ends = (firings - 1) * interval >= span - 1e-12 * np.maximum(after + span, 1)
+    rate = (firings - at_both_ends) / span
+    silent = _mean(np.ravel(np.where(np.isnan(span), np.nan, firings == 0)), 0)
+    figures = (*_mean_and_error(_mean(rate, 1)), *_mean_and_error(_mean(cv, 1)), silent)
     return UnitRates(rate, cv, drive, *map(float, figures))
 
 

@@ -41,13 +41,21 @@ def how_to_install() -> str:
         "xcode-select": "xcode-select --install",
     }
     found = next((command for tool, command in commands.items() if shutil.which(tool)), "conda install cxx-compiler")
-    return f"run `{sys.executable} -m pip install ziglang` (the extra zig) or `{found}`, or name a compiler in CXX"
+    if _zig() and not os.environ.get("CXX"):
+        return f"run `{found}`, or name a compiler in CXX"
+    zig = (
+        "unset CXX to take the one of `pip install ziglang`,"
+        if _zig()
+        else f"run `{sys.executable} -m pip install ziglang` (the extra zig)"
+    )
+    return f"{zig} or run `{found}`, or name a compiler in CXX"
 
 
 def _zig() -> list[list[str]]:
     """As `cc`, it takes C++ too, and builds no C++ library first."""
     spec = importlib.util.find_spec("ziglang")
-    return [[str(Path(spec.origin).with_name("zig")), "cc", "-fno-exceptions", "-g0"]] if spec and spec.origin else []
+    programs = [Path(spec.origin).with_name(name) for name in ("zig", "zig.exe")] if spec and spec.origin else []
+    return [[str(program), "cc", "-fno-exceptions", "-g0"] for program in programs if program.is_file()]
 
 
 def program_of(command: list[str]) -> list[str]:
@@ -55,13 +63,40 @@ def program_of(command: list[str]) -> list[str]:
     return command[: max(k for k, word in enumerate(command) if not word.startswith("-")) + 1]
 
 
-def find_compiler() -> list[str]:
-    named = shlex.split(os.environ.get("CXX", ""))
+def _words_of(text: str) -> list[str]:
+    """As a shell splits it. Backslashes and spaces belong to a path, as on Windows, unless they lead to a program."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+    readings = [[text]] * bool(shutil.which(text))
+    try:
+        readings += [list(lexer), shlex.split(text)]
+    except ValueError as error:
+        if not readings:
+            raise BackendError(f"CXX cannot be read ({error}): {text}") from None
+    return next((words for words in readings if words and shutil.which(words[0])), readings[0])
+
+
+_passed_over: set[str] = set()  # programs that failed where a later one worked
+
+
+def _compilers() -> list[list[str]]:
+    """Those to try, in turn. One that CXX names is the only one."""
+    named = _words_of(os.environ.get("CXX", ""))
+    found = []
     for command in [named] if named else [["c++"], ["g++"], ["clang++"], *_zig()]:
-        if path := shutil.which(command[0]):
-            return [path, *command[1:]]
-    problem = f"the compiler {named[0]!r} that CXX names was not found" if named else "no C++ compiler was found"
+        path = shutil.which(command[0]) or (
+            command[0] if Path(command[0]).is_absolute() and Path(command[0]).is_file() else None
+        )
+        if path and (named or path not in _passed_over):
+            found.append([path, *command[1:]])
+    if found:
+        return found
+    problem = f"the compiler '{named[0]}' that CXX names was not found" if named else "no C++ compiler was found"
     raise BackendError(f"{problem}; for the speed of the cpu back end, {how_to_install()}")
+
+
+def find_compiler() -> list[str]:
+    return _compilers()[0]
 
 
 @cache
@@ -123,7 +158,7 @@ def _compile(program: list[str], options: list[str], source: str, folder: Path) 
         )
         if done.returncode == 0 and (folder / "kernel.so").exists():
             return folder / "kernel.so"
-    raise BackendError(f"{program[0]} could not compile the kernels; {how_to_install()}\n{done.stderr[:3000]}".strip())
+    raise BackendError(f"{program[0]} could not compile the kernels\n{done.stderr[:3000]}".strip())
 
 
 def _publish(library: Path, folder: Path, key: str) -> Path:
@@ -138,8 +173,7 @@ def _publish(library: Path, folder: Path, key: str) -> Path:
 _loaded: dict[str, ctypes.CDLL] = {}
 
 
-def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
-    command = find_compiler()
+def _load_with(command: list[str], source: str, extra_flags: tuple[str, ...]) -> ctypes.CDLL:
     program = program_of(command)
     options = [*command[len(program) :], *extra_flags]  # which follow ours, and so prevail
     builds = [(each.st_size, each.st_mtime_ns) for each in map(os.stat, filter(None, map(shutil.which, program)))]
@@ -157,3 +191,18 @@ def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
             raise BackendError(f"{command[0]} could not build the kernels: {error}") from None
     _loaded[key] = library
     return library
+
+
+def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
+    """By the first compiler that works. macOS has one that only asks for its tools to be installed."""
+    failures: dict[str, BackendError] = {}
+    for command in _compilers():
+        try:
+            library = _load_with(command, source, extra_flags)
+        except BackendError as error:
+            failures[command[0]] = error
+        else:
+            _passed_over.update(failures)
+            return library
+    problems = "\n".join(map(str, failures.values()))
+    raise BackendError(f"no compiler could build the kernels; {how_to_install()}\n{problems}")

@@ -60,8 +60,12 @@ class CpuBackend:
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.compiler = " ".join(Path(word).name for word in program_of(find_compiler()))
+        find_compiler()
         self.threads = threads or usable_cores()
+
+    @property
+    def compiler(self) -> str:
+        return " ".join(Path(word).name for word in program_of(find_compiler()))
 
     def describe(self) -> str:
         return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {self.compiler})"

@@ -1,5 +1,6 @@
 """Commands that read results."""
 
+import io
 import math
 import sys
 from collections import Counter
@@ -155,7 +156,7 @@ def avalanches(
 
 
 def rates(paths: ResultsPaths, point: PointValues = None, json: Json = False) -> None:
-    """Tabulate the units' mean firing rate and CV, from record.units.
+    """Tabulate the units' mean firing rate and CV, from record.units or record.spikes.
 
     \b
     Example:
@@ -305,6 +306,8 @@ def export(
 
     blocks = tidy_blocks(opened(path), table)
     if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # as in a file, since escapes would change the names
+            sys.stdout.reconfigure(encoding="utf-8")
         write_csv(sys.stdout, blocks)
         return
     with new_file(out, overwrite) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:

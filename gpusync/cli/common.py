@@ -53,11 +53,8 @@ def opened(path: Path, warn: bool = True) -> "Results":
 
 def point_of(settings: list[str] | None) -> dict[str, float] | None:
     try:
-        return (
-            {key.strip(): float(value) for key, value in (setting.split("=") for setting in settings)}
-            if settings
-            else None
-        )
+        pairs = [(key.strip(), value.strip()) for key, value in (setting.split("=") for setting in settings or ())]
+        return {key: int(value) if value.isdecimal() else float(value) for key, value in pairs} or None
     except ValueError:
         raise InputError("--point takes KEY=VALUE with a number, such as coupling.weight=0.1") from None
 

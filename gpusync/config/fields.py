@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -11,8 +12,7 @@ from typing import Annotated, Any, cast
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo, model_validator
 
-from gpusync.arrays import Array
-from gpusync.inputs.values import as_numbers
+from gpusync.arrays import Array, as_numbers
 
 MOST_POINTS = 10_000_000
 LARGEST = 1e9  # of any rate, weight, delay or duration
@@ -40,7 +40,22 @@ def number_or_list(value: Any) -> float | tuple[float, ...]:
     return tuple(number(item) for item in value)
 
 
-def _expand_range(spec: dict[str, Any]) -> Array:
+def _even_steps(start: float, stop: float, num: int) -> list[float]:
+    """In exact arithmetic on the decimals that were written, so that a range holds 0.3 where it names it."""
+    first, step = Fraction(repr(start)), (Fraction(repr(stop)) - Fraction(repr(start))) / max(num - 1, 1)
+    scale = math.lcm(first.denominator, step.denominator)
+    offset, stride = int(first * scale), int(step * scale)
+    return [(offset + k * stride) / scale for k in range(num)]
+
+
+def _even_ratios(start: float, stop: float, num: int) -> list[float]:
+    """A value that misses a short decimal only by rounding becomes that decimal."""
+    values = np.geomspace(start, stop, num)
+    short = np.array([float(f"{value:.10g}") for value in values.tolist()])
+    return np.where(np.isclose(values, short, rtol=5e-15, atol=0), short, values).tolist()
+
+
+def _expand_range(spec: dict[str, Any], is_whole: bool) -> list[Any]:
     for key in spec:
         if key not in ("start", "stop", "num", "scale"):
             raise ValueError(f"unknown key {key!r}; a range has start, stop, num and scale")
@@ -58,13 +73,19 @@ def _expand_range(spec: dict[str, Any]) -> Array:
         raise ValueError(f'scale must be "linear" or "log", not {scale!r}')
     if scale == "log" and not math.copysign(1, start) * stop > 0 < abs(start):
         raise ValueError("a log range needs a start and a stop of one sign")
-    return np.linspace(start, stop, num) if scale == "linear" else np.geomspace(start, stop, num)
+    if not is_whole:
+        return (_even_steps if scale == "linear" else _even_ratios)(start, stop, num)
+    if scale == "linear" and start.is_integer() and stop.is_integer():  # exactly, since seeds outgrow a float
+        stride, rest = divmod(int(spec["stop"]) - int(spec["start"]), max(num - 1, 1))
+        if not rest:
+            return [int(spec["start"]) + k * stride for k in range(num)]
+    return list(map(round, (np.linspace if scale == "linear" else np.geomspace)(start, stop, num).tolist()))
 
 
-def list_or_range(value: Any) -> list[Any]:
+def list_or_range(value: Any, is_whole: bool = False) -> list[Any]:
     """A non-empty list of numbers, from a list or from {start, stop, num, scale}."""
     if isinstance(value, dict):
-        return _expand_range(value).tolist()
+        return _expand_range(value, is_whole)
     if not isinstance(value, list | tuple | range | np.ndarray) or not len(value):
         raise ValueError("must be a list of numbers that is not empty, or {start, stop, num}")
     values = value.tolist() if isinstance(value, np.ndarray) else list(value)

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gpusync.config.doubts import doubts
 from gpusync.config.fields import suggestion
-from gpusync.config.idle import idle_keys
 from gpusync.config.schema import Config, changed, validate
 from gpusync.errors import InputError, warn
 from gpusync.inputs.text import plain, read_text
@@ -80,7 +80,7 @@ def load_config(source: ConfigSource, changes: Mapping[str, Any] | None = None) 
     `changes` maps dotted keys, such as "run.seed", to the values that replace the config's own.
     """
     config = _resolve(source, changes or {})
-    for note in idle_keys(config):
+    for note in doubts(config):
         warn(note)
     return config
 

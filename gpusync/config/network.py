@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ from pydantic import Field, PlainSerializer, StrictBool, ValidationInfo, field_v
 
 from gpusync.arrays import Array
 from gpusync.config.fields import Count, Number, Section, Share, count, folder_of, given
-from gpusync.inputs.edges import read_graph, resolved
+from gpusync.config.numbering import resolved
+from gpusync.inputs.edges import read_graph
 from gpusync.inputs.graph import COLUMNS, Graph, Wishes
 from gpusync.inputs.matrices import graph_of, read_matrix, values_on
 
@@ -44,7 +46,8 @@ def _under(key: str) -> Iterator[None]:
 def _graph_of(data: dict[str, Any], wishes: Wishes, info: ValidationInfo) -> Graph:
     if data.get("matrix") is None:
         with _under("edges"):
-            graph = read_graph(data["edges"], folder_of(info), wishes)
+            is_file = isinstance(data["edges"], str | Path)
+            graph = resolved(read_graph(data["edges"], folder_of(info), wishes), wishes, is_file)
     else:
         with _under("matrix"):
             graph = resolved(graph_of(read_matrix(data["matrix"], folder_of(info))), wishes)

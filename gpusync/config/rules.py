@@ -16,7 +16,7 @@ _NETWORK_KEYS = {
     "all_to_all": (("size",), ("self_links",)),
     "pair": ((), ("size",)),
     "graph": (("edges",), ("size", "nodes", "first_node", "directed")),
-    "random": (("size",), ("in_degree", "out_degree", "probability", "redraw", "inhibitory")),
+    "random": (("size",), ("in_degree", "out_degree", "probability", "directed", "redraw", "inhibitory")),
     "small_world": (("size", "neighbours"), ("rewiring", "shortcuts", "redraw", "inhibitory")),
     "geometric": (("size", "radius"), ("boundary", "redraw", "inhibitory")),
 }
@@ -68,6 +68,12 @@ def _drawn(config: Tables) -> Iterator[str]:
     for key in ("in_degree", "out_degree"):
         if (getattr(network, key) or 0) > others:
             yield f"network.{key}: is {getattr(network, key)}, but there are only {others} other units"
+        elif getattr(network, key) is not None and network.directed is False:
+            yield (
+                f"network.directed: two-way links are drawn pair by pair, so give probability = "
+                f"{getattr(network, key) / max(others, 1):.6g} in place of {key} for that mean degree; for an exact "
+                'one, give networkx.random_regular_graph as the edges of kind = "graph"'
+            )
     if network.rewiring is not None and network.shortcuts is not None:
         yield "network.shortcuts: a small world has either these or network.rewiring"
     if 2 * (network.neighbours or 0) > others:
@@ -166,9 +172,11 @@ def _initial(config: Tables) -> Iterator[str]:
     if initial.white is not None and values is None:
         yield "initial.white: has no meaning without initial.values"
     if values is not None:
-        one = {(network.units,), network.shape or (network.units,)}
+        one = {(), (network.units,), network.shape or (network.units,)}
         rows = run.first_realization + run.realizations
-        if values.shape not in one and not (values.shape[1:] in one and (len(values) == 1 or len(values) >= rows)):
+        if values.shape not in one and not (
+            values.shape[1:] in one - {()} and (len(values) == 1 or len(values) >= rows)
+        ):
             yield f"initial.values: has the shape {values.shape}; give {network.units} values" + (
                 f", or {rows} rows of them" * (rows > 1)
             )

@@ -16,6 +16,7 @@ from gpusync.config.paths import with_value
 from gpusync.config.sections import Tables
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
+from gpusync.formatting import brief
 
 
 class Config(Tables):
@@ -47,7 +48,7 @@ class Config(Tables):
             try:
                 self.at(values)
             except InputError as error:
-                where = ", ".join(f"{key} = {value:g}" for key, value in values.items())
+                where = ", ".join(f"{key} = {brief(value, 6)}" for key, value in values.items())
                 raise ValueError(f"{error} (at the sweep point {where})") from None
         return self
 
@@ -156,13 +157,6 @@ def validate(data: Any, folder: Path = Path(), is_outline: bool = False) -> Conf
     """An outline lacks the large arrays of a config that was valid, so the rules are not applied to it."""
     context: dict[str, Any] = {"folder": folder, "is_outline": is_outline, "tables": _as_written(data)}
     try:
-        if isinstance(data, dict) and isinstance(data.get("network"), dict | Network) and _names_a_file(data):
-            # The number of units settles how a file of values is read.
-            network = Network.model_validate(data["network"], context=context)
-            data, context["units"] = data | {"network": network}, network.units
-    except ValidationError:
-        pass  # reported below, with the rest
-    try:
         return Config.model_validate(data, context=context)
     except ValidationError as error:
         found = sorted(error.errors(include_url=False), key=lambda item: item["type"] != "extra_forbidden")
@@ -175,7 +169,3 @@ def _as_written(data: Any) -> dict[str, Any]:
     if "coupling.weight" in flatten_axes(table_of(tables.get("sweep"))):
         return tables | {"coupling": {"weight": 0}}
     return tables
-
-
-def _names_a_file(data: dict[str, Any]) -> bool:
-    return any(isinstance(_lookup(data, key), str | Path) for key in ("initial.values.0", "unit.drive.0"))

@@ -1,10 +1,14 @@
 """The keys of each table, with their types and ranges. docs/config.md describes them."""
 
+from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool, TypeAdapter, ValidationInfo, field_validator, model_validator
+import numpy as np
+from pydantic import Field, StrictBool, TypeAdapter, ValidationInfo, field_validator
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, as_numbers
+from gpusync.config.by_unit import by_unit
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import (
     LARGEST,
@@ -18,12 +22,13 @@ from gpusync.config.fields import (
     Share,
     Times,
     folder_of,
-    given,
+    number,
 )
 from gpusync.config.network import Network
 from gpusync.config.unit import Unit
 from gpusync.errors import warn
 from gpusync.inputs.curves import STATE_NAMES, is_phase, read_phase_response, read_response_curve
+from gpusync.inputs.grids import Grid
 from gpusync.inputs.values import read_values
 
 MOST_REALIZATIONS = 10_000_000_000
@@ -94,29 +99,17 @@ class Initial(Section):
     white: Annotated[Number, Field(gt=0)] | None = None
     variable: Literal["state", "phase"] = "state"
 
-    @model_validator(mode="before")
+    @field_validator("values")
     @classmethod
-    def _read_values(cls, data: Any, info: ValidationInfo) -> Any:
-        if not isinstance(data, dict) or data.get("values") is None:
-            return data
-        try:
-            found = read_values(data["values"], folder_of(info), (info.context or {}).get("units"))
-        except ValueError as error:
-            raise ValueError(f"values: {error}") from None
-        if is_phase(found.heading) and data.get("variable") is None and given(info, "unit.rise") != "linear":
-            raise ValueError(
-                f"values: its column is headed {found.heading!r}, but would be read as the state x; "
-                'set initial.variable to "phase" or to "state"'
-            )
-        if found.heading in STATE_NAMES and data.get("variable") == "phase":
-            warn(f"initial.values: its column {found.heading!r} is read as a phase, as initial.variable says")
-        return data | {"values": found.numbers, "white": found.white if data.get("white") is None else data["white"]}
+    def _check_values(cls, value: Any) -> Any:
+        return as_numbers(value) if isinstance(value, list | tuple | np.ndarray) else number(value)
 
     def scaled_values(self) -> Array | None:
         """The given values, with grey levels mapped onto the range from `low` to `high`."""
-        if self.values is None or self.white is None:
-            return self.values
-        return self.low + (self.high - self.low) * self.values / self.white
+        values = None if self.values is None else np.asarray(self.values)
+        if values is None or self.white is None:
+            return values
+        return np.asarray(self.low + (self.high - self.low) * values / self.white)
 
 
 class Disorder(Section):
@@ -150,6 +143,18 @@ class Record(Section):
     strobe: Annotated[Count, Field(ge=0)] | None = None
 
 
+def _start_from(found: Grid, initial: dict[str, Any], rise: str) -> dict[str, Any]:
+    heading = "".join(found.headings[:1]).lower()
+    if is_phase(heading) and initial.get("variable") is None and rise != "linear":
+        raise ValueError(
+            f"its column is headed {heading!r}, but would be read as the state x; "
+            'set initial.variable to "phase" or to "state"'
+        )
+    if heading in STATE_NAMES and initial.get("variable") == "phase":
+        warn(f"initial.values: its column {heading!r} is read as a phase, as initial.variable says")
+    return {"values": found.values, "white": found.white if initial.get("white") is None else initial["white"]}
+
+
 class Tables(Section):
     network: Network
     unit: Unit
@@ -160,3 +165,21 @@ class Tables(Section):
     run: Run
     record: Record = Field(default_factory=Record)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+
+    @field_validator("unit", "initial", mode="before")
+    @classmethod
+    def _read_for_each_unit(cls, table: Any, info: ValidationInfo) -> Any:
+        """Here, since it is the network that says how many units there are and what they are called."""
+        name, network = "drive" if info.field_name == "unit" else "values", info.data.get("network")
+        if not isinstance(table, dict) or isinstance(table.get(name), Real | None):
+            return table
+        if network is None:  # its own fault is reported
+            return table | {name: None}
+        try:
+            found = read_values(table[name], folder_of(info), network.units)
+            found = by_unit(f"{info.field_name}.{name}", found, network.nodes or ())
+            rise = getattr(info.data.get("unit"), "rise", "linear")
+            return table | ({name: found.values} if name == "drive" else _start_from(found, table, rise))
+        except ValueError as error:
+            is_unnamed = isinstance(table[name], str | Path) and Path(table[name]).name not in str(error)
+            raise ValueError(f"{name}: {f'{table[name]}: ' if is_unnamed else ''}{error}") from None

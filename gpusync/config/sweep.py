@@ -31,7 +31,15 @@ def _keys_of(kind: type) -> tuple[str, ...]:
 
 
 _WHOLE = (*_keys_of(int), "network.shape")
-_NUMERIC = (*_keys_of(int), *_keys_of(float), "unit.drive", "coupling.weight", "coupling.delay", "noise.weight")
+_NUMERIC = (
+    *_keys_of(int),
+    *_keys_of(float),
+    "unit.drive",
+    "coupling.weight",
+    "coupling.delay",
+    "noise.weight",
+    "initial.values",
+)
 
 
 def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -59,10 +67,10 @@ def read_axes(table: Any) -> dict[str, list[Any]]:
     for key, spec in specs.items():
         try:
             _check_key(key, list(specs))
-            values = list_or_range(spec)
+            values = list_or_range(spec, key.startswith(_WHOLE))
             if not key.startswith(_WHOLE):
                 values = [float(value) for value in values]
-            elif isinstance(spec, dict) or all(float(value).is_integer() for value in values):
+            elif all(float(value).is_integer() for value in values):
                 values = [round(value) for value in values]
             if len(set(values)) < len(values):
                 raise ValueError("holds a value twice")

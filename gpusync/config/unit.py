@@ -3,17 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from gpusync import portable
-from gpusync.arrays import Array, exprel
+from gpusync.arrays import Array, as_numbers, exprel
 from gpusync.config.fields import LARGEST, Bounded, Data, Duration, Number, Section, folder_of, number
 from gpusync.inputs.curves import read_rise_curve
-from gpusync.inputs.values import read_values
 
 
 @dataclass(frozen=True)
@@ -69,13 +67,9 @@ class Unit(Section):
 
     @field_validator("drive")
     @classmethod
-    def _read_drive(cls, value: Any, info: ValidationInfo) -> Any:
-        is_many = isinstance(value, str | Path | list | tuple | np.ndarray)
-        drive = (
-            read_values(value, folder_of(info), (info.context or {}).get("units")).numbers.ravel()
-            if is_many
-            else number(value)
-        )
+    def _check_drive(cls, value: Any) -> Any:
+        is_many = isinstance(value, list | tuple | np.ndarray)
+        drive = as_numbers(value).ravel() if is_many else number(value)
         if np.abs(drive).max(initial=0) > LARGEST:
             raise ValueError(f"must be at most {LARGEST:g} in size")
         return drive

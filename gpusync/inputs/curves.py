@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, as_numbers
 from gpusync.errors import warn
-from gpusync.inputs.grids import read_numbers
+from gpusync.inputs.grids import frame_grid, read_grid
 from gpusync.inputs.table import Table
-from gpusync.inputs.text import locate, suffix_of
-from gpusync.inputs.values import as_numbers, read_npy
+from gpusync.inputs.text import locate, read_npy, suffix_of
 
 SAMPLING_ERROR = 1e-7
 MOST_KNOTS = 1_000_000
@@ -58,6 +57,8 @@ def sample(function: Callable[[float], float]) -> Array:
 
 def interpolation_error(table: Array) -> float:
     """An estimate of how far the straight pieces lie from a smooth curve through the knots: h^2 |f''| / 8."""
+    if (jumps := np.flatnonzero(np.diff(table[:, 0]) == 0)).size:
+        return max(map(interpolation_error, np.split(table, jumps + 1)))
     widths = np.diff(table[:, 0])
     curvature = 2 * np.abs(np.diff(np.diff(table[:, 1]) / widths)) / (widths[1:] + widths[:-1])
     return float((np.maximum(widths[1:], widths[:-1]) ** 2 * curvature).max(initial=0) / 8)
@@ -65,27 +66,31 @@ def interpolation_error(table: Array) -> float:
 
 def _read(source: Any, folder: Path, is_swapped: Callable[[list[str]], bool]) -> tuple[Array, str]:
     """The table in the order of its first column, and that column's name if it has one."""
-    names: list[str] = []
     if callable(source):
         return sample(source), ""
+    grid = frame_grid(source) if hasattr(source, "columns") else None
     if isinstance(source, str | Path):
         path = locate(source, folder)
-        names, source = ([], read_npy(path)) if suffix_of(path) == ".npy" else read_numbers(Table(path))
-        if len(names) == 2 and is_swapped(names):
-            source, names = source[:, ::-1], names[::-1]
-    table = as_numbers(source)
+        grid, source = (None, read_npy(path)) if suffix_of(path) == ".npy" else (read_grid(Table(path)), None)
+    table, names = as_numbers(grid.values if grid else source), list(map(str.lower, grid.headings if grid else ()))
     if table.ndim != 2 or table.shape[1] != 2 or not 2 <= len(table) <= MOST_KNOTS:
-        raise ValueError(f"needs two columns and from 2 to {MOST_KNOTS:,} rows, but its shape is {table.shape}")
-    table = table[np.argsort(table[:, 0], kind="stable")]
-    repeated = np.flatnonzero(np.diff(table[:, 0]) == 0)
-    if repeated.size:
-        raise ValueError(f"has two rows for {table[repeated[0], 0]:g}")
-    return table, "".join(names[:1])
+        raise ValueError(
+            f"needs two columns of numbers and from 2 to {MOST_KNOTS:,} rows, but its shape is {table.shape}"
+        )
+    if len(names) == 2 and is_swapped(names):
+        table, names = table[:, ::-1], names[::-1]
+    table = table[::-1] if table[0, 0] > table[-1, 0] else table
+    knots = np.sort(table[:, 0])
+    if (repeated := knots[1:][np.diff(knots) == 0]).size and ((knots != table[:, 0]).any() or 0 in np.diff(repeated)):
+        raise ValueError(f"has several rows for {repeated[0]:g}; a jump takes two, in a table whose rows are in order")
+    return table[np.argsort(table[:, 0], kind="stable")], "".join(names[:1])
 
 
 def read_rise_curve(source: Any, folder: Path) -> Array:
     """Rows of (phase, x)."""
     table, _ = _read(source, folder, lambda names: is_phase(names[1]))
+    if (jumps := np.flatnonzero(np.diff(table[:, 0]) == 0)).size:
+        raise ValueError(f"has two rows for {table[jumps[0], 0]:g}, but a rise has no jumps")
     falls = np.flatnonzero(np.diff(table[:, 1]) <= 0)
     if falls.size:
         (phase, x), (next_phase, next_x) = table[falls[0] : falls[0] + 2]

@@ -1,15 +1,15 @@
 """A network from outside, on its way to directed edges between units that are numbered from 0."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.inputs.names import natural_places
 
 COLUMNS = ("source", "target", "weight", "delay")
+ENDS, VALUES = COLUMNS[:2], COLUMNS[2:]
 NAMES_FROM = 10**9  # no unit has such a number
 
 
@@ -33,6 +33,7 @@ class Graph:
     size: int | None = None  # if the source says it. Its nodes then count from 0.
     names: list[str] | None = None
     both_ways: bool = False  # the source is undirected, and the edges have both directions
+    undirected: Array | bool = False  # the rows that the source calls so, and lists once
 
 
 def edge_table(*columns: Array | None) -> Array:
@@ -43,8 +44,8 @@ def edge_table(*columns: Array | None) -> Array:
     return table
 
 
-def with_reverse(edges: Array) -> Array:
-    two_ended = edges[:, 0] != edges[:, 1]
+def with_reverse(edges: Array, chosen: Array | bool = True) -> Array:
+    two_ended = (edges[:, 0] != edges[:, 1]) & chosen
     table = np.empty((len(edges) + two_ended.sum(), 4), order="F")
     for k, reverse in enumerate((1, 0, 2, 3)):
         table[: len(edges), k], table[len(edges) :, k] = edges[:, k], edges[two_ended, reverse]
@@ -58,22 +59,25 @@ def renumbered(edges: Array, places: Array) -> Array:
     return edges
 
 
-def _natural_order(name: str) -> list[Any]:
-    return [[int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))], name]
-
-
 def in_natural_order(edges: Array, names: list[str]) -> Graph:
     """For edges whose nodes are places in `names`, which were typed and have no order of their own."""
-    spelt: dict[str, str] = {}
-    for name in names:
-        if spelt.setdefault(name.casefold(), name) != name:
-            raise ValueError(f"the node {name!r} also occurs in another case; spell it one way, or rename one")
-    order = sorted(range(len(names)), key=lambda k: _natural_order(names[k]))
-    return Graph(renumbered(edges, np.argsort(order)), len(names), [names[k] for k in order])
+    places, ordered = natural_places(names)
+    return Graph(renumbered(edges, places), len(ordered), ordered)
 
 
-def named_by_number(source: Array, target: Array, *values: Array) -> Graph:
-    """Each number that occurs names a unit."""
+def require_whole(*nodes: Array) -> None:
+    for column in nodes:
+        if (broken := column != np.rint(column)).any():
+            raise ValueError(f"the node {column[broken][0]:g} is not a whole number")
+
+
+def of_numbers(source: Array, target: Array, *values: Array | None, are_names: bool) -> Graph:
+    """Numbers that are names, or are too large to be anything else, each name a unit."""
+    if source.dtype == object or target.dtype == object:
+        raise ValueError("an edge lacks its source or its target, or has too long a number for it")
+    require_whole(source, target)
+    if not are_names and max(source.max(initial=0), target.max(initial=0)) < NAMES_FROM:
+        return Graph(edge_table(source, target, *values))
     numbers = np.union1d(source, target)
     if numbers.dtype.kind == "f" and np.abs(numbers).max(initial=0) >= 2**53:
         raise ValueError("its nodes are too long for floating-point numbers, which round them; give integers or text")

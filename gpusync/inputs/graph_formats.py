@@ -1,18 +1,19 @@
-"""Graphs of networkx, and the file formats that it reads."""
+"""The file formats that networkx reads."""
 
 import io
-import math
 import re
-from numbers import Real
+import unicodedata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gpusync.inputs.graph import COLUMNS, Graph, Wishes, edge_table, in_natural_order, with_reverse
+from gpusync.errors import warn
+from gpusync.inputs.columns import EdgeTable
+from gpusync.inputs.names import natural_places
+from gpusync.inputs.objects import from_graph
 from gpusync.inputs.table import is_number
 from gpusync.inputs.text import first_bytes, read_text, suffix_of, unpacked
 
+_LISTS = "an adjacency list"
 _MARKS = {
     "GraphML": rb"<graphml\b",
     "GEXF": rb"<gexf\b",
@@ -22,77 +23,65 @@ _MARKS = {
 
 
 def format_of(path: Path) -> str | None:
-    if suffix_of(path) in (".adjlist", ".adj"):
-        return "an adjacency list"
     head = first_bytes(path).replace(b"\0", b"")  # which makes UTF-16 legible
-    return next((name for name, mark in _MARKS.items() if re.search(mark, head)), None)
+    otherwise = _LISTS if suffix_of(path) in (".adjlist", ".adj") else None
+    return next((name for name, mark in _MARKS.items() if re.search(mark, head)), otherwise)
 
 
-def _value(value: Any, key: Any, ends: tuple[Any, Any]) -> float:
-    number = float(value.replace(",", ".")) if isinstance(value, str) and is_number(value) else value
-    if value is None or (isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number)):
-        return math.nan if value is None else float(number)
-    raise ValueError(f"the {key} of the edge {ends[0]} to {ends[1]} is {value!r}, which is not a finite number")
-
-
-def from_networkx(graph: Any, wishes: Wishes) -> Graph:
-    nodes, edges = list(graph.nodes), graph.edges(data=True)
-    is_numbered = set(nodes) == set(range(len(nodes)))
-    index = {node: node if is_numbered else k for k, node in enumerate(nodes)}
-    columns = [np.fromiter((index[edge[end]] for edge in edges), float) for end in (0, 1)]
-    for role in COLUMNS[2:]:
-        key = wishes.columns.get(role, role)
-        usual = graph.graph.get("edge_default", {}).get(key)
-        columns.append(np.fromiter((_value(data.get(key, usual), key, (a, b)) for a, b, data in edges), float))
-        if wishes.columns.get(role) and np.isnan(columns[-1]).all():
-            raise ValueError(f"no edge has the attribute {key!r} that network.columns names")
-    table, both_ways = edge_table(*columns), not graph.is_directed()
-    return Graph(
-        with_reverse(table) if both_ways else table,
-        len(nodes),
-        None if is_numbered else list(map(str, nodes)),
-        both_ways,
-    )
-
-
-def _parse_pajek(networkx: Any, text: str) -> Any:
+def _parse_pajek(networkx: Any, path: Path) -> Any:
     """networkx takes all rows for the kind of the first section, and needs every vertex to be listed."""
-    lines = [line.strip() for line in text.split("\n") if line.strip() and not line.lstrip().startswith("%")]
-    first, *sections = re.split(r"(?im)^(?=\*(?:arcs|edges|matrix))", "\n".join(lines) + "\n")
-    declared = re.search(r"(?im)^\*vertices\s+(\d+).*\n", first)
-    assert declared
-    listed = {line.split()[0]: line for line in first[declared.end() :].splitlines()}
-    vertices = [listed.get(str(k), str(k)) for k in range(1, int(declared[1]) + 1)]
-    vertices = [
-        f"*vertices {declared[1]}",
-        *(line if " " in line or "\t" in line else f"{line} {line}" for line in vertices),
-    ]
-    graph = networkx.MultiDiGraph(networkx.parse_pajek(vertices))
-    if len(graph) < int(declared[1]):
+    lines = [line.strip() for line in read_text(path).split("\n") if line.strip() and not line.lstrip().startswith("%")]
+    text = re.sub(r"(?is)^.*?(?=\*vertices)", "", "\n".join(lines) + "\n", count=1)
+    ours, *others = re.split(r"(?im)^(?=\*(?:network|partition|vector|permutation|cluster|hierarchy))", text)
+    if unused := ", ".join(section.split("\n")[0] for section in others):
+        warn(f"network.edges: {path}: its first network is used, and not {unused}; save what is meant by itself")
+    first, *sections = re.split(r"(?m)^(?=\*)", ours)[1:]
+    size, listed = int(first.split()[1]), {line.split()[0]: line for line in first.splitlines()[1:]}
+    vertices = [listed.get(str(k), str(k)) for k in range(1, size + 1)]
+    vertices = [f"*vertices {size}", *(line if len(line.split()) > 1 else f"{line} {line}" for line in vertices)]
+    graph = networkx.MultiDiGraph(networkx.parse_pajek(vertices), both_ways=True)
+    if len(graph) < size:
         raise ValueError("two vertices have one label")
     for section in sections:
-        if re.match(r"\*\w+list", section, re.IGNORECASE):
-            raise ValueError("lists of neighbours are not read; save it with *Arcs or *Edges")
-        graph.add_edges_from(networkx.parse_pajek(vertices + section.splitlines()).to_directed().edges(data=True))
+        if (kind := section.split()[0].lower()) not in ("*arcs", "*edges", "*matrix"):
+            raise ValueError(f"its section {section.split()[0]} is not read; save it with *Arcs or *Edges")
+        found = networkx.parse_pajek(vertices + section.splitlines())
+        graph.add_edges_from(found.to_directed().edges(data=True))
+        graph.graph["both_ways"] &= kind == "*edges" or not found.size()
     return graph
 
 
+def _parse_gml(networkx: Any, path: Path) -> Any:
+    text = read_text(path).encode("ascii", "xmlcharrefreplace").decode()
+    if not re.search(r"\bmultigraph\s+1\b", text):  # without which networkx refuses a repeated edge
+        text = re.sub(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+0\b", "", text), count=1)
+    graph = networkx.parse_gml(text, label=None)
+    labels = networkx.get_node_attributes(graph, "label")
+    return networkx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
+
+
+def _parse_lists(networkx: Any, path: Path) -> Any:
+    text = unicodedata.normalize("NFC", read_text(path))
+    rows = [cells for line in text.replace(",", " ").split("\n") if (cells := line.split("#")[0].split())]
+    is_square = len({len(row) for row in rows[1:]}) == 1 and len(rows[-1]) - len(rows) in (0, 1)
+    if is_square and 2 * sum(len(set(row)) < len(row) for row in rows) > len(rows):
+        raise ValueError("it looks like a matrix, which network.matrix takes")
+    if odd := next((cell for row in rows for cell in row if "." in cell and is_number(cell) and float(cell) % 1), None):
+        raise ValueError(f"{odd} is no node; edges with weights need another suffix, and a matrix network.matrix")
+    return networkx.parse_adjlist(map(" ".join, rows), create_using=networkx.MultiDiGraph)
+
+
 def _parse(networkx: Any, path: Path, name: str) -> Any:
-    if name in ("GraphML", "GEXF"):
-        with unpacked(path) as file:
-            return getattr(networkx, f"read_{name.lower()}")(io.BytesIO(file.read()))
-    text = read_text(path)
-    if name == "GML":
-        graph = networkx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label=None)
-        labels = networkx.get_node_attributes(graph, "label")
-        return networkx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
-    if name == "Pajek":
-        return _parse_pajek(networkx, text)
-    lines = [line for line in text.replace(",", " ").split("\n") if line.split("#")[0].strip()]
-    return networkx.parse_adjlist(lines, create_using=networkx.MultiDiGraph)
+    if name not in ("GraphML", "GEXF"):
+        return {"GML": _parse_gml, "Pajek": _parse_pajek, _LISTS: _parse_lists}[name](networkx, path)
+    with unpacked(path) as file:
+        data = re.sub(rb"http://(www\.)?gexf\.net/1\.3\b", b"http://www.gexf.net/1.2draft", file.read())  # as Gephi's
+    if len(re.findall(rb"<graph[\s>]", data)) > 1:
+        warn(f"network.edges: {path}: holds several graphs, of which the first is used; save what is meant by itself")
+    return getattr(networkx, f"read_{name.lower()}")(io.BytesIO(data))
 
 
-def read_graph_file(path: Path, name: str, wishes: Wishes) -> Graph:
+def read_graph_file(path: Path, name: str) -> EdgeTable:
     try:
         import networkx
     except ImportError:
@@ -101,11 +90,12 @@ def read_graph_file(path: Path, name: str, wishes: Wishes) -> Graph:
         ) from None
     try:
         graph = _parse(networkx, path, name)
-    except MemoryError:
+    except (MemoryError, Warning):
         raise
     except Exception as error:  # its parsers raise whatever they run into
         raise ValueError(f"{path} is not readable as {name} ({error})") from None
-    if set(graph) == set(map(str, range(len(graph)))):
-        return from_networkx(networkx.relabel_nodes(graph, int), wishes)
-    found = from_networkx(graph, wishes)
-    return in_natural_order(found.edges, found.names) if name == "an adjacency list" and found.names else found
+    if name in ("GEXF", "Pajek") and any("weight" in data for *_, data in graph.edges(data=True)):
+        graph.graph.setdefault("edge_default", {}).setdefault("weight", 1)  # these formats leave a 1 out
+    nodes = natural_places(list(graph))[1] if name == _LISTS else None
+    nodes = numbers if set(numbers := list(map(str, range(len(graph))))) == set(graph) else nodes
+    return from_graph(graph, f"{path}: ", nodes, graph.graph.get("both_ways") is True)

@@ -1,76 +1,112 @@
-"""Rectangles of numbers in text files, with or without names for their columns and rows."""
+"""Rectangles of numbers with or without labels, from text files and from data frames."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.inputs.table import REMARK_COLUMNS, Row, Table, counts_from, is_number, looks_like_data
+from gpusync.inputs.names import Codes
+from gpusync.inputs.table import Row, Table, counts_from, holds_numbers, is_remark, looks_like_data, squashed
+
+Columns = list[tuple[str, Array]]  # with their headings
+_INDEX = re.compile(r"(unit|node|neuron|cell|vertex|root|body|id|idx|index|name|number|realization)+|i")
 
 
 @dataclass
 class Grid:
     values: Array
-    columns: list[str]  # their names, if they have any
-    rows: list[str]
+    headings: list[str] = field(default_factory=list)  # of those, if they have any
+    labels: Columns = field(default_factory=list)  # the columns of text, and those that number the rows
+    white: float | None = None  # the highest grey level of an image
 
 
-def _is_damaged_data(row: Row) -> bool:
-    """Whether what stands in a header's place is a row of numbers with a bad first cell."""
-    first, *rest = row.cells
-    if counts_from(0, row.cells):
-        return False
+def is_index(heading: str) -> bool:
+    return _INDEX.fullmatch(squashed(heading)) is not None
+
+
+def frame_columns(frame: Any) -> tuple[Columns, Columns]:
+    """The columns of a data frame, a series or a dict of values, and the levels of its index."""
+
+    def heading(name: Any) -> str:
+        return "" if name is None or str(name) == "Unnamed: 0" else str(name)  # as pandas reads its own index
+
+    if isinstance(frame, Mapping):
+        return [("value", np.array(list(frame.values())))], [("node", np.array(list(map(str, frame)), dtype=object))]
+    index: Any = getattr(frame, "index", None)
+    names = map(heading, getattr(index, "names", ()))
+    levels = [(name, np.asarray(index.get_level_values(k))) for k, name in enumerate(names)]
+    if not hasattr(frame, "columns"):
+        return [(heading(frame.name) or "value", np.asarray(frame))], levels
+    columns = frame.items() if hasattr(frame, "items") else ((name, frame[name]) for name in frame.columns)
+    return [(heading(name), np.asarray(cells)) for name, cells in columns], levels
+
+
+def frame_grid(frame: Any, may_have_labels: bool = True) -> Grid:
+    (columns, index), numbers, labels = frame_columns(frame), Columns(), Columns()
+    for heading, cells in columns:
+        is_label = not heading or is_index(heading) or (cells.dtype.kind in "OU" and isinstance(cells[0], str))
+        (labels if is_label and may_have_labels and hasattr(frame, "columns") else numbers).append((heading, cells))
+    return Grid(np.array([cells for _, cells in numbers]).T, [heading for heading, _ in numbers], labels + index)
+
+
+def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int]) -> Grid:
+    """From these rows of the head on. The columns at the places `texts` are labels."""
+    width, codes = max(len(rows[0].cells), max(texts, default=-1) + 1), {k: Codes() for k in texts}
+    places = [k for k in range(width) if k not in texts]
+
+    def check(row: Row) -> None:
+        if not max(places, default=0) < len(row.cells) <= width:
+            raise ValueError(
+                f"{table.path}, line {row.line}: {len(row.cells)} values, but line {rows[0].line} has {width}"
+            )
+
+    cells = table.read(rows, {**dict.fromkeys(places, table.number), **codes}, check)
+    names = (
+        np.array(list(codes[k].known), object)[column.astype(int)]
+        for k, column in zip(texts, cells.T[len(places) :], strict=True)
+    )
+    labels = list(zip((Row(0, header).cell(k) for k in texts), names, strict=True))
+    return Grid(cells[:, : len(places)], [header[k] for k in places if k < len(header)], labels)
+
+
+def _is_damaged_or_named(row: Row, above: list[Row], below: list[Row]) -> bool:
+    """Whether what stands in the place of a header or a title is a row of values."""
+    corner, *rest = row.cells
     if not rest:
-        return re.search(r"\d[.,]\d", first) is not None and len(first.split()) < 3
-    return all(map(is_number, rest)) and (bool(first) or not counts_from(0, rest))
+        return re.search(r"\d[.,]\d", corner) is not None and len(corner.split()) < 3
+    is_headed = above and len(above[-1].cells) == len(row.cells)
+    is_pandas = not corner and not is_headed and all("." not in other.cells[0] for other in below)
+    numbers_columns = (is_pandas or is_index(corner)) and set(rest) == set(map(str, range(len(rest))))
+    return any(map(looks_like_data, rest)) and not numbers_columns
 
 
-def read_body(table: Table, rows: list[Row], header: list[str], labelled: bool) -> Grid:
-    """From these rows of the head on. If `labelled`, the first cell of each row is its name."""
-    remarks = [k for k, name in enumerate(header) if name.lower() in REMARK_COLUMNS and k >= labelled]
-    labels: list[str] = []
-
-    def cells_of(row: Row) -> list[str]:
-        return [cell for k, cell in enumerate(row.cells) if k >= labelled and k not in remarks]
-
-    width = len(cells_of(rows[0]))
-
-    def one_by_one(some: list[Row]) -> Array:
-        values = [[table.number(cell, row.line) for cell in cells_of(row)] for row in some]
-        for row, numbers in zip(some, values, strict=True):
-            if len(numbers) != width:
-                raise ValueError(
-                    f"{table.path}, line {row.line}: {len(numbers)} values, but line {rows[0].line} has {width}"
-                )
-        labels.extend(row.cells[0] for row in some if labelled)
-        return np.array(values).reshape(len(some), width)
-
-    blocks = [one_by_one(rows)]
-    kinds: list[tuple] = [("label", object)] * labelled + [("values", float, (width,))]
-    for parsed, lines in table.rest(None if remarks else kinds):
-        if parsed is None or not np.isfinite(parsed["values"]).all():
-            blocks.append(one_by_one(table.split(list(lines))))
-            continue
-        blocks.append(parsed["values"])
-        labels.extend(map(str.strip, parsed["label"] if labelled else ()))
-    return Grid(np.concatenate(blocks), cells_of(Row(0, header)), labels)
-
-
-def read_numbers(table: Table) -> tuple[list[str], Array]:
-    """The header's names, in lower case, and the numbers below it."""
+def read_grid(table: Table) -> Grid:
     rows = table.head
-    first = next((k for k, row in enumerate(rows) if looks_like_data(row.cells[0])), len(rows))
-    if first == len(rows):
+    first = next((k for k, row in enumerate(rows) if looks_like_data(row.cells[0])), len(rows) - 1)
+    width = len(rows[first].cells)
+    while (
+        first
+        and len(rows[first - 1].cells) == width
+        and _is_damaged_or_named(rows[first - 1], rows[: first - 1], rows[first:])
+    ):
+        first -= 1
+    first += first + 1 < len(rows) and width > 2 and counts_from(0, rows[first].cells)
+    header, rows = rows[first - 1].cells if first else [], rows[first:]
+    if not any(looks_like_data(cell) for row in rows for cell in row.cells):
         raise ValueError(f"{table.path} holds no rows of numbers")
-    header, rows = rows[first - 1] if first else None, rows[first:]
-    if len(rows) > 1 and counts_from(0, rows[0].cells) and len(rows[0].cells) > 2:
-        header, rows = rows[0], rows[1:]
-    width = max(len(row.cells) for row in rows)
-    if header and len(header.cells) == width and _is_damaged_data(header):
-        raise ValueError(f"{table.path}, line {header.line}: {header.cells[0]!r} is not a finite number")
-    names = header.cells if header else []
-    if names and len(names) == width - 1 and len(rows) > 1 and counts_from(1, [row.cells[0] for row in rows]):
-        names = ["", *names]  # R writes no name above those of the rows
-    grid = read_body(table, rows, names if len(names) >= width else [], len(names) >= width and not names[0])
-    return [name.lower() for name in grid.columns], grid.values
+    width, firsts = max(len(row.cells) for row in rows), [row.cells[0] for row in rows]
+    if 0 < len(header) == width - 1 and len(rows) > 1 and (counts_from(1, firsts) or not holds_numbers(firsts)):
+        header = ["", *header]  # R writes no name above those of the rows
+    if len(header) > width and not is_remark(header[width]) and (not header[0] or is_index(header[0])):
+        raise ValueError(f"{table.path}: the column {header[width]!r} is empty")
+    header = header if len(header) >= width else []
+
+    def is_label(k: int) -> bool:
+        cells = [row.cell(k) for row in rows if row.cell(k)]
+        is_headed_so = header and (is_index(header[k]) or is_remark(header[k]) or not (k or header[k]))
+        return bool(is_headed_so) or 2 * sum(map(looks_like_data, cells)) < len(cells)
+
+    return read_body(table, rows, header, list(filter(is_label, range(width))))

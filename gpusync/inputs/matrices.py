@@ -1,28 +1,51 @@
 """N x N matrices, dense or sparse, with the sender in the row."""
 
+import io
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, as_numbers
+from gpusync.errors import warn
 from gpusync.inputs.graph import Graph, edge_table
-from gpusync.inputs.grids import read_body
+from gpusync.inputs.grids import Grid, frame_grid, read_body
+from gpusync.inputs.names import places_among
 from gpusync.inputs.table import Table, counts_from, is_number
-from gpusync.inputs.text import first_bytes, locate, suffix_of, unpacked
-from gpusync.inputs.values import as_numbers, read_npy
+from gpusync.inputs.text import first_bytes, locate, read_npy, read_text, suffix_of, unpacked
 
 
 @dataclass
 class Matrix:
     entries: Any  # a NumPy array or a SciPy sparse matrix
     names: list[str] | None = None
-    is_symmetric: bool = False  # by the word of its format
 
 
 def is_matrix_file(path: Path) -> bool:
-    return suffix_of(path) in (".npz", ".mat") or first_bytes(path).lower().startswith(b"%%matrixmarket")
+    has_banner = re.match(rb"(?i)\W*%\s*matrixmarket", first_bytes(path).replace(b"\0", b""))
+    return suffix_of(path) in (".npz", ".mat") or bool(has_banner)
+
+
+def looks_like_a_matrix(cells: Array) -> bool:
+    if cells.ndim != 2 or not 2 < len(cells) == cells.shape[1] or cells.dtype.kind not in "iuf":
+        return False
+    is_odd_as_edges = (
+        len(cells) > 4
+        or (cells[:, 0] == cells[:, 1]).any()
+        or (cells[:, 2] == 0).any()
+        or (cells[:, :2] % 1).any()
+        or len(np.unique(cells[:, :2], axis=0)) < len(cells)
+    )
+    is_usual_matrix = not cells.diagonal().any() or np.isin(cells, (0, 1)).all() or (cells == cells.T).all()
+    return bool(is_odd_as_edges and is_usual_matrix)
+
+
+def is_labelled_matrix(headings: list[str], rows: list[str]) -> bool:
+    """Whether the rows bear the names of the columns. A few that are numbered may be edges, as pandas writes them."""
+    is_named_alike = len(set(rows)) == len(rows) >= min(len(headings) - 1, 20) and set(rows) <= set(headings)
+    return is_named_alike and len(rows) > 1 and (len(rows) > 4 or not any(map(is_number, rows + headings)))
 
 
 def _the_square_one(path: Path, variables: dict[str, Any]) -> Any:
@@ -34,16 +57,19 @@ def _the_square_one(path: Path, variables: dict[str, Any]) -> Any:
     if len(square) != 1:
         found = ", ".join(square) or "none"
         raise ValueError(f"{path} must hold one square matrix, and has {found}; save the one that is meant by itself")
+    if unused := ", ".join(name for name, value in variables.items() if name not in square and np.size(value) > 1):
+        warn(f"network: of {path}, only its matrix is used, and not {unused}; other keys take files of their own")
     return square.popitem()[1]
 
 
 def _variables_of_matlab(path: Path) -> dict[str, Any]:
     import h5py
-    from scipy import io, sparse
+    from scipy import sparse
+    from scipy.io import loadmat
 
     if not h5py.is_hdf5(path):
         with unpacked(path) as file:
-            return io.loadmat(file)
+            return loadmat(file)
     with h5py.File(path) as file:  # version 7.3, which stores by columns
         dense = {name: item[()].T for name, item in file.items() if isinstance(item, h5py.Dataset)}
         return dense | {
@@ -54,7 +80,8 @@ def _variables_of_matlab(path: Path) -> dict[str, Any]:
 
 
 def _read_by_library(path: Path) -> Matrix:
-    from scipy import io, sparse
+    from scipy import sparse
+    from scipy.io import mmread
 
     kind = {".npz": "NumPy", ".mat": "MATLAB"}.get(suffix_of(path), "Matrix Market")
     try:
@@ -66,10 +93,10 @@ def _read_by_library(path: Path) -> Matrix:
                     return Matrix(sparse.load_npz(path))
                 variables = dict(archive)
         else:
-            banner = first_bytes(path).split(b"\n")[0].lower().split()
-            with unpacked(path) as file:
-                entries = io.mmread(file)
-            return Matrix(entries.astype(bool) if b"pattern" in banner else entries, None, b"symmetric" in banner)
+            banner, _, body = read_text(path).lstrip().partition("\n")
+            words = re.sub(r"^\W*matrixmarket", "", banner.lower())  # Network Repository writes one percent sign
+            entries = mmread(io.BytesIO(f"%%MatrixMarket{words}\n{body}".encode()))
+            return Matrix(entries.astype(bool) if "pattern" in words else entries)
     except MemoryError:
         raise
     except Exception as error:  # each library has its own
@@ -97,17 +124,26 @@ def _read_text(path: Path) -> Matrix:
     # Where rows and columns are named by numbers, the two lists agree.
     names_first = has_header and len(body) > 1 and [row.cells[0] for row in body[:2]] == top[len(top) - width + 1 :][:2]
     labelled = has_words or names_first or (has_header and (not top[0] or len(top) < width))
-    grid = read_body(table, body, [], labelled)
-    columns = top[len(top) - grid.values.shape[1] :] if has_header else []
-    names = columns or grid.rows
-    if len(set(names)) < len(names):
+    grid = read_body(table, body, [], [0] * labelled)
+    grid.headings = top[len(top) - grid.values.shape[1] :] if has_header else []
+    return _aligned(grid, path)
+
+
+def _aligned(grid: Grid, path: Path | None) -> Matrix:
+    """With its rows in the order of its columns."""
+    rows = list(map(str, grid.labels[0][1])) if grid.labels else []
+    names = grid.headings or rows
+    if path and len(set(names)) < len(names):
         raise ValueError(f"{path} has a name twice")
-    if columns and grid.rows and len(columns) == len(grid.rows) and set(columns) != set(grid.rows):
-        if not (counts_from(0, grid.rows) or counts_from(1, grid.rows)):
-            raise ValueError(f"{path}: {min(set(columns) ^ set(grid.rows))!r} does not name both a row and a column")
-    elif columns and grid.rows and len(columns) == len(grid.rows):
-        row_of = {name: k for k, name in enumerate(grid.rows)}
-        grid.values = grid.values[[row_of[name] for name in columns]]
+    if len(names) == len(rows) == len(grid.values):
+        order = places_among(names, rows)
+        if (order >= 0).all():
+            grid.values = grid.values[order]
+        elif not (counts_from(0, rows) or counts_from(1, rows)):
+            problem = f"{names[order.argmin()]!r} does not name both a row and a column"
+            if path:
+                raise ValueError(f"{path}: {problem}")
+            warn(f"network: {problem} of the matrix, so its rows are taken in their order; give both the same names")
     return Matrix(grid.values, None if counts_from(0, names) else names)
 
 
@@ -118,10 +154,8 @@ def read_matrix(source: Any, folder: Path) -> Matrix:
             matrix = _read_by_library(path)
         else:
             matrix = Matrix(read_npy(path)) if suffix_of(path) == ".npy" else _read_text(path)
-    elif hasattr(source, "columns") and hasattr(source, "loc"):  # a DataFrame
-        names = list(map(str, source.columns))
-        ordered = source.loc[source.columns] if set(source.index) == set(source.columns) else source
-        matrix = Matrix(ordered.to_numpy(), None if counts_from(0, names) else names)
+    elif hasattr(source, "columns"):
+        matrix = _aligned(frame_grid(source, may_have_labels=source.shape[0] != source.shape[1]), None)
     else:
         matrix = Matrix(source)
     if not hasattr(matrix.entries, "tocoo"):
@@ -152,7 +186,7 @@ def graph_of(matrix: Matrix) -> Graph:
     if (odd := np.flatnonzero(~np.isfinite(values))).size:
         raise ValueError(f"must be finite, but entry [{source[odd[0]]}, {target[odd[0]]}] is not")
     edges = edge_table(source, target, None if values.dtype == bool else values)
-    return Graph(edges, entries.shape[0], matrix.names, matrix.is_symmetric)
+    return Graph(edges, entries.shape[0], matrix.names, both_ways=not (entries != entries.T).sum())
 
 
 def values_on(edges: Array, matrix: Matrix, size: int, names: list[str] | None) -> Array:
@@ -160,11 +194,8 @@ def values_on(edges: Array, matrix: Matrix, size: int, names: list[str] | None) 
     if matrix.entries.shape[0] != size:
         raise ValueError(f"is for {matrix.entries.shape[0]} units, but the network has {size}")
     places = np.arange(size)
-    if matrix.names and names:
-        if missing := set(names) - set(matrix.names):
-            raise ValueError(f"lacks the node {min(missing)!r}")
-        place_of = {name: k for k, name in enumerate(matrix.names)}
-        places = np.array([place_of[name] for name in names])
+    if matrix.names and names and ((places := places_among(names, matrix.names)) < 0).any():
+        raise ValueError(f"lacks the node {names[places.argmin()]!r}")
     entries = matrix.entries.tocsr() if hasattr(matrix.entries, "tocsr") else matrix.entries
     source, target = (places[column.astype(np.intp)] for column in edges.T[:2])
     return as_numbers(np.ravel(entries[source, target]) if len(edges) else [])

@@ -5,7 +5,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.inputs.names import Codes
 from gpusync.inputs.text import plain, text_blocks
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
@@ -20,7 +21,7 @@ _SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|n/?a|null|none|{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _COMMENT = re.compile(rf'^\s*"?((?!{_SPREADSHEET_ERROR})#|%|//|```).*|\s#(\s.*|$)')
 _HEAD_LINES = 30
-REMARK_COLUMNS = ("comment", "comments", "description", "label", "note", "notes", "remark", "remarks")
+_OTHER_FORMATS = {"JSON": r'\s*(\[\s*[\[{"]|\{\s*")', "XML": r"\s*<[?!]?\w", "DOT": r"\s*(strict )?(di)?graph\b.*\{"}
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,] +[+-]?\d+,\d+([eE][+-]?\d+)?( |$)|^[+-]?\d+,\d+([eE][+-]?\d+)? +[^\s,]")
 
 
@@ -28,6 +29,13 @@ _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,] +[+-]?\d+,\d+([eE][+-]?\d+)?( |$)|^[
 class Row:
     line: int
     cells: list[str]
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+Readers = Mapping[int, Callable[[str, int], float]]  # by a column's place. Each takes a cell and its line.
+Splitter = Callable[[Iterable[tuple[int, str]]], list[Row]]
 
 
 def is_number(cell: str) -> bool:
@@ -37,6 +45,19 @@ def is_number(cell: str) -> bool:
 def looks_like_data(cell: str) -> bool:
     """Whether a cell was meant as a number, which keeps a mistyped first row from passing as a title."""
     return is_number(cell) or _NOT_FINITE.fullmatch(cell) is not None
+
+
+def holds_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def squashed(heading: str) -> str:
+    """In lower case, without its unit, spaces and marks."""
+    return re.sub(r"\s*[(\[].*|[\W_]", "", heading).lower()
+
+
+def is_remark(heading: str) -> bool:
+    return squashed(heading).removesuffix("s") in ("comment", "description", "label", "note", "remark")
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -63,13 +84,19 @@ class Table:
         self.lines: list[tuple[int, str]] = []
         while len(self.lines) < _HEAD_LINES and (text := next(self._blocks, None)) is not None:
             self.lines += self._content(text)
+        start = "\n".join(line for _, line in self.lines[:3])
+        if other := next((name for name, mark in _OTHER_FORMATS.items() if re.match(mark, start)), None):
+            raise ValueError(
+                f"{path} is {other}, which is not read; save it as a table such as CSV, or a network as GraphML, "
+                "GEXF, GML, Pajek or Matrix Market"
+            )
         declared = re.fullmatch(r'"?sep=(.)"?', self.lines[0][1], re.IGNORECASE) if self.lines else None
         self.lines = self.lines[1:] if declared else self.lines
         if not self.lines:
             raise ValueError(f"{path} holds no rows")
         self.delimiter = delimiter or (declared[1] if declared else _delimiter([line for _, line in self.lines]))
         # Spreadsheets export the empty columns to the left of a table too.
-        self._margin = 0
+        self._margin, self._name_bytes = 0, 8
         rows = self.split(self.lines)
         self._margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0)
         self.head = [Row(row.line, row.cells[self._margin :]) for row in rows]
@@ -86,7 +113,7 @@ class Table:
         self._line += text.count("\n")
         return found
 
-    def split(self, lines: Sequence[tuple[int, str]]) -> list[Row]:
+    def split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
         rows = []
         for number, line in lines:
             text = line if self.delimiter else line.replace("\t", " ").strip()
@@ -104,44 +131,62 @@ class Table:
                 rows.append(Row(number, cells[self._margin :]))
         return rows
 
-    def _parsed(self, text: str, kinds: list[tuple]) -> Array | None:
-        has_names = any(kind is object for _, kind, *_ in kinds)
-        if has_names and (
-            (not text.isascii() and plain(text) != text) or any(mark in text for mark in ("#", "%", "`", "//"))
-        ):
+    def _parsed(self, text: str, width: int, readers: Readers) -> Array | None:
+        """A block by NumPy's parser, or None if it is not that plain."""
+        names: dict[int, Codes] = {k: codes for k, codes in readers.items() if isinstance(codes, Codes) and k < width}
+        if names and (plain(text) != text or any(mark in text for mark in ("#", "%", "`", "//"))):
             return None
-        if "," in self._marks:
-            if "." in text or has_names or self.delimiter == ",":
-                return None
-            text = text.replace(",", ".")
+        if "," in self._marks and ("." in text or names or self.delimiter == ","):
+            return None
+        # As Latin-1, names pass through in UTF-8. Two of its bytes would count as spaces.
+        cells = text.encode().decode("latin-1") if names else text.replace(",", ".") if "," in self._marks else text
+        if names and not self.delimiter and ("\x85" in cells or "\xa0" in cells):
+            return None
+        kinds = dict.fromkeys(range(-self._margin, width), "U1") | {k: "f8" for k in readers if k < width}
+        dtype = np.dtype([(str(k), f"S{self._name_bytes}" if k in names else kind) for k, kind in kinds.items()])
         with warnings.catch_warnings(action="error"):
             try:
-                return np.loadtxt(io.StringIO(text), np.dtype(kinds), None, self.delimiter, ndmin=1, quotechar='"')
+                parsed = np.loadtxt(io.StringIO(cells), dtype, None, self.delimiter, ndmin=1, quotechar='"')
             except (ValueError, Warning):
                 return None
+        if any(parsed[str(k)][:, None].view(np.uint8)[:, -1].any() for k in names):  # a name may have been cut
+            self._name_bytes += 8
+            return self._parsed(text, width, readers) if self._name_bytes <= 256 else None
+        block = np.full((len(parsed), len(readers)), np.nan, order="F")
+        for column, k in zip(block.T, readers, strict=True):
+            if k < width:
+                column[:] = names[k].of_bytes(parsed[str(k)]) if k in names else parsed[str(k)]
+            if (k < width and not np.isfinite(column).all()) or (k in names and "" in names[k].known):
+                return None
+        return block
 
-    def rest(self, kinds: list[tuple] | None) -> Iterator[tuple[Array | None, Iterator[tuple[int, str]]]]:
-        """Each further block as an array with the fields `kinds`, if it is that plain, and its lines in case not."""
+    def read(
+        self, rows: list[Row], readers: Readers, check: Callable[[Row], None], split: Splitter | None = None
+    ) -> Array:
+        """The columns that have `readers`, from these rows of the head to the end of the file."""
 
-        def lines(text: str, first: int) -> Iterator[tuple[int, str]]:
-            self._line = first
-            yield from self._content(text)
+        def one_by_one(some: list[Row]) -> Array:
+            for row in some:
+                check(row)
+            cells = (read(row.cell(k), row.line) for row in some for k, read in readers.items())
+            return np.fromiter(cells, float).reshape(len(some), len(readers))
 
-        first = self._line
+        blocks, width = [one_by_one(rows)], len(rows[-1].cells)
         for text in self._blocks:
-            yield (
-                None if kinds is None else self._parsed(text, [("margin", "U1", (self._margin,)), *kinds]),
-                lines(text, first),
-            )
-            first += text.count("\n")
+            parsed = None if split else self._parsed(text, width, readers)
+            blocks.append(one_by_one((split or self.split)(self._content(text))) if parsed is None else parsed)
+            self._line += 0 if parsed is None else text.count("\n")
+        return np.concatenate(blocks)
+
+    def count_lines(self) -> int:
+        return sum(len(self._content(text)) for text in self._blocks)
 
     def number(self, cell: str, line: int) -> float:
         """Notices when the file's commas may be thousands separators."""
         value = float(cell.replace(",", ".")) if is_number(cell) else math.nan
         if not math.isfinite(value):
-            raise ValueError(
-                f"{self.path}, line {line}: " + (f"{cell!r} is not a finite number" if cell else "empty cell")
-            )
+            what = repr(cell) if cell else "empty cell, which"
+            raise ValueError(f"{self.path}, line {line}: {what} is not a finite number")
         for mark in ",.":
             if mark in cell:
                 self._marks.setdefault(mark, cell)

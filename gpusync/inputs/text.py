@@ -1,4 +1,4 @@
-"""Text files, however they were saved."""
+"""Files, however they were saved."""
 
 import bz2
 import codecs
@@ -9,7 +9,12 @@ import lzma
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
+
+import numpy as np
+
+from gpusync.arrays import Array
 
 LARGEST_TEXT_FILE = 4 << 30
 FIRST_BLOCK, BLOCK = 1 << 16, 1 << 22  # characters
@@ -111,3 +116,11 @@ def read_text(path: Path) -> str:
 def plain(text: str) -> str:
     """Text with typographic quotes, minus signs and spaces made plain."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def read_npy(path: Path) -> Array:
+    try:
+        with unpacked(path) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+    except (ValueError, SyntaxError, TypeError, TokenError) as error:
+        raise ValueError(f"{path} is not a readable .npy file of numbers ({error})") from None

@@ -11,7 +11,7 @@ from gpusync.config.network import DRAWN_KINDS
 from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
-from gpusync.plan.extremes import Extremes
+from gpusync.plan.extremes import NO_LIMIT, Extremes
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -63,7 +63,7 @@ def _default_cycles(model: Extremes) -> Array:
 
 
 def _kinds(choice: Choice) -> dict[str, Array]:
-    """What the points of one part must share."""
+    """What the points of one part must share, so that each gets the kernel that it would get alone."""
     config, numbers, model = choice.config, choice.numbers, choice.model
     straight = (np.abs(numbers["shape"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
     keyed = choice.takes("keyed", "windows") & choice.has_keys
@@ -72,12 +72,19 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "engine": choice.engine,
         "cycles": _default_cycles(model),
         "straight": straight,
+        "far": model.outruns_phase & ~straight,
         "noisy": model.is_noisy,
         "lossy": numbers["probability"] < 1,
         "spreads": (numbers["spread"] > 0) & (config.run.stop == "synchrony"),
         "wide": numbers["width"] > 0,
         "slow_reset": numbers["reset_tail"] > 0,
-        "held": (numbers["refractory"] > 0) & (keyed | choice.takes("field")),
+        "held": numbers["refractory"] > 0,
+        "retains": numbers["retain"] > 0,
+        "delayed": numbers["delay"].any(axis=1),
+        "undelayed_too": ~numbers["delay"].all(axis=1),
+        "may_flood": model.flight_limit < NO_LIMIT,
+        "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky")),
+        "negative_leak": (numbers["leak"] < 0) & ~keyed & ~choice.takes("groups"),
         "keyed": keyed,
         "excitable": choice.is_excitable,
         "field": choice.takes("field"),
@@ -92,8 +99,18 @@ def _initial_rows(config: Config) -> Array | None:
     values, run = config.initial.scaled_values(), config.run
     if values is None:
         return None
-    rows = values.reshape(-1, config.network.units)
+    rows = values.reshape(-1, config.network.units) if values.ndim else np.full((1, config.network.units), values)
     return rows if len(rows) == 1 else rows[run.first_realization : run.first_realization + run.realizations]
+
+
+def _with_outer_pieces(curve: Array | None) -> Array | None:
+    """Beyond a jump at either end there is no piece to continue, and the curve is level."""
+    if curve is None:
+        return None
+    jumps = np.diff(curve[:, 0]) == 0
+    return np.concatenate(
+        [(curve[:1] - [1, 0])[: int(jumps[0])], curve, (curve[-1:] + np.array([1, 0]))[: int(jumps[-1])]]
+    )
 
 
 def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterator[Part]:
@@ -134,6 +151,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             inhibits=kind["inhibits"],
             floored=kind["floored"],
             rise="linear" if kind["straight"] else config.unit.rise,
+            outruns_phase=kind["far"],
             response=coupling.response,
             pulse="instant" if not kind["wide"] else "alpha" if coupling.decays else "square",
             exponential=coupling.shape == "exponential",
@@ -149,7 +167,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             initial=_initial_rows(config),
             initial_is_phase=config.initial.variable == "phase",
             rise_curve=config.unit.curve,
-            response_curve=coupling.response_curve,
+            response_curve=_with_outer_pieces(coupling.response_curve),
             disorder=disorder,
             spikes=record.spikes,
             events=record.events,

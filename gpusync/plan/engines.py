@@ -138,6 +138,7 @@ class Choice:
             Need("unit.rise", "linear, leaky or log units", self.config.unit.rise in ("linear", "leaky", "log")),
             Need("unit.b", "a b of at most 5 in size", (np.abs(self.numbers["shape"]) <= 5) | (not is_log)),
             Need(self._drive_key, "log units that do not run back", (self.model.lowest_drive >= 0) | (not is_log)),
+            Need(self._weight_key, "log units that stay within 16 / b of the reset", ~self.model.outruns_phase),
             Need("coupling.probability", "pulses that all arrive", self.numbers["probability"] == 1),
             self._no_noise(),
         ]

@@ -97,6 +97,25 @@ class Extremes:
         made_up = (inhibition <= self.lowest_drive * interval) & (leak >= 0)
         return np.where(made_up | (inhibition == 0), inhibition, sink)
 
+    @cached_property
+    def outruns_phase(self) -> Array:
+        """Whether a log unit's e^(b x) can get so small that its phase holds x to fewer than nine digits."""
+        numbers, config, b = self.numbers, self.config, self.numbers["shape"]
+        if config.unit.rise != "log" or config.coupling.response == "phase":
+            return np.zeros(len(b), dtype=bool)
+        kicks = config.noise.draws.bounds() if config.noise.draws else (numbers["kick_weight"],) * 2
+        down, up = self.inhibition - np.minimum(kicks[0], 0), self.excitation + np.maximum(kicks[1], 0)
+        if config.coupling.response_curve is not None:
+            rates = config.coupling.response_curve[:, 1]
+            rising, falling = max(rates.max(), 0), max(-rates.min(), 0)
+            down, up = down * rising + up * falling, up * rising + down * falling
+        # A drive makes up for earlier pulses at once. Drawn ones above 0 are hardly ever small enough to matter.
+        is_driven = self.lowest_drive >= (0 if config.disorder.drive else 1e-3 / numbers["time_scale"])
+        sink = np.minimum(np.where(is_driven | (down == 0), down, np.inf), np.maximum(-numbers["floor"], 0))
+        keeps_excess = (numbers["retain"] > 0) | (config.coupling.transfer == "proportional") | (down > 0)
+        height = np.maximum(self.highest_start, 1) + up
+        return np.where(b > 0, sink - np.minimum(self.lowest_start, 0), height * keeps_excess) * np.abs(b) > 16
+
     def rise_in(self, time: Array) -> Array:
         """How far the clock of integer keys moves in a time, in thresholds."""
         leak = self.numbers["leak"]

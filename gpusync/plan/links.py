@@ -16,7 +16,7 @@ _PLACE_BITS = 30  # enough for every edge
 class Recipe:
     """How each realization draws its own links. docs/model.md describes the kinds."""
 
-    kind: Literal["incoming", "outgoing", "shortcuts", "rewired", "geometric"]
+    kind: Literal["incoming", "outgoing", "mutual", "shortcuts", "rewired", "geometric"]
     mean_degree: float
     most_links: int
     most_targets: int  # of one sender
@@ -28,7 +28,7 @@ class Recipe:
     inhibitory_degree: int = 0
     neighbours: int = 0
     with_one_more: int = 0  # units that have a shortcut more than `degree`
-    rewiring: float = 0.0
+    chance: float = 0.0  # that a link is moved, or that opposite units of a ring are linked
     reach: int = 0  # the square of the radius, where the square's side is 2^31
     cells: int = 0  # along a side, each at least as wide as the radius
     periodic: bool = False

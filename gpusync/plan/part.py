@@ -57,6 +57,7 @@ class Part:
     inhibits: bool
     floored: bool
     rise: str
+    outruns_phase: bool  # log units must be kept by their states
     response: str
     pulse: Literal["instant", "square", "alpha"]
     exponential: bool  # an alpha current that starts at its peak

@@ -43,6 +43,10 @@ def _kind(network: Network) -> tuple[dict[str, Any], int, float]:
         return {"kind": "incoming", "degree": network.in_degree, "inhibitory_degree": inhibitory}, network.in_degree, 0
     if network.out_degree is not None:
         return {"kind": "outgoing", "degree": network.out_degree}, 0, network.out_degree
+    if network.probability is not None and network.directed is False:
+        lowest, chances = _binomial((size - 1) // 2, network.probability)
+        fields = {"kind": "mutual", "degree": lowest, "chances": chances, "chance": network.probability}
+        return fields, 0, (size - 1) * network.probability
     if network.probability is not None:
         lowest, chances = _binomial(size - 1, network.probability)
         return {"kind": "outgoing", "degree": lowest, "chances": chances}, 0, (size - 1) * network.probability
@@ -52,7 +56,7 @@ def _kind(network: Network) -> tuple[dict[str, Any], int, float]:
         fields = {"reach": reach, "cells": cells if cells > 2 else 1, "periodic": network.boundary == "periodic"}
         return fields | {"kind": "geometric"}, 0, (size - 1) * min(math.pi * network.radius * network.radius, 1)
     if network.rewiring:
-        return {"kind": "rewired", "neighbours": near, "rewiring": network.rewiring}, 2 * near, near * network.rewiring
+        return {"kind": "rewired", "neighbours": near, "chance": network.rewiring}, 2 * near, near * network.rewiring
     each, rest = divmod(round((network.shortcuts or 0) * size), size)
     return (
         {"kind": "shortcuts", "neighbours": near, "degree": each, "with_one_more": rest},
@@ -78,6 +82,8 @@ def drawn(network: Network, normalized: bool) -> Links:
     if kind == "outgoing":
         targets = fields["degree"] + len(fields.get("chances", [1])) - 1
         links = _most(size * mean, size * targets)
+    elif kind == "mutual":
+        targets, links = senders, 2 * _most(size * mean / 2, size * (size - 1) // 2)
     elif kind == "shortcuts":
         targets, links = fixed + math.ceil(mean), round(size * (fixed + mean))
     else:

@@ -1,5 +1,6 @@
 """Colours that readers with any common colour blindness can tell apart, and the writing of figures."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +32,18 @@ def colours(count: int) -> list[Any]:
     return list(PALETTE[:count] if count <= len(PALETTE) else mpl.colormaps[SEQUENTIAL](np.linspace(0, 0.9, count)))
 
 
+class _ShownFigure(Figure):
+    """A notebook shows a plain figure only once pyplot has drawn one."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")
+    figure = _ShownFigure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 

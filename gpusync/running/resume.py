@@ -60,7 +60,7 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
     old, new = (flatten(dict(each) | {"sweep order": list(each.sweep)}) for each in (stored, config))
     for each, settings in ((stored, old), (config, new)):
         values = each.initial.values
-        if values is not None and values.size > each.network.units:  # further rows are for further realizations
+        if values is not None and np.size(values) > each.network.units:  # further rows are for further realizations
             settings["initial.values"] = values[: stored.run.first_realization + stored.run.realizations]
     differing = [key for key in old | new if not same(old.get(key), new.get(key))]
     differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder", "noise")]
@@ -74,25 +74,34 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
         )
 
 
-def _stored_sweep(out: Path) -> dict[str, Any]:
+def _stored_ranges(out: Path) -> tuple[dict[str, Any], Array | None] | None:
     # What is missing or damaged is reported when the run is opened.
     with contextlib.suppress(OSError, InputError), (folder_of(out) / "journal").open("rb") as journal:
-        return Contents.of(journal).config().sweep
-    with contextlib.suppress(OSError, InputError):
-        file = ResultsFile(out)
-        file.datasets.close()
-        return file.config.sweep
-    return {}
+        config = Contents.of(journal).config()
+        return config.sweep, config.record.times
+    with contextlib.suppress(OSError, InputError), contextlib.closing((file := ResultsFile(out)).datasets):
+        return file.config.sweep, file.config.record.times
+    return None
 
 
-def with_stored_sweep(config: Config, out: Path) -> Config:
-    """A log range can differ in its last bits between processors, so the values that a run began with stand."""
-    stored = _stored_sweep(out) if config.sweep else {}
-    if stored == config.sweep or list(stored) != list(config.sweep):
+def _is_same_range(old: Any, new: Any) -> bool:
+    if old is None or new is None or len(old) != len(new) or isinstance(new[0], int):
+        return False
+    rounding = 1e-15 * np.abs(new).max() * np.array_equal(old, np.linspace(new[0], new[-1], len(new)))
+    return np.allclose(old, new, rtol=1e-14, atol=rounding)
+
+
+def with_stored_ranges(config: Config, out: Path) -> Config:
+    """A range can differ in its last bits between processors and versions, so those that a run began with stand."""
+    if not (config.sweep or config.record.times is not None) or (stored := _stored_ranges(out)) is None:
         return config
-    pairs = zip(stored.values(), config.sweep.values(), strict=True)
-    is_same = all(len(old) == len(new) and np.allclose(old, new, rtol=1e-14, atol=0) for old, new in pairs)
-    return config.replace({"sweep": stored}) if is_same else config
+    (axes, times), changes = stored, dict[str, Any]()
+    sweep = {key: axes[key] if _is_same_range(axes.get(key), axis) else axis for key, axis in config.sweep.items()}
+    if sweep != config.sweep:
+        changes["sweep"] = sweep
+    if _is_same_range(times, config.record.times):
+        changes["record.times"] = times
+    return config.replace(changes)
 
 
 def _backlog_of(journal: Journal, config: Config) -> Backlog:

@@ -20,7 +20,7 @@ from gpusync.plan import Plan, make_plan
 from gpusync.running import estimate
 from gpusync.running.local import Executor, LocalExecutor
 from gpusync.running.progress import Progress, forebodings
-from gpusync.running.resume import Backlog, open_backlog, refuse_existing, with_stored_sweep
+from gpusync.running.resume import Backlog, open_backlog, refuse_existing, with_stored_ranges
 from gpusync.running.signals import stopping_on_signals
 from gpusync.store.assemble import assemble
 from gpusync.store.datasets import require_replaceable
@@ -179,7 +179,7 @@ def run_to_file(request: Request) -> ResultsFile:
     if request.out is not None:
         out = request.out.resolve() if request.out.is_symlink() else request.out
         if request.resume:
-            request = replace(request, config=with_stored_sweep(request.config, out))
+            request = replace(request, config=with_stored_ranges(request.config, out))
         _execute(request, out)
         return ResultsFile(out, config=request.config)
     if request.resume:

@@ -33,7 +33,10 @@ class Reader:
 
     @property
     def sweep(self) -> dict[str, Array]:
-        return {key: np.array(values) for key, values in self.config.sweep.items()}
+        return {
+            key: np.array(values, np.uint64 if key == "run.seed" and max(values) >= 2**63 else None)
+            for key, values in self.config.sweep.items()
+        }
 
     def read(self, name: str, where: Any = ()) -> Any:
         """A dataset by its name in the file, or the part of it that a NumPy index selects."""
@@ -72,7 +75,14 @@ class Reader:
         return self["final_state"]
 
     def _index_on(self, key: str, value: float) -> int:
-        axis = np.array(self.config.sweep[key], dtype=float)
+        values, value = self.config.sweep[key], value.item() if isinstance(value, np.generic) else value
+        if isinstance(values[0], int):  # exactly, since the next seed is another run
+            if value in values:
+                return values.index(value)
+            if not isinstance(value, float) or value.is_integer():
+                nearest_value = min(values, key=lambda each: abs(each - value))
+                raise InputError(f"{key} = {int(value)} is not in the sweep; the nearest value is {nearest_value}")
+        axis = np.array(values, dtype=float)
         nearest = int(np.abs(axis - value).argmin())
         if not math.isclose(axis[nearest], value, rel_tol=1e-5, abs_tol=1e-12):
             raise InputError(f"{key} = {value:g} is not in the sweep; the nearest value is {axis[nearest]:g}")

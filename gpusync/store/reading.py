@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -16,7 +18,7 @@ from gpusync.config.stored import stored_config
 from gpusync.errors import InputError
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
 from gpusync.store.assemble import assemble
-from gpusync.store.datasets import Datasets
+from gpusync.store.datasets import CHECKED_WHOLE, Datasets
 from gpusync.store.format import Shape
 from gpusync.store.journal import Contents, folder_of
 
@@ -31,7 +33,7 @@ def _input(datasets: Datasets, name: str) -> Array:
 
 class ResultsFile:
     def __init__(self, path: Path, name: Path | None = None, config: Config | None = None) -> None:
-        self.name = name or path
+        self.name, self.place = name or path, path.absolute()
         self.datasets = datasets = Datasets(path, self.name)
         self.attributes = datasets.attributes
         self.config = config or stored_config(datasets.config_text, partial(_input, datasets), self.name)
@@ -62,6 +64,22 @@ class ResultsFile:
     @property
     def arithmetic(self) -> int:
         return int(self.attributes.get("arithmetic", 1))
+
+    def packed(self) -> tuple[Path, tuple[int, int] | None, bytes | None]:
+        """What another process needs to open the same results: a file that stays, or else its contents.
+
+        A small file's contents go along in any case, since it may be replaced before they are opened.
+        """
+        datasets, stamp = self.datasets, _stamp_of(self.place)
+        if datasets.handle.closed:
+            raise InputError(f"{self.name} has been closed, so it cannot be pickled; pass on its path")
+        status = os.fstat(datasets.handle.fileno())
+        stays = stamp == (status.st_size, status.st_mtime_ns) and not datasets.after_closing
+        if stays and status.st_size > CHECKED_WHOLE:
+            return self.place, stamp, None
+        with datasets.busy:
+            datasets.handle.seek(0)
+            return self.place if stays else self.name, stamp if stays else None, datasets.handle.read()
 
     def flat(self, name: str, start: int, stop: int) -> Array:
         """Rows of a dataset over (sweep, realization), counted in C order."""
@@ -101,6 +119,25 @@ class ResultsFile:
                     np.diff(self.read(f"{stream}/offset", slice(start, stop + 1))) if has_rows else 0 * jobs
                 )
             yield backend, tables | {"outcome": Table.one_row_each(jobs, outcome)}, self.arithmetic
+
+
+def _stamp_of(path: Path) -> tuple[int, int] | None:
+    with contextlib.suppress(OSError):
+        return path.stat().st_size, path.stat().st_mtime_ns
+    return None
+
+
+def unpacked(path: Path, stamp: tuple[int, int] | None, contents: bytes | None) -> ResultsFile:
+    """The reverse of `ResultsFile.packed`."""
+    if stamp and stamp == _stamp_of(path):
+        return ResultsFile(path)
+    if contents is None:
+        raise InputError(f"{path} has been moved or replaced since its results were pickled")
+    folder = tempfile.mkdtemp(prefix="gpusync-")
+    Path(folder, path.name).write_bytes(contents)
+    file = ResultsFile(Path(folder, path.name))
+    file.datasets.after_closing.append(partial(shutil.rmtree, folder, ignore_errors=True))
+    return file
 
 
 def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:

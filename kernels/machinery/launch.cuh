@@ -79,7 +79,7 @@ struct Recipe {
   i64 inhibitory_degree;
   i64 neighbours;
   i64 with_one_more;
-  double rewiring;
+  double chance;
   i64 reach;
   i64 cells;
   i64 periodic;

@@ -68,9 +68,10 @@ struct Leaky : BentPhase {
   }
 };
 
+// At the end of the phase x is infinite. It is cut off where rounding cannot tell the phase from that end.
 struct Log : BentPhase {
   INLINE static double state_of(const Context& c, double level) {
-    return maths::log1p(c.point->log_span * (level * GRAIN)) / c.point->shape * ONE;
+    return maths::log1p(larger(c.point->log_span * (level * GRAIN), 0x1p-48 - 1)) / c.point->shape * ONE;
   }
   INLINE static double level_of(const Context& c, double x) {
     return maths::expm1(c.point->shape * (x * GRAIN)) / c.point->log_span * ONE;
@@ -82,6 +83,21 @@ struct Log : BentPhase {
   static constexpr bool ADDS = true;
   INLINE static double added(const Context& c, double level, double pulse) {
     return level + stretch(c, pulse) * (level + c.point->log_origin);
+  }
+};
+
+// Log units that can get so far from the threshold that the phase no longer tells their states apart. Their
+// level is x.
+struct FarLog : BentPhase {
+  static constexpr bool LEVEL_IS_PHASE = false;
+  INLINE static double flow(const Context& c, double x, double drive, double time) {
+    const double b = c.point->shape, exponent = b * (x * GRAIN), step = drive * time;
+    if (step == 0 || (step < 0 && x <= 0)) return x;
+    if (exponent > -1 || b < 0) return Log::state_of(c, BentPhase::flow(c, Log::level_of(c, x), drive, time));
+    return maths::log(maths::exp(exponent) + c.point->log_span * (step * GRAIN)) / b * ONE;
+  }
+  INLINE static double time_to_threshold(const Context& c, double x, double drive) {
+    return Log::time_to_threshold(c, Log::level_of(c, x), drive);
   }
 };
 

@@ -38,6 +38,7 @@ INLINE double tabulated(const Context& c, double x, double pulse) {
     if (left > 0) {
       for (k += step; k != last && crossing[k] < left; k += step) left -= crossing[k];
       x = knot[k + 1 - up], r = rate[k + 1 - up], pulse = sign * left;
+      if (knot[k + 1] == knot[k]) return x;  // a jump that turns x back
       slope = (rate[k + 1] - rate[k]) / (knot[k + 1] - knot[k]);
     }
   }

@@ -4,7 +4,7 @@
 
 namespace rise {
 
-constexpr bool IS_STATE = RISE_IS<Linear> || RISE_IS<Leaky>;
+constexpr bool IS_STATE = RISE_IS<Linear> || RISE_IS<Leaky> || RISE_IS<FarLog>;
 
 // The ends are exact on every curve.
 INLINE double state_of(const Context& c, double level) {
@@ -17,17 +17,19 @@ INLINE double level_of(const Context& c, double x) {
 INLINE double period(const Context& c, double drive) { return Curve::time_to_threshold(c, 0, drive); }
 
 INLINE bool has_phase(const Context& c, double drive) {
-  return Curve::LEVEL_IS_PHASE || period(c, drive) < FAR;
+  return Curve::LEVEL_IS_PHASE || RISE_IS<FarLog> || period(c, drive) < FAR;
 }
 
 // Phases are in grains too: ONE is a natural period.
 INLINE double phase_of(const Context& c, double level, double drive) {
   if (Curve::LEVEL_IS_PHASE) return level;
+  if (RISE_IS<FarLog>) return Log::level_of(c, level);
   return ONE - ONE * Curve::time_to_threshold(c, level, drive) / period(c, drive);
 }
 
 INLINE double level_at_phase(const Context& c, double phase, double drive) {
   if (Curve::LEVEL_IS_PHASE || phase == ONE) return phase;
+  if (RISE_IS<FarLog>) return Log::state_of(c, phase);
   if (!RISE_IS<Leaky> && phase > ONE) return ONE;
   return Curve::flow(c, 0, drive, phase * GRAIN * period(c, drive));
 }

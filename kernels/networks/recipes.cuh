@@ -32,17 +32,31 @@ INLINE void incoming(const Context& c, int unit, Turns turns, Link link) {
                   kind ? inhibitory : degree - inhibitory, turns, [&](int source) { link(source, unit); });
 }
 
+INLINE int drawn_degree(const Context& c, Words own) {
+  return int(c.launch.recipe.degree) + first_where(int(c.launch.chance_count), [&](int k) {
+           return c.launch.degree_chances[k] > unit_interval(own.d);
+         });
+}
+
 template <class Link>
 INLINE void outgoing(const Context& c, int unit, Turns turns, Link link) {
   const Words own = words(c, 0, unit);
-  const int more = first_where(int(c.launch.chance_count),
-                               [&](int k) { return c.launch.degree_chances[k] > unit_interval(own.d); });
-  choose_others(own, unit, 0, c.size(), int(c.launch.recipe.degree) + more, turns,
-                [&](int target) { link(unit, target); });
+  choose_others(own, unit, 0, c.size(), drawn_degree(c, own), turns, [&](int target) { link(unit, target); });
 }
 
 INLINE int ahead(const Context& c, int unit, int steps) {
   return unit + steps - (unit + steps >= c.size() ? c.size() : 0);
+}
+
+// Each unit chooses in the half of a ring ahead, so each pair has one chance. Opposite units draw for theirs.
+template <class Link>
+INLINE void mutual(const Context& c, int unit, Turns turns, Link link) {
+  const Words own = words(c, 0, unit);
+  const auto both_ways = [&](int other) { link(unit, other), link(other, unit); };
+  for_each_pick(own, drawn_degree(c, own), (c.size() - 1) / 2, turns,
+                [&](int pick) { both_ways(ahead(c, unit, 1 + pick)); });
+  if (c.size() % 2 == 0 && unit < c.size() / 2 && unit_interval(words(c, 1, unit).a) < c.launch.recipe.chance)
+    both_ways(unit + c.size() / 2);
 }
 
 template <class Link>
@@ -66,7 +80,7 @@ INLINE void rewired(const Context& c, int unit, Link link) {
   Words chances = {};
   for (int k = 0, moved = 0; k < near; ++k) {
     chances = k % 4 ? Words{chances.b, chances.c, chances.d, 0} : words(c, 1 + k / 4, unit);
-    const bool moves = unit_interval(chances.a) < c.launch.recipe.rewiring && moved < available;
+    const bool moves = unit_interval(chances.a) < c.launch.recipe.chance && moved < available;
     const int other = ahead(c, unit, 1 + (moves ? near + far(moved++) : k));
     link(unit, other), link(other, unit);
   }
@@ -110,6 +124,7 @@ template <class Link>
 INLINE void draw_links(const Context& c, int unit, Turns turns, Link link) {
   if constexpr (RECIPE == RECIPE_INCOMING) incoming(c, unit, turns, link);
   if constexpr (RECIPE == RECIPE_OUTGOING) outgoing(c, unit, turns, link);
+  if constexpr (RECIPE == RECIPE_MUTUAL) mutual(c, unit, turns, link);
   if constexpr (RECIPE == RECIPE_SHORTCUTS) shortcuts(c, unit, turns, link);
   if constexpr (RECIPE == RECIPE_REWIRED) rewired(c, unit, link);
   if constexpr (RECIPE == RECIPE_GEOMETRIC) geometric(c, unit, link);

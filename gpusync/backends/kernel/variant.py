@@ -88,7 +88,7 @@ class Variant:
         for field in fields(self):
             name, value = field.name.upper(), getattr(self, field.name)
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
-        macros["RISE"] = self.rise.title()
+        macros["RISE"] = self.rise.title().replace("_", "")
         files = {"ENGINE_FILE": f"engines/{self.engine}.cuh", "UNITS_FILE": f"units/{self.units}.cuh"}
         return assemble(macros, files | {"AGENDA_FILE": f"agendas/{self.agenda}.cuh"})
 
@@ -147,7 +147,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         topology=links.topology,
         recipe=links.recipe.kind if links.recipe else "none",
         tabulated=_is_tabulated(part, mapping),
-        rise=part.rise,
+        rise="far_log" if part.outruns_phase else part.rise,
         response=part.response,
         pulse=part.pulse,
         mail=_mail(part),

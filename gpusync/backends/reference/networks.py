@@ -63,9 +63,21 @@ def _incoming(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
     )[::-1]
 
 
+def _degrees(recipe: Recipe, blocks: Array) -> Array | int:
+    more = 0 if recipe.chances is None else np.searchsorted(recipe.chances, unit_interval(blocks[:, 3]), "right")
+    return recipe.degree + more
+
+
 def _outgoing(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
-    more = 0 if recipe.chances is None else np.searchsorted(recipe.chances, unit_interval(blocks(0)[:, 3]), "right")
-    return _others(0, size, recipe.degree + more, blocks(0))
+    return _others(0, size, _degrees(recipe, blocks(0)), blocks(0))
+
+
+def _mutual(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
+    """Each unit chooses in the half of a ring ahead, so each pair has one chance. Opposite units draw for theirs."""
+    unit, pick = _picks(_degrees(recipe, blocks(0)), (size - 1) // 2, blocks(0))
+    facing = np.flatnonzero((unit_interval(blocks(1)[: size // 2, 0]) < recipe.chance) & (size % 2 == 0))
+    ends = _joined((unit, (unit + 1 + pick) % size), (facing, facing + size // 2))
+    return _joined(ends, ends[::-1])
 
 
 def _ring(recipe: Recipe, size: int) -> Ends:
@@ -84,7 +96,7 @@ def _rewired(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
     """A link moves its far end to the half of the ring ahead, so no two units choose each other."""
     near, (unit, end) = recipe.neighbours, _ring(recipe, size)
     available = (size - 1) // 2 - near + ((size % 2 == 0) & (2 * np.arange(size) < size))
-    moves = unit_interval(np.hstack([blocks(1 + k) for k in range(near // 4 + 1)])[:, :near]) < recipe.rewiring
+    moves = unit_interval(np.hstack([blocks(1 + k) for k in range(near // 4 + 1)])[:, :near]) < recipe.chance
     moves &= moves.cumsum(axis=1) <= available[:, None]
     mover, pick = _picks(moves.sum(axis=1), available, blocks(0))
     end[moves.ravel()] = (mover + near + 1 + pick) % size
@@ -105,6 +117,7 @@ def _geometric(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
 _KINDS = {
     "incoming": _incoming,
     "outgoing": _outgoing,
+    "mutual": _mutual,
     "shortcuts": _shortcuts,
     "rewired": _rewired,
     "geometric": _geometric,

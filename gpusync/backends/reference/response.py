@@ -25,7 +25,10 @@ def _tabulated(x: Array, pulse: Array, curve: Array) -> Array:
         up = rate * pulse[moving] > 0
         piece = np.where(up, np.searchsorted(knots, x[moving], "right"), np.searchsorted(knots, x[moving])) - 1
         piece = np.clip(piece, 0, len(knots) - 2)
-        slope, ahead = (np.diff(rates) / np.diff(knots))[piece], piece + up
+        slope, ahead = np.diff(rates)[piece] / np.diff(knots)[piece], piece + up
+        # On the way down through a jump, the rate is the one below it. If that turns x back, x stays at the jump.
+        below = np.where(x[moving] == knots[piece + 1], rates[piece + 1], rate)
+        rate = np.where(below * rate > 0, below, 0)
         reachable = (rates[ahead] * rate > 0) & (ahead > 0) & (ahead < len(knots) - 1)
         steady = np.where(reachable, knots[ahead] - x[moving], 0) / np.where(reachable, rate, 1)
         needed = steady * logrel(slope * steady)

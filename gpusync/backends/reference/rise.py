@@ -14,9 +14,9 @@ def leaky_flow(x: Array, drive: Array, leak: Array, time: Array) -> Array:
 
 
 def interpolate(values: Array, knots: Array, heights: Array) -> Array:
-    """Linear interpolation, with the outer pieces extended."""
+    """Linear interpolation, with the outer pieces extended. At a jump it gives the value beyond."""
     k = np.clip(np.searchsorted(knots, values, side="right") - 1, 0, len(knots) - 2)
-    return heights[k] + (values - knots[k]) * (np.diff(heights) / np.diff(knots))[k]
+    return heights[k] + (values - knots[k]) * (np.diff(heights)[k] / np.diff(knots)[k])
 
 
 def _quotient(top: Array, bottom: Array, where: Array) -> Array:
@@ -90,10 +90,17 @@ class Leaky(Flow):
 
 class Log(Rise):
     def state(self, phase: Array, drive: Array) -> Array:
-        return ONE * np.log1p(np.maximum(np.expm1(self.shape) * phase, 2.0**-53 - 1)) / self.shape
+        return ONE * np.log1p(np.maximum(np.expm1(self.shape) * phase, 2.0**-48 - 1)) / self.shape
 
     def phase(self, x: Array, drive: Array) -> Array:
         return np.expm1(np.minimum(self.shape * (x / ONE), 650)) / np.expm1(self.shape)
+
+    def flow(self, x: Array, drive: Array, time: Array) -> Array:
+        """Far below the reset the phase has lost x, but e^(b x) still grows at a steady rate."""
+        exponent, growth = self.shape * (x / ONE), np.expm1(self.shape) * drive * time / ONE
+        with np.errstate(divide="ignore"):
+            far = ONE * np.logaddexp(exponent, np.log(np.maximum(growth, 0))) / self.shape
+        return np.where((exponent < -1) & (x < 0), np.where(growth > 0, far, x), super().flow(x, drive, time))
 
 
 class Power(Rise):

@@ -1,0 +1,84 @@
+"""Keys that are accepted, but have no effect beside the others, or not the one that they seem to have."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusync.config.fields import Section
+from gpusync.config.schema import Config
+from gpusync.config.unit import RISES
+
+
+def _is_set(config: Config, key: str) -> bool:
+    table, name = key.split(".")
+    section: Section = getattr(config, table)
+    return key in config.sweep or getattr(section, name) != type(section).model_fields[name].default
+
+
+def _idle_keys(config: Config) -> Iterator[str]:
+    network, unit, coupling, run = config.network, config.unit, config.coupling, config.run
+
+    def always(key: str, holds: object) -> bool:
+        return bool(holds) and not any(name.startswith(key) for name in config.sweep)
+
+    has_currents = always("coupling.width", coupling.width)
+    is_delayed = np.all(coupling.delay) and not network.edges_with_own("delay")
+    reasons = {
+        "coupling.weight": network.all_edges_have_own("weight")
+        and "every edge has its own weight; coupling.total scales them",
+        "coupling.delay": network.all_edges_have_own("delay") and "every edge has its own delay",
+        "coupling.absorb": (has_currents or always("coupling.delay", is_delayed))
+        and "it concerns instantaneous pulses without a delay",
+        "unit.floor": has_currents and config.noise.rate is None and "it concerns instantaneous pulses",
+        "unit.reset_width": always("unit.reset_tail", not unit.reset_tail) and "unit.reset_tail is 0",
+    }
+    for name in ("tolerance", "window", "longest_cycle"):
+        has_use = run.stop == "locked" or (run.stop == "periodic" and name != "longest_cycle")
+        hint = "; run.spread lets firings lie apart" * ((run.stop, name) == ("synchrony", "tolerance"))
+        reasons[f"run.{name}"] = not has_use and f'run.stop is "{run.stop}"{hint}'
+    reasons["run.spread"] = run.stop != "synchrony" and f'run.stop is "{run.stop}"'
+    for key in ("unit.retain", "coupling.transfer"):
+        reasons[key] = RISES[unit.rise].states[1] == 1 and f"a {unit.rise} unit never passes the threshold"
+    for key, reason in reasons.items():
+        if reason and _is_set(config, key):
+            yield f"{key}: has no effect, since {reason}"
+
+
+def _values(config: Config, key: str) -> set[float]:
+    table, name = key.split(".")
+    return set(config.sweep.get(key, [getattr(getattr(config, table), name)])) - {None}
+
+
+def _rounded_shares(config: Config) -> Iterator[str]:
+    """A share of few things comes out as a whole number of them."""
+    for key, things in (("network.size", "units"), ("network.in_degree", "links onto each unit")):
+        for share, count in itertools.product(_values(config, "network.inhibitory"), _values(config, key)):
+            if abs(round(share * count) - share * count) > 0.1 * min(share, 1 - share) * count:
+                effect = "has no effect" if not round(share * count) else "is not kept"
+                remedy = "; out_degree and probability keep the share on average" * (key != "network.size")
+                yield (
+                    f"network.inhibitory: {effect}, since {share:g} of {count} {things} rounds to "
+                    f"{round(share * count)}{remedy}"
+                )
+                return
+    for share, size in itertools.product(_values(config, "network.shortcuts"), _values(config, "network.size")):
+        if share and not round(share * size):
+            yield f"network.shortcuts: has no effect, since {share:g} for each of {size} units rounds to none"
+            return
+
+
+def _cycles_by_chance(config: Config) -> Iterator[str]:
+    is_noisy = any(_values(config, "noise.rate")) and (config.noise.draws or any(_values(config, "noise.weight")))
+    is_lossy = any(0 < chance < 1 for chance in _values(config, "coupling.probability"))
+    if config.run.stop in ("locked", "periodic") and (is_noisy or is_lossy):
+        cause, events = ("noise", "kicks") if is_noisy else ("lost pulses", "losses")
+        yield (
+            f'run.stop: a network with {cause} has no lasting cycle, so "{config.run.stop}" finds only one that lasts '
+            f'between two {events}; run.window asks for a longer one, and stop = "time" with record.units measures '
+            "how regular the firing is"
+        )
+
+
+def doubts(config: Config) -> Iterator[str]:
+    return itertools.chain(_idle_keys(config), _rounded_shares(config), _cycles_by_chance(config))
