@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= auto
 
+# Succeeds if any of the usual ones compiles. That of macOS may be there only to ask for its tools.
+HAS_COMPILER := (for cxx in c++ g++ clang++; do echo | $$cxx -x c++ -fsyntax-only - 2>/dev/null && exit; done)
+
 .PHONY: run test prove oldest clang validate lint format bench
 
 # The two main jobs. Each replaces the file that it wrote last time.
@@ -46,7 +49,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable ".$$($(HAS_COMPILER) || echo '[zig]')"
 	$(BIN)/python -m compileall -q gpusync
 	touch $@
 

@@ -3,8 +3,10 @@
 import json
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -19,6 +21,12 @@ EDGES, UNITS = 10**7, 10**5
 
 def _seconds(bench: Bench, *arguments: object) -> float:
     return bench.command(*arguments)[0]
+
+
+def _loading(config: dict, path: Path) -> float:
+    started = time.perf_counter()
+    gpusync.load_config(config | {"network": {"kind": "graph", "edges": path}})
+    return time.perf_counter() - started
 
 
 def networks(bench: Bench) -> Iterator[Row]:
@@ -41,6 +49,8 @@ def networks(bench: Bench) -> Iterator[Row]:
             f"A whole run on 10^7 weighted edges from {name}",
             f"{median(seconds):.1f} s; {max(peaks) / EDGES:.0f} bytes an edge",
         )
+    named, numbered = (partial(_loading, config, bench.folder / name) for name in ("named.csv", "edges.csv"))
+    yield Row("Time to load them with names, against numbers", ratio(*bench.in_turn(named, numbered)))
     large = bench.folder / "command.h5"
     yield Row(
         "`summary` of it against a tiny file",

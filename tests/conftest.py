@@ -1,19 +1,22 @@
 import contextlib
 import io
 import os
+import shlex
 import sys
 from dataclasses import dataclass
 
 import hypothesis
 import pytest
 
+from gpusync.backends.compiler import find_compiler, load_library
 from tests.support import ROOT
 
 # The tests' kernels stay out of the user's cache, and are kept from one run of the tests to the next.
 os.environ.setdefault("GPUSYNC_CACHE_DIR", str(ROOT / "build" / "kernel-cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Most tests run small models, and spend their time compiling. Those beyond `make test` use the real flags.
-QUICK_COMPILER = "c++ -Og"
+load_library("")  # which passes over a compiler that does not work
+QUICK_COMPILER = shlex.join([*find_compiler(), "-Og"])
 os.environ.setdefault("CXX", QUICK_COMPILER)
 hypothesis.settings.register_profile(
     "seeded",

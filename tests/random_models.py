@@ -4,6 +4,7 @@ import numpy as np
 
 RISE_TABLE = [[0, 0], [0.2, 0.35], [0.5, 0.7], [0.8, 0.9], [1, 1]]
 RESPONSE_TABLE = [[0, 0.2], [0.3, -0.4], [0.55, 0.8], [0.8, 1.5], [1, 0.6]]
+JUMPING_TABLE = [[0, 0.5], [0.3, 1], [0.3, 0.4], [0.7, 0.8], [0.7, -0.5], [0.85, -0.2], [0.85, 1], [1, 1], [1, 2]]
 PHASE_RESPONSE = [[0, 0], [0.25, -0.8], [0.7, 1.1], [1, 0.1]]
 OBSERVABLES = ["state", "total_stress", "groups", "largest_group", "firings", "order_parameter", "longest_interval"]
 
@@ -33,6 +34,8 @@ KINDS = {
     "general_stalling": "geometric log stalling noise drawn_kicks total spread",
     "windows_noise": "random_in leaky positive windows excitable noise refractory two_kinds lossy units times",
     "windows_kicked_currents": "rewired linear windows noise drawn_kicks refractory square",
+    "general_far_log": "shortcuts log far jumps stalling delay times",
+    "keyed_mutual": "mutual leaky positive two_kinds refractory large",
     "field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
 }
 ONE_FOR_EACH_ENGINE = ("keyed_leaky_rings", "groups_leaky", "field_floor", "windows_keyed", "general_log_phase")
@@ -102,6 +105,7 @@ def _network(has, rng, config):
         "random_in": {"kind": "random", "in_degree": 5},
         "random_out": {"kind": "random", "out_degree": 5},
         "random_chance": {"kind": "random", "probability": 5 / (size + 10)},
+        "mutual": {"kind": "random", "probability": 5 / (size + 10), "directed": False},
         "rewired": {"kind": "small_world", "neighbours": 2, "rewiring": 0.3},
         "shortcuts": {"kind": "small_world", "neighbours": 2, "shortcuts": 0.7},
         "geometric": {"kind": "geometric", "radius": (1.5 / (size + 10)) ** 0.5, "boundary": "periodic"},
@@ -161,6 +165,7 @@ def _coupling(has, rng, coupling, inputs):
         "scaled_phase": {"response": "scaled_phase"},
         "leaky_response": {"response": "leaky", "response_leak": pick(-1, 0, 1.5)},
         "power_response": {"response": "power", "response_exponent": pick(0.5, 1, 2)},
+        "jumps": {"response": "table", "response_curve": JUMPING_TABLE},
         "table_response": {"response": "table", "response_curve": RESPONSE_TABLE},
     }
     for word, keys in optional.items():
@@ -175,7 +180,7 @@ def _unit(has, rng, config, size):
     rises = {
         "linear": {},
         "leaky": {"leak": pick(0.5, 1) if has("positive") else pick(-1, *(() if has("negative") else (0.5, 1)))},
-        "log": {"b": pick(-1, 1, 3)},
+        "log": {"b": max(pick(-1, 1, 3), 3 if has("far") else -1)},
     }
     rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}, "quadratic": {}}
     unit |= next({"rise": rise} | keys for rise, keys in rises.items() if has(rise))

@@ -99,19 +99,49 @@ def assert_same_bits(first, second):
         assert np.asarray(values).tobytes() == np.asarray(second[name]).tobytes(), name
 
 
+def _before_runaways(results):
+    """The datasets, less what follows a runaway's last instant but one. Histograms have one row for each value."""
+    found, status = datasets(results.path), results.status.ravel()
+    is_whole, kept = status != 3, {}
+    last = np.where(is_whole, np.inf, results.end_time.ravel() * (1 - 1e-9) - 1e-9)
+    for name, values in found.items():
+        stream = name.split("/")[0]
+        if f"{stream}/offset" not in found:
+            is_by_realization = (
+                name not in ("status", "end_time")
+                and np.shape(values)[: results.status.ndim] == results.status.shape
+                and stream != "inputs"
+            )
+            kept[name] = values.reshape(len(status), -1)[is_whole] if is_by_realization else values
+        elif name.endswith("/offset"):
+            owner = np.repeat(np.arange(len(status)), np.diff(values))
+            rows = is_whole[owner] if stream == "histograms" else found[f"{stream}/time"] < last[owner]
+            columns = {
+                key: found[key][rows]
+                for key in found
+                if key.startswith(stream) and found[key].shape[:1] == rows.shape and key != name
+            }
+            kept |= columns | {f"{stream}/owner": owner[rows]}
+    cells, which = np.unique([kept.pop("histograms/owner"), kept.pop("histograms/value")], axis=1, return_inverse=True)
+    counts = {
+        name: np.bincount(which.ravel(), kept[name]) for name in ("histograms/size_count", "histograms/sweeps_count")
+    }
+    bare_axes = ("config", "histograms/bin", "spikes/spike", "events/event", "observed/sample")
+    return {
+        name: values
+        for name, values in (kept | counts | {"histograms": cells}).items()
+        if name not in bare_axes and "boundary" not in name
+    }
+
+
 def assert_agree(first, second, tolerance=1e-9):
-    """The same events and spikes, at times within the tolerance. A runaway's last sweeps are not compared."""
+    """The same events and spikes, at times within the tolerance. Only a runaway's last instant is not compared."""
     np.testing.assert_array_equal(first.status, second.status)
-    if (first.status == 3).any():
-        return np.testing.assert_allclose(first.end_time, second.end_time, rtol=0, atol=tolerance)
-    theirs = datasets(second.path)
-    for name, values in datasets(first.path).items():
-        if name != "config" and not name.startswith("histograms"):
-            np.testing.assert_allclose(values, theirs[name], rtol=tolerance, atol=tolerance, err_msg=name)
-    for point in range(first.config.points):
-        for of in ("size", "sweeps"):
-            np.testing.assert_array_equal(first.histogram(of, point), second.histogram(of, point))
-    return None
+    ours, theirs = _before_runaways(first), _before_runaways(second)
+    assert ours.keys() == theirs.keys()
+    for name, values in ours.items():
+        assert np.shape(values) == np.shape(theirs[name]), name
+        np.testing.assert_allclose(values, theirs[name], rtol=tolerance, atol=tolerance, err_msg=name)
 
 
 def assert_matches_case(results, case):

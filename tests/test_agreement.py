@@ -1,6 +1,8 @@
 """The kernels against the independent NumPy model, and both against the theorems."""
 
+import re
 from dataclasses import fields
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -8,10 +10,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from gpusync.backends.kernel.variant import Variant, variant_of
+from gpusync.backends.kernel.variant import Mapping, Variant, variant_of
+from gpusync.config.unit import RISES
 from gpusync.plan import make_plan
+from gpusync.resources import KERNELS
 from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, field_kind, random_kind, random_model
-from tests.support import assert_agree, both, engines_of, intervals, lattice, model, mostly_proof
+from tests.support import assert_agree, both, changed_in_place, engines_of, intervals, lattice, model, mostly_proof
 
 seeds = st.integers(0, 2**32)
 
@@ -22,7 +26,8 @@ seeds = st.integers(0, 2**32)
 def test_back_ends_agree(kind, seed):
     config = model(random_model(KINDS[kind], seed))
     assume(engines_of(config) == [kind.split("_")[0]])  # a few draws of the numbers keep it off that engine
-    assert_agree(*both(config))
+    assert_agree(*(runs := both(config)))
+    assert runs[0].n_firings.sum() > 0
 
 
 @pytest.mark.slow
@@ -40,13 +45,30 @@ def test_back_ends_agree_on_random_kinds_of_the_wider_field(kind):
 
 
 def test_the_kinds_use_every_compile_time_choice():
-    variants = [variant_of(make_plan(model(random_model(kind, 0))).parts[0], "cpu") for kind in KINDS.values()]
-    used = {field.name: {getattr(variant, field.name) for variant in variants} for field in fields(Variant)}
-    choices = {"engine": 3, "units": 4, "topology": 4, "rise": 6, "response": 6, "pulse": 3, "mail": 3, "agenda": 2}
-    assert {name: len(used[name]) for name in choices} == choices
-    of_a_gpu_or_always = ("shared_state", "lane_for_each_link", "records")
-    flags = [field.name for field in fields(Variant) if field.type is bool and field.name not in of_a_gpu_or_always]
-    assert [name for name in flags if used[name] != {False, True}] == []
+    """What a choice can be is taken from the product, so a new value or a new choice fails this until a kind has it."""
+    parts = [make_plan(model(random_model(kind, 0))).parts[0] for kind in KINDS.values()]
+    variants = [variant_of(part, mapping) for part in parts for mapping in get_args(Mapping)]
+    choices = (KERNELS / "machinery" / "choices.cuh").read_text()
+    for field in fields(Variant):
+        used, named = {getattr(variant, field.name) for variant in variants}, rf"\b{field.name.upper()}_(\w+)[ ,\n]"
+        if field.name == "rise":
+            assert used == {*RISES, "far_log"}
+        elif field.type is bool and field.name not in ("shared_state", "records"):  # these have tests of their own
+            assert used == {False, True}, field.name
+        elif isinstance(next(iter(used)), str):
+            assert used == set(map(str.lower, re.findall(named, choices))) - {"file"}, field.name
+
+
+def test_a_runaway_does_not_hide_a_difference_elsewhere(tmp_path):
+    changes = {"run.runaway": 5, "initial.high": 0.5, "sweep": {"coupling.weight": [0.1, 1.5]}}
+    config = model(lattice((3, 3), max_time=2), changes)
+    expected = gpusync.run(config, backend="numpy")
+    assert expected.status.tolist() == [[2], [3]]
+    assert_agree(expected, gpusync.run(config, backend="cpu"))
+    for name in ("spikes/time", "final_state", "n_events", "histograms/sweeps_count"):
+        path = gpusync.run(config, tmp_path / "out.h5", backend="numpy", overwrite=True).path
+        with pytest.raises(AssertionError, match=name):
+            assert_agree(expected, gpusync.load(changed_in_place(path, name, 0, 1)))
 
 
 @pytest.mark.parametrize("changes", [{}, {"coupling.cap": 0.25, "coupling.delay": 0.02}], ids=["keyed", "general"])

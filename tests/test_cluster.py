@@ -1,6 +1,7 @@
 """Runs on a real Dask scheduler and worker processes, on loopback."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -15,8 +16,13 @@ import distributed
 import pytest
 
 import gpusync
-from gpusync.cluster import executor
+from gpusync.backends.base import Work
+from gpusync.backends.choose import Options
+from gpusync.backends.cpu import CpuBackend, HostDevice
+from gpusync.backends.kernel import runner
+from gpusync.cluster import executor, worker
 from gpusync.cluster.connect import gpu_cluster
+from gpusync.plan import make_plan
 from tests.support import ROOT, assert_same_bits, lattice, model
 
 OTHER_VERSION = ("--preload", "import gpusync.version; gpusync.version.__version__ = '0.0.1'")
@@ -238,3 +244,32 @@ def test_all_gpus_gives_each_device_a_process(monkeypatch, emulated_gpu):
         results = gpusync.run(model(lattice(max_time=1), {"run.realizations": 3}), all_gpus=True)
     assert results.backend == "cuda"
     assert_same_bits(results, gpusync.run(results.config, backend="cpu"))
+
+
+def run_one_task(monkeypatch, config, is_ending=False):
+    """Each launch is short, and the task's time is up at once."""
+    (part,) = make_plan(config).parts
+    plugin = SimpleNamespace(ready=lambda: (CpuBackend(1), [part]), ended=threading.Event())
+    monkeypatch.setattr(distributed, "get_worker", lambda: SimpleNamespace(plugins={"model": plugin}, address=""))
+    monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: is_ending and plugin.ended.set())
+    monkeypatch.setattr(HostDevice, "first_budget", 64)
+    return worker.run_task(worker.identity(), "model", 0, pickle.dumps(Work(0, 1)), 0.0, None)
+
+
+DRAWN = model(lattice(max_time=50), network={"kind": "random", "size": 20_000, "in_degree": 4}, record={})
+
+
+def test_a_task_gets_on_although_its_table_takes_longer_than_its_time(monkeypatch):
+    report = run_one_task(monkeypatch, DRAWN)
+    assert report.under_way > 0
+    assert report.harvests[-1].snapshot
+    assert not report.is_in_vain
+
+
+def test_workers_that_end_before_the_table_is_drawn_end_the_run_with_that_cause(monkeypatch):
+    report = run_one_task(monkeypatch, DRAWN, is_ending=True)
+    client = SimpleNamespace(nthreads=lambda: {"worker": 1}, run=lambda *_, **__: {})
+    cluster = executor.ClusterExecutor(client, make_plan(DRAWN), Options(), lambda _: None)
+    future = SimpleNamespace(result=lambda: report, release=lambda: None)
+    with pytest.raises(gpusync.GpusyncError, match="before they have drawn the network"):
+        [cluster._report_of(future, 0, Work(0, 1)) for _ in range(10)]

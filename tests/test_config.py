@@ -75,7 +75,10 @@ NORMAL = {"distribution": "normal", "mean": 1, "std": 0.1}
         (GRAPH | {"network.edges": [[0, 1, float("nan")]]}, "network.edges: row 0 holds nan"),
         (GRAPH | {"network.edges": [[0, 1.5]]}, "the node 1.5 is not a whole number"),
         (GRAPH | {"network.edges": "nowhere.csv"}, "there is no file nowhere.csv"),
-        (GRAPH | {"network.edges": [[0, 2, 1], [1, 2, -1]], "coupling.total": 1}, "coupling.total: a unit's incoming"),
+        (
+            GRAPH | {"network.edges": [[0, 2, 1], [1, 2, -1]], "coupling": {"total": 1}},
+            "coupling.total: a unit's incoming",
+        ),
     ],
     ids=lambda value: value[:40] if isinstance(value, str) else "",
 )

@@ -168,7 +168,9 @@ def test_graphs_from_networkx_scipy_and_files_are_the_same_graph(tmp_path):
 
 
 def test_a_sparse_matrix_leads_from_row_to_column():
-    config = model(lattice(), network={"kind": "graph", "edges": sparse.coo_array(([0.3], ([0], [1])), shape=(3, 3))})
+    config = model(
+        lattice(), network={"kind": "graph", "edges": sparse.coo_array(([0.3], ([0], [1])), shape=(3, 3))}, coupling={}
+    )
     assert (config.network.size, config.network.edges[0, :3].tolist()) == (3, [0, 1, 0.3])
 
 
@@ -191,7 +193,10 @@ def test_starts_from_arrays_files_and_grey_values(backend, tmp_path):
 def test_a_file_repeats_its_run_with_no_other_file(tmp_path):
     (tmp_path / "edges.csv").write_text("a,b,0.2\nb,c,0.3\nc,a,0.1\n")
     config = model(
-        lattice(), network={"kind": "graph", "edges": tmp_path / "edges.csv"}, unit={"rise": "table", "curve": np.sqrt}
+        lattice(),
+        network={"kind": "graph", "edges": tmp_path / "edges.csv"},
+        unit={"rise": "table", "curve": np.sqrt},
+        coupling={},
     )
     first = gpusync.run(config, tmp_path / "first.h5", backend="numpy")
     (tmp_path / "edges.csv").unlink()

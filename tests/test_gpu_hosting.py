@@ -10,7 +10,7 @@ import gpusync
 from gpusync.backends.base import Control, Harvest, Work, in_order
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.backends.cpu import CpuBackend, HostDevice
-from gpusync.backends.cuda import driver, selfcheck
+from gpusync.backends.cuda import driver, selfcheck, trial
 from gpusync.backends.cuda.backend import CudaBackend, device_bytes
 from gpusync.backends.cuda.limits import ARCHITECTURES
 from gpusync.backends.cuda.mapping import geometry_of
@@ -145,12 +145,13 @@ def test_without_a_compiler_the_self_check_is_small_and_remembered(monkeypatch, 
     monkeypatch.setattr("gpusync.backends.cpu.find_compiler", missing)
     for identity in ("one kernel", "one kernel", "another"):
         selfcheck.check_against_host(part, on_device, identity)
-    assert sizes == [200, 200]
+    assert len(sizes) == 4
+    assert max(sizes) == 200
 
 
 @pytest.mark.parametrize("kind", ["windows_keyed", "windows_log", "field_drives", "keyed_heap"])
 def test_the_first_units_of_a_network_run_on_its_kernel(kind):
-    part = selfcheck._first_units(part_of(random_model(KINDS[kind], 0)), 30)
+    part = trial.excerpt(part_of(random_model(KINDS[kind], 0)), 30)
     found, expected = (in_order(each.run(part, Work(0, 3), Control())) for each in (CpuBackend(1), NumpyBackend()))
     assert found["spikes/unit"].tolist() == expected["spikes/unit"].tolist()
     assert found["spikes/unit"].max() == 29

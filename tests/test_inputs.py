@@ -26,7 +26,7 @@ def saved(tmp_path):
 
 
 def graph_from(path, **network):
-    return model(lattice(), network={"kind": "graph", "edges": path} | network).network
+    return model(lattice(), network={"kind": "graph", "edges": path} | network, coupling={"total": 1}).network
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
@@ -168,7 +168,7 @@ def test_a_pickle_is_not_loaded(tmp_path):
 
 def test_no_text_or_number_from_a_config_reaches_the_compiler():
     def source(name, weight):
-        config = model(lattice(), network={"kind": "graph", "edges": [[name, "b", weight]]})
+        config = model(lattice(), network={"kind": "graph", "edges": [[name, "b", weight]]}, coupling={})
         return variant_of(make_plan(config).parts[0], "cpu").source()
 
     assert source('"); system("x"); //\n#error', 0.123) == source("a", 0.456)

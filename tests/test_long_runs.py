@@ -142,7 +142,7 @@ def test_a_launcher_may_stand_before_the_compiler(tmp_path, monkeypatch):
     launcher = tmp_path / "launch"
     launcher.write_text('#!/bin/sh\nexec "$@"\n')
     launcher.chmod(0o755)
-    monkeypatch.setenv("CXX", f"{launcher} c++ -DANSWER=42")
+    monkeypatch.setenv("CXX", f"{launcher} {os.environ['CXX']} -DANSWER=42")
     monkeypatch.setenv("GPUSYNC_CACHE_DIR", str(tmp_path))
     assert compiler.load_library('extern "C" int answer() { return ANSWER; }').answer() == 42
 

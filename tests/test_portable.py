@@ -39,7 +39,7 @@ def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
 
 @pytest.mark.parametrize("finished", [True, False])
 def test_a_log_sweep_is_resumed_on_another_processor(finished, tmp_path, monkeypatch):
-    def config(realizations, stop=0.004):
+    def config(realizations, stop=0.005):
         weights = {"start": 0.001, "stop": stop, "num": 3, "scale": "log"}
         return model("mirollo_strogatz", {"run.realizations": realizations, "sweep.coupling.weight": weights})
 
@@ -51,7 +51,7 @@ def test_a_log_sweep_is_resumed_on_another_processor(finished, tmp_path, monkeyp
     exact = np.geomspace
     monkeypatch.setattr(np, "geomspace", lambda *x: np.nextafter(exact(*x), np.inf))
     with pytest.raises(gpusync.InputError, match="another model"):
-        gpusync.run(config(4, 0.0040001), out=out, resume=True)
+        gpusync.run(config(4, 0.0050001), out=out, resume=True)
     resumed = gpusync.run(config(4), out=out, resume=True)
     assert resumed.config == expected.config
     assert_same_bits(expected, resumed)

@@ -102,9 +102,7 @@ def unit_rates(results: Reader, point: Point = None) -> UnitRates:
     end = np.where(status == SILENT, _setting(results, point, "run.max_time"), results.read("end_time", index))
     span = np.where(end > after, end - after, np.nan)[status != NOT_RUN, None]
     if early := int(np.isnan(span).sum()):
-        warn(
-            f"{early:,} of {len(span):,} realizations ended by record.after, and are left out of the rates and of the silent share"
-        )
+        warn(f"{early:,} of {len(span):,} realizations ended by record.after, and are left out of all figures")
     # Firings at both ends of the span have one interval less between them than their number.
     at_both_ends = (firings - 1) * interval >= span - 1e-12 * np.maximum(after + span, 1)
     rate = (firings - at_both_ends) / span

@@ -24,6 +24,7 @@ class Harvest:
     tables: dict[str, Table] = field(default_factory=dict)
     snapshot: Snapshot | None = None
     under_way: dict[int, float] = field(default_factory=dict)  # by runner: the progress of unfinished realizations
+    is_preparing: bool = False  # the runner is drawing a network's table, which a stop would throw away
 
     @property
     def finished(self) -> Array:

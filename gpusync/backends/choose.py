@@ -92,6 +92,8 @@ def _require_gpu_to_suit(gpu: Any, options: Options, parts: Sequence[Part]) -> s
         cpu: Any = open_backend("cpu", options)
     except BackendError:
         return ""
+    if risk := next(filter(None, map(gpu.watchdog_risk, parts)), None):
+        raise BackendError(risk)
     speedup, threads = (
         expected_speedup(parts, gpu.limits, cpu.threads),
         f"{cpu.threads} CPU thread{'s' * (cpu.threads > 1)}",

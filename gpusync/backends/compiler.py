@@ -55,7 +55,7 @@ def _zig() -> list[list[str]]:
     """As `cc`, it takes C++ too, and builds no C++ library first."""
     spec = importlib.util.find_spec("ziglang")
     programs = [Path(spec.origin).with_name(name) for name in ("zig", "zig.exe")] if spec and spec.origin else []
-    return [[str(program), "cc", "-fno-exceptions", "-g0"] for program in programs if program.is_file()]
+    return [[str(program), "cc", "-fno-exceptions", "-g0"] for program in programs if shutil.which(program)]
 
 
 def program_of(command: list[str]) -> list[str]:
@@ -84,9 +84,7 @@ def _compilers() -> list[list[str]]:
     named = _words_of(os.environ.get("CXX", ""))
     found = []
     for command in [named] if named else [["c++"], ["g++"], ["clang++"], *_zig()]:
-        path = shutil.which(command[0]) or (
-            command[0] if Path(command[0]).is_absolute() and Path(command[0]).is_file() else None
-        )
+        path = shutil.which(command[0])
         if path and (named or path not in _passed_over):
             found.append([path, *command[1:]])
     if found:

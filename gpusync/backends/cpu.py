@@ -47,6 +47,10 @@ class HostDevice:
     def address(self, buffer: Array) -> int:
         return buffer.ctypes.data
 
+    def require_room_for_queues(self, nbytes: int) -> None:
+        if nbytes > available_memory():
+            raise MemoryError
+
     def launch(self, arguments: Array, slots: int) -> None:
         self.kernel(arguments.ctypes.data)  # ctypes lets go of the GIL
 

@@ -91,7 +91,11 @@ class ClusterExecutor:
             ) from None
         finally:
             future.release()
-        if report.harvests:
+        if report.is_in_vain:
+            self.failures[number, work.start] += 1
+            if self.failures[number, work.start] >= _ATTEMPTS:
+                raise Unfinished("workers keep ending before they have drawn the network; give them a longer lifetime")
+        elif report.harvests:
             self.failures.clear()
         return report
 

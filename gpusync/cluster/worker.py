@@ -71,6 +71,7 @@ class Report:
     seconds: float
     width: int  # how many realizations this worker runs at once
     under_way: float = 0.0  # the progress of those that it left unfinished
+    is_in_vain: bool = False  # it was stopped before its tables were drawn
 
 
 def stop(model_name: str, dask_worker: Any) -> None:
@@ -88,6 +89,7 @@ def run_task(
 ) -> Report:
     """Runs until the work is done, or the time or the room for results is used up. It then ends in a snapshot.
 
+    A drawn network's table is in no snapshot, so the time counts only from when that has been drawn again.
     Work that was cut for narrower workers is handed back, so that no device runs nearly empty.
     """
     worker = distributed.get_worker()
@@ -99,11 +101,21 @@ def run_task(
         return Report([], 0.0, width)
     work: Work = pickle.loads(packed_work)
     control, started, harvests, size = Control(checkpoint_seconds=float("inf")), time.monotonic(), [], 0
+    preparing: set[int] = set()  # the runners that are drawing their first tables
+    running: set[int] = set()
+    deadline = started + most_seconds
     for harvest in backend.run(parts[number], work, control):
         harvests.append(harvest)
         size += harvest.nbytes
-        if size > MOST_BYTES_PER_TASK or time.monotonic() - started > most_seconds or model.ended.is_set():
+        was_preparing, runners = bool(preparing), set(harvest.under_way)
+        running |= set() if harvest.is_preparing and not len(harvest.finished) else runners
+        preparing = (preparing | runners) - running
+        if preparing or was_preparing:  # so that at most half of a task goes to what the next must do again
+            deadline = (now := time.monotonic()) + max(most_seconds, now - started)
+        if size > MOST_BYTES_PER_TASK or time.monotonic() > deadline or model.ended.is_set():
             control.stop.set()
     shares = {runner: share for harvest in harvests for runner, share in harvest.under_way.items()}
     kept = [harvest for harvest in harvests if harvest.tables or harvest.snapshot]
-    return Report(kept, max(time.monotonic() - started, 1e-3), width, sum(shares.values()))
+    return Report(
+        kept, max(time.monotonic() - started, 1e-3), width, sum(shares.values()), bool(preparing and not running)
+    )

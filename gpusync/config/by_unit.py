@@ -32,7 +32,7 @@ def _named(labels: Sequence[str], nodes: Sequence[str]) -> Array | None:
     return places if (np.sort(places) == np.arange(len(nodes))).all() else None
 
 
-def _places(key: str, heading: str, labels: Array, nodes: Sequence[str]) -> Array | None:
+def _places(key: str, heading: str, labels: Array, nodes: Sequence[str], is_column: bool) -> Array | None:
     """Of each row, by a column of labels. One that should tell and does not is refused, or gets a warning."""
     names, counts_rows = list(map(str, labels)), squashed(heading) in ("unit", "realization")
     is_one_realization = squashed(heading) == "realization" and len(set(names)) == 1
@@ -43,16 +43,14 @@ def _places(key: str, heading: str, labels: Array, nodes: Sequence[str]) -> Arra
     if places is not None or is_remark(heading):
         return places
     known = places_among(names, nodes) >= 0
-    problem = (
-        f"{f'its column {heading!r}' if heading else 'its index'} must number the rows or name the nodes, each once"
-    )
+    problem = f"{f'its column {heading!r}' if is_column and heading else 'its index'} must number the rows or name the nodes, each once"
     if nodes and not known.all():
         problem += f", but there is no node {names[known.argmin()]!r}"
     elif lacking := set(nodes) - set(names):
         problem += f", but lacks {min(lacking)!r}"
-    if known.any() or is_index(heading):
+    if known.any() or (is_column and is_index(heading)):
         raise ValueError(problem)
-    if len(set(names)) == len(names) or not heading:
+    if len(set(names)) == len(names) or not (is_column and heading):
         warn(f"{key}: {problem}; the rows are taken in their order")
     return None
 
@@ -66,13 +64,14 @@ def by_unit(key: str, grid: Grid, nodes: Sequence[str]) -> Grid:
     if len(headings) > 1 and (columns is not None or (columns := _numbered(np.array(headings))) is not None):
         values, headings, nodes = values[:, np.argsort(columns)], [], ()
     # A column that is meant to say whose a row is comes before pandas's index, which may be left from a sorting.
-    for heading, labels in sorted(grid.labels, key=lambda label: (not is_index(label[0]), not label[0])):
-        if (places := _places(key, heading, labels, nodes)) is not None:
+    columns_first = sorted(grid.labels, key=lambda label: (not is_index(label[0]), not label[0]))
+    for k, (heading, labels) in enumerate(columns_first + grid.index):
+        if (places := _places(key, heading, labels, nodes, k < len(grid.labels))) is not None:
             values = values[np.argsort(places)]
             break
     wanted = [k for k, heading in enumerate(headings) if squashed(heading) in _HEADINGS[key]]
-    if grid.labels and len(headings) > 1 == len(wanted):
+    if (grid.labels or grid.index) and len(headings) > 1 == len(wanted):
         warn(f"{key}: of the columns {', '.join(headings)}, only {headings[wanted[0]]!r} is used")
         values, headings = values[:, wanted], [headings[wanted[0]]]
     values = values.reshape(-1) if len(headings) == 1 else values
-    return replace(grid, values=as_numbers(values), headings=headings if values.ndim == 1 else [], labels=[])
+    return replace(grid, values=as_numbers(values), headings=headings if values.ndim == 1 else [])

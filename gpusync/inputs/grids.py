@@ -20,6 +20,7 @@ class Grid:
     values: Array
     headings: list[str] = field(default_factory=list)  # of those, if they have any
     labels: Columns = field(default_factory=list)  # the columns of text, and those that number the rows
+    index: Columns = field(default_factory=list)  # the levels of that of pandas, which may be left from other work
     white: float | None = None  # the highest grey level of an image
 
 
@@ -34,12 +35,12 @@ def frame_columns(frame: Any) -> tuple[Columns, Columns]:
         return "" if name is None or str(name) == "Unnamed: 0" else str(name)  # as pandas reads its own index
 
     if isinstance(frame, Mapping):
-        return [("value", np.array(list(frame.values())))], [("node", np.array(list(map(str, frame)), dtype=object))]
+        return [("value", np.array(list(frame.values()))), ("node", np.array(list(map(str, frame)), dtype=object))], []
     index: Any = getattr(frame, "index", None)
     names = map(heading, getattr(index, "names", ()))
     levels = [(name, np.asarray(index.get_level_values(k))) for k, name in enumerate(names)]
     if not hasattr(frame, "columns"):
-        return [(heading(frame.name) or "value", np.asarray(frame))], levels
+        return [("value" if is_index(name := heading(frame.name) or "id") else name, np.asarray(frame))], levels
     columns = frame.items() if hasattr(frame, "items") else ((name, frame[name]) for name in frame.columns)
     return [(heading(name), np.asarray(cells)) for name, cells in columns], levels
 
@@ -48,8 +49,8 @@ def frame_grid(frame: Any, may_have_labels: bool = True) -> Grid:
     (columns, index), numbers, labels = frame_columns(frame), Columns(), Columns()
     for heading, cells in columns:
         is_label = not heading or is_index(heading) or (cells.dtype.kind in "OU" and isinstance(cells[0], str))
-        (labels if is_label and may_have_labels and hasattr(frame, "columns") else numbers).append((heading, cells))
-    return Grid(np.array([cells for _, cells in numbers]).T, [heading for heading, _ in numbers], labels + index)
+        (labels if is_label and may_have_labels else numbers).append((heading, cells))
+    return Grid(np.array([cells for _, cells in numbers]).T, [heading for heading, _ in numbers], labels, index)
 
 
 def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int]) -> Grid:
@@ -85,7 +86,13 @@ def _is_damaged_or_named(row: Row, above: list[Row], below: list[Row]) -> bool:
 
 def read_grid(table: Table) -> Grid:
     rows = table.head
-    first = next((k for k, row in enumerate(rows) if looks_like_data(row.cells[0])), len(rows) - 1)
+    named = (
+        k
+        for k, row in enumerate(rows)
+        if len(row.cells) == len(rows[-1].cells) and _is_damaged_or_named(row, rows[:k], [])
+    )
+    first = next((k for k, row in enumerate(rows) if looks_like_data(row.cells[0])), None)
+    first = next(named, len(rows) - 1) if first is None else first
     width = len(rows[first].cells)
     while (
         first
@@ -93,6 +100,8 @@ def read_grid(table: Table) -> Grid:
         and _is_damaged_or_named(rows[first - 1], rows[: first - 1], rows[first:])
     ):
         first -= 1
+    if first > 1 and len(rows[first - 2].cells) == width > 1 and any(map(is_index, rows[first - 2].cells)):
+        first -= not any(map(is_index, rows[first - 1].cells))  # a named row without its number is no header
     first += first + 1 < len(rows) and width > 2 and counts_from(0, rows[first].cells)
     header, rows = rows[first - 1].cells if first else [], rows[first:]
     if not any(looks_like_data(cell) for row in rows for cell in row.cells):

@@ -59,6 +59,8 @@ def _split(table: Table, wishes: Wishes) -> tuple[list[str], list[Row]]:
         is_edge = any(cell in other.cells[:2] for cell in doubtful for other in rows[k + 1 :])
         if _names_its_nodes(row.cells, wishes) and not is_edge:
             return row.cells, rows[k + 1 :]
+    if any(map(is_number, rows[0].cells)) and (commented := _commented_header(table, rows[0], wishes)):
+        return commented, rows
     source, target = (wishes.columns.get(role, place) for place, role in enumerate(ENDS))
     nodes = (source, target) if isinstance(source, int) and isinstance(target, int) else (0, 1)
     titles = (_is_title(row, rows[len(rows) // 2 :], nodes, wishes) for row in rows[: _MOST_TITLE_ROWS + 1])
@@ -71,7 +73,8 @@ def _split(table: Table, wishes: Wishes) -> tuple[list[str], list[Row]]:
     above = rows[first - 1].cells if first else []
     if len(above) == len(rows[-1].cells) or _has_row_names(above, rows[first:]):
         return above, rows[first:]
-    return _commented_header(table, rows[first], wishes), rows[first:]
+    has_looked = not first and any(map(is_number, rows[0].cells))
+    return [] if has_looked else _commented_header(table, rows[first], wishes), rows[first:]
 
 
 def header_and_rows(table: Table, wishes: Wishes) -> tuple[list[str], list[Row]]:

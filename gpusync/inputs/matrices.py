@@ -131,7 +131,7 @@ def _read_text(path: Path) -> Matrix:
 
 def _aligned(grid: Grid, path: Path | None) -> Matrix:
     """With its rows in the order of its columns."""
-    rows = list(map(str, grid.labels[0][1])) if grid.labels else []
+    rows = next((list(map(str, cells)) for _, cells in grid.labels + grid.index), [])
     names = grid.headings or rows
     if path and len(set(names)) < len(names):
         raise ValueError(f"{path} has a name twice")

@@ -133,7 +133,7 @@ class Table:
 
     def _parsed(self, text: str, width: int, readers: Readers) -> Array | None:
         """A block by NumPy's parser, or None if it is not that plain."""
-        names: dict[int, Codes] = {k: codes for k, codes in readers.items() if isinstance(codes, Codes) and k < width}
+        names: dict[int, Any] = {k: each for k, each in readers.items() if isinstance(each, Codes) and k < width}
         if names and (plain(text) != text or any(mark in text for mark in ("#", "%", "`", "//"))):
             return None
         if "," in self._marks and ("." in text or names or self.delimiter == ","):

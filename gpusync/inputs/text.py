@@ -115,7 +115,7 @@ def read_text(path: Path) -> str:
 
 def plain(text: str) -> str:
     """Text with typographic quotes, minus signs and spaces made plain."""
-    return text if text.isascii() else text.translate(_PLAIN)
+    return text.translate(_PLAIN) if not text.isascii() and any(chr(mark) in text for mark in _PLAIN) else text
 
 
 def read_npy(path: Path) -> Array:

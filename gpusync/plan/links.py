@@ -85,33 +85,6 @@ class Links:
         place, channel = np.divmod(np.repeat(np.arange(len(cells)), counts), self.channels)
         return place, ranges(self.start[cells], counts), channel
 
-    def among_first(self, size: int) -> "Links":
-        """The links between the first few units, in the same form. The bounds on what a unit gets are kept."""
-        if self.topology == "all_to_all":
-            return replace(self, size=size)
-        if recipe := self.recipe:
-            neighbours, first = min(recipe.neighbours, (size - 1) // 2), recipe.first_inhibitory * size // self.size
-            smaller = replace(recipe, neighbours=neighbours, first_inhibitory=first)
-            return replace(self, size=size, recipe=replace(smaller, cells=min(recipe.cells, 1), most_links=size**2))
-        place, link, channel = self.leaving(np.arange(size))
-        kept = place + self.offset[link] < size
-        counts = np.bincount((place * self.channels + channel)[kept], minlength=size * self.channels)
-        factor, delay, twin = (
-            None if each is None else each[link[kept]] for each in (self.factor, self.delay, self.twin)
-        )
-        row_of = None if self.row_of is None else np.arange(size, dtype=self.row_of.dtype)
-        start = np.concatenate([[0], np.cumsum(counts)])
-        return replace(
-            self,
-            size=size,
-            start=start,
-            offset=self.offset[link[kept]],
-            row_of=row_of,
-            factor=factor,
-            delay=delay,
-            twin=twin,
-        )
-
 
 def all_to_all(size: int, to_itself: bool) -> Links:
     senders, start = size - (not to_itself), np.zeros(1, np.int64)

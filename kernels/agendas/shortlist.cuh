@@ -44,7 +44,7 @@ INLINE int list_within(Context& c, Key start) {
     for (int k = 0; k < AT_ONCE; ++k) moved(c, first + c.team.lane() + 32 * k, some[k]);
   }
   for (int unit = first + c.team.lane(); unit < c.size(); unit += 32) moved(c, unit, keys[unit]);
-  c.budget -= c.size() / 32;
+  c.spend_together(c.size() / 8);
   return entries(c);
 }
 

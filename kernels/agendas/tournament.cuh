@@ -61,6 +61,7 @@ INLINE void refresh(Context& c) {
       c.node_marked()[start + node] = 0;
       if (level < top && !c.agenda.stale) mark(c, level + 1, node / 32);
     }
+    c.spend_together(32 * i64(count));
   }
   c.team.sync();
   c.agenda.stale = false;

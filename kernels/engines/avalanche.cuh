@@ -92,7 +92,7 @@ INLINE bool sweep(Context& c) {
   if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
   units::settle(c, reached);
   c.now.event_size += count, c.now.instant_firings += count, c.now.event_sweeps += 1;
-  c.budget -= count;
+  c.spend_together(count);
   const bool blew_up = !bounded || mail::is_flooded(c);
   if (RARELY(blew_up)) c.now.front_size = 1;
   if (!c.now.front_size || RARELY(blew_up || c.now.instant_firings > c.point->firing_limit))

@@ -26,7 +26,7 @@ INLINE void rebase(Context& c) {
   move_origin(c, rebased.time);
   agenda::forget(c);
   if (!KEYED && !FIELD) c.agenda.width *= rebased.shrink;
-  c.budget -= c.size() / 8;
+  c.spend_together(c.size() / 8);
   c.now.step = OPEN_INSTANT;
 }
 

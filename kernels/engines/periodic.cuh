@@ -65,7 +65,7 @@ INLINE double compare(Context& c) {
       distance = larger(distance, magnitude(own[k] - noted));
     }
   });
-  c.budget -= c.size();
+  c.spend_together(c.size());
   return team_max(c.team, distance);
 }
 

@@ -131,6 +131,11 @@ INLINE void run_window(Context& c, Key start, Key edge) {
     units::hit(c, unit, size);
     return true;
   });
+#pragma unroll
+  for (int index = 0; index < QUEUES; ++index)
+    network::spend_on_links(
+        c, due.count[index], [&](int k) { return int(parcels::letter_at(c, k * QUEUES + index).unit); },
+        index % CHANNELS);
   const Key last_arrival = parcels::discard(c, due);
   if (count) last = firings::sorted(c).key[count - 1];
   // A network that falls silent does so at its last pulse.
@@ -138,7 +143,9 @@ INLINE void run_window(Context& c, Key start, Key edge) {
   units::set_clock(c, last);
   c.now.edge = edge;
   c.now.step = CLOSE_EVENT;
-  c.budget -= count + (NOISY ? c.size() : c.size() / 32) + 8;
+  const double kicks = NOISY ? 1 + c.point->window_ticks / c.point->kick_gap : 0;  // of each unit
+  c.spend_together(count + c.size() / 32 + i64(kicks * c.size()));
+  c.budget -= 8;
 }
 
 // Runs the next window, unless a sample, the end or a rebase comes first.

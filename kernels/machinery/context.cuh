@@ -196,6 +196,8 @@ struct Context {
     return {int(smaller(piece.begin, launch.size)) + team.lane(), int(smaller(piece.end, launch.size)),
             team.size()};
   }
+  // The budget counts steps that follow one another, so that it lasts about as long in every phase.
+  INLINE void spend_together(i64 steps) { budget -= SOLO ? steps : 4 + i64(u64(steps) / team.size()); }
   INLINE Seed seed() const { return {point->seed, u64(ledger.job) & ((u64(1) << REALIZATION_BITS) - 1)}; }
 
   template <class T>
@@ -281,7 +283,7 @@ template <class Work>
 INLINE void piece_by_piece(Context& c, i64 total, Step then, Work work) {
   const Piece piece = {c.now.cursor, smaller(total, c.now.cursor + (SOLO ? 4096 : 32768))};
   work(piece);
-  c.budget -= piece.end - piece.begin;
+  c.spend_together(piece.end - piece.begin);
   c.now.cursor = piece.end < total ? piece.end : 0;
   if (piece.end == total) c.now.step = then;
 }

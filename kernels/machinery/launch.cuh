@@ -171,6 +171,7 @@ struct Counters {
   i64 busy;       // slots that hold an unfinished realization
   i64 tired;      // slots that used up their budget
   i64 mail_full;  // slots that wait for longer queues
+  i64 wiring;     // slots whose network's table is yet to be drawn
 };
 
 // A pulse in flight.
@@ -203,6 +204,7 @@ struct Launch {
   Recipe recipe;
   const double* degree_chances;
   i64 chance_count;
+  i64 links_per_row;  // of a sender in one channel, as a rule
   i64 delay_count;
   i64 prefetch_reach;
   // The units.

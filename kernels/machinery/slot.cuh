@@ -93,7 +93,7 @@ INLINE bool write_states(Context& c) {
     output::keep(c, stream, 1);
     localize_deadlines(c);
   });
-  c.budget -= c.size();
+  c.spend_together(c.size() * (REDUCES && is_sample ? 8 : 1));
   return true;
 }
 
@@ -206,6 +206,7 @@ INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
     saved.now = worth_keeping(c.now);
     if (c.now.step == IDLE) c.ledger.job = NO_JOB;
     if (c.now.step != IDLE) claim(&launch.counters->busy, 1), c.ledger.reached = absolute_now(c);
+    if (TABULATED && c.now.step != IDLE && !wiring::is_done(c)) claim(&launch.counters->wiring, 1);
     if (c.budget <= 0) claim(&launch.counters->tired, 1);
   });
 }

@@ -99,6 +99,7 @@ INLINE void deliver(Context& c, Key limit, List& reached) {
   });
   const Letter* due = heap.letters + heap.tail;
   const int count = int(before - heap.tail);
+  c.budget -= count;
   if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) {
     const auto sender_at = [&](int k) { return network::sender_of(due[k]); };
     if (count) network::send(c, count, sender_at, 0, false, reached);

@@ -36,7 +36,7 @@ INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, 
     if (others && !(absorbing && has_fired_now(c, unit)))
       units::receive(c, unit, i64(double(others) * weight), reached);
   }
-  c.budget -= c.size() / 4;
+  c.spend_together(c.size() / 4);
 #endif
   c.team.sync();
 }
@@ -62,7 +62,7 @@ INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool ab
   for (int k : Share<int>{0, count, 1})
     for (int unit : c.units())
       if (SELF_LINKS || unit != sender_at(k).unit) pass_on(sender_at(k), 0, unit);
-  c.budget -= i64(count) * c.size() / 4;
+  c.spend_together(i64(count) * c.size());
   c.team.sync();
 }
 

@@ -92,7 +92,7 @@ INLINE void take_due(Context& c, Queue ring, Key limit, Deliver deliver) {
   count = team_sum(c.team, count);
   deliver(int(count), [&](int k) { return network::sender_of(ring[head + k]); });
   once(c.team, [&]() { ring.head = head + count; });
-  c.budget -= count;
+  c.spend_together(count);
 }
 
 }  // namespace ring

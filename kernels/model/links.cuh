@@ -102,6 +102,17 @@ INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit
   }
 }
 
+// Charges the budget for the links of `count` senders. Only a graph can have hubs, which must be counted.
+template <class UnitAt>
+INLINE void spend_on_links(Context& c, int count, UnitAt unit_at, int channel) {
+  if (TOPOLOGY != TOPOLOGY_GRAPH || LANE_FOR_EACH_LINK)
+    return c.spend_together(count * c.launch.links_per_row / (DRAWN && !TABULATED ? 1 : 4));
+  i64 total = 0;
+  for (int k : share(c.team, count))
+    total += links_of(c, unit_at(k), channel).end - links_of(c, unit_at(k), channel).begin;
+  c.budget -= team_sum(c.team, total) / (4 * LANES_PER_SENDER);
+}
+
 // Calls visit(sender, link, target) for each link of each sender.
 template <class SenderAt, class Visit>
 INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel, Visit visit) {
@@ -109,6 +120,7 @@ INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel
     const Sender sender = sender_at(k);
     for_own_links(c, sender.unit, channel, [&](i64 link, int target) { visit(sender, link, target); });
   }
+  spend_on_links(c, count, [&](int k) { return sender_at(k).unit; }, channel);
 }
 
 }  // namespace network

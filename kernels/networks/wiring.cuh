@@ -62,7 +62,7 @@ INNER_LOOP void go_on(Context& c) {
     if (stage == COUNT) count(c, unit);
     if (stage == FILL) fill(c, unit);
   }
-  c.budget -= (piece.end - piece.begin) * work;
+  c.spend_together((piece.end - piece.begin) * work);
   once(c.team, [&]() {
     c.wiring()[SEED] = recipes::seed(c).seed, c.wiring()[REALIZATION] = recipes::seed(c).realization + 1;
     c.wiring()[STAGE] = stage + (piece.end == c.size()), c.wiring()[CURSOR] = piece.end % c.size();

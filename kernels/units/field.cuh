@@ -30,7 +30,7 @@ INLINE void restate(Context& c, Key clock, Change change) {
   set_limit(c);
   agenda::forget(c);
   c.agenda.width *= gain(c, field.map) / old_gain;
-  c.budget -= c.size() / 4;
+  c.spend_together(c.size() / 4);
 }
 
 INLINE bool needs_rebase(const Context& c) {

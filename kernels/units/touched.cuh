@@ -33,7 +33,7 @@ INLINE void settle(Context& c, List& reached, Update update) {
     agenda::moved_unless_due(c, unit, key);
   }
   c.now.front_size = front.close();
-  c.budget -= count;
+  c.spend_together(count);
 }
 
 }  // namespace touched

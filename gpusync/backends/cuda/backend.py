@@ -19,14 +19,18 @@ from gpusync.backends.cuda.driver import (
 )
 from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of, leanest
 from gpusync.backends.cuda.selfcheck import check_against_host
+from gpusync.backends.cuda.speed import longest_step
+from gpusync.backends.cuda.trial import mechanisms
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
-from gpusync.errors import BackendError, DoesNotFit, GpusyncError
+from gpusync.errors import BackendError, DoesNotFit, GpusyncError, warn
 from gpusync.machine import available_memory, in_bytes
 from gpusync.plan import Part
 
 _DEFAULT_SHARED_LIMIT = 48 * 1024
+_HOST_COPIES = 3  # of what passes through the host, as a snapshot and growing queues do
+WATCHDOG_SECONDS = 2.0
 
 
 def device_bytes(part: Part, layout: Layout, slots: int) -> int:
@@ -59,6 +63,10 @@ class CudaDevice:
     def address(self, buffer: Any) -> int:
         return buffer.data.ptr
 
+    def require_room_for_queues(self, nbytes: int) -> None:
+        if _HOST_COPIES * nbytes > available_memory():
+            raise MemoryError
+
     def launch(self, arguments: Array, slots: int) -> None:
         grid, block = (self.geometry.blocks(slots),), (self.geometry.block_threads,)
         # CuPy passes a host array of one element by value, as the struct that the kernel takes.
@@ -79,6 +87,7 @@ class CudaBackend:
             raise BackendError(f"{describe_device(self.properties)} is too old; the kernels need sm_70 or later")
         self.limits = limits_of(self.properties)
         self._kernels: dict[str, Any] = {}
+        self._checked: set[tuple[str, str]] = set()
 
     def describe(self) -> str:
         return f"cuda ({describe_device(self.properties)})"
@@ -103,13 +112,26 @@ class CudaBackend:
             device = CudaDevice(self.cupy, kernel, geometry)
             if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
                 device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
-            if is_new:
-                identity = f"{source} {self.describe()} {driver_version()} {installed_cupy()}"
+            if (paths := (source, mechanisms(part))) not in self._checked:
+                identity = f"{paths} {self.describe()} {driver_version()} {installed_cupy()}"
                 check_against_host(part, partial(self._run, device), identity)
         self._kernels[source] = device.kernel
+        self._checked.add(paths)
         return device
 
+    def watchdog_risk(self, part: Part) -> str | None:
+        """A launch cannot pause within a sweep or a window, and a display's driver ends one that takes too long."""
+        seconds = longest_step(part, geometry_of(part, self.limits, self.mapping))
+        if not self.properties.get("kernelExecTimeoutEnabled") or seconds < WATCHDOG_SECONDS / 2:
+            return None
+        return (
+            f"the GPU drives a display, whose watchdog ends a launch after about {WATCHDOG_SECONDS:g} s, and one "
+            f"step may take {seconds:.0f} s if most of the {part.size:,} units fire together"
+        )
+
     def prepare(self, part: Part) -> None:
+        if risk := self.watchdog_risk(part):
+            warn(f"backend: {risk}; --backend cpu avoids that")
         self._device(part)
 
     def host_memory(self, part: Part) -> int:
@@ -130,8 +152,7 @@ class CudaBackend:
     def _slots(self, device: CudaDevice, part: Part, layout: Layout, jobs: int) -> int:
         """As many as can be resident at once, since each takes new realizations until none is left."""
         slots = min(jobs, device.geometry.resident_slots(self.limits, device.kernel.num_regs) * self.limits.sms)
-        # Half is left for queues that grow. A snapshot passes through the host twice.
-        room = min(self._free_memory() // 2, available_memory() // 3)
+        room = min(self._free_memory() // 2, available_memory() // _HOST_COPIES)  # half is left for queues that grow
         while slots > 1 and device_bytes(part, layout, slots) > room:
             slots = slots * 3 // 4
         return slots
@@ -142,7 +163,7 @@ class CudaBackend:
             return self._slots(device, part, device.geometry.layout, part.jobs)
 
     def _run(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
-        """Out of memory, it starts the unfinished realizations again in fewer slots, which changes no result."""
+        """Out of memory, here or there, it starts the unfinished realizations again in fewer slots."""
         done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
         layout = layout_of(part, device.geometry.layout.variant)
         slots = self._slots(device, part, layout, int((~done).sum()) or 1)
@@ -153,11 +174,12 @@ class CudaBackend:
                     done[part.index_of(harvest.finished) - work.start] = True
                     yield harvest
                 return
-            except self.cupy.cuda.memory.OutOfMemoryError:
+            except MemoryError as error:  # CuPy's is one too
+                side = "GPU" if isinstance(error, self.cupy.cuda.memory.OutOfMemoryError) else "host"
                 if slots == 1:
                     raise DoesNotFit(
                         f"one realization, of {in_bytes(device_bytes(part, layout, 1))} and its pulses in flight, "
-                        "does not fit in the GPU's free memory; use --backend cpu"
+                        f"does not fit in the {side}'s free memory; use --backend cpu"
                     ) from None
             slots //= 2
             self.cupy.get_default_memory_pool().free_all_blocks()

@@ -1,47 +1,38 @@
-"""Before a kernel is trusted on a device, a short run on it must equal the same run on the host."""
+"""Before a kernel is trusted on a device, short runs on it must equal the same runs on the host."""
 
 import contextlib
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
+from gpusync.arrays import Array
 from gpusync.backends.base import Backend, Control, Harvest, Work, in_order
 from gpusync.backends.compiler import cache_folder
 from gpusync.backends.cpu import CpuBackend
+from gpusync.backends.cuda import trial
 from gpusync.backends.reference.backend import NumpyBackend
 from gpusync.errors import BackendError, GpusyncError
 from gpusync.plan import Part
 
-_FIRINGS = 4000  # about what a check should cost
-_UNITS_FOR_NUMPY, _FIRINGS_FOR_NUMPY = 200, 200
+_FIRINGS, _FIRINGS_FOR_NUMPY = 2000, 100  # about what each realization of a check should cost
 
 Run = Callable[[Part, Work, Control], Iterable[Harvest]]
 
 
-def _shortened(part: Part, firings: int = _FIRINGS) -> Part:
-    """The first point, for a few realizations and a short time, with the final state to compare."""
-    numbers = {name: column[:1] for name, column in part.numbers.items()}
-    kicks = float(numbers["kick_rate"][0] * numbers["time_scale"][0]) * part.noisy
-    periods = min(firings / part.size / (1 + kicks), 4)
-    numbers["max_time"] = np.minimum(numbers["max_time"], periods * numbers["time_scale"])
-    numbers["after"] = np.zeros(1)
-    count = min(part.realizations, 3 if part.size < firings / 4 else 1)
-    initial = None if part.initial is None else part.initial[:count]
-    columns = tuple(dict.fromkeys(("final_state", *part.unit_columns)))
-    return replace(
-        part, points=part.points[:1], numbers=numbers, realizations=count, initial=initial, unit_columns=columns
-    )
+def _rows(run: Run, part: Part) -> dict[str, Array]:
+    return in_order(run(part, Work(0, part.jobs), Control()))
 
 
-def _first_units(part: Part, size: int) -> Part:
-    """A smaller network for the same kernel, since an instant costs NumPy a pass over all units."""
-    if part.size <= size:
-        return part
-    drives, initial = (None if each is None else each[..., :size] for each in (part.drives, part.initial))
-    strobe = None if part.strobe is None else min(part.strobe, size - 1)
-    return replace(part, links=part.links.among_first(size), drives=drives, initial=initial, strobe=strobe)
+def _within_reason(part: Part, host: Backend, firings: int) -> Part:
+    """Units that fire one another without pause would take too long, and have soon shown what they can."""
+    wanted = part.numbers["max_time"]
+    max_time = np.minimum(2 * trial.pulse_lifetime(part) + 1e-6 * wanted, wanted)
+    while (max_time < wanted).any() and _rows(host.run, trial.until(part, max_time))[
+        "outcome/n_firings"
+    ].max() < 2 * firings:
+        max_time = np.minimum(8 * max_time, wanted)
+    return trial.until(part, max_time)
 
 
 def check_against_host(part: Part, run_on_device: Run, identity: str) -> None:
@@ -49,33 +40,33 @@ def check_against_host(part: Part, run_on_device: Run, identity: str) -> None:
 
     That is slow, so it takes few units, and the cache remembers a pass for the `identity` of kernel and device.
     """
+    passed = cache_folder() / f"checked-{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
     try:
-        host = CpuBackend(1)
-        host.prepare(_shortened(part))
+        host: Backend = CpuBackend(1)
+        firings, opening = _FIRINGS, trial.opening(part, 2 * _FIRINGS)
+        host.prepare(opening)
     except BackendError:
-        passed = cache_folder() / f"checked-{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
-        if not passed.exists():
-            _compare(
-                _shortened(_first_units(part, _UNITS_FOR_NUMPY), _FIRINGS_FOR_NUMPY), NumpyBackend(), run_on_device
-            )
-            with contextlib.suppress(OSError):  # a cache that cannot be written costs time, not the run
-                passed.parent.mkdir(parents=True, exist_ok=True)
-                passed.touch()
-    else:
-        _compare(_shortened(part), host, run_on_device)
+        if passed.exists():
+            return
+        host, firings = NumpyBackend(), _FIRINGS_FOR_NUMPY
+        opening = trial.opening(trial.excerpt(part, 2 * firings), 2 * firings)
+    for small in (_within_reason(trial.lively(part, firings), host, firings), opening):
+        _compare(_rows(host.run, small), _rows(run_on_device, small), host.name)
+    if host.name == "numpy":
+        with contextlib.suppress(OSError):  # a cache that cannot be written costs time, not the run
+            passed.parent.mkdir(parents=True, exist_ok=True)
+            passed.touch()
 
 
-def _compare(small: Part, host: Backend, run_on_device: Run) -> None:
-    expected = in_order(host.run(small, Work(0, small.jobs), Control()))
-    found = in_order(run_on_device(small, Work(0, small.jobs), Control()))
-    for name, column in expected.items():
-        if host.name == "numpy" and "histograms" in name:
+def _compare(expected: dict[str, Array], found: dict[str, Array], host: str) -> None:
+    for name in expected | found:
+        if host == "numpy" and "histograms" in name:
             continue  # the same counts, in other rows
-        tolerance = 0 if host.name == "cpu" else 1e-7
-        other = found.get(name, np.empty(0))
+        tolerance = 0 if host == "cpu" else 1e-7
+        column, other = expected.get(name, np.empty(0)), found.get(name, np.empty(0))
         if other.shape != column.shape or not np.allclose(other, column, tolerance, tolerance, equal_nan=True):
             # Not a BackendError, which `auto` would pass over: this must be seen.
             raise GpusyncError(
-                f"the GPU and the {host.name} back end differ in {name} on a short test run, so the GPU was not used. "
+                f"the GPU and the {host} back end differ in {name} on a short test run, so the GPU was not used. "
                 "Run with --backend cpu, and please report this with the output of `gpusync doctor`."
             )

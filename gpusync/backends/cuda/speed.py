@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpusync.backends.cuda.limits import Limits
-from gpusync.backends.cuda.mapping import choose_mapping
+from gpusync.backends.cuda.mapping import Geometry, choose_mapping
 from gpusync.plan import Part
 
 
@@ -18,6 +18,7 @@ class Speed:
 
 _SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.02, 0.1)}
 _WINDOW_IN_A_BLOCK = Speed(0.6, 0.6)
+_SECONDS_FOR_A_LINK = 1e-6  # in one lane, which waits for device memory a few times
 
 
 def _speed(part: Part, limits: Limits) -> float:
@@ -31,3 +32,10 @@ def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> flo
     work = [float(part.jobs * part.size) for part in parts]
     on_cpu = sum(each / min(threads, part.jobs) for each, part in zip(work, parts, strict=True))
     return on_cpu / sum(each / _speed(part, limits) for each, part in zip(work, parts, strict=True))
+
+
+def longest_step(part: Part, geometry: Geometry) -> float:
+    """The seconds of a sweep or a window in which all units fire."""
+    links, lanes = part.links, geometry.block_threads // geometry.slots_per_block
+    pulses = 0 if links.topology == "all_to_all" and not part.lossy else links.mean_degree * part.size
+    return (part.size + pulses) / lanes * _SECONDS_FOR_A_LINK

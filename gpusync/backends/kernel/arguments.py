@@ -1,5 +1,6 @@
 """A part's arrays and numbers as the kernels read them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -180,6 +181,7 @@ def constant_fields(part: Part, layout: Layout) -> dict[str, Any]:
         "realizations": part.realizations,
         "first_realization": part.first_realization,
         "size": part.size,
+        "links_per_row": math.ceil(part.links.mean_degree / (1 if part.links.recipe else part.links.channels)),
         "delay_count": part.drawn_delays,
         "prefetch_reach": _prefetch_reach(part),
         "initial_stride": part.size if part.initial is not None and len(part.initial) > 1 else 0,

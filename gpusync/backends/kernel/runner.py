@@ -41,6 +41,9 @@ class Device(Protocol):
 
     def address(self, buffer: Any) -> int: ...
 
+    def require_room_for_queues(self, nbytes: int) -> None:
+        """Raises MemoryError where the system would otherwise kill the process."""
+
     def launch(self, arguments: Array, slots: int) -> None:
         """Returns when the kernel has ended."""
 
@@ -126,9 +129,13 @@ class Runner:
 
     def _lengthen_queues(self, capacity: int) -> None:
         """A position indexes a queue modulo its capacity, so repeating the queue keeps every letter in place."""
+        longer = np.tile(self._letters(), (1, 1, capacity // self.queue_capacity, 1))
+        self.buffers["letters"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
+
+    def _make_room(self, capacity: int) -> None:
         if capacity > self.queue_capacity:
-            longer = np.tile(self._letters(), (1, 1, capacity // self.queue_capacity, 1))
-            self.buffers["letters"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
+            self.device.require_room_for_queues(8 * _LETTER_WORDS * self.slots * self.layout.variant.queues * capacity)
+            self._lengthen_queues(capacity)
 
     def _progress(self) -> float:
         """How far the unfinished realizations have come towards their longest time, summed."""
@@ -193,7 +200,7 @@ class Runner:
             self._load(slots, {name: snapshot.arrays[name][rows] for name in self.layout.persistent})
             if self.layout.variant.queues:
                 saved = snapshot.arrays["letters"][rows]
-                self._lengthen_queues(saved.shape[2])
+                self._make_room(saved.shape[2])
                 letters = self._letters()
                 letters[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
                 self.device.write(self.buffers["letters"], letters.ravel())
@@ -208,8 +215,9 @@ class Runner:
             counters = self._launch(takes_new_jobs)
             harvest, idle, stopping = self._drain(counters), not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = self._progress()
+            harvest.is_preparing = bool(counters["wiring"])
             if counters["mail_full"]:  # before a snapshot, or its next run would wait for the same
-                self._lengthen_queues(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
+                self._make_room(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
             if not idle and (stopping or checkpoint.is_due()):
                 harvest.snapshot = self._suspend()
             yield harvest

@@ -100,7 +100,8 @@ class Log(Rise):
         exponent, growth = self.shape * (x / ONE), np.expm1(self.shape) * drive * time / ONE
         with np.errstate(divide="ignore"):
             far = ONE * np.logaddexp(exponent, np.log(np.maximum(growth, 0))) / self.shape
-        return np.where((exponent < -1) & (x < 0), np.where(growth > 0, far, x), super().flow(x, drive, time))
+        is_far, rests = (exponent < -1) & (x < 0), (growth == 0) | ((drive < 0) & (x <= 0))
+        return np.where(rests, x, np.where(is_far, far, super().flow(x, drive, time)))
 
 
 class Power(Rise):
