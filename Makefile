@@ -49,7 +49,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".$$($(HAS_COMPILER) || echo '[zig]')"
+	$(BIN)/pip install --quiet --editable ".$$( $(HAS_COMPILER) || echo '[zig]')"
 	$(BIN)/python -m compileall -q gpusync
 	touch $@
 

@@ -43,7 +43,8 @@ def _places(key: str, heading: str, labels: Array, nodes: Sequence[str], is_colu
     if places is not None or is_remark(heading):
         return places
     known = places_among(names, nodes) >= 0
-    problem = f"{f'its column {heading!r}' if is_column and heading else 'its index'} must number the rows or name the nodes, each once"
+    problem = f"its column {heading!r}" if is_column and heading else "its index"
+    problem += " must number the rows or name the nodes, each once"
     if nodes and not known.all():
         problem += f", but there is no node {names[known.argmin()]!r}"
     elif lacking := set(nodes) - set(names):
