@@ -1,6 +1,6 @@
 // The entry point, and the mapping of slots onto the hardware.
-#include "machinery/choices.cuh"
-#include "machinery/slot.cuh"
+#include "platform/choices.cuh"
+#include "engines/slot.cuh"
 
 #if MAPPING == MAPPING_CPU
 

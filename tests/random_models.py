@@ -17,10 +17,10 @@ KINDS = {
     "keyed_inhibition": "graph leaky positive delay inhibit refractory retain large",
     "groups_leaky": "all_to_all leaky absorb cap synchrony times large",
     "groups_log": "all_to_all log absorb no_chain strobe",
-    "field_floor": "all_to_all log delay inhibit floor refractory large locked",
-    "field_drives": "all_to_all leaky positive leaky_response drives absorb inhibit synchrony large random",
-    "field_square": "all_to_all linear square disorder proportional",
-    "field_alpha": "all_to_all leaky negative alpha inhibit retain tail",
+    "mean_field_floor": "all_to_all log delay inhibit floor refractory large locked",
+    "mean_field_drives": "all_to_all leaky positive leaky_response drives absorb inhibit synchrony large random",
+    "mean_field_square": "all_to_all linear square disorder proportional",
+    "mean_field_alpha": "all_to_all leaky negative alpha inhibit retain tail",
     "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
     "windows_log": "graph log windows drives inhibit locked times",
     "windows_square": "lattice linear windows square strengths synchrony",
@@ -36,15 +36,17 @@ KINDS = {
     "windows_kicked_currents": "rewired linear windows noise drawn_kicks refractory square",
     "general_far_log": "shortcuts log far jumps stalling delay times",
     "keyed_mutual": "mutual leaky positive two_kinds refractory large",
-    "field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
+    "mean_field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
 }
-ONE_FOR_EACH_ENGINE = ("keyed_leaky_rings", "groups_leaky", "field_floor", "windows_keyed", "general_log_phase")
+ONE_FOR_EACH_ENGINE = ("keyed_leaky_rings", "groups_leaky", "mean_field_floor", "windows_keyed", "general_log_phase")
 
 
 def kind_for(engine, seed):
     """A random kind with the options that one of the fast engines claims to take."""
     rng = np.random.default_rng(seed)
-    rise = rng.choice(["linear", "leaky positive", "leaky", "log", "power"][: {"keyed": 2, "field": 4}.get(engine, 5)])
+    rise = rng.choice(
+        ["linear", "leaky positive", "leaky", "log", "power"][: {"keyed": 2, "mean_field": 4}.get(engine, 5)]
+    )
     currents = ["square", "alpha"] * (rise not in ("log", "power"))
     choices, options = {
         "windows": (
@@ -55,7 +57,7 @@ def kind_for(engine, seed):
             [["lattice inhibit", "graph inhibit"], ["", "many_delays", "drawn_delays"], ["", "", "first", "random"]],
             "refractory absorb no_chain large large",
         ),
-        "field": (
+        "mean_field": (
             [
                 ["all_to_all"],
                 ["", "", "", "cap", *currents],

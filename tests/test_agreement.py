@@ -13,6 +13,7 @@ import gpusync
 from gpusync.backends.kernel.variant import Mapping, Variant, variant_of
 from gpusync.config.unit import RISES
 from gpusync.plan import make_plan
+from gpusync.plan.engines import ENGINES
 from gpusync.resources import KERNELS
 from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, field_kind, random_kind, random_model
 from tests.support import assert_agree, both, changed_in_place, engines_of, intervals, lattice, model, mostly_proof
@@ -25,7 +26,9 @@ seeds = st.integers(0, 2**32)
 @given(seed=seeds)
 def test_back_ends_agree(kind, seed):
     config = model(random_model(KINDS[kind], seed))
-    assume(engines_of(config) == [kind.split("_")[0]])  # a few draws of the numbers keep it off that engine
+    assume(
+        engines_of(config) == [next(name for name in ENGINES if kind.startswith(name))]
+    )  # a few draws of the numbers keep it off that engine
     assert_agree(*(runs := both(config)))
     assert runs[0].n_firings.sum() > 0
 
@@ -48,7 +51,7 @@ def test_the_kinds_use_every_compile_time_choice():
     """What a choice can be is taken from the product, so a new value or a new choice fails this until a kind has it."""
     parts = [make_plan(model(random_model(kind, 0))).parts[0] for kind in KINDS.values()]
     variants = [variant_of(part, mapping) for part in parts for mapping in get_args(Mapping)]
-    choices = (KERNELS / "machinery" / "choices.cuh").read_text()
+    choices = (KERNELS / "platform" / "choices.cuh").read_text()
     for field in fields(Variant):
         used, named = {getattr(variant, field.name) for variant in variants}, rf"\b{field.name.upper()}_(\w+)[ ,\n]"
         if field.name == "rise":

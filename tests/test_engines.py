@@ -43,7 +43,7 @@ PATHS = {
         (W1, {"coupling.delay": 1e-4}),
         (workloads.avalanches(), {}),
     ],
-    "field": [
+    "mean_field": [
         (W6, rise | changes)
         for rise in ({}, LINEAR, LOG)
         for changes in (
@@ -77,7 +77,12 @@ def test_each_model_takes_its_engine(engine):
         (W1, {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster windows engine"),
         (W1, DELAYS, "keyed", "disorder.delay keeps it off the faster windows engine"),
         (W5, {"unit.floor": 0}, "general", "unit.floor keeps it off the faster keyed engine"),
-        (W6, {"unit": {"rise": "power", "exponent": 2}}, "general", "unit.rise keeps it off the faster field engine"),
+        (
+            W6,
+            {"unit": {"rise": "power", "exponent": 2}},
+            "general",
+            "unit.rise keeps it off the faster mean-field engine",
+        ),
         (W1, {}, "windows", None),
     ],
 )
@@ -98,7 +103,7 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
         *(pytest.param(k, marks=pytest.mark.slow) for k in range(4, 100)),
     ],
 )
-@pytest.mark.parametrize("engine", ["windows", "field", "keyed"])
+@pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed"])
 def test_random_models_full_of_ties_agree(engine, number):
     candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(20))
     assert_agree(*both(next(config for config in candidates if engines_of(config) == [engine])))
@@ -113,7 +118,7 @@ def tied(config, changes, levels=20):
 TIED = {
     "windows": tied(lattice((12, 14), weight=[0.1, -0.05]), {"coupling.delay": [0.05, 0.15], "unit.refractory": 0.1}),
     "keyed": tied(lattice((5, 6), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
-    "field": tied(all_to_all(41, -0.4, 3), {"coupling.delay": 0.15, "unit.refractory": 0.1, "unit.floor": 0}),
+    "mean_field": tied(all_to_all(41, -0.4, 3), {"coupling.delay": 0.15, "unit.refractory": 0.1, "unit.floor": 0}),
 }
 
 
@@ -209,7 +214,7 @@ def test_a_unit_alone_with_a_link_to_itself(backend):
 def test_a_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
     changes = {"unit": {"rise": "leaky", "leak": 1, "drive": 0.5, "refractory": 0.5}, "coupling.delay": 0.1}
     config = model(all_to_all(30, 0.1, 3), changes | {"initial.high": 1.2})
-    assert engines_of(config) == ["field"]
+    assert engines_of(config) == ["mean_field"]
     assert_agree(*both(config))
     assert gpusync.run(config).status[0] == 4
 
@@ -228,7 +233,7 @@ def test_a_field_with_drawn_delays_does_not_hold_absorbing_units_through_their_s
     config = model(
         all_to_all(8, 0.3, 3), delays | {"coupling.absorb": True, "unit.reset_tail": 0.2, "unit.reset_width": 0.3}
     )
-    assert engines_of(config) == ["field"]
+    assert engines_of(config) == ["mean_field"]
     assert_agree(*both(config))
 
 

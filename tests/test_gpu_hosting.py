@@ -149,7 +149,7 @@ def test_without_a_compiler_the_self_check_is_small_and_remembered(monkeypatch, 
     assert max(sizes) == 200
 
 
-@pytest.mark.parametrize("kind", ["windows_keyed", "windows_log", "field_drives", "keyed_heap"])
+@pytest.mark.parametrize("kind", ["windows_keyed", "windows_log", "mean_field_drives", "keyed_heap"])
 def test_the_first_units_of_a_network_run_on_its_kernel(kind):
     part = trial.excerpt(part_of(random_model(KINDS[kind], 0)), 30)
     found, expected = (in_order(each.run(part, Work(0, 3), Control())) for each in (CpuBackend(1), NumpyBackend()))

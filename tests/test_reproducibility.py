@@ -82,7 +82,7 @@ def test_recording_changes_no_outcome():
         "keyed_waiting",
         "keyed_heap",
         "groups_leaky",
-        "field_floor",
+        "mean_field_floor",
         "windows_keyed",
         "general_square_tail",
         "general_log_phase",

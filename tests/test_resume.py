@@ -60,7 +60,7 @@ def crash(config, out, after, **options):
 MORE_STATE = (
     "keyed_waiting",
     "keyed_heap",
-    "field_alpha",
+    "mean_field_alpha",
     "general_square_tail",
     "general_quadratic",
     "general_phase_map",

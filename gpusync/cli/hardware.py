@@ -58,7 +58,7 @@ def compile(
             usage = compile_for(geometry, name)
             row = {
                 "arch": name,
-                "engine": part.engine,
+                "engine": part.engine_in_reports,
                 "mapping": variant.mapping,
                 "block_threads": geometry.block_threads,
             }

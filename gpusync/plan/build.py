@@ -87,11 +87,11 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "negative_leak": (numbers["leak"] < 0) & ~keyed & ~choice.takes("groups"),
         "keyed": keyed,
         "excitable": choice.is_excitable,
-        "field": choice.takes("field"),
+        "mean_field": choice.takes("mean_field"),
         "warped": may_warp & ~straight & choice.can_warp & ~choice.takes("groups"),
         "excites": keyed & choice.takes("windows") & (model.excitation > 0),
         "inhibits": keyed & choice.inhibits,
-        "floored": choice.takes("field") & choice.floored,
+        "floored": choice.takes("mean_field") & choice.floored,
     }
 
 
@@ -145,7 +145,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             first_realization=config.run.first_realization,
             engine=ENGINES[kind["engine"]],
             obstacles=choice.obstacles(chosen[0]),
-            units=next((name for name in ("keyed", "excitable", "field") if kind[name]), "general"),
+            units=next((name for name in ("keyed", "excitable", "mean_field") if kind[name]), "general"),
             warped=kind["warped"],
             excites=kind["excites"],
             inhibits=kind["inhibits"],

@@ -10,7 +10,7 @@ from gpusync.config.unit import RISES
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.part import Engine
 
-ENGINES: tuple[Engine, ...] = ("groups", "field", "windows", "keyed", "general")  # the fastest first
+ENGINES: tuple[Engine, ...] = ("groups", "mean_field", "windows", "keyed", "general")  # the fastest first
 COARSEST_TICKS = 64  # at which an integer key is as fine as a double
 FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
@@ -43,7 +43,7 @@ class Choice:
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
         if model.links.topology == "all_to_all":
-            self.needs = {"groups": self._groups(), "field": self._field()} | self.needs
+            self.needs = {"groups": self._groups(), "mean_field": self._mean_field()} | self.needs
         elif model.delays[1].any():
             self.needs = {"windows": self._windows()} | self.needs
         met = [_all_met(needs, count) for needs in self.needs.values()]
@@ -81,7 +81,9 @@ class Choice:
                 need for need in self.needs.get(name, ()) if not np.broadcast_to(need.is_met, self.engine.shape)[point]
             )
             if need := next(unmet, None):
-                found.append(f"{need.key} keeps it off the faster {name} engine, which needs {need.what}")
+                found.append(
+                    f"{need.key} keeps it off the faster {name.replace('_', '-')} engine, which needs {need.what}"
+                )
         return tuple(found)
 
     @property
@@ -211,7 +213,7 @@ class Choice:
             ),
         ]
 
-    def _field(self) -> list[Need]:
+    def _mean_field(self) -> list[Need]:
         model, numbers, coupling = self.model, self.numbers, self.config.coupling
         leaky_response = coupling.response == "leaky" and self.config.unit.rise != "log"
         is_affine = (coupling.response == "additive") | (leaky_response & np.isinf(numbers["floor"]))

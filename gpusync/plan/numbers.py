@@ -134,7 +134,7 @@ def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], coun
         longest_delay = longest_delay + config.disorder.delay.bounds()[1]
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
     # An odd share, so that it meets no instant of a model in round numbers.
-    numbers["look_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
+    numbers["comparison_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
     kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["kick_weight"])
     numbers["state_limit"] = (
         256

@@ -8,7 +8,7 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.plan.links import Links
 
-Engine = Literal["groups", "field", "windows", "keyed", "general"]
+Engine = Literal["groups", "mean_field", "windows", "keyed", "general"]
 
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
@@ -51,7 +51,7 @@ class Part:
     first_realization: int
     engine: Engine
     obstacles: tuple[str, ...]  # to the faster engines
-    units: Literal["keyed", "excitable", "field", "general"]  # how the kernels keep their states
+    units: Literal["keyed", "excitable", "mean_field", "general"]  # how the kernels keep their states
     warped: bool  # the clock runs at the pace of the leak
     excites: bool  # where the engine must know it, like the next two
     inhibits: bool
@@ -85,6 +85,11 @@ class Part:
     @property
     def size(self) -> int:
         return self.links.size
+
+    @property
+    def engine_in_reports(self) -> str:
+        """Programs that read the JSON of `check` and `compile` know the mean field by this name."""
+        return self.engine.removeprefix("mean_")
 
     @property
     def keyed(self) -> bool:

@@ -21,7 +21,7 @@ _JOURNAL_BYTES = 120  # what the journal adds to that
 _SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
-_LETTER_BYTES = 32
+_PULSE_BYTES = 32
 _RUNNING_BYTES = 30e6  # the libraries that a run loads after its plan
 
 
@@ -57,16 +57,16 @@ def likely_file(plan: Plan) -> float:
     return _SKELETON_BYTES + _file_bytes(plan, likely_activity) + sum(map(histograms, plan.parts))
 
 
-def _letters_bytes(part: Part, activity: Activity) -> float:
+def _pulses_bytes(part: Part, activity: Activity) -> float:
     numbers, links = part.numbers, part.links
     by_link = links.topology != "all_to_all" and (links.delay is not None or "delay" in part.disorder)
     delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.mean())
     in_flight = activity.rate * np.minimum(delay, numbers["max_time"]) * (links.mean_degree if by_link else 1)
-    return _LETTER_BYTES * float(in_flight.max()) * links.size
+    return _PULSE_BYTES * float(in_flight.max()) * links.size
 
 
 def _snapshot_bytes(part: Part) -> float:
-    return layout_of(part, variant_of(part, "cpu")).snapshot_bytes + _letters_bytes(part, likely_activity(part))
+    return layout_of(part, variant_of(part, "cpu")).snapshot_bytes + _pulses_bytes(part, likely_activity(part))
 
 
 def likely_disk(plan: Plan, threads: int) -> float:
@@ -77,14 +77,14 @@ def likely_disk(plan: Plan, threads: int) -> float:
 
 def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
     """With one realization at a time."""
-    return max(host_memory(part) + _letters_bytes(part, least_activity(part)) for part in plan.parts)
+    return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in plan.parts)
 
 
 def likely_memory(plan: Plan, threads: int) -> float:
     """The peak of the whole process on the cpu back end. The inputs have been read, so their part is measured."""
 
     def running(part: Part) -> float:
-        own = layout_of(part, variant_of(part, "cpu")).touched_bytes + _letters_bytes(part, likely_activity(part))
+        own = layout_of(part, variant_of(part, "cpu")).touched_bytes + _pulses_bytes(part, likely_activity(part))
         shared = sum(each.nbytes for each in (part.links.factor, part.links.delay, part.initial) if each is not None)
         return shared + min(threads, part.jobs) * (own + _snapshot_bytes(part))
 

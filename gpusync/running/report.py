@@ -38,7 +38,7 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
         "model": describe_model(config),
         "read": describe_graph(config),
         "realizations": plan.jobs,
-        "engines": sorted({part.engine for part in plan.parts}),
+        "engines": sorted({part.engine_in_reports for part in plan.parts}),
         "obstacles": list(dict.fromkeys(obstacle for part in plan.parts for obstacle in part.obstacles)),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
         "threads": min(threads, plan.jobs),
@@ -62,7 +62,7 @@ def report_as_text(report: dict[str, Any]) -> str:
         "",
         *filter(None, [report["read"]]),
         f"Valid: {report['model']}; {report['realizations']:,} realization{'s' * (report['realizations'] > 1)}",
-        f"Engine: {', '.join(report['engines'])}",
+        f"Engine: {', '.join(report['engines']).replace('field', 'mean field')}",
         *(f"  {obstacle}" for obstacle in report["obstacles"]),
     ]
     lines += [

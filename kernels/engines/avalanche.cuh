@@ -1,8 +1,8 @@
 // One event: who starts it, and its synchronous sweeps.
 #pragma once
 #include "engines/notes.cuh"
-#include "mail/mail.cuh"
-#include "machinery/record.cuh"
+#include "engines/delivery.cuh"
+#include "observers/record.cuh"
 
 namespace avalanche {
 
@@ -77,7 +77,7 @@ INLINE bool ran_away(const Context& c) { return c.now.front_size != 0; }
 INLINE bool sweep(Context& c) {
   const int count = c.now.front_size;
   const Array<int> front = c.front();
-  if (!mail::has_room(c)) return false;
+  if (!delivery::has_room(c)) return false;
   if (record::wants_spikes(c, after_transient(c))) {
     if (!output::reserve(c, SPIKES, count)) return false;
     record::spikes(c, front, count);
@@ -88,12 +88,12 @@ INLINE bool sweep(Context& c) {
   const auto sender_at = [=, &c](int k) {
     return network::sender_now(c, front[k], STRENGTHS ? emitted[k] : 1);
   };
-  if (HAS_TAILS) mail::start_tails(c, count, sender_at);
-  if (bounded && (CHAIN || !c.now.event_sweeps)) mail::emit(c, count, sender_at, reached);
+  if (HAS_TAILS) delivery::start_tails(c, count, sender_at);
+  if (bounded && (CHAIN || !c.now.event_sweeps)) delivery::emit(c, count, sender_at, reached);
   units::settle(c, reached);
   c.now.event_size += count, c.now.instant_firings += count, c.now.event_sweeps += 1;
   c.spend_together(count);
-  const bool blew_up = !bounded || mail::is_flooded(c);
+  const bool blew_up = !bounded || delivery::is_flooded(c);
   if (RARELY(blew_up)) c.now.front_size = 1;
   if (!c.now.front_size || RARELY(blew_up || c.now.instant_firings > c.point->firing_limit))
     c.now.step = CLOSE_EVENT;

@@ -5,7 +5,7 @@
 // The queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
 #pragma once
 #include "engines/groups_start.cuh"
-#include "machinery/record.cuh"
+#include "observers/record.cuh"
 
 namespace engine {
 
@@ -41,7 +41,7 @@ INLINE double risen_when_clock_is(const Context& c, double clock) {
 }
 
 template <class See>
-INLINE void look(Context& c, double time, See see) {
+INLINE void for_each_state(Context& c, double time, See see) {
   const double wait = larger(0.0, time - time_of(c, c.now.risen));
   for (int group = c.now.head, rank = c.now.head_rank; group < c.now.tail; ++group) {
     double level = ONE - (c.key()[group] - c.now.clock) / c.now.gain;

@@ -2,7 +2,7 @@
 #pragma once
 #include "engines/avalanche.cuh"
 #include "engines/periodic.cuh"
-#include "model/spread.cuh"
+#include "observers/spread.cuh"
 
 namespace engine {
 
@@ -10,30 +10,30 @@ INLINE void start(Context& c, Piece piece) {
   notes::start(c, piece);
   if (STAMPS)
     for (int unit : c.units(piece)) c.stamp()[unit] = 0;
-  mail::start(c);
+  delivery::start(c);
   units::start(c, piece);
-  agenda::forget(c);
+  event_queue::forget(c);
 }
 
 INLINE void rebase(Context& c) {
   const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
   c.team.sync();
   units::rebase(c, rebased);
-  mail::rebase(c, rebased);
+  delivery::rebase(c, rebased);
   if (STAMPS)
     for (int unit : c.units()) c.stamp()[unit] = 0;
   c.now.stamp = 0;
   move_origin(c, rebased.time);
-  agenda::forget(c);
-  if (!KEYED && !FIELD) c.agenda.width *= rebased.shrink;
+  event_queue::forget(c);
+  if (!KEYED && !MEAN_FIELD) c.event_queue.width *= rebased.shrink;
   c.spend_together(c.size() / 8);
   c.now.step = OPEN_INSTANT;
 }
 
 // For a network in which no unit is about to fire. Releases are no instants of the model.
 INLINE bool is_silent(const Context& c, Key arrival) {
-#if UNITS == UNITS_FIELD
-  if (HOLDS && units::is_spent(c)) return !mail::has_pulses(c);
+#if UNITS == UNITS_MEAN_FIELD
+  if (HOLDS && units::is_spent(c)) return !delivery::has_pulses(c);
 #endif
   return arrival == NEVER;
 }
@@ -47,7 +47,7 @@ INLINE void find_instant(Context& c) {
   if (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.now.clock);
   if (PERIODIC && next > c.ledger.recurrence.look) {
-    c.now.step = LOOK_FOR_CYCLE;
+    c.now.step = COMPARE_WITH_ANCHOR;
   } else if (RECORDS && RARELY(next > c.ledger.next_sample)) {
     c.now.step = SAMPLE_AT_TIME;
   } else if (RARELY(next > c.ledger.deadline)) {
@@ -66,13 +66,13 @@ INLINE void open_instant(Context& c) {
   c.budget -= 1;
   List reached(c.team, REACHED_COUNTER, c.spare());
   units::take_due(c, reached);
-  mail::deliver(c, reached);
+  delivery::deliver(c, reached);
   units::settle(c, reached);
   avalanche::begin(c);
 }
 
 INLINE void close_instant(Context& c) {
-  mail::note_next_arrival(c);
+  delivery::note_next_arrival(c);
   const int strobe = int(c.launch.strobe_unit);
   const bool strobed = RECORDS && STAMPS && strobe >= 0 && network::has_fired_now(c, strobe);
   c.now.step = strobed && avalanche::after_transient(c) ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;

@@ -1,8 +1,8 @@
 // What the engines that keep each unit by itself note of its firings, for the stop rules, the records and the
 // draws.
 #pragma once
-#include "model/intervals.cuh"
-#include "model/lock.cuh"
+#include "observers/intervals.cuh"
+#include "observers/lock.cuh"
 
 namespace notes {
 

@@ -3,9 +3,9 @@
 //
 // It looks a little after that firing, since units that approach synchrony may fire on either side of it.
 #pragma once
-#include "engines/looking.cuh"
-#include "mail/network.cuh"
-#include "model/lock.cuh"
+#include "engines/states.cuh"
+#include "engines/targets.cuh"
+#include "observers/lock.cuh"
 
 namespace periodic {
 
@@ -55,9 +55,9 @@ INLINE void note_instant(Context& c) {
 INLINE double compare(Context& c) {
   const Recurrence& search = c.ledger.recurrence;
   double distance = 0;
-  engine::look(c, time_of_look(c), [&](int unit, double state) {
+  engine::for_each_state(c, time_of_look(c), [&](int unit, double state) {
     const double own[2] = {state * GRAIN * c.point->time_scale,
-                           trace(c, unit, search.fired + c.point->look_delay)};
+                           trace(c, unit, search.fired + c.point->comparison_delay)};
 #pragma unroll
     for (int k = 0; k < 2; ++k) {
       double& noted = c.anchor()[2 * i64(unit) + k];

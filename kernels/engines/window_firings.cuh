@@ -1,8 +1,8 @@
 // A window's firings, put in order and grouped into instants. `sorted` holds them, and the list of the front
 // says where each instant's start.
 #pragma once
-#include "agendas/near.cuh"
-#include "machinery/record.cuh"
+#include "queues/near.cuh"
+#include "observers/record.cuh"
 #include UNITS_FILE
 
 namespace firings {
@@ -63,7 +63,7 @@ INLINE int collect(Context& c, Key start, Key edge) {
   };
   return sort_between(
       c.team, for_each_due, c.key(), start, edge, sorted(c), [&](int count) { return room_for(c, count); },
-      c.shelves());
+      c.team_buckets());
 }
 
 #endif

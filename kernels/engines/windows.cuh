@@ -4,10 +4,10 @@
 // It is also too short for a unit to fire twice, so each instant is one event of one sweep. A window ends
 // early wherever the states must be looked at, and where it ends leaves no trace in them.
 #pragma once
-#include "engines/looking.cuh"
+#include "engines/states.cuh"
 #include "engines/notes.cuh"
 #include "engines/window_firings.cuh"
-#include "mail/parcels.cuh"
+#include "engines/arrivals.cuh"
 
 namespace engine {
 
@@ -22,7 +22,7 @@ INLINE void rebase(Context& c) {
   const keys::Rebase rebased = keys::rebase_at(c, keys::time_of(c, c.now.edge));
   c.team.sync();
   units::rebase(c, rebased);
-  rebase_letters(c, rebased);
+  rebase_pulses(c, rebased);
   move_origin(c, rebased.time);
   c.now.edge = rebased(c.now.edge);
   units::set_clock(c, -keys::tie(c, 1));
@@ -42,7 +42,7 @@ INLINE Key full_edge(const Context& c, Key start) {
 
 // Where the next window starts: at the last one's edge, or if no pulse is near, at whatever happens next.
 INLINE Key next_start(Context& c) {
-  drop_leading_blanks(c);
+  drop_linkless(c);
   Key first = next_arrival(c);
   if (first <= full_edge(c, c.now.edge)) return c.now.edge;
   for (int unit : c.units()) {
@@ -75,13 +75,13 @@ INLINE Key edge_for_watched(Context& c, Key edge) {
   };
   if (c.launch.stop == STOP_LOCKED) watch(0);
   if (c.launch.strobe_unit >= 0) watch(int(c.launch.strobe_unit));
-  const parcels::Due due = parcels::due_until(c, edge);
+  const arrivals::Due due = arrivals::due_until(c, edge);
 #pragma unroll
   for (int index = 0; index < QUEUES; ++index)
     for (int k : share(c.team, due.count[index])) {
-      const Letter& letter = parcels::letter_at(c, k * QUEUES + index);
-      if (!reaches_watched(c, int(letter.unit))) continue;
-      first = smaller(first, letter.key);
+      const Pulse& pulse = arrivals::pulse_at(c, k * QUEUES + index);
+      if (!reaches_watched(c, int(pulse.unit))) continue;
+      first = smaller(first, pulse.key);
       break;
     }
   first = team_min(c.team, first);
@@ -114,9 +114,9 @@ INLINE bool ends_in_synchrony(const Context& c) {
 // Takes every unit through the window: its pulses until it fires, its reset, and the rest of its pulses.
 INLINE void run_window(Context& c, Key start, Key edge) {
   Key last = c.now.clock;
-  const parcels::Due due = parcels::due_until(c, edge);
+  const arrivals::Due due = arrivals::due_until(c, edge);
   noise::open_window(c, c.now.edge, edge);
-  const int refused = parcels::deliver(c, due, edge, [&](int unit, double size) {
+  const int refused = arrivals::deliver(c, due, edge, [&](int unit, double size) {
     if (RARELY(units::fires_before(c, unit, c.now.clock - (c.now.limit - c.now.clock)))) return false;
     units::hit(c, unit, size);
     return true;
@@ -127,16 +127,16 @@ INLINE void run_window(Context& c, Key start, Key edge) {
   const int count = c.now.front_size;
   reset_all(c, count);
   const bool goes_on = !ends_in_synchrony(c);
-  parcels::deliver_refused(c, goes_on ? refused : 0, [&](int unit, double size) {
+  arrivals::deliver_refused(c, goes_on ? refused : 0, [&](int unit, double size) {
     units::hit(c, unit, size);
     return true;
   });
 #pragma unroll
   for (int index = 0; index < QUEUES; ++index)
     network::spend_on_links(
-        c, due.count[index], [&](int k) { return int(parcels::letter_at(c, k * QUEUES + index).unit); },
+        c, due.count[index], [&](int k) { return int(arrivals::pulse_at(c, k * QUEUES + index).unit); },
         index % CHANNELS);
-  const Key last_arrival = parcels::discard(c, due);
+  const Key last_arrival = arrivals::discard(c, due);
   if (count) last = firings::sorted(c).key[count - 1];
   // A network that falls silent does so at its last pulse.
   if (goes_on && last_arrival > last + tie_at(c, last)) last = last_arrival;
@@ -168,7 +168,7 @@ INLINE void open_window(Context& c) {
   }
 }
 
-INLINE void post_all(Context& c, int count) {
+INLINE void enqueue_all(Context& c, int count) {
   const Entries fired = firings::sorted(c);
   for (int index = 0; index < QUEUES; ++index) {
     const int channel = index % CHANNELS;
@@ -178,8 +178,8 @@ INLINE void post_all(Context& c, int count) {
     const i64 tail = ring.tail;
     for (int k : share(c.team, count)) {
       const Entry sender = fired(k);
-      ring[tail + k] = network::letter_from(network::sender_now(c, sender.unit, strength_of(c, sender.unit)),
-                                            sender.key + Key(keys::gain_at(c, sender.key) * ticks));
+      ring[tail + k] = network::pulse_from(network::sender_now(c, sender.unit, strength_of(c, sender.unit)),
+                                           sender.key + Key(keys::gain_at(c, sender.key) * ticks));
     }
     once(c.team, [&]() { ring.tail = tail + count; });
   }
@@ -190,7 +190,7 @@ INLINE void post_all(Context& c, int count) {
 INLINE bool close_window(Context& c) {
   const int count = c.now.front_size, transient = firings::before_records(c);
   if (!queues_have_room(c, [=](int) { return count; }) || !firings::reserve(c, transient)) return false;
-  post_all(c, count);
+  enqueue_all(c, count);
   firings::record(c, transient);
   c.team.sync();
   c.now.step = RECORDS && c.now.strobed && transient < c.now.events ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;

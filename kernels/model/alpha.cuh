@@ -76,7 +76,7 @@ OUT_OF_LINE Lapse any_lapse(double membrane, double s) {
 
 INLINE Lapse lapse(double membrane, double s) {
   // Only in a field, where every firing is an instant of all units, are short ones the rule.
-  if (!FIELD || (1 + magnitude(membrane)) * s >= maths::NEAR_ZERO) return any_lapse(membrane, s);
+  if (!MEAN_FIELD || (1 + magnitude(membrane)) * s >= maths::NEAR_ZERO) return any_lapse(membrane, s);
   const double lost = maths::expm1_near_zero(-membrane * s);
   return lapse_by_series(membrane, s, 1 + lost, lost, 1 + maths::expm1_near_zero(-s));
 }

@@ -4,7 +4,7 @@
 // threshold. A curve that only bends the phase needs `state_of` and `level_of`, and inherits the rest. Its
 // parameter is `shape`. Only `maths::` functions give the same bits everywhere.
 #pragma once
-#include "machinery/context.cuh"
+#include "core/context.cuh"
 
 // The last knot at or below `value`, kept off the end so that the outer pieces extend beyond the table.
 INLINE int piece_of(const double* knots, int count, double value) {

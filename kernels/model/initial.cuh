@@ -1,6 +1,6 @@
 // A realization's own draws: its disorder and its initial state.
 #pragma once
-#include "machinery/keys.cuh"
+#include "core/keys.cuh"
 #include "model/rise.cuh"
 
 INLINE double drive_of(const Context& c, int unit) {

@@ -2,7 +2,7 @@
 //
 // `kick_times` holds the local times at which a unit's batch begins and ends, and `kick_keys` its keys.
 #pragma once
-#include "machinery/keys.cuh"
+#include "core/keys.cuh"
 
 namespace kicks {
 

@@ -1,6 +1,6 @@
 // Bound first, solve late: the next firing of units whose keys only say how early they could fire.
 #pragma once
-#include "agendas/agenda.cuh"
+#include "queues/event_queue.cuh"
 
 namespace bounds {
 
@@ -15,15 +15,15 @@ INLINE Key first_firing(Context& c, Key arrival, Reach reach, Solve solve) {
   int taken = 0;
   for (;;) {
     const Key within = smaller(reach(smaller(first, arrival)), NEVER);
-    c.now.limit = agenda::earliest(c, within);
+    c.now.limit = event_queue::earliest(c, within);
     if (c.now.limit >= within) break;
     List lowest(c.team, FRONT_COUNTER, c.spare().from(taken));
-    agenda::take_due(c, lowest);
+    event_queue::take_due(c, lowest);
     const int count = lowest.close();
     for (int k : share(c.team, count)) {
       const int unit = lowest.items[k];
       first = smaller(first, solve(unit));
-      agenda::moved(c, unit, c.key()[unit] = NEVER);
+      event_queue::moved(c, unit, c.key()[unit] = NEVER);
     }
     first = team_min(c.team, first);
     c.team.sync();
@@ -33,7 +33,7 @@ INLINE Key first_firing(Context& c, Key arrival, Reach reach, Solve solve) {
   c.team.sync();
   for (int k : share(c.team, taken)) {
     const int unit = c.spare()[k];
-    agenda::moved(c, unit, c.key()[unit] = c.solved()[unit]);
+    event_queue::moved(c, unit, c.key()[unit] = c.solved()[unit]);
   }
   c.team.sync();
   c.budget -= taken;

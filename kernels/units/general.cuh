@@ -7,7 +7,7 @@
 #include "model/kicks.cuh"
 #include "model/response.cuh"
 #include "units/bounds.cuh"
-#include "machinery/keys.cuh"
+#include "core/keys.cuh"
 #include "units/touched.cuh"
 
 namespace units {
@@ -183,7 +183,7 @@ INLINE void hit(Context& c, int unit, double size, double kick = 0) {
 #else
 
 INLINE Key next_firing(Context& c, Key arrival) {
-  if (PULSE != PULSE_ALPHA) return agenda::earliest(c, arrival);
+  if (PULSE != PULSE_ALPHA) return event_queue::earliest(c, arrival);
   // Bounds within a tie of the instant are solved too, so that none is taken for a firing.
   const auto reach = [&](Key instant) { return instant + 2 * c.point->time_tie; };
   return bounds::first_firing(c, arrival, reach,
@@ -199,7 +199,7 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
   if (RARELY(at_threshold(c, unit)))
     touched::add(c, unit, reached);
   else
-    agenda::moved(c, unit, c.key()[unit]);
+    event_queue::moved(c, unit, c.key()[unit]);
   return height;
 }
 

@@ -4,7 +4,7 @@
 // A refractory unit already has the key that it will have at its release, the key `since`.
 #pragma once
 #include "model/initial.cuh"
-#include "machinery/keys.cuh"
+#include "core/keys.cuh"
 #include "units/touched.cuh"
 
 namespace units {
@@ -102,7 +102,7 @@ INLINE void hit(Context& c, int unit, double size) {
 
 #else
 
-INLINE Key next_firing(Context& c, Key arrival) { return agenda::earliest(c, arrival); }
+INLINE Key next_firing(Context& c, Key arrival) { return event_queue::earliest(c, arrival); }
 
 // A unit that waits for its turn joins the avalanche if a pulse hits it.
 INLINE void hold_back(Context& c, int unit) {
@@ -111,14 +111,14 @@ INLINE void hold_back(Context& c, int unit) {
 
 INLINE void take_due(Context& c, List& reached) {
   if (INHIBITS) return touched::add_due(c, reached);
-  agenda::take_due(c, reached);
+  event_queue::take_due(c, reached);
 }
 
 INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
   const double height = reset(c, unit, diverged);
   if (ONE_BY_ONE) c.marked()[unit] = 0;
   if (!RETAINS || !RARELY(at_threshold(c, unit)))
-    agenda::moved(c, unit, c.key()[unit]);
+    event_queue::moved(c, unit, c.key()[unit]);
   else if (INHIBITS)
     touched::add(c, unit, reached);
   else
@@ -133,17 +133,17 @@ INLINE void excite(Context& c, int unit, i64 amount, List& reached) {
   const u64 first_beyond = u64(c.now.limit) + 1, gap = u64(before) - first_beyond;
   const bool woken = ONE_BY_ONE && RARELY(before <= c.now.limit) && c.team.exchange(c.marked()[unit], 0);
   reached.push_if((gap < u64(amount)) | woken, unit);
-  if (AGENDA == AGENDA_CALENDAR || AGENDA == AGENDA_SHORTLIST
-          ? RARELY(gap - amount < u64(c.agenda.horizon) - first_beyond)
+  if (EVENT_QUEUE == EVENT_QUEUE_CALENDAR || EVENT_QUEUE == EVENT_QUEUE_SHORTLIST
+          ? RARELY(gap - amount < u64(c.event_queue.horizon) - first_beyond)
           : before - amount > c.now.limit)
-    agenda::moved(c, unit, before - amount);
+    event_queue::moved(c, unit, before - amount);
 }
 
 INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
   if (REFRACTORY) amount = select(is_held(c, unit), i64(0), amount);
   if (!INHIBITS) return excite(c, unit, amount, reached);
-  // The agenda need not hear of a unit that stays far from firing.
-  if (RARELY(agenda::concerns(c, c.team.add(c.key()[unit], -amount) - amount)))
+  // The event queue need not hear of a unit that stays far from firing.
+  if (RARELY(event_queue::concerns(c, c.team.add(c.key()[unit], -amount) - amount)))
     touched::add(c, unit, reached);
 }
 

@@ -1,7 +1,7 @@
 // Lists each unit once that fired or was hit in a sweep, so that it is judged after all of the sweep's
 // pulses.
 #pragma once
-#include "agendas/agenda.cuh"
+#include "queues/event_queue.cuh"
 
 namespace touched {
 
@@ -11,15 +11,15 @@ INLINE void add(Context& c, int unit, List& reached) {
 
 INLINE void add_due(Context& c, List& reached) {
   List due(c.team, FRONT_COUNTER, c.spare());
-  agenda::take_due(c, due);
+  event_queue::take_due(c, due);
   const int count = due.close();
   // The two lists share their array, so the units only need marking and counting.
   for (int k : share(c.team, count)) c.marked()[due.items[k]] = 1, reached.length.next();
   c.team.sync();
 }
 
-// Calls update(unit) for each. Those then at the threshold are the next front, and the agenda hears of the
-// rest.
+// Calls update(unit) for each. Those then at the threshold are the next front, and the event queue hears of
+// the rest.
 template <class Update>
 INLINE void settle(Context& c, List& reached, Update update) {
   const int count = reached.close();
@@ -30,7 +30,7 @@ INLINE void settle(Context& c, List& reached, Update update) {
     const int unit = reached.items[k];
     const Key key = c.key()[unit];
     front.push_if(key <= c.now.limit, unit);
-    agenda::moved_unless_due(c, unit, key);
+    event_queue::moved_unless_due(c, unit, key);
   }
   c.now.front_size = front.close();
   c.spend_together(count);

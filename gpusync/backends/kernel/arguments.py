@@ -63,7 +63,7 @@ def _clock(part: Part) -> dict[str, Array]:
     leak, rise = numbers["leak"] * part.warped, numbers["drive"] - numbers["leak"]
     # Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them.
     in_order = part.drives is None and "drive" not in part.disorder and not numbers["reset_tail"].any()
-    by_rise = part.engine == "field" and part.pulse == "instant" and in_order
+    by_rise = part.engine == "mean_field" and part.pulse == "instant" and in_order
     rate = rise * numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, 1.0)
     tail = np.where(numbers["reset_tail"] > 0, numbers["reset_width"], numbers["refractory"])
 
@@ -71,7 +71,7 @@ def _clock(part: Part) -> dict[str, Array]:
         return np.minimum(grains(duration.T) * rate * exprel(leak * duration.T, portable), FAR).T
 
     # Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows.
-    shrinks = (numbers["leak"] < 0) & (part.warped or part.engine == "field")
+    shrinks = (numbers["leak"] < 0) & (part.warped or part.engine == "mean_field")
     longest = 3 / rise if part.keyed else 16 * numbers["time_scale"]
     longest = np.where(shrinks | _has_integers(part), np.minimum(longest, 1.375 / np.abs(numbers["leak"])), longest)
     return {
@@ -79,9 +79,9 @@ def _clock(part: Part) -> dict[str, Array]:
         "gain_per_tick": leak / ONE / rate,
         "ticks_per_gain": rate * ONE / leak,
         "leak_time": ONE / leak,
-        "field_speed": rise / rate,
+        "mean_field_speed": rise / rate,
         "tie_ticks": np.maximum(TIE * numbers["tie_scale"] * rate, TIE * numbers["ticks"] if part.keyed else 0),
-        "mail_tie_ticks": TIE * numbers["tie_scale"] * rate,
+        "arrival_tie_ticks": TIE * numbers["tie_scale"] * rate,
         "rebase_ticks": ticks(longest),
         "farthest_ticks": np.where(shrinks, ticks(1.5 * longest), FAR),
         "width_ticks": ticks(numbers["width"]),

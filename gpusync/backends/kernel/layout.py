@@ -15,11 +15,21 @@ MOST_BINS = 4096
 FIRST_QUEUE_CAPACITY = 8
 LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
 # These are empty between steps or rebuilt in each launch, so a snapshot leaves them out.
-_TRANSIENT = {"pulse_sum", "own_share", "emitted", "node", "node_marked", "node_lists", "inbox", "parcels", "shelves"}
+_TRANSIENT = {
+    "pulse_sum",
+    "own_share",
+    "emitted",
+    "node",
+    "node_marked",
+    "node_lists",
+    "arrival_lists",
+    "arrivals",
+    "team_buckets",
+}
 _TRANSIENT |= {"near_list", "far_list", "refused", "buckets", "late_key", "late_unit", "days", "notes"}
 _TRANSIENT |= {"seen", "seen_key", "seen_unit", "run_sums", "advanced", "marked_count", "marked_time"}
 _TRANSIENT |= {"drawn_start", "drawn_offset", "in_degree", "positions", "cells", "wiring"}
-_LISTS = {"fronts", "emitted", "waiting", "parcels", "notes", "sorted_key", "sorted_unit", "own_share"}
+_LISTS = {"fronts", "emitted", "waiting", "arrivals", "notes", "sorted_key", "sorted_unit", "own_share"}
 _REBUILT = {"groups": set(), "instants": {"sorted_key", "sorted_unit"}, "windows": set()}
 
 
@@ -53,7 +63,7 @@ def _sorting(size: int) -> Arrays:
 
 
 def _unit_arrays(size: int, variant: Variant) -> Arrays:
-    by_instants, has_currents = variant.engine == "instants", not (variant.units == "field" and variant.self_links)
+    by_instants, has_currents = variant.engine == "instants", not (variant.units == "mean_field" and variant.self_links)
     square, alpha = (size * (variant.pulse == shape and has_currents) for shape in ("square", "alpha"))
     currents = {"current": (8, square), "alpha": (8, 3 * alpha)}
     if variant.units == "keyed":
@@ -62,7 +72,7 @@ def _unit_arrays(size: int, variant: Variant) -> Arrays:
         return {"since": (8, size * variant.refractory), "surplus": (8, size * keeps_surplus), "marked": marked}
     if variant.units == "excitable":
         return {"deficit": (8, size), "since": (8, size)}
-    if variant.units == "field":
+    if variant.units == "mean_field":
         bounded, clamps = (
             size * bool(variant.unequal_drives or variant.slow_reset or square or alpha),
             size * variant.floored,
@@ -83,20 +93,20 @@ def _kick_arrays(size: int, variant: Variant) -> Arrays:
 
 
 def _search_arrays(part: Part, variant: Variant) -> Arrays:
-    """For the agenda, or for a window's pulses and firings."""
+    """For the event_queue, or for a window's pulses and firings."""
     size, alone = part.size, variant.mapping in ("cpu", "thread")
     sorting = _sorting(size) | {"sorted_key": (8, size)}
     if variant.engine == "windows":
         pulses = part.links.count * (2 if part.pulse == "square" else 1) + 1
-        parcels = {"parcels": (4, (2 if alone else 3) * pulses)}
-        lists = {"inbox": (4, (size + 1) // 2 if part.keyed else size), "far_list": (4, size)}
+        arrivals = {"arrivals": (4, (2 if alone else 3) * pulses)}
+        lists = {"arrival_lists": (4, (size + 1) // 2 if part.keyed else size), "far_list": (4, size)}
         lists |= {"refused": (4, pulses if part.keyed else size), "near_list": (4, min(size, constant("NEAR_LIST")))}
-        return parcels | sorting | ({} if alone else lists | {"shelves": (4, constant("SHELVES"))})
-    if variant.agenda == "calendar":
+        return arrivals | sorting | ({} if alone else lists | {"team_buckets": (4, constant("TEAM_BUCKETS"))})
+    if variant.event_queue == "calendar":
         late = late_capacity(part) + 1
         lists = {"days": (4, day_count(part)), "notes": (4, 2 * size), "late_key": (8, late), "late_unit": (4, late)}
         return sorting | lists
-    nodes = size // 31 + 8 if variant.agenda == "tournament" else 0
+    nodes = size // 31 + 8 if variant.event_queue == "tournament" else 0
     return {"node": (8, nodes), "node_marked": (4, nodes), "node_lists": (4, nodes)}
 
 
@@ -169,8 +179,8 @@ class Layout:
     @property
     def slot_bytes(self) -> int:
         """All that one realization takes, with its queues at their first size."""
-        letters = self.variant.queues * FIRST_QUEUE_CAPACITY * struct("Letter").itemsize
-        return self.workspace_bytes + constant("SLOT_STATE_BYTES") + letters
+        pulses = self.variant.queues * FIRST_QUEUE_CAPACITY * struct("Pulse").itemsize
+        return self.workspace_bytes + constant("SLOT_STATE_BYTES") + pulses
 
     @property
     def persistent(self) -> list[str]:

@@ -19,9 +19,7 @@ from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import Snapshot
 
 LAUNCH_SECONDS = 0.1
-_LETTER_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (
-    struct(name).itemsize // 8 for name in ("Letter", "Segment", "Counters")
-)
+_PULSE_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (struct(name).itemsize // 8 for name in ("Pulse", "Segment", "Counters"))
 
 
 class Device(Protocol):
@@ -79,8 +77,8 @@ class Runner:
         self.buffers = {
             "slot_states": device.zeros(slots * constant("SLOT_STATE_BYTES") // 8, np.int64),
             "workspaces": device.zeros(layout.padded(slots) * layout.workspace_bytes, np.uint8),
-            "letters": device.zeros(
-                max(1, slots * layout.variant.queues * self.queue_capacity * _LETTER_WORDS), np.int64
+            "pulses": device.zeros(
+                max(1, slots * layout.variant.queues * self.queue_capacity * _PULSE_WORDS), np.int64
             ),
             "pool": device.zeros(pool.words, np.int64),
             "segments": device.zeros(pool.segments * _SEGMENT_WORDS, np.int64),
@@ -103,8 +101,8 @@ class Runner:
     def _states(self) -> Array:
         return self._read("slot_states").reshape(self.slots, -1)
 
-    def _letters(self) -> Array:
-        return self._read("letters").reshape(self.slots, self.layout.variant.queues, self.queue_capacity, _LETTER_WORDS)
+    def _pulses(self) -> Array:
+        return self._read("pulses").reshape(self.slots, self.layout.variant.queues, self.queue_capacity, _PULSE_WORDS)
 
     def _launch(self, takes_new_jobs: bool) -> Array:
         for name, buffer in self.buffers.items():
@@ -116,7 +114,7 @@ class Runner:
         self.device.launch(self.arguments, self.slots)
         seconds = time.perf_counter() - started
         counters = self._read("counters").view(struct("Counters"))[0].copy()
-        self.pace.note(seconds, bool(counters["tired"]))
+        self.pace.note(seconds, bool(counters["out_of_budget"]))
         return counters
 
     def _drain(self, counters: Array) -> Harvest:
@@ -128,13 +126,13 @@ class Runner:
         return Harvest(self.device.name, tables_of(self.part, segments, words))
 
     def _lengthen_queues(self, capacity: int) -> None:
-        """A position indexes a queue modulo its capacity, so repeating the queue keeps every letter in place."""
-        longer = np.tile(self._letters(), (1, 1, capacity // self.queue_capacity, 1))
-        self.buffers["letters"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
+        """A position indexes a queue modulo its capacity, so repeating the queue keeps every pulse in place."""
+        longer = np.tile(self._pulses(), (1, 1, capacity // self.queue_capacity, 1))
+        self.buffers["pulses"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
 
     def _make_room(self, capacity: int) -> None:
         if capacity > self.queue_capacity:
-            self.device.require_room_for_queues(8 * _LETTER_WORDS * self.slots * self.layout.variant.queues * capacity)
+            self.device.require_room_for_queues(8 * _PULSE_WORDS * self.slots * self.layout.variant.queues * capacity)
             self._lengthen_queues(capacity)
 
     def _progress(self) -> float:
@@ -181,7 +179,7 @@ class Runner:
         arrays = self._save(busy)
         arrays["slot_state"] = states[busy]
         if self.layout.variant.queues:
-            arrays["letters"] = self._letters()[busy]
+            arrays["pulses"] = self._pulses()[busy]
         return Snapshot(snapshot_format(), states[busy, 0], arrays)
 
     def _restore(self) -> None:
@@ -199,11 +197,11 @@ class Runner:
             states[slots] = snapshot.arrays["slot_state"][rows]
             self._load(slots, {name: snapshot.arrays[name][rows] for name in self.layout.persistent})
             if self.layout.variant.queues:
-                saved = snapshot.arrays["letters"][rows]
+                saved = snapshot.arrays["pulses"][rows]
                 self._make_room(saved.shape[2])
-                letters = self._letters()
-                letters[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
-                self.device.write(self.buffers["letters"], letters.ravel())
+                pulses = self._pulses()
+                pulses[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
+                self.device.write(self.buffers["pulses"], pulses.ravel())
         self.device.write(self.buffers["slot_states"], states.ravel())
 
     def run(self, control: Control) -> Iterator[Harvest]:
@@ -216,10 +214,10 @@ class Runner:
             harvest, idle, stopping = self._drain(counters), not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = self._progress()
             harvest.is_preparing = bool(counters["wiring"])
-            if counters["mail_full"]:  # before a snapshot, or its next run would wait for the same
+            if counters["queues_full"]:  # before a snapshot, or its next run would wait for the same
                 self._make_room(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
             if not idle and (stopping or checkpoint.is_due()):
                 harvest.snapshot = self._suspend()
             yield harvest
-            if stopping or (idle and takes_new_jobs and not counters["tired"]):
+            if stopping or (idle and takes_new_jobs and not counters["out_of_budget"]):
                 return

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusync.resources import KERNELS
 
-_LAUNCH = "machinery/launch.cuh"
+_LAUNCH = "platform/launch.cuh"
 _FIELD = re.compile(r"\s*(?:const )?(\w+)(\*?) (\w+)(?:\[(\w+)\])?;")
 _INCLUDE = re.compile(r'#include (?:"(.+)"|(\w+))')
 _TYPES = {"i64": np.int64, "u64": np.uint64, "double": np.float64, "Key": np.int64}

@@ -25,14 +25,14 @@ class Variant:
     engine: str
     units: str
     mapping: Mapping
-    agenda: str
+    event_queue: str
     topology: str
     recipe: str
     tabulated: bool  # a drawn network's links are kept, and not drawn again at each firing
     rise: str
     response: str
     pulse: str
-    mail: str
+    delays: str
     channels: int
     lanes_per_sender: int
     lane_for_each_link: bool  # no sender has more links than that
@@ -75,12 +75,12 @@ class Variant:
     @property
     def holds(self) -> bool:
         """Whether the units of a field ignore pulses for a while after they fire."""
-        return self.units == "field" and (self.refractory or (self.absorb and self.undelayed_too))
+        return self.units == "mean_field" and (self.refractory or (self.absorb and self.undelayed_too))
 
     @property
     def queues(self) -> int:
         rings = self.channels * (2 if self.pulse == "square" else 1)
-        return {"none": 0, "rings": rings, "heap": 1}[self.mail] + (self.slow_reset or self.holds)
+        return {"none": 0, "rings": rings, "heap": 1}[self.delays] + (self.slow_reset or self.holds)
 
     @cache  # noqa: B019  (there are few variants, and they are small)
     def source(self) -> str:
@@ -90,13 +90,13 @@ class Variant:
             macros[name] = f"{name}_{value.upper()}" if isinstance(value, str) else int(value)
         macros["RISE"] = self.rise.title().replace("_", "")
         files = {"ENGINE_FILE": f"engines/{self.engine}.cuh", "UNITS_FILE": f"units/{self.units}.cuh"}
-        return assemble(macros, files | {"AGENDA_FILE": f"agendas/{self.agenda}.cuh"})
+        return assemble(macros, files | {"EVENT_QUEUE_FILE": f"queues/{self.event_queue}.cuh"})
 
 
-def _agenda(part: Part, mapping: Mapping) -> str:
+def _event_queue(part: Part, mapping: Mapping) -> str:
     alone = mapping in ("cpu", "thread")
     if part.engine in ("groups", "windows") or (
-        part.links.topology == "all_to_all" and part.engine != "field" and not part.noisy
+        part.links.topology == "all_to_all" and part.engine != "mean_field" and not part.noisy
     ):
         return "scan"
     if part.size <= (LARGEST_SCAN if alone else 32):
@@ -106,7 +106,7 @@ def _agenda(part: Part, mapping: Mapping) -> str:
     )
 
 
-def _mail(part: Part) -> str:
+def _delays(part: Part) -> str:
     if part.links.delay is not None or "delay" in part.disorder:
         return "heap"
     return "rings" if part.pulse != "instant" or part.numbers["delay"].any() else "none"
@@ -143,18 +143,18 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         engine=part.engine if part.engine in ("groups", "windows") else "instants",
         units=part.units,
         mapping=mapping,
-        agenda=_agenda(part, mapping),
+        event_queue=_event_queue(part, mapping),
         topology=links.topology,
         recipe=links.recipe.kind if links.recipe else "none",
         tabulated=_is_tabulated(part, mapping),
         rise="far_log" if part.outruns_phase else part.rise,
         response=part.response,
         pulse=part.pulse,
-        mail=_mail(part),
+        delays=_delays(part),
         channels=links.channels,
         lanes_per_sender=lanes,
         lane_for_each_link=lanes > 1 and not links.recipe and bool(np.diff(links.start).max(initial=0) <= lanes),
-        undelayed_too=_mail(part) != "heap" and not numbers["delay"].all(),
+        undelayed_too=_delays(part) != "heap" and not numbers["delay"].all(),
         wide_rows=links.row_of is not None and links.row_of.itemsize > 1,
         weighted=links.factor is not None or bool(links.recipe and links.recipe.normalized),
         proportional=part.proportional,
@@ -164,7 +164,7 @@ def variant_of(part: Part, mapping: Mapping) -> Variant:
         exponential=part.exponential,
         noisy=part.noisy,
         lossy=part.lossy,
-        may_flood=_mail(part) != "none" and bool((numbers["flight_limit"] < NO_LIMIT).any()),
+        may_flood=_delays(part) != "none" and bool((numbers["flight_limit"] < NO_LIMIT).any()),
         can_stall=part.rise not in ("linear", "leaky") and bool((numbers["lowest_drive"] < 0).any()),
         warped=part.warped,
         negative_leak=not (part.keyed or part.engine == "groups") and bool((numbers["leak"] < 0).any()),

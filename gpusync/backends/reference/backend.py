@@ -1,7 +1,9 @@
 """Runs batches of the reference model."""
 
+import hashlib
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,9 +13,9 @@ from gpusync.backends.reference import dynamics, locking, periodic
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan import Part
 from gpusync.rows import CONVERGED, NOT_RUN, Snapshot
-from gpusync.version import __version__
 
-SNAPSHOT_FORMAT = f"numpy-{__version__}"
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+SNAPSHOT_FORMAT = f"numpy-{hashlib.sha256(_SOURCE).hexdigest()[:16]}"
 _BATCH_UNITS = 1 << 16  # enough to hide NumPy's overhead per call, and small enough for the caches
 
 

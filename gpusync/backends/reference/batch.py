@@ -14,12 +14,12 @@ from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 # These two tables have any number of rows for a realization, and a column that says whose they are.
-MAIL = {
-    "mail_row": np.int64,
-    "mail_wait": np.float64,
-    "mail_unit": np.int64,
-    "mail_size": np.float64,
-    "mail_is_tail": bool,
+IN_FLIGHT = {
+    "pulse_row": np.int64,
+    "pulse_wait": np.float64,
+    "pulse_unit": np.int64,
+    "pulse_size": np.float64,
+    "pulse_is_tail": bool,
 }
 TALLY = dict.fromkeys(("tally_row", "tally_value", "tally_size_count", "tally_sweeps_count"), np.int64)
 
@@ -58,7 +58,7 @@ class Batch:
             name: np.full(count, np.nan if kind is np.float64 else NOT_RUN, kind)
             for name, kind in OUTCOME_COLUMNS.items()
         }
-        return Batch(part, state | {name: np.zeros(0, kind) for name, kind in (MAIL | TALLY).items()})
+        return Batch(part, state | {name: np.zeros(0, kind) for name, kind in (IN_FLIGHT | TALLY).items()})
 
     def __getitem__(self, name: str) -> Array:
         return self.state[name]
@@ -102,10 +102,10 @@ class Batch:
     def keep(self, kept: Array) -> None:
         """Drops the other realizations. What they recorded must have been taken."""
         new_row = np.cumsum(kept) - 1
-        for table, owner in ((MAIL, "mail_row"), (TALLY, "tally_row")):
+        for table, owner in ((IN_FLIGHT, "pulse_row"), (TALLY, "tally_row")):
             self.select(table, kept[self[owner]])
             self.state[owner] = new_row[self[owner]]
-        self.select({name: None for name in self.state if name not in MAIL | TALLY}, kept)
+        self.select({name: None for name in self.state if name not in IN_FLIGHT | TALLY}, kept)
         self._columns, self._drawn = {}, None
 
     def record(self, stream: str, rows: Array, **columns: Array) -> None:

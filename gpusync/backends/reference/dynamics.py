@@ -16,13 +16,13 @@ def step(batch: Batch) -> None:
     running, tie = batch["status"] == NOT_RUN, TIE * batch.number("tie_scale")
     time_to_fire = flow.time_to_fire(batch)
     wait = time_to_fire.min(axis=1)
-    np.minimum.at(wait, batch["mail_row"], batch["mail_wait"])
+    np.minimum.at(wait, batch["pulse_row"], batch["pulse_wait"])
     if batch.part.noisy:
         wait = np.minimum(wait, batch["kick_wait"].min(axis=1))
 
     silent = running & np.isinf(wait)
     if batch.part.stop == "periodic":
-        running = running & ~periodic.look_before(batch, running & ~silent, wait)
+        running = running & ~periodic.compare_before(batch, running & ~silent, wait)
     sampling.sample_before(batch, running & ~silent, wait)
     max_time = batch.number("max_time", in_grains=True)
     timed_out = running & ~silent & (wait > batch.until(max_time) + sampling.slack(batch, max_time))
@@ -106,7 +106,7 @@ class Instant:
             changed = batch["current" if self.part.pulse == "square" or self.part.exponential else "growth"]
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
             if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
-                changed[np.bincount(batch["mail_row"], minlength=len(batch)) == 0] = 0
+                changed[np.bincount(batch["pulse_row"], minlength=len(batch)) == 0] = 0
 
     def _avalanche(self, rows: Array, units: Array) -> None:
         batch, started = self.batch, np.unique(rows)
@@ -138,9 +138,9 @@ class Instant:
         if emits:
             sent, delay = pulses.emitted(batch, rows, units, strength)
             at_once = (delay == 0) & (self.part.pulse == "instant")
-            pulses.post(batch, sent[~at_once], delay[~at_once])
+            pulses.enqueue(batch, sent[~at_once], delay[~at_once])
             if self.part.pulse == "square":
-                pulses.post(
+                pulses.enqueue(
                     batch, Pulses(sent.row, sent.unit, -sent.size), delay + batch.number("width", True)[sent.row]
                 )
             hits = pulses.summed(batch, sent[at_once])
@@ -162,7 +162,9 @@ class Instant:
         batch["held_for"][at] = batch.number("refractory", True)[rows]
         if batch.number("reset_tail").any():
             batch["tails"][at] += 1
-            pulses.post(batch, Pulses(rows, units, 0 * excess), batch.number("reset_width", True)[rows], is_tail=True)
+            pulses.enqueue(
+                batch, Pulses(rows, units, 0 * excess), batch.number("reset_width", True)[rows], is_tail=True
+            )
         self.fired[at] = True
         if "fired" in batch.state:
             locking.note(batch, rows, units)

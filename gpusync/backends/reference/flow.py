@@ -50,7 +50,7 @@ def advance(batch: Batch, wait: Array) -> None:
     state = batch.state
     state["x"] = state_after(batch, wait)
     state["held_for"] = np.maximum(state["held_for"] - wait[:, None], 0)
-    state["mail_wait"] = state["mail_wait"] - wait[state["mail_row"]]
+    state["pulse_wait"] = state["pulse_wait"] - wait[state["pulse_row"]]
     if batch.part.noisy:
         state["kick_wait"] = state["kick_wait"] - wait[:, None]
     if batch.part.pulse == "alpha":

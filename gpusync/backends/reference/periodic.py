@@ -59,16 +59,16 @@ def _distance(batch: Batch, rows: Array, time: Array) -> Array:
     return np.abs(seen - batch["anchor"][rows]).max(axis=(1, 2))
 
 
-def look_before(batch: Batch, chosen: Array, wait: Array) -> Array:
-    """Takes the looks that come before the next instant. Returns which realizations end."""
-    time = batch["watched_fired"] + batch.number("look_delay")
-    looks = chosen & (wait > batch.until(time * ONE))
-    if not looks.any():
-        return looks
+def compare_before(batch: Batch, chosen: Array, wait: Array) -> Array:
+    """Makes the comparisons that come before the next instant. Returns which realizations end."""
+    time = batch["watched_fired"] + batch.number("comparison_delay")
+    is_due = chosen & (wait > batch.until(time * ONE))
+    if not is_due.any():
+        return is_due
     distance, now = np.full(len(batch), np.inf), batch.now()
-    distance[looks] = _distance(batch, np.flatnonzero(looks), time[looks])
+    distance[is_due] = _distance(batch, np.flatnonzero(is_due), time[is_due])
     fired, tolerance = batch["watched_fired"].copy(), locking.resolvable(batch.number("tolerance"), now)
-    is_back, is_new, cycle = distance <= tolerance, looks & (batch["returns"] < 0), fired - batch["last_return"]
+    is_back, is_new, cycle = distance <= tolerance, is_due & (batch["returns"] < 0), fired - batch["last_return"]
     rounding = locking.resolvable(2 * TIE / ONE * batch.number("tie_scale"), now)
     confirms = (batch["returns"] > 0) & (fired - batch["anchored"] >= _memory(batch))
     confirms &= (np.abs(cycle - batch["cycle"]) <= 2 * tolerance) & (
@@ -79,7 +79,7 @@ def look_before(batch: Batch, chosen: Array, wait: Array) -> Array:
     batch["returns"][is_back] += 1
     batch["cycle"][is_back], batch["last_return"][is_back] = cycle[is_back], fired[is_back]
     np.minimum(batch["nearest_miss"], distance, out=batch["nearest_miss"], where=~is_back)
-    batch["anchored"][is_new], batch["nearest_miss"][is_new], batch["watched_fired"][looks] = (
+    batch["anchored"][is_new], batch["nearest_miss"][is_new], batch["watched_fired"][is_due] = (
         fired[is_new],
         np.inf,
         np.inf,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.reference import draws
-from gpusync.backends.reference.batch import MAIL, Batch
+from gpusync.backends.reference.batch import IN_FLIGHT, Batch
 from gpusync.plan.grains import ONE, grains
 
 
@@ -69,30 +69,30 @@ def take_kicks(batch: Batch, window: Array) -> Pulses:
 def flooded_rows(batch: Batch) -> Array:
     """Those with too many pulses in flight. The limit is meant for firings wherever their pulses share a delay."""
     part, limit = batch.part, batch.number("flight_limit")
-    if len(batch["mail_row"]) <= limit.min():
+    if len(batch["pulse_row"]) <= limit.min():
         return np.zeros(0, int)
     by_link = part.links.topology != "all_to_all" and (part.links.delay is not None or "delay" in part.disorder)
     each = 1 if by_link or _go_to_all(batch) else part.links.mean_degree
-    return np.flatnonzero(np.bincount(batch["mail_row"], ~batch["mail_is_tail"], len(batch)) / each > limit)
+    return np.flatnonzero(np.bincount(batch["pulse_row"], ~batch["pulse_is_tail"], len(batch)) / each > limit)
 
 
-def post(batch: Batch, pulses: Pulses, delay: Array, is_tail: bool = False) -> None:
+def enqueue(batch: Batch, pulses: Pulses, delay: Array, is_tail: bool = False) -> None:
     if delay.size:
         batch.append(
-            mail_row=pulses.row,
-            mail_unit=pulses.unit,
-            mail_size=pulses.size,
-            mail_wait=delay,
-            mail_is_tail=np.full(len(delay), is_tail),
+            pulse_row=pulses.row,
+            pulse_unit=pulses.unit,
+            pulse_size=pulses.size,
+            pulse_wait=delay,
+            pulse_is_tail=np.full(len(delay), is_tail),
         )
 
 
 def take_due(batch: Batch, window: Array) -> tuple[Pulses, Pulses]:
     """The pulses that arrive within each realization's window, and the slow resets that end in it."""
-    due, is_tail = batch["mail_wait"] <= window[batch["mail_row"]], batch["mail_is_tail"]
-    mail = Pulses(batch["mail_row"], batch["mail_unit"], batch["mail_size"])
-    batch.select(MAIL, ~due)
-    return mail[due & ~is_tail], mail[due & is_tail]
+    due, is_tail = batch["pulse_wait"] <= window[batch["pulse_row"]], batch["pulse_is_tail"]
+    in_flight = Pulses(batch["pulse_row"], batch["pulse_unit"], batch["pulse_size"])
+    batch.select(IN_FLIGHT, ~due)
+    return in_flight[due & ~is_tail], in_flight[due & is_tail]
 
 
 def summed(batch: Batch, pulses: Pulses) -> Pulses:

@@ -1,0 +1,75 @@
+// The clock that the engines run on. A key is a reading of it.
+//
+// For leaky units the clock may be warped: it runs `gain` = e^(leak t) times as fast as time. The flow is
+// then linear in the clock and so is the gain itself, and neither a pulse nor a delay takes an exponential.
+#pragma once
+#include "core/context.cuh"
+
+namespace keys {
+
+// Whether the clock is plain time, but for the warp.
+constexpr bool UNSCALED = UNITS == UNITS_GENERAL || UNITS == UNITS_EXCITABLE;
+// The key of a time far away saturates here. Those of units and pulses stay well below it.
+constexpr double LARGEST = KEYED ? 8e18 : FAR;
+
+INLINE double gain(const Context& c) { return WARPED ? c.now.gain : 1; }
+INLINE double gain_at(const Context& c, Key key) {
+  return WARPED ? 1 + double(key) * c.point->gain_per_tick : 1;
+}
+
+// The ticks that a duration takes, from a gain of 1.
+INLINE double span(const Context& c, double time) {
+  const Point& p = *c.point;
+  return WARPED     ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_gain
+         : UNSCALED ? time
+                    : time * p.clock_rate;
+}
+
+INLINE Key at(const Context& c, double time) {
+  return Key(larger(-LARGEST, smaller(span(c, time), LARGEST)));
+}
+
+INLINE double time_of(const Context& c, Key key) {
+  const Point& p = *c.point;
+  if (WARPED) return maths::log1p(double(key) * p.gain_per_tick) * p.leak_time;
+  return UNSCALED ? double(key) : double(key) / p.clock_rate;
+}
+
+// Under a negative leak the clock tends to a limit. A unit whose key lies beyond it sinks for ever.
+INLINE Key if_ever(const Context& c, Key key) {
+  return NEGATIVE_LEAK && !(gain_at(c, key) > 0) ? NEVER : smaller(key, NEVER);
+}
+
+// The key after a duration from now, which is given as the ticks that it takes at a gain of 1.
+INLINE Key after(const Context& c, double ticks) { return c.now.clock + Key(gain(c) * ticks); }
+
+// Keys up to this far beyond the clock tie with it.
+INLINE Key tie(const Context& c, double gain) { return Key(c.point->tie_ticks * gain); }
+
+INLINE void set_clock(Context& c, Key clock) {
+  c.now.clock = clock;
+  if (WARPED) c.now.gain = gain_at(c, clock);
+  c.now.limit = clock + tie(c, gain(c));
+}
+
+// Maps keys onto a clock that starts anew, at a gain of 1.
+struct Rebase {
+  double time;
+  Key start;
+  double shrink;
+  INLINE Key operator()(Key key) const {
+    if (key == NEVER) return key;
+    return WARPED ? Key(double(key - start) * shrink) : key - start;
+  }
+};
+
+// The new start is a whole number, so that whole keys stay whole.
+INLINE Rebase rebase_at(const Context& c, double time) {
+  time = maths::round_down(time);
+  Key start = at(c, time);
+  if (KEYED && ENGINE == ENGINE_INSTANTS) start = smaller(start, c.now.clock);
+  if (MEAN_FIELD) start = Key(maths::round_down(double(start))), time = time_of(c, start);
+  return {time, start, 1 / gain_at(c, start)};
+}
+
+}  // namespace keys

@@ -1,0 +1,165 @@
+// What is written down about a realization: spikes, events, histograms and its outcome.
+#pragma once
+#include "core/output.cuh"
+#include "platform/sort.cuh"
+
+namespace record {
+
+INLINE bool wants_spikes(const Context& c, bool after_transient) {
+  return RECORDS && c.launch.record_spikes && after_transient;
+}
+INLINE bool wants_events(const Context& c, bool after_transient) {
+  return RECORDS && c.launch.record_events && after_transient;
+}
+
+// Writes firings, whose room is reserved.
+template <class TimeOf>
+INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time_of) {
+  i64* rows = output::next_row(c, SPIKES);
+  for (int k : share(c.team, count)) rows[2 * i64(k)] = bits_of(time_of(k)), rows[2 * i64(k) + 1] = units[k];
+  once(c.team, [&]() { output::keep(c, SPIKES, count); });
+}
+
+// Writes one sweep. The order within a front is free, so it is sorted in place.
+INLINE void spikes(Context& c, Array<int> front, int count) {
+  sort(c.team, front, count);
+  const double time = absolute_now(c);
+  spikes_in_order(c, front, count, [=](int) { return time; });
+}
+
+INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
+  i64* row = output::next_row(c, stream);
+  row[0] = first, row[1] = second, row[2] = third;
+  output::keep(c, stream, 1);
+}
+
+// The tally holds the count of each size, and after it that of the same number of sweeps. A team counts the
+// commonest in shared memory until `gather_tally`.
+INLINE void add_to_tally(Context& c, int place, int amount) {
+#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
+  if (place < NEAR_TALLY) return void(c.team.add(c.team.scratch->tally[place], amount));
+#endif
+  c.team.add(c.tally()[place], i64(amount));
+}
+
+INLINE void gather_tally(Context& c) {
+#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
+  c.team.sync();
+  for (int place : share(c.team, NEAR_TALLY))
+    if (const int amount = c.team.exchange(c.team.scratch->tally[place], 0)) c.tally()[place] += amount;
+  c.team.sync();
+#endif
+}
+
+// Small events are tallied. The rare ones beyond the last bin get a row each, so that every size stays exact.
+INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
+  const i64 bins = c.launch.bins;
+  if (RARELY(size >= bins) && after_transient && !output::reserve(c, HISTOGRAMS, 2)) return false;
+  if (wants_events(c, after_transient)) {
+    if (!output::reserve(c, EVENTS, 1)) return false;
+    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_now(c)), size, sweeps); });
+  }
+  if (RARELY(size >= bins) && after_transient)
+    once(c.team, [&]() {
+      write_row(c, HISTOGRAMS, size, 1, 0);
+      if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
+    });
+  if (!c.leads()) return true;
+  if (after_transient && sweeps < bins) add_to_tally(c, 2 * sweeps + 1, 1);
+  if (after_transient && size < bins)
+    add_to_tally(c, 2 * int(size), 1);  // and counted when the tally is written
+  else if (!(HISTORY && c.now.replaying))
+    c.ledger.events += 1, c.ledger.firings += size;
+  return true;
+}
+
+// Counts events that the records leave out.
+INLINE void transient(Context& c, int events, int firings) {
+  if (c.leads() && !(HISTORY && c.now.replaying)) c.ledger.events += events, c.ledger.firings += firings;
+}
+
+INLINE bool reserve_single_sweeps(Context& c, int events, int firings) {
+  return (firings < c.launch.bins || output::reserve(c, HISTOGRAMS, firings / c.launch.bins)) &&
+         (!wants_events(c, true) || output::reserve(c, EVENTS, events));
+}
+
+// Does what `event` does for many events of one sweep each, whose room is reserved.
+template <class SizeOf, class TimeOf>
+INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
+  if (!count) return;
+  const int bins = int(c.launch.bins);
+  bool any_large = false;
+  for (int k : share(c.team, count)) {
+    const int size = size_of(k);
+    any_large |= size >= bins;
+    if (size < bins) add_to_tally(c, 2 * size, 1);
+  }
+  any_large = firings >= bins && c.team.any(any_large);
+  if (wants_events(c, true)) {
+    i64* rows = output::next_row(c, EVENTS);
+    for (i64 k : share(c.team, i64(count)))
+      rows[3 * k] = bits_of(time_of(int(k))), rows[3 * k + 1] = size_of(int(k)), rows[3 * k + 2] = 1;
+  }
+  if (c.leads()) add_to_tally(c, 2 * 1 + 1, count);
+  if (!any_large && !wants_events(c, true)) return;
+  once(c.team, [&]() {
+    if (wants_events(c, true)) output::keep(c, EVENTS, count);
+    for (int k = 0; any_large && k < count; ++k)
+      if (size_of(k) >= bins) write_row(c, HISTOGRAMS, size_of(k), 1, 0), transient(c, 1, size_of(k));
+  });
+}
+
+INLINE i64 firings_so_far(Context& c) {
+  gather_tally(c);
+  i64 tallied = 0;
+  for (int size : share(c.team, int(c.launch.bins))) tallied += size * c.tally()[2 * size];
+  return c.ledger.firings + team_sum(c.team, tallied);
+}
+
+// Writes the tally, and leaves it empty for the slot's next realization.
+INLINE bool histograms(Context& c) {
+  const Array<i64> tally = c.tally();
+  const int bins = int(c.launch.bins);
+  i64 used = 0;
+  gather_tally(c);
+  for (i64 bin : share(c.team, i64(bins))) used += (tally[2 * bin] | tally[2 * bin + 1]) != 0;
+  used = team_sum(c.team, used);
+  if (!used) return true;
+  if (!output::reserve(c, HISTOGRAMS, used)) return false;
+  once(c.team, [&]() {
+    i64* rows = output::next_row(c, HISTOGRAMS);
+    i64 events = 0, firings = 0;
+    for (i64 bin = 0, row = 0; row < used; ++bin) {  // an empty bin's row is overwritten by the next
+      const i64 sizes = tally[2 * bin], sweeps = tally[2 * bin + 1];
+      rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = sweeps;
+      tally[2 * bin] = tally[2 * bin + 1] = 0;
+      row += (sizes | sweeps) != 0;
+      events += sizes, firings += bin * sizes;
+    }
+    c.ledger.events += events, c.ledger.firings += firings;
+    output::keep(c, HISTOGRAMS, used);
+  });
+  c.budget -= bins / 8;
+  return true;
+}
+
+// The last row of a realization: once the host has it, it has all the others.
+INLINE bool outcome(Context& c) {
+  if (!output::reserve(c, OUTCOMES, 1)) return false;
+  once(c.team, [&]() {
+    const Ledger& ledger = c.ledger;
+    i64* row = output::next_row(c, OUTCOMES);
+    row[0] = ledger.status;
+    row[1] = bits_of(ledger.convergence_time);
+    row[2] = bits_of(ledger.period);
+    row[3] = bits_of(ledger.end_time);
+    row[4] = ledger.events;
+    row[5] = ledger.firings;
+    for (int stream = HISTOGRAMS; stream < STREAMS; ++stream)
+      row[6 + stream - HISTOGRAMS] = ledger.rows[stream];
+    output::keep(c, OUTCOMES, 1);
+  });
+  return true;
+}
+
+}  // namespace record

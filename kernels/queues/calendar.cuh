@@ -1,0 +1,225 @@
+// For a single lane. One pass over the keys lists the few units that are due before a horizon, each under its
+// "day", and a day's list is sorted when it comes. Most pulses leave their target beyond the horizon and cost
+// nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
+// moved since is skipped. The horizon adapts, so that a pass serves a few percent of the units.
+#pragma once
+#include "queues/near.cuh"
+#include "platform/sort.cuh"
+
+namespace event_queue {
+
+constexpr int NO_ENTRY = -1;
+
+// The structure's arrays. `notes` holds linked lists, as pairs of a unit and the next note.
+struct Calendar {
+  Array<Key> keys;
+  Array<int> days, notes, scratch, buckets;
+  Entries today, late;
+  int size, day_count;
+};
+
+// Between instants the front is empty, so its array is free to use.
+INLINE Calendar calendar(const Context& c) {
+  return {c.key(),
+          c.days(),
+          c.notes(),
+          c.front(),
+          c.buckets(),
+          {c.sorted_key(), c.sorted_unit()},
+          {c.late_key(), c.late_unit()},
+          c.size(),
+          int(c.launch.day_count)};
+}
+
+INLINE Key beyond(Key start, Key width) { return width < NEVER - start ? start + width : NEVER; }
+
+// Any rule would do that never gives a later key an earlier day.
+INLINE int day_of(const CalendarState& state, int day_count, Key key) {
+  return int(smaller(larger(double(key - state.start) * state.days_per_key, 0.0), day_count - 1.0));
+}
+
+INLINE void add_note(CalendarState& state, Array<int> days, Array<int> notes, int day, int unit) {
+  notes[2 * i64(state.noted)] = unit, notes[2 * i64(state.noted) + 1] = days[day];
+  days[day] = state.noted++;
+}
+
+// A calendar of one day needs no lists: its units go straight to where that day's would be gathered.
+INLINE void note_all_near(CalendarState& state, const Calendar& in) {
+  if (in.day_count == 1)
+    return near::for_each(in.keys, in.size, state.horizon,
+                          [&](int unit) { in.scratch[state.noted++] = unit; });
+  near::for_each(in.keys, in.size, state.horizon, [&](int unit) {
+    add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
+  });
+}
+
+// Lists the units that are due within the width of `start`, or failing that, of the earliest key.
+INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narrowest) {
+  // A field's pulses leave the order alone, so its list stays good for longer.
+  const int share = MEAN_FIELD ? 4 : in.day_count == 1 ? 48 : 32;
+  const int target = in.size / share + 16, served = state.noted + state.inserted;
+  if (served > 2 * target) state.width /= 2;
+  if (served < target && state.width < NEVER / 4) state.width *= 2;
+  state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
+  state.days_per_key = in.day_count / double(state.width);
+  state.noted = state.inserted = 0, state.day = -1;
+  for (int day = 0; day < in.day_count; ++day) in.days[day] = NO_ENTRY;
+  for (;;) {
+    state.start = start, state.horizon = beyond(start, state.width);
+    note_all_near(state, in);
+    if (state.noted || state.horizon == NEVER) return;
+    start = NEVER;
+    for (int unit = 0; unit < in.size; ++unit) start = smaller(start, in.keys[unit]);
+  }
+}
+
+// Lists what is left of today, and returns how many entries that is.
+INLINE int gather_rest(const CalendarState& state, const Calendar& in) {
+  int count = 0;
+  for (int k = state.next; k < state.count; ++k) in.scratch[count++] = in.today.unit[k];
+  for (int k = 0; k < state.late; ++k) in.scratch[count++] = in.late.unit[k];
+  return count;
+}
+
+// Adds the units of the coming days to `count` gathered ones, up to `last_day` and on until there are any.
+// Returns their number, less those that have moved on.
+INLINE int gather_days(CalendarState& state, const Calendar& in, int count, int last_day) {
+  const Array<int> units = in.scratch;
+  if (in.day_count == 1) return state.day = 0, state.noted;
+  while (state.day + 1 < in.day_count && (!count || state.day < last_day))
+    for (int note = in.days[++state.day]; note != NO_ENTRY; note = in.notes[2 * i64(note) + 1])
+      prefetch(&in.keys[units[count++] = in.notes[2 * i64(note)]]);
+  int kept = 0;
+  for (int k = 0; k < count; ++k) {
+    const Key key = in.keys[units[kept] = units[k]];
+    kept += key < state.horizon && day_of(state, in.day_count, key) <= state.day;
+  }
+  return kept;
+}
+
+INLINE void open_day(CalendarState& state, const Calendar& in, int count) {
+  const Array<int> units = in.scratch;
+  sort_by_key(
+      count, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.keys, in.today, units, in.buckets);
+  state.first = -NEVER;
+  state.next = state.late = 0, state.count = count;
+  // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
+  const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
+  state.midnight =
+      state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
+}
+
+// Goes on to the next day that has entries. If `through` is not NEVER, the new day holds all keys up to it.
+OUT_OF_LINE CalendarState turned(CalendarState state, const Calendar in, Key now, Key through,
+                                 Key narrowest) {
+  int count = 0, last_day = 0;
+  if (through < state.horizon && state.noted + state.late <= in.size)
+    count = gather_rest(state, in), last_day = day_of(state, in.day_count, through) + 1;
+  else if (through != NEVER || state.day + 1 >= in.day_count)
+    refill(state, in, through != NEVER ? through : larger(state.horizon, now), narrowest);
+  open_day(state, in, gather_days(state, in, count, last_day));
+  return state;
+}
+
+INLINE void turn(Context& c, Key through) {
+  const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
+  c.event_queue = turned(c.event_queue, calendar(c), c.now.limit, through, narrowest);
+  c.budget -= 16;
+}
+
+INLINE void forget(Context& c) {
+  c.event_queue.horizon = c.event_queue.midnight = c.event_queue.first = -NEVER;
+  c.event_queue.day = int(c.launch.day_count);
+  c.event_queue.next = c.event_queue.count = c.event_queue.late = 0;
+}
+
+OUT_OF_LINE void push_late(Entries heap, int at, Key key, int unit) {
+  for (; at && key < heap.key[(at - 1) / 2]; at = (at - 1) / 2) heap.move(at, (at - 1) / 2);
+  heap.put(at, key, unit);
+}
+
+// Removes the top of a heap, leaving `count` entries.
+OUT_OF_LINE void pop_late(Entries heap, int count) {
+  const Key key = heap.key[count];
+  int at = 0;
+  for (int child = 1; child < count; at = child, child = 2 * child + 1) {
+    child += heap.key[child + 1] < heap.key[child];
+    if (!(heap.key[child] < key)) break;
+    heap.move(at, child);
+  }
+  heap.move(at, count);
+}
+
+INLINE bool concerns(const Context& c, Key key) { return key < c.event_queue.horizon || key <= c.now.limit; }
+
+INLINE void moved(Context& c, int unit, Key key) {
+  CalendarState& state = c.event_queue;
+  if (!RARELY(key < state.horizon)) return;
+  const int day = key < state.midnight ? state.day : day_of(state, int(c.launch.day_count), key);
+  if (day > state.day && state.noted < c.size()) {
+    add_note(state, c.days(), c.notes(), day, unit);
+  } else if (day <= state.day && state.late < c.launch.late_capacity) {
+    push_late(calendar(c).late, state.late++, key, unit);
+    ++state.inserted;
+    state.first = smaller(state.first, key);
+  } else {
+    state.inserted = c.size();  // which narrows the horizon
+    forget(c);
+  }
+}
+
+// The order of the coming firings is known, so their neighbourhoods can be on their way from memory.
+INLINE void step_on(Context& c) {
+  constexpr int AHEAD = 4;
+  if (++c.event_queue.next + AHEAD < c.event_queue.count && c.launch.prefetch_reach)
+    near::prefetch_around(c, c.sorted_unit()[c.event_queue.next + AHEAD]);
+}
+
+INLINE Key first_entry(Context& c) {
+  CalendarState& state = c.event_queue;
+  const Calendar in = calendar(c);
+  while (state.next < state.count && in.keys[in.today.unit[state.next]] != in.today.key[state.next])
+    step_on(c);
+  while (state.late && in.keys[in.late.unit[0]] != in.late.key[0]) pop_late(in.late, --state.late);
+  return smaller(state.next < state.count ? in.today.key[state.next] : NEVER,
+                 state.late ? in.late.key[0] : NEVER);
+}
+
+INLINE Key earliest(Context& c, Key arrival) {
+  // No key of today is below `first`, so an arrival before that needs no search.
+  if (DELAYS != DELAYS_NONE && arrival < smaller(c.event_queue.first, c.event_queue.midnight))
+    return c.event_queue.first;
+  for (;; turn(c, NEVER)) {
+    const Key first = c.event_queue.first = first_entry(c);
+    if (!RARELY(first == NEVER) || arrival < c.event_queue.midnight) return first;
+    if (c.event_queue.horizon == NEVER && c.event_queue.day + 1 >= c.launch.day_count) return NEVER;
+  }
+}
+
+INLINE i64 flipped(i64 key) { return ~key; }
+INLINE double flipped(double key) { return from_bits(~bits_of(key)); }
+
+INLINE void take_due(Context& c, List& due) {
+  CalendarState& state = c.event_queue;
+  const Key limit = c.now.limit;
+  if (RARELY(limit >= state.midnight))
+    turn(c, limit);
+  else if (DELAYS != DELAYS_NONE && state.first > limit)
+    return;
+  const Calendar in = calendar(c);
+  const int first = due.length.count;
+  // A unit can have two valid entries. A taken unit's key has its bits flipped until the end, so that the
+  // second does not match.
+  const auto take = [&](Key key, int unit) {
+    if (in.keys[unit] != key) return;
+    in.keys[unit] = flipped(key);
+    due.push(unit);
+  };
+  for (; state.next < state.count && in.today.key[state.next] <= limit; step_on(c))
+    take(in.today.key[state.next], in.today.unit[state.next]);
+  for (; state.late && in.late.key[0] <= limit; pop_late(in.late, --state.late))
+    take(in.late.key[0], in.late.unit[0]);
+  for (int k = first; k < due.length.count; ++k) in.keys[due.items[k]] = flipped(in.keys[due.items[k]]);
+}
+
+}  // namespace event_queue

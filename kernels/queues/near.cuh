@@ -1,0 +1,51 @@
+// Finding the few units whose keys are near, in one lane, and having their neighbourhoods fetched.
+#pragma once
+#include "core/context.cuh"
+
+namespace near {
+
+// Bit k tells whether key k of 64 is below the horizon.
+INLINE u64 below(Array<Key> keys, Key horizon) {
+  u64 mask = 0;
+#if defined(__AVX2__) && !defined(__CUDACC__)
+  typedef Key Four __attribute__((vector_size(32)));
+  typedef double Signs __attribute__((vector_size(32)));
+#pragma GCC unroll 16
+  for (int k = 0; k < 64; k += 4) {
+    Four four;
+    __builtin_memcpy(&four, &keys[k], sizeof four);
+    mask |= u64(__builtin_ia32_movmskpd256((Signs)(four < horizon))) << k;
+  }
+#else
+  for (int k = 0; k < 64; ++k) mask |= u64(keys[k] < horizon) << k;
+#endif
+  return mask;
+}
+
+// Calls note(unit) for those below the horizon, in their order.
+template <class Note>
+INLINE void for_each(Array<Key> keys, int size, Key horizon, Note note) {
+  int unit = 0;
+  for (; unit + 64 <= size; unit += 64)
+    for (u64 mask = below(keys.from(unit), horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
+  for (; unit < size; ++unit)
+    if (keys[unit] < horizon) note(unit);
+}
+
+// Asks for what a unit's firing or its pulse will touch, in a network too large for a core's own caches.
+INLINE __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
+  const i64 reach = c.launch.prefetch_reach;
+  if (UNITS == UNITS_GENERAL)
+    prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
+  if (HISTORY) prefetch(&c.history_count()[unit]), prefetch(&c.history()[unit * c.launch.history_depth]);
+  if (STAMPS) prefetch(&c.stamp()[unit]);
+  if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return;
+  if (DRAWN) return prefetch(&c.drawn_start()[unit * TABULATED]);
+  if (TOPOLOGY == TOPOLOGY_GRAPH) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
+  prefetch(c.launch.row_of + unit);
+  if (unit <= reach || unit + reach >= c.size()) return;
+  prefetch(&c.key()[unit - 1]), prefetch(&c.key()[unit + 1]);
+  prefetch(&c.key()[unit - reach]), prefetch(&c.key()[unit + reach]);
+}
+
+}  // namespace near

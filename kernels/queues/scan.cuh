@@ -1,0 +1,22 @@
+// A plain scan, for a handful of units and where every pulse moves every key.
+#pragma once
+#include "core/context.cuh"
+
+namespace event_queue {
+
+INLINE void forget(Context&) {}
+INLINE bool concerns(const Context& c, Key key) { return key <= c.now.limit; }
+INLINE void moved(Context&, int, Key) {}
+
+INLINE Key earliest(Context& c, Key) {
+  Key first = NEVER;
+  for (int unit : c.units()) first = smaller(first, c.key()[unit]);
+  return team_min(c.team, first);
+}
+
+INLINE void take_due(Context& c, List& due) {
+  for (int unit : c.units()) due.push_if(c.key()[unit] <= c.now.limit, unit);
+  c.team.sync();
+}
+
+}  // namespace event_queue
