@@ -12,6 +12,7 @@ from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
 from gpusync.plan.extremes import NO_LIMIT, Extremes
+from gpusync.plan.features import FEATURES
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -43,23 +44,21 @@ def _links_of(config: Config) -> Links:
     return links.one_by_one(found, channel_weights(config, found, {}, 1)[0]) if config.disorder.delay else found
 
 
-def _locks_with_single_firings(model: Extremes) -> Array:
+def _locks_with_single_firings(choice: Choice) -> Array:
     """Where the theorem of Herz and Hopfield rules out longer cycles, which saves the memory to look for them."""
-    config, numbers, coupling = model.config, model.numbers, model.config.coupling
+    config = choice.config
     on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
-    plain_pulses = coupling.transfer == "fixed" and coupling.response == "additive" and coupling.chain
-    equal = model.has_equal_drives and not config.disorder.strength
-    certain = ~model.is_noisy & (numbers["probability"] == 1) & (config.run.stop == "locked")
-    timed = model.delays[1] + numbers["width"] + numbers["refractory"] + numbers["reset_tail"] > 0
-    gentle = np.isinf(numbers["cap"]) & (numbers["incoming"] < 1) & (model.inhibition == 0)
-    return gentle & certain & ~timed & (on_torus and plain_pulses and equal and not coupling.absorb)
+    covered = {"retains", "one_by_one", "flight_limit", "locking", "history", "intervals"}
+    beyond = [is_on for name, is_on in choice.features.items() if name not in covered]
+    return (choice.numbers["incoming"] < 1) & ~np.any(beyond, axis=0) & (on_torus and config.run.stop == "locked")
 
 
-def _default_cycles(model: Extremes) -> Array:
+def _default_cycles(choice: Choice) -> Array:
     """Places in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
+    model = choice.model
     needed = 2 + 2 * model.numbers["lock_window"] / model.numbers["time_scale"]
     places = np.clip(np.searchsorted(LONGEST_CYCLES, needed), 1, len(LONGEST_CYCLES) - 1)
-    return np.where(_locks_with_single_firings(model), 0, places) * (model.config.run.stop in ("locked", "periodic"))
+    return np.where(_locks_with_single_firings(choice), 0, places) * (model.config.run.stop in ("locked", "periodic"))
 
 
 def _kinds(choice: Choice) -> dict[str, Array]:
@@ -70,16 +69,10 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     return {
         "engine": choice.engine,
-        "cycles": _default_cycles(model),
+        "cycles": _default_cycles(choice),
         "straight": straight,
         "far": model.outruns_phase & ~straight,
-        "noisy": model.is_noisy,
-        "lossy": numbers["probability"] < 1,
-        "spreads": (numbers["spread"] > 0) & (config.run.stop == "synchrony"),
-        "wide": numbers["width"] > 0,
-        "slow_reset": numbers["reset_tail"] > 0,
-        "held": numbers["refractory"] > 0,
-        "retains": numbers["retain"] > 0,
+        **{name: is_on for name, is_on in choice.features.items() if FEATURES[name].is_compiled},
         "delayed": numbers["delay"].any(axis=1),
         "undelayed_too": ~numbers["delay"].all(axis=1),
         "may_flood": model.flight_limit < NO_LIMIT,
@@ -90,8 +83,8 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "mean_field": choice.takes("mean_field"),
         "warped": may_warp & ~straight & choice.can_warp & ~choice.takes("groups"),
         "excites": keyed & choice.takes("windows") & (model.excitation > 0),
-        "inhibits": keyed & choice.inhibits,
-        "floored": choice.takes("mean_field") & choice.floored,
+        "inhibits": keyed & (model.inhibition > 0),
+        "floored": choice.takes("mean_field") & model.meets_floor,
     }
 
 
@@ -126,7 +119,9 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers["shortest_delay"] = choice.model.delays[0]
     numbers["window"] = choice.window
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
-    codes = np.ravel_multi_index(tuple(kinds.values()), [int(column.max()) + 1 for column in kinds.values()])
+    codes = np.zeros(len(points), np.int64)
+    for column in kinds.values():
+        codes = codes * (int(column.max()) + 1) + column if column.min() < column.max() else codes
     if (numbers["probability"] < 1).any():
         network = links.with_twins(network)
     disorder = {
@@ -134,7 +129,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         for name, draws in (*config.disorder, ("kick", config.noise.draws))
         if draws
     }
-    for code in np.flatnonzero(np.bincount(codes)):
+    for code in np.unique(codes):
         chosen = np.flatnonzero(codes == code)
         kind = {name: column[chosen[0]].item() for name, column in kinds.items()}
         yield Part(
@@ -145,6 +140,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             first_realization=config.run.first_realization,
             engine=ENGINES[kind["engine"]],
             obstacles=choice.obstacles(chosen[0]),
+            features=frozenset(name for name in FEATURES if kind.get(name)),
             units=next((name for name in ("keyed", "excitable", "mean_field") if kind[name]), "general"),
             warped=kind["warped"],
             excites=kind["excites"],
@@ -153,10 +149,8 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             rise="linear" if kind["straight"] else config.unit.rise,
             outruns_phase=kind["far"],
             response=coupling.response,
-            pulse="instant" if not kind["wide"] else "alpha" if coupling.decays else "square",
+            pulse="alpha" if kind.get("alpha") else "square" if kind.get("square") else "instant",
             exponential=coupling.shape == "exponential",
-            noisy=kind["noisy"],
-            lossy=kind["lossy"],
             proportional=coupling.transfer == "proportional",
             absorb=coupling.absorb,
             chain=coupling.chain,

@@ -6,8 +6,9 @@ from functools import reduce
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.config.unit import RISES
+from gpusync.plan.components import HOOKS
 from gpusync.plan.extremes import Extremes
+from gpusync.plan.features import FEATURES
 from gpusync.plan.part import Engine
 
 ENGINES: tuple[Engine, ...] = ("groups", "mean_field", "windows", "keyed", "general")  # the fastest first
@@ -16,6 +17,29 @@ FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs t
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
 MOST_LINKS_IN_WINDOWS = 32  # for each unit, on average; but kicks cost far less in windows than as instants
 KICKS_IN_A_WINDOW = 6  # of each excitable unit
+
+_IN_ALL = {"start", "rebase", "absorb", "unchained"}
+_IN_ALL_BUT_GROUPS = _IN_ALL | {"inhibition", "retains", "refractory", "delays"}
+_IN_INSTANTS = _IN_ALL_BUT_GROUPS | {
+    *HOOKS,
+    "proportional",
+    "one_by_one",
+    "link_delays",
+    "drawn_delays",
+    "flight_limit",
+}
+_UNLIKE_KEYS = {"log_rise", "square", "alpha", "exponential", "floor", "unequal_drives", "drawn_drives"}
+# The hooks that each engine calls, and the features that it knows by name. The general engine has all.
+OFFERS = {
+    "groups": _IN_ALL | {"log_rise", "cap", "flight_limit"},
+    "mean_field": _IN_INSTANTS | _UNLIKE_KEYS | {"leaky_response", "slow_reset", "cap"},
+    "windows": _IN_ALL_BUT_GROUPS
+    | _UNLIKE_KEYS
+    | {"power_rise", "table_rise", "kicks", "losses"}
+    | {"start_unit", "time", "on_firing", "on_emission", "after_firings", "after_first_unit"}
+    | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit"},
+    "keyed": _IN_INSTANTS | {"losses"},
+}
 
 
 @dataclass
@@ -37,15 +61,17 @@ class Choice:
     def __init__(self, model: Extremes) -> None:
         self.model, self.config, self.numbers = model, model.config, model.numbers
         numbers, count = self.numbers, len(self.numbers["drive"])
-        self.retains, self.inhibits = numbers["retain"] > 0, model.inhibition > 0
-        self.floored = self.inhibits & np.isfinite(numbers["floor"]) & (numbers["width"] == 0)
-        self.needs = {"keyed": self._keyed()}
+        self.retains, self.inhibits, self.floored = numbers["retain"] > 0, model.inhibition > 0, model.meets_floor
+        found = {name: np.broadcast_to(feature.when(model), count) for name, feature in FEATURES.items()}
+        self.features = {name: is_on for name, is_on in found.items() if is_on.any()}
+        self.needs = {"keyed": self._offered("keyed") + self._keyed()}
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
         if model.links.topology == "all_to_all":
-            self.needs = {"groups": self._groups(), "mean_field": self._mean_field()} | self.needs
-        elif model.delays[1].any():
-            self.needs = {"windows": self._windows()} | self.needs
+            faster = {"groups": self._groups(), "mean_field": self._mean_field()}
+        else:
+            faster = {"windows": self._windows()} if model.delays[1].any() else {}
+        self.needs = {name: self._offered(name) + needs for name, needs in faster.items()} | self.needs
         met = [_all_met(needs, count) for needs in self.needs.values()]
         self.engine = np.select(met, [ENGINES.index(name) for name in self.needs], ENGINES.index("general"))
 
@@ -106,43 +132,27 @@ class Choice:
     def _start_key(self) -> str:
         return "initial.low or initial.high" if self.config.initial.values is None else "initial.values"
 
-    def _plain_pulses(self) -> list[Need]:
-        return [Need("coupling.width", "instantaneous pulses", self.numbers["width"] == 0), *self._additive_pulses()]
-
-    def _additive_pulses(self) -> list[Need]:
-        return [
-            Need("coupling.response", "an additive response", self.config.coupling.response == "additive"),
-            Need("unit.reset_tail", "an instantaneous reset", self.numbers["reset_tail"] == 0),
+    def _offered(self, engine: str) -> list[Need]:
+        """An engine lacks whatever it does not list, so a feature that is forgotten there costs speed alone."""
+        keys = {"coupling.weight": self._weight_key, "coupling.delay": self._delay_key, "unit.drive": self._drive_key}
+        lacking = [
+            (FEATURES[name], on) for name, on in self.features.items() if FEATURES[name].needs(name) - OFFERS[engine]
         ]
+        return [Need(keys.get(feature.key, feature.key), feature.without, ~is_on) for feature, is_on in lacking]
 
-    def _equal_units(self) -> list[Need]:
+    def _steady_units(self) -> list[Need]:
         model = self.model
         return [
-            Need(self._drive_key, "equal drives", model.has_equal_drives),
             Need("unit.drive", "a rise whose rate stays positive, and within a factor of 200", model.is_steady),
             Need(self._start_key, "a start below 4", model.highest_start <= 4),
-        ]
-
-    def _no_noise(self) -> Need:
-        return Need("noise.rate", "units without noise", ~self.model.is_noisy)
-
-    def _plain_stop(self) -> list[Need]:
-        """The others look at the units after each instant."""
-        stop = self.config.run.stop
-        return [
-            Need("run.stop", "another rule than periodic", stop != "periodic"),
-            Need("run.spread", "none", (self.numbers["spread"] == 0) | (stop != "synchrony")),
         ]
 
     def _one_map(self) -> list[Need]:
         is_log = self.config.unit.rise == "log"
         return [
-            Need("unit.rise", "linear, leaky or log units", self.config.unit.rise in ("linear", "leaky", "log")),
             Need("unit.b", "a b of at most 5 in size", (np.abs(self.numbers["shape"]) <= 5) | (not is_log)),
             Need(self._drive_key, "log units that do not run back", (self.model.lowest_drive >= 0) | (not is_log)),
             Need(self._weight_key, "log units that stay within 16 / b of the reset", ~self.model.outruns_phase),
-            Need("coupling.probability", "pulses that all arrive", self.numbers["probability"] == 1),
-            self._no_noise(),
         ]
 
     def _warp(self) -> list[Need]:
@@ -161,12 +171,7 @@ class Choice:
         one_pulse_each = (model.delays[1] == 0) | (model.delays[0] > 0) | (held > 0) | coupling.absorb
         conservative = model.excitation <= 1 + 1e-9
         return [
-            Need("unit.rise", "linear or leaky units", self.config.unit.rise in ("linear", "leaky")),
-            self._no_noise(),
-            *self._plain_pulses(),
-            *self._equal_units(),
-            Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
-            Need("unit.floor", "inhibition without a floor", ~self.floored),
+            *self._steady_units(),
             *self._warp(),
             Need("unit.refractory", "a shorter one", model.rise_in(held) <= 100),
             Need(self._delay_key, "shorter delays", model.rise_in(model.delays[1]) <= 1000),
@@ -189,28 +194,11 @@ class Choice:
         ]
 
     def _groups(self) -> list[Need]:
-        model, coupling, disorder = self.model, self.config.coupling, self.config.disorder
         return [
             *self._one_map(),
-            *self._plain_pulses(),
-            *self._equal_units(),
-            Need(self._delay_key, "pulses without a delay", model.delays[1] == 0),
-            Need("disorder.strength", "equal pulses", disorder.strength is None),
-            Need(self._weight_key, "excitation", ~self.inhibits),
-            Need("coupling.absorb", "units that absorb", coupling.absorb),
-            Need("coupling.trigger", '"all"', coupling.trigger == "all"),
-            Need("coupling.transfer", "fixed pulses", coupling.transfer == "fixed"),
-            Need("unit.retain", "a reset to 0", ~self.retains),
-            Need("unit.refractory", "none", self.numbers["refractory"] == 0),
-            Need(self._start_key, "a start from 0 on", model.lowest_start >= 0),
-            Need("run.stop", "another rule than locked", self.config.run.stop != "locked"),
-            *self._plain_stop(),
-            Need("record.units", "none", not self.config.record.units),
-            Need(
-                "record.observables",
-                "others than longest_interval",
-                "longest_interval" not in self.config.record.observables,
-            ),
+            *self._steady_units(),
+            Need("coupling.absorb", "units that absorb", self.config.coupling.absorb),
+            Need(self._start_key, "a start from 0 on", self.model.lowest_start >= 0),
         ]
 
     def _mean_field(self) -> list[Need]:
@@ -249,7 +237,7 @@ class Choice:
         ]
 
     def _windows(self) -> list[Need]:
-        model, numbers, coupling, links = self.model, self.numbers, self.config.coupling, self.model.links
+        model, numbers, links = self.model, self.numbers, self.model.links
         period, (shortest, longest) = numbers["time_scale"], model.delays
         least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size)
         is_sparse = ((links.mean_degree <= MOST_LINKS_IN_WINDOWS and links.most_senders <= 1024) | model.is_noisy) & (
@@ -257,17 +245,9 @@ class Choice:
         )
         is_watched = self.config.run.stop == "locked" or self.config.record.strobe is not None
         return [
-            Need("unit.rise", "pulses that add to x", RISES[self.config.unit.rise].steepest is not None),
-            *self._plain_stop(),
-            Need("run.in_flight", "none", self.config.run.in_flight is None),
             Need("noise.rate", "no noise beside a strobe or `locked`", ~(model.is_noisy & is_watched)),
             Need("unit.refractory", "one beside noise", ~model.is_noisy | (numbers["refractory"] > 0)),
-            *self._additive_pulses(),
-            Need("coupling.cap", "pulses without a cap", np.isinf(numbers["cap"])),
             Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),
-            Need("coupling.transfer", "fixed pulses", coupling.transfer == "fixed"),
-            Need("coupling.trigger", '"all"', coupling.trigger == "all"),
-            Need(self._delay_key, "at most 8 distinct delays", links.delay is None and not self.config.disorder.delay),
             Need(
                 {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight"),
                 f"at most {MOST_LINKS_IN_WINDOWS} links for each unit",

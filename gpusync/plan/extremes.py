@@ -29,6 +29,7 @@ class Extremes:
         self.is_noisy = (numbers["kick_rate"] > 0) & ((numbers["kick_weight"] != 0) | bool(config.noise.draws))
         # The most that a unit gets of each sign when each of its senders fires once.
         self.excitation, self.inhibition = self._incoming(1), self._incoming(-1)
+        self.meets_floor = (self.inhibition > 0) & np.isfinite(numbers["floor"]) & (numbers["width"] == 0)
 
     def _drives(self) -> tuple[Array, Array]:
         drive, draws = self.config.unit.drive, self.config.disorder.drive

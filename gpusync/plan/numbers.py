@@ -9,6 +9,7 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.unit import RISES
+from gpusync.plan.features import FEATURES
 from gpusync.plan.links import Links
 
 # Keys that a back end reads as numbers of the point, with the value that stands for "none".
@@ -25,18 +26,14 @@ COLUMNS = {
     "coupling.response_leak": 0.0,
     "coupling.response_exponent": 0.0,
     "coupling.cap": np.inf,
-    "coupling.probability": 1.0,
-    "noise.rate": 0.0,
-    "noise.weight": 0.0,
     "initial.low": 0.0,
     "initial.high": 1.0,
     "run.seed": 0,
     "run.max_time": np.nan,
-    "run.spread": 0.0,
     "run.tolerance": np.nan,
     "run.window": 0.0,
     "record.after": 0.0,
-}
+} | {key: nothing for feature in FEATURES.values() for key, nothing in feature.columns.items()}
 
 
 def is_column(key: str, config: Config) -> bool:

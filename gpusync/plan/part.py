@@ -51,6 +51,7 @@ class Part:
     first_realization: int
     engine: Engine
     obstacles: tuple[str, ...]  # to the faster engines
+    features: frozenset[str]  # those of plan/features.py that are compiled in
     units: Literal["keyed", "excitable", "mean_field", "general"]  # how the kernels keep their states
     warped: bool  # the clock runs at the pace of the leak
     excites: bool  # where the engine must know it, like the next two
@@ -61,8 +62,6 @@ class Part:
     response: str
     pulse: Literal["instant", "square", "alpha"]
     exponential: bool  # an alpha current that starts at its peak
-    noisy: bool
-    lossy: bool
     proportional: bool
     absorb: bool
     chain: bool
@@ -96,14 +95,21 @@ class Part:
         return self.units == "keyed"
 
     @property
+    def noisy(self) -> bool:
+        return "kicks" in self.features
+
+    @property
+    def lossy(self) -> bool:
+        return "losses" in self.features
+
+    @property
     def counts_units(self) -> bool:
         return "units/firings" in self.unit_columns
 
     @property
     def keeps_history(self) -> bool:
         """Whether the units' last few firing times are needed."""
-        has_rule = self.stop in ("locked", "periodic") or bool(self.numbers["spread"].any())
-        return has_rule or "longest_interval" in self.observables
+        return "history" in self.features
 
     @property
     def jobs(self) -> int:

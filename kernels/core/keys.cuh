@@ -8,48 +8,51 @@
 namespace keys {
 
 // Whether the clock is plain time, but for the warp.
-constexpr bool UNSCALED = UNITS == UNITS_GENERAL || UNITS == UNITS_EXCITABLE;
+constexpr bool UNSCALED = GENERAL || EXCITABLE;
 // The key of a time far away saturates here. Those of units and pulses stay well below it.
 constexpr double LARGEST = KEYED ? 8e18 : FAR;
 
-INLINE double gain(const Context& c) { return WARPED ? c.now.gain : 1; }
-INLINE double gain_at(const Context& c, Key key) {
+GENERIC double gain(const Context& c) {
+  if constexpr (WARPED) return c.gain;
+  return 1;
+}
+GENERIC double gain_at(const Context& c, Key key) {
   return WARPED ? 1 + double(key) * c.point->gain_per_tick : 1;
 }
 
 // The ticks that a duration takes, from a gain of 1.
-INLINE double span(const Context& c, double time) {
-  const Point& p = *c.point;
+GENERIC double span(const Context& c, double time) {
+  const auto& p = *c.point;
   return WARPED     ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_gain
          : UNSCALED ? time
                     : time * p.clock_rate;
 }
 
-INLINE Key at(const Context& c, double time) {
+GENERIC Key at(const Context& c, double time) {
   return Key(larger(-LARGEST, smaller(span(c, time), LARGEST)));
 }
 
-INLINE double time_of(const Context& c, Key key) {
-  const Point& p = *c.point;
-  if (WARPED) return maths::log1p(double(key) * p.gain_per_tick) * p.leak_time;
+GENERIC double time_of(const Context& c, Key key) {
+  const auto& p = *c.point;
+  if constexpr (WARPED) return maths::log1p(double(key) * p.gain_per_tick) * p.leak_time;
   return UNSCALED ? double(key) : double(key) / p.clock_rate;
 }
 
 // Under a negative leak the clock tends to a limit. A unit whose key lies beyond it sinks for ever.
-INLINE Key if_ever(const Context& c, Key key) {
+GENERIC Key if_ever(const Context& c, Key key) {
   return NEGATIVE_LEAK && !(gain_at(c, key) > 0) ? NEVER : smaller(key, NEVER);
 }
 
 // The key after a duration from now, which is given as the ticks that it takes at a gain of 1.
-INLINE Key after(const Context& c, double ticks) { return c.now.clock + Key(gain(c) * ticks); }
+GENERIC Key after(const Context& c, double ticks) { return c.clock + Key(gain(c) * ticks); }
 
 // Keys up to this far beyond the clock tie with it.
-INLINE Key tie(const Context& c, double gain) { return Key(c.point->tie_ticks * gain); }
+GENERIC Key tie(const Context& c, double gain) { return Key(c.point->tie_ticks * gain); }
 
-INLINE void set_clock(Context& c, Key clock) {
-  c.now.clock = clock;
-  if (WARPED) c.now.gain = gain_at(c, clock);
-  c.now.limit = clock + tie(c, gain(c));
+GENERIC void set_clock(Context& c, Key clock) {
+  c.clock = clock;
+  if constexpr (WARPED) c.gain = gain_at(c, clock);
+  c.limit = clock + tie(c, gain(c));
 }
 
 // Maps keys onto a clock that starts anew, at a gain of 1.
@@ -64,11 +67,11 @@ struct Rebase {
 };
 
 // The new start is a whole number, so that whole keys stay whole.
-INLINE Rebase rebase_at(const Context& c, double time) {
+GENERIC Rebase rebase_at(const Context& c, double time) {
   time = maths::round_down(time);
   Key start = at(c, time);
-  if (KEYED && ENGINE == ENGINE_INSTANTS) start = smaller(start, c.now.clock);
-  if (MEAN_FIELD) start = Key(maths::round_down(double(start))), time = time_of(c, start);
+  if constexpr (KEYED && BY_INSTANTS) start = smaller(start, c.clock);
+  if constexpr (MEAN_FIELD) start = Key(maths::round_down(double(start))), time = time_of(c, start);
   return {time, start, 1 / gain_at(c, start)};
 }
 

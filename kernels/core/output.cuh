@@ -4,7 +4,7 @@
 
 namespace output {
 
-INLINE i64 row_words(const Context& c, Stream stream) {
+GENERIC i64 row_words(const Context& c, Stream stream) {
   switch (stream) {
     case OUTCOMES:
       return 10;
@@ -19,40 +19,40 @@ INLINE i64 row_words(const Context& c, Stream stream) {
   }
 }
 
-INLINE bool take_page(Context& c, Stream stream, i64 rows) {
-  const Launch& launch = c.launch;
+GENERIC bool take_page(Context& c, Stream stream, i64 rows) {
+  const auto& launch = c.launch;
   const i64 words = rows * row_words(c, stream), word = claim(&launch.counters->words, words);
   if (word + words > launch.pool_words) return false;
   const i64 segment = claim(&launch.counters->segments, 1);
   if (segment >= launch.segment_capacity) return false;
-  launch.segments[segment] = {c.ledger.job, stream, c.ledger.rows[stream], 0, word};
-  c.ledger.pages[stream] = {segment, word, rows};
+  launch.segments[segment] = {c.stored.job, stream, c.stored.rows[stream], 0, word};
+  c.stored.pages[stream] = {segment, word, rows};
   return true;
 }
 
 // Makes room for `rows` more rows, or returns false.
-INLINE bool reserve(Context& c, Stream stream, i64 rows) {
-  if (!RARELY(c.ledger.pages[stream].room < rows)) return true;
+GENERIC bool reserve(Context& c, Stream stream, i64 rows) {
+  if (!RARELY(c.stored.pages[stream].room < rows)) return true;
   // Pages grow with the record, so that a short realization wastes little of the pool.
-  const i64 usual = smaller(c.launch.page_words / row_words(c, stream), 4 * c.ledger.rows[stream] + 16);
+  const i64 usual = smaller(c.launch.page_words / row_words(c, stream), 4 * c.stored.rows[stream] + 16);
   const i64 page = stream == SPIKES ? larger(2 * rows, usual) : stream == EVENTS ? larger(rows, usual) : rows;
   c.team.sync();
   return c.team.from_leader(int(c.leads() && take_page(c, stream, page)));
 }
 
-INLINE i64* next_row(const Context& c, Stream stream) { return c.launch.pool + c.ledger.pages[stream].word; }
+GENERIC i64* next_row(const Context& c, Stream stream) { return c.launch.pool + c.stored.pages[stream].word; }
 
 // The leader's job, once the rows are written.
-INLINE void keep(Context& c, Stream stream, i64 rows) {
-  Page& page = c.ledger.pages[stream];
+GENERIC void keep(Context& c, Stream stream, i64 rows) {
+  auto& page = c.stored.pages[stream];
   page.word += rows * row_words(c, stream);
   page.room -= rows;
   c.launch.segments[page.segment].rows += rows;
-  c.ledger.rows[stream] += rows;
+  c.stored.rows[stream] += rows;
 }
 
-INLINE void forget_pages(Context& c) {
-  for (int stream = 0; stream < STREAMS; ++stream) c.ledger.pages[stream].room = 0;
+GENERIC void forget_pages(Context& c) {
+  for (int stream = 0; stream < STREAMS; ++stream) c.stored.pages[stream].room = 0;
 }
 
 }  // namespace output

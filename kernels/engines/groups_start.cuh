@@ -6,23 +6,23 @@
 
 namespace engine {
 
-INLINE void start(Context& c, Piece piece) {
+GENERIC void start(Context& c, Piece piece) {
   const Array<double> gaps = c.level();
   draw_initial_levels(c, piece, [=](int unit, double level) { gaps[unit] = larger(ONE - level, 0.0); });
-  c.now.gain = 1, c.now.tail = c.size();
+  c.gain = 1, c.tail = c.size();
 }
 
-INLINE int bucket_count(const Context& c) { return c.size() / 2048 + 1; }
-INLINE Array<int> bucket_ends(const Context& c) { return c.group_size().from(c.size()); }
+GENERIC int bucket_count(const Context& c) { return c.size() / 2048 + 1; }
+GENERIC Array<int> bucket_ends(const Context& c) { return c.group_size().from(c.size()); }
 // In the half of the queue that is not yet in use.
-INLINE Entries dealt(const Context& c) { return {c.key().from(c.size()), c.group_size()}; }
+GENERIC Entries dealt(const Context& c) { return {c.key().from(c.size()), c.group_size()}; }
 
-INLINE int bucket_of(const Context& c, double gap) {
-  const double range = c.ledger.highest_gap - c.ledger.lowest_gap;
-  return int((gap - c.ledger.lowest_gap) * ((bucket_count(c) - 1) / larger(range, 1 / FAR)));
+GENERIC int bucket_of(const Context& c, double gap) {
+  const double range = c.stored.highest_gap - c.stored.lowest_gap;
+  return int((gap - c.stored.lowest_gap) * ((bucket_count(c) - 1) / larger(range, 1 / FAR)));
 }
 
-template <class EntryAt>
+template <class Context, class EntryAt>
 INLINE void queue_up(Context& c, int first, int count, EntryAt entry_at) {
   sort_by_key(count, entry_at, c.level(), Entries{c.key(), c.sorted_unit()}.from(first),
               dealt(c).unit.from(first), c.buckets());
@@ -30,7 +30,7 @@ INLINE void queue_up(Context& c, int first, int count, EntryAt entry_at) {
   c.budget -= count;
 }
 
-INLINE void count_buckets(Context& c, Piece piece) {
+GENERIC void count_buckets(Context& c, Piece piece) {
   const Array<int> ends = bucket_ends(c);
   for (int unit : c.units(piece)) ++ends[bucket_of(c, c.level()[unit])];
   for (int bucket = 0, start = 0; piece.end == c.size() && bucket < bucket_count(c); ++bucket) {
@@ -39,33 +39,33 @@ INLINE void count_buckets(Context& c, Piece piece) {
   }
 }
 
-INLINE void line_up(Context& c) {
+GENERIC void line_up(Context& c) {
   const Array<double> gaps = c.level();
   const Array<int> ends = bucket_ends(c);
   if (bucket_count(c) <= 4) {
     queue_up(c, 0, c.size(), [=](int unit) { return Entry{gaps[unit], unit}; });
-    c.now.step = FIND_INSTANT;
-  } else if (c.now.step == SPAN_BUCKETS) {
+    c.step = FIND_INSTANT;
+  } else if (c.step == SPAN_BUCKETS) {
     piece_by_piece(c, c.size(), COUNT_BUCKETS, [&](Piece piece) {
-      double lowest = piece.begin ? c.ledger.lowest_gap : FAR,
-             highest = piece.begin ? c.ledger.highest_gap : 0;
+      double lowest = piece.begin ? c.stored.lowest_gap : FAR,
+             highest = piece.begin ? c.stored.highest_gap : 0;
       for (int unit : c.units(piece))
         lowest = smaller(lowest, gaps[unit]), highest = larger(highest, gaps[unit]);
       for (int bucket = 0; !piece.begin && bucket < bucket_count(c); ++bucket) ends[bucket] = 0;
-      c.ledger.lowest_gap = lowest, c.ledger.highest_gap = highest;
+      c.stored.lowest_gap = lowest, c.stored.highest_gap = highest;
     });
-  } else if (c.now.step == COUNT_BUCKETS) {
+  } else if (c.step == COUNT_BUCKETS) {
     piece_by_piece(c, c.size(), DEAL_BUCKETS, [&](Piece piece) { count_buckets(c, piece); });
-  } else if (c.now.step == DEAL_BUCKETS) {
+  } else if (c.step == DEAL_BUCKETS) {
     piece_by_piece(c, c.size(), SORT_BUCKETS, [&](Piece piece) {
       for (int unit : c.units(piece)) dealt(c).put(ends[bucket_of(c, gaps[unit])]++, gaps[unit], unit);
     });
   } else {
-    const int bucket = int(c.now.cursor++), first = bucket ? ends[bucket - 1] : 0;
+    const int bucket = int(c.cursor++), first = bucket ? ends[bucket - 1] : 0;
     queue_up(c, first, ends[bucket] - first, dealt(c).from(first));
-    if (c.now.cursor == bucket_count(c)) c.now.step = FIND_INSTANT;
+    if (c.cursor == bucket_count(c)) c.step = FIND_INSTANT;
   }
-  if (c.now.step == FIND_INSTANT) c.key()[c.size()] = NEVER;
+  if (c.step == FIND_INSTANT) c.key()[c.size()] = NEVER;
 }
 
 }  // namespace engine

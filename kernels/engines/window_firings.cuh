@@ -3,30 +3,27 @@
 #pragma once
 #include "queues/near.cuh"
 #include "observers/record.cuh"
-#include UNITS_FILE
+#include "units/units.cuh"
 
 namespace firings {
 
-INLINE Entries sorted(const Context& c) { return {c.sorted_key(), c.sorted_unit()}; }
-INLINE Array<int> starts(const Context& c) { return c.front(); }
-INLINE double time_of(const Context& c, int k) {
+GENERIC Entries sorted(const Context& c) { return {c.sorted_key(), c.sorted_unit()}; }
+GENERIC Array<int> starts(const Context& c) { return front_of(c); }
+GENERIC double time_of(const Context& c, int k) {
   return absolute_time(c, keys::time_of(c, sorted(c).key[k]));
 }
 
 // A team's list for the moment, which is in shared memory if it is short.
-INLINE Array<int> room_for(const Context& c, int count) {
+GENERIC Array<int> room_for(const Context& c, int count) {
   return count <= NEAR_LIST ? c.near_list() : c.far_list();
 }
 
-#if MAPPING == MAPPING_CPU || MAPPING == MAPPING_THREAD
-
 // Sorts the units with keys before the edge, by key and then by unit. Returns their number.
-INLINE int collect(Context& c, Key, Key edge) {
+GENERIC int collect_alone(Context& c, Key edge) {
   const Array<Key> keys = c.key();
-  List due(c.team, REACHED_COUNTER, c.front());
-  near::for_each(keys, c.size(), edge, [&](int unit) {
-    due.push_if(PULSE != PULSE_ALPHA || units::fires_before(c, unit, edge), unit);
-  });
+  List due(c.team, REACHED_COUNTER, front_of(c));
+  near::for_each(keys, c.size(), edge,
+                 [&](int unit) { due.push_if(!ALPHA || units::fires_before(c, unit, edge), unit); });
   const int count = due.close();
   sort_by_key(
       count, [&](int k) { return Entry{keys[due.items[k]], due.items[k]}; }, keys, sorted(c), due.items,
@@ -34,25 +31,23 @@ INLINE int collect(Context& c, Key, Key edge) {
   return count;
 }
 
-#else
-
 constexpr int MARKED = 12;
 
 // Bit k tells whether a lane's unit k from `first` on fires before the edge.
-INLINE u32 marks_from(Context& c, int first, Key edge) {
+GENERIC u32 marks_from(Context& c, int first, Key edge) {
   const int step = c.team.size();
   u32 marks = 0;
 #pragma unroll
   for (int k = 0; k < MARKED; ++k) {
     const int unit = first + k * step;
-    marks += (PULSE == PULSE_ALPHA ? unit < c.size() && units::fires_before(c, unit, edge)
-                                   : c.key()[smaller(unit, c.size() - 1)] < edge)
+    marks += (ALPHA ? unit < c.size() && units::fires_before(c, unit, edge)
+                    : c.key()[smaller(unit, c.size() - 1)] < edge)
              << k;
   }
   return marks & ((1 << smaller((c.size() - first + step - 1) / step, MARKED)) - 1);
 }
 
-INLINE int collect(Context& c, Key start, Key edge) {
+GENERIC int collect_together(Context& c, Key start, Key edge) {
   // Few units are due, so each lane first marks its own, and the lanes then visit theirs together.
   const int step = c.team.size();
   const u32 first_marks = marks_from(c, c.team.lane(), edge);
@@ -66,13 +61,11 @@ INLINE int collect(Context& c, Key start, Key edge) {
       c.team_buckets());
 }
 
-#endif
-
-INLINE Key tied_with(const Context& c, Key key) { return key + keys::tie(c, keys::gain_at(c, key)); }
+GENERIC Key tied_with(const Context& c, Key key) { return key + keys::tie(c, keys::gain_at(c, key)); }
 
 // An instant holds the firings that tie with its first. They all get that one's key, so that they stay tied.
 // Returns the number of instants.
-INLINE int group_alone(Context& c, int count) {
+GENERIC int group_alone(Context& c, int count) {
   Key instant = LONG_AGO, limit = LONG_AGO;
   int events = 0;
   for (int k = 0; k < count; ++k) {
@@ -87,7 +80,7 @@ INLINE int group_alone(Context& c, int count) {
 }
 
 // Lanes can tell an instant's first from its neighbour alone, unless a chain of ties is longer than one tie.
-INLINE int group_together(Context& c, int count) {
+GENERIC int group_together(Context& c, int count) {
   const Array<Key> keys = sorted(c).key;
   int events = 0;
   bool is_uneven = false;  // whether keys that tie differ by rounding
@@ -114,30 +107,33 @@ INLINE int group_together(Context& c, int count) {
 }
 
 // Finds the firings of the instants that begin before `last`.
-INLINE void find(Context& c, Key start, Key edge, Key last) {
-  const int count = collect(c, start, edge);
-  int events = SOLO ? group_alone(c, count) : group_together(c, count);
+GENERIC void find(Context& c, Key start, Key edge, Key last) {
+  int events;
+  if constexpr (SOLO)
+    events = group_alone(c, collect_alone(c, edge));
+  else
+    events = group_together(c, collect_together(c, start, edge));
   while (events && sorted(c).key[starts(c)[events - 1]] >= last) --events;
-  c.now.events = events, c.now.front_size = starts(c)[events];
+  c.events = events, c.front_size = starts(c)[events];
 }
 
 // How many of the events belong to the transient.
-INLINE int before_records(const Context& c) {
-  if (!c.now.events || sorted(c).key[0] >= c.ledger.record_from) return 0;
-  return first_where(c.team, c.now.events,
-                     [&](int event) { return sorted(c).key[starts(c)[event]] >= c.ledger.record_from; });
+GENERIC int before_records(const Context& c) {
+  if (!c.events || sorted(c).key[0] >= c.stored.record_from) return 0;
+  return first_where(c.team, c.events,
+                     [&](int event) { return sorted(c).key[starts(c)[event]] >= c.stored.record_from; });
 }
 
-INLINE bool reserve(Context& c, int transient) {
-  const int firings = c.now.front_size - (transient ? starts(c)[transient] : 0);
+GENERIC bool reserve(Context& c, int transient) {
+  const int firings = c.front_size - (transient ? starts(c)[transient] : 0);
   if (record::wants_spikes(c, true) && !output::reserve(c, SPIKES, firings)) return false;
-  return record::reserve_single_sweeps(c, c.now.events - transient, firings);
+  return record::reserve_single_sweeps(c, c.events - transient, firings);
 }
 
 // An instant's units were sorted by keys that differed by rounding, and the record wants them by number.
-INLINE void order_units(Context& c) {
-  if (!SOLO) return sort_entries_together(c.team, sorted(c), c.now.front_size);
-  for (int k = 1, event = 0; k < c.now.front_size; ++k) {
+GENERIC void order_units(Context& c) {
+  if constexpr (!SOLO) return sort_entries_together(c.team, sorted(c), c.front_size);
+  for (int k = 1, event = 0; k < c.front_size; ++k) {
     if (!RARELY((sorted(c).key[k] == sorted(c).key[k - 1]) & (sorted(c).unit[k] < sorted(c).unit[k - 1])))
       continue;
     while (starts(c)[event + 1] <= k) ++event;
@@ -145,9 +141,9 @@ INLINE void order_units(Context& c) {
   }
 }
 
-INLINE void record(Context& c, int transient) {
+GENERIC void record(Context& c, int transient) {
   const Array<int> kept = starts(c).from(transient);
-  const int first = transient ? kept[0] : 0, count = c.now.front_size - first;
+  const int first = transient ? kept[0] : 0, count = c.front_size - first;
   if (transient) record::transient(c, transient, first);
   if (record::wants_spikes(c, true) && count) {
     order_units(c);
@@ -155,7 +151,7 @@ INLINE void record(Context& c, int transient) {
                             [&](int k) { return time_of(c, first + k); });
   }
   record::single_sweeps(
-      c, c.now.events - transient, count, [&](int event) { return kept[event + 1] - kept[event]; },
+      c, c.events - transient, count, [&](int event) { return kept[event + 1] - kept[event]; },
       [&](int event) { return time_of(c, kept[event]); });
 }
 

@@ -21,7 +21,7 @@ struct Current {
 };
 
 // A unit's current in memory, and the time at which it had that value.
-struct Stored {
+struct OfUnit {
   double &value, &growth, &time;
   INLINE Current at(double later, double width) const {
     return later == time ? Current{value, growth} : Current{value, growth}.after((later - time) / width);
@@ -36,7 +36,7 @@ struct Stored {
   }
 };
 
-INLINE Stored stored(const Context& c, int unit) {
+GENERIC OfUnit of(const Context& c, int unit) {
   const Array<double> at = c.alpha().from(3 * i64(unit));
   return {at[0], at[1], at[2]};
 }
@@ -75,7 +75,7 @@ OUT_OF_LINE Lapse any_lapse(double membrane, double s) {
 }
 
 INLINE Lapse lapse(double membrane, double s) {
-  // Only in a field, where every firing is an instant of all units, are short ones the rule.
+  // Only in a mean field, where every firing is an instant of all units, are short ones the rule.
   if (!MEAN_FIELD || (1 + magnitude(membrane)) * s >= maths::NEAR_ZERO) return any_lapse(membrane, s);
   const double lost = maths::expm1_near_zero(-membrane * s);
   return lapse_by_series(membrane, s, 1 + lost, lost, 1 + maths::expm1_near_zero(-s));

@@ -1,4 +1,4 @@
-// The rise curves, one struct for each value of unit.rise. The host names the one in use as RISE.
+// The rise curves, one struct for each value of unit.rise. The host names the one in use as `Curve`.
 //
 // A unit's "level" is the variable in which its flow is simplest. It is 0 at the reset and ONE at the
 // threshold. A curve that only bends the phase needs `state_of` and `level_of`, and inherits the rest. Its
@@ -40,48 +40,48 @@ INLINE double leaky_time(double from, double drive, double leak) {
 // The level is the phase, in grains, which moves at the rate `drive`. It runs back no further than 0.
 struct BentPhase {
   static constexpr bool LEVEL_IS_PHASE = true;
-  INLINE static double flow(const Context&, double level, double drive, double time) {
+  GENERIC static double flow(const Context&, double level, double drive, double time) {
     return CAN_STALL ? larger(level + drive * time, smaller(level, 0.0)) : level + drive * time;
   }
   // FAR if the flow stalls on the way.
-  INLINE static double time_to_threshold(const Context&, double level, double drive) {
+  GENERIC static double time_to_threshold(const Context&, double level, double drive) {
     return drive > 0 ? (ONE - level) / drive : FAR;
   }
-  INLINE static double state_of(const Context&, double level) { return level; }
-  INLINE static double level_of(const Context&, double x) { return x; }
+  GENERIC static double state_of(const Context&, double level) { return level; }
+  GENERIC static double level_of(const Context&, double x) { return x; }
   // A curve may have a way of its own to add a pulse.
   static constexpr bool ADDS = false;
-  INLINE static double added(const Context&, double level, double) { return level; }
+  GENERIC static double added(const Context&, double level, double) { return level; }
 };
 
 struct Linear : BentPhase {
-  INLINE static double flow(const Context&, double x, double drive, double time) { return x + drive * time; }
+  GENERIC static double flow(const Context&, double x, double drive, double time) { return x + drive * time; }
 };
 
 struct Leaky : BentPhase {
   static constexpr bool LEVEL_IS_PHASE = false;
-  INLINE static double flow(const Context& c, double x, double drive, double time) {
+  GENERIC static double flow(const Context& c, double x, double drive, double time) {
     return leaky_flow(x, drive, c.point->leak, time);
   }
-  INLINE static double time_to_threshold(const Context& c, double x, double drive) {
+  GENERIC static double time_to_threshold(const Context& c, double x, double drive) {
     return leaky_time(x, drive, c.point->leak);
   }
 };
 
 // At the end of the phase x is infinite. It is cut off where rounding cannot tell the phase from that end.
 struct Log : BentPhase {
-  INLINE static double state_of(const Context& c, double level) {
+  GENERIC static double state_of(const Context& c, double level) {
     return maths::log1p(larger(c.point->log_span * (level * GRAIN), 0x1p-48 - 1)) / c.point->shape * ONE;
   }
-  INLINE static double level_of(const Context& c, double x) {
+  GENERIC static double level_of(const Context& c, double x) {
     return maths::expm1(c.point->shape * (x * GRAIN)) / c.point->log_span * ONE;
   }
   // Adding to x stretches the phase by this share, from the phase at which x is minus infinity.
-  INLINE static double stretch(const Context& c, double pulse) {
+  GENERIC static double stretch(const Context& c, double pulse) {
     return c.memo.of(pulse, [&]() { return maths::expm1(c.point->shape * (pulse * GRAIN)); });
   }
   static constexpr bool ADDS = true;
-  INLINE static double added(const Context& c, double level, double pulse) {
+  GENERIC static double added(const Context& c, double level, double pulse) {
     return level + stretch(c, pulse) * (level + c.point->log_origin);
   }
 };
@@ -90,32 +90,32 @@ struct Log : BentPhase {
 // level is x.
 struct FarLog : BentPhase {
   static constexpr bool LEVEL_IS_PHASE = false;
-  INLINE static double flow(const Context& c, double x, double drive, double time) {
+  GENERIC static double flow(const Context& c, double x, double drive, double time) {
     const double b = c.point->shape, exponent = b * (x * GRAIN), step = drive * time;
     if (step == 0 || (step < 0 && x <= 0)) return x;
     if (exponent > -1 || b < 0) return Log::state_of(c, BentPhase::flow(c, Log::level_of(c, x), drive, time));
     return maths::log(maths::exp(exponent) + c.point->log_span * (step * GRAIN)) / b * ONE;
   }
-  INLINE static double time_to_threshold(const Context& c, double x, double drive) {
+  GENERIC static double time_to_threshold(const Context& c, double x, double drive) {
     return Log::time_to_threshold(c, Log::level_of(c, x), drive);
   }
 };
 
 struct Power : BentPhase {
-  INLINE static double state_of(const Context& c, double level) {
+  GENERIC static double state_of(const Context& c, double level) {
     return maths::pow(level * GRAIN, c.point->shape) * ONE;
   }
-  INLINE static double level_of(const Context& c, double x) {
+  GENERIC static double level_of(const Context& c, double x) {
     return maths::pow(x * GRAIN, 1 / c.point->shape) * ONE;
   }
 };
 
 struct Table : BentPhase {
-  INLINE static double state_of(const Context& c, double level) {
+  GENERIC static double state_of(const Context& c, double level) {
     const int knots = int(c.launch.rise_knots);
     return interpolate(c.launch.rise_table, c.launch.rise_table + knots, knots, level);
   }
-  INLINE static double level_of(const Context& c, double x) {
+  GENERIC static double level_of(const Context& c, double x) {
     const int knots = int(c.launch.rise_knots);
     return interpolate(c.launch.rise_table + knots, c.launch.rise_table, knots, x);
   }
@@ -137,7 +137,7 @@ struct Quadratic {
     const double from_end = ONE * (v.bottom / (maths::PI * magnitude(v.top) + 2 * v.bottom));
     return v.top < 0 ? from_end : ONE - from_end;
   }
-  INLINE static double flow(const Context&, double level, double drive, double time) {
+  GENERIC static double flow(const Context&, double level, double drive, double time) {
     const Ratio v = potential(level);
     const double pace = square_root(magnitude(drive)), angle = pace * (time * GRAIN);
     double even = 1, odd = time * GRAIN;
@@ -146,28 +146,27 @@ struct Quadratic {
     const Ratio later = {v.top * even + drive * v.bottom * odd, v.bottom * even - v.top * odd};
     return time > 0 && (drive >= 0 || later.bottom != 0) ? level_at(later) : level;  // or it rests for ever
   }
-  INLINE static double time_to_threshold(const Context&, double level, double drive) {
+  GENERIC static double time_to_threshold(const Context&, double level, double drive) {
     const Ratio v = potential(level);
     const double pace = square_root(magnitude(drive)), rest = pace * v.bottom;
     if (drive > 0) return ONE * maths::angle_of(v.top, rest) / pace;
     if (v.top <= rest) return FAR;
     return ONE * v.bottom / (v.top - rest) * maths::logrel(2 * rest / (v.top - rest));
   }
-  INLINE static double state_of(const Context&, double level) {
+  GENERIC static double state_of(const Context&, double level) {
     const Ratio v = potential(level);
     return ONE * (maths::angle_of(-v.top, v.bottom) / maths::PI);
   }
-  INLINE static double level_of(const Context&, double x) {
+  GENERIC static double level_of(const Context&, double x) {
     if (x <= 0 || x >= ONE) return x <= 0 ? 0 : ONE;
     return level_at({-maths::cosine(x / ONE / 2), maths::sine(x / ONE / 2)});
   }
-  INLINE static double added(const Context&, double level, double pulse) {
+  GENERIC static double added(const Context&, double level, double pulse) {
     const Ratio v = potential(level);
     return level_at({v.top + pulse * GRAIN * v.bottom, v.bottom});
   }
 };
 
-using Curve = RISE;
 template <class Other>
 constexpr bool RISE_IS = false;
 template <>

@@ -1,43 +1,29 @@
-// A realization's own draws: its disorder and its initial state.
+// A realization's own draws: its drives and its initial state.
 #pragma once
 #include "core/keys.cuh"
 #include "model/rise.cuh"
 
-INLINE double drive_of(const Context& c, int unit) {
-  if (!UNEQUAL_DRIVES) return c.point->drive;
-  if (DISORDER && c.launch.drive_disorder.kind) return c.drawn_drive()[unit];
-  return c.launch.drives[unit];
+GENERIC double drive_of(const Context& c, int unit) {
+  if constexpr (DRAWN_DRIVES) return c.drawn_drive()[unit];
+  if constexpr (UNEQUAL_DRIVES && !DRAWN_DRIVES) return c.launch.drives[unit];
+  return c.point->drive;
 }
 
-INLINE double strength_of(const Context& c, int unit) {
-  return STRENGTHS && DISORDER && c.launch.strength_disorder.kind ? c.drawn_strength()[unit] : 1;
-}
-
-// Draws what belongs to some of the units and of the links, and keeps track of the extremes.
-INLINE void draw_disorder(Context& c, Piece piece) {
-  const Launch& launch = c.launch;
-  double longest = 0, highest = -FAR;
+// Draws the drives of some units, and keeps track of the highest.
+GENERIC void draw_drives(Context& c, Piece piece) {
+  double highest = -FAR;
   for (int unit : c.units(piece)) {
-    if (DISORDER && launch.drive_disorder.kind)
-      c.drawn_drive()[unit] = draw(launch.drive_disorder, c.seed(), DRAW_DRIVE, unit);
-    if (DISORDER && launch.strength_disorder.kind)
-      c.drawn_strength()[unit] = draw(launch.strength_disorder, c.seed(), DRAW_STRENGTH, unit);
+    if constexpr (DRAWN_DRIVES)
+      c.drawn_drive()[unit] = draw(c.launch.drive_draws, c.seed(), DRAW_DRIVE, unit);
     highest = larger(highest, drive_of(c, unit));
   }
-  for (i64 k : share(c.team, DISORDER ? smaller(piece.end, launch.delay_count) - piece.begin : 0)) {
-    const double delay = ONE * draw(launch.delay_disorder, c.seed(), DRAW_DELAY, piece.begin + k);
-    longest = larger(longest, delay / ONE);
-    c.drawn_delay()[piece.begin + k] = keys::span(c, delay);
-  }
-  longest = team_max(c.team, longest), highest = team_max(c.team, highest);
-  once(c.team, [&]() {
-    c.ledger.longest_drawn_delay = larger(c.ledger.longest_drawn_delay, longest);
-    c.ledger.highest_drive = larger(c.ledger.highest_drive, highest);
-  });
+  highest = team_max(c.team, highest);
+  once(c.team,
+       [&]() { c.stored.highest_drive = piece.begin ? larger(c.stored.highest_drive, highest) : highest; });
 }
 
 // Writes the first levels of some units. Draws are whole grains, which keeps linear models exact.
-template <class Store>
+template <class Context, class Store>
 INLINE void draw_initial_levels(Context& c, Piece piece, Store store) {
   const Seed seed = c.seed();
   const int end = int(piece.end);

@@ -1,6 +1,6 @@
 // Noise: each unit's own Poisson process. A few kicks are drawn at a time, so that the work can overlap.
 //
-// `kick_times` holds the local times at which a unit's batch begins and ends, and `kick_keys` its keys.
+// `times` holds the local times at which a unit's batch begins and ends, and `batches` its keys.
 #pragma once
 #include "core/keys.cuh"
 
@@ -31,7 +31,7 @@ OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, doubl
 #pragma GCC unroll 16
   for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] = length += keys[k];
   const maths::Exponential gain = maths::split_exponential(leak_rate * begin);
-  if (!WARPED) {
+  if constexpr (!WARPED) {
     for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] += begin;
   } else if (magnitude(leak_rate * length) < maths::NEAR_ZERO && leak_rate * begin < 100) {
     for (int k = 0; k < KICKS_AHEAD; ++k)
@@ -44,62 +44,69 @@ OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, doubl
   return begin + length;
 }
 
-INLINE Array<Key> keys_of(const Context& c, int unit) { return c.kick_keys().from(KICKS_AHEAD * i64(unit)); }
-
-// Draws the batch that holds a unit's next kick.
-INLINE void draw_batch(Context& c, int unit, double begin) {
-  const Point& p = *c.point;
-  const u64 count = c.kick_count()[unit];
-  c.kick_times()[2 * i64(unit)] = begin;
-  c.kick_times()[2 * i64(unit) + 1] = draw_keys(c.seed(), count / KICKS_AHEAD, unit, begin, p.kick_gap,
-                                                p.leak * GRAIN, p.ticks_per_gain, keys_of(c, unit));
-  c.next_kick()[unit] = keys_of(c, unit)[count % KICKS_AHEAD];
-}
-
-INLINE void start(Context& c, int unit) { c.kick_count()[unit] = 0, draw_batch(c, unit, 0); }
-
-INLINE void rebase(Context& c, int unit, double shift) {
-  draw_batch(c, unit, c.kick_times()[2 * i64(unit)] - shift);
-}
-
-INLINE double size_of(const Context& c, int unit, u64 number) {
-  if (!DISORDER || !c.launch.kick_disorder.kind) return c.point->kick_weight;
-  return ONE * draw(c.launch.kick_disorder, c.seed(), DRAW_KICK_SIZE, number << 30 | unit);
-}
-
-INLINE void draw_next_batch(Context& c, int unit) { draw_batch(c, unit, c.kick_times()[2 * i64(unit) + 1]); }
-
-// Returns the size of a unit's next kick, and goes on to the one after.
-INLINE double take(Context& c, int unit) {
-  const u64 number = c.kick_count()[unit]++;
-  if ((number + 1) % KICKS_AHEAD)
-    c.next_kick()[unit] = keys_of(c, unit)[(number + 1) % KICKS_AHEAD];
-  else
-    draw_next_batch(c, unit);
-  return size_of(c, unit, number);
-}
-
-// Takes all before a key, and returns the sum of amount(key, size) over them. `go_back` undoes that.
-template <class Amount>
-INLINE i64 take_before(Context& c, int unit, Key until, Amount amount) {
-  const Array<Key> keys = keys_of(c, unit);
-  c.marked_count()[unit] = c.kick_count()[unit], c.marked_time()[unit] = c.kick_times()[2 * i64(unit)];
-  for (i64 sum = 0;; draw_next_batch(c, unit)) {
-    const i64 taken = u64(c.kick_count()[unit]) % KICKS_AHEAD, batch = c.kick_count()[unit] - taken;
-    i64 due = 0;
-    for (i64 k = 0; k < KICKS_AHEAD; ++k) {  // all of them, for vector lanes
-      const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
-      due += is_wanted;
-      sum += -is_wanted & amount(keys[k], DISORDER && !is_wanted ? 0 : size_of(c, unit, batch + k));
-    }
-    c.kick_count()[unit] += due;
-    if (taken + due < KICKS_AHEAD) return c.next_kick()[unit] = keys[taken + due], sum;
-  }
-}
-
-INLINE void go_back(Context& c, int unit) {
-  c.kick_count()[unit] = c.marked_count()[unit];
-  draw_batch(c, unit, c.marked_time()[unit]);
-}
-
 }  // namespace kicks
+
+struct Kicks : KicksState {
+  // Where a unit's process stands.
+  struct Mark {
+    i64 count;
+    double begin;
+  };
+
+  INLINE Key next(int unit) const { return next_keys[unit]; }
+  INLINE double in_a_span(double ticks) const { return ticks / mean_gap; }
+  INLINE Array<Key> keys_of(int unit) const { return batches.from(KICKS_AHEAD * i64(unit)); }
+  INLINE Mark mark_of(int unit) const { return {counts[unit], times[2 * i64(unit)]}; }
+
+  // Draws the batch that holds a unit's next kick.
+  GENERIC void draw_batch(const Context& c, int unit, double begin) const {
+    const u64 count = counts[unit];
+    times[2 * i64(unit)] = begin;
+    times[2 * i64(unit) + 1] =
+        kicks::draw_keys(c.seed(), count / KICKS_AHEAD, unit, begin, mean_gap, c.point->leak * GRAIN,
+                         c.point->ticks_per_gain, keys_of(unit));
+    next_keys[unit] = keys_of(unit)[count % KICKS_AHEAD];
+  }
+
+  GENERIC void go_to(const Context& c, int unit, Mark mark) const {
+    counts[unit] = mark.count, draw_batch(c, unit, mark.begin);
+  }
+  GENERIC void begin(const Context& c, int unit) const { go_to(c, unit, {0, 0}); }
+  GENERIC void shift(const Context& c, int unit, double by) const {
+    draw_batch(c, unit, times[2 * i64(unit)] - by);
+  }
+  GENERIC void draw_next_batch(const Context& c, int unit) const {
+    draw_batch(c, unit, times[2 * i64(unit) + 1]);
+  }
+
+  GENERIC double size_of(const Context& c, int unit, u64 number) const {
+    return DRAWN_KICKS ? ONE * draw(sizes, c.seed(), DRAW_KICK_SIZE, number << 30 | unit) : size;
+  }
+
+  // Returns the size of a unit's next kick, and goes on to the one after.
+  GENERIC double take(const Context& c, int unit) const {
+    const u64 number = counts[unit]++;
+    if ((number + 1) % KICKS_AHEAD)
+      next_keys[unit] = keys_of(unit)[(number + 1) % KICKS_AHEAD];
+    else
+      draw_next_batch(c, unit);
+    return size_of(c, unit, number);
+  }
+
+  // Takes all before a key, and returns the sum of amount(key, size) over them.
+  template <class Context, class Amount>
+  INLINE i64 take_before(const Context& c, int unit, Key until, Amount amount) const {
+    const Array<Key> keys = keys_of(unit);
+    for (i64 sum = 0;; draw_next_batch(c, unit)) {
+      const i64 taken = u64(counts[unit]) % KICKS_AHEAD, batch = counts[unit] - taken;
+      i64 due = 0;
+      for (i64 k = 0; k < KICKS_AHEAD; ++k) {  // all of them, for vector lanes
+        const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
+        due += is_wanted;
+        sum += -is_wanted & amount(keys[k], DRAWN_KICKS && !is_wanted ? 0 : size_of(c, unit, batch + k));
+      }
+      counts[unit] += due;
+      if (taken + due < KICKS_AHEAD) return next_keys[unit] = keys[taken + due], sum;
+    }
+  }
+};

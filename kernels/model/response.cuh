@@ -6,7 +6,7 @@ namespace response {
 
 // Whether a unit that is lifted to the threshold fires next, and to the same effect however far it was
 // lifted.
-constexpr bool EXCESS_IS_LOST = !RETAINS && !PROPORTIONAL && (!ONE_BY_ONE || DELAYS == DELAYS_NONE);
+constexpr bool EXCESS_IS_LOST = !RETAINS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
 
 // dx/ds = x^p, in terms of y, where x = y^e.
 INLINE double power(double y, double pulse, double p, double e) {
@@ -24,7 +24,7 @@ INLINE double power(double y, double pulse, double p, double e) {
 // dx/ds = r(x), with r linear between the knots, solved exactly piece by piece.
 // The table's rows are the knots, r at each, and the pulse that it takes to cross each piece (FAR if r has a
 // zero).
-INLINE double tabulated(const Context& c, double x, double pulse) {
+GENERIC double tabulated(const Context& c, double x, double pulse) {
   const int count = int(c.launch.response_knots);
   const double *knot = c.launch.response_table, *rate = knot + count, *crossing = rate + count;
   int k = piece_of(knot, count, x);
@@ -46,15 +46,15 @@ INLINE double tabulated(const Context& c, double x, double pulse) {
 }
 
 // The leaky response adds this many times its rate at the start.
-INLINE double leaky_share(const Context& c, double pulse) {
+GENERIC double leaky_share(const Context& c, double pulse) {
   return c.memo.of(pulse, [&]() { return pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)); });
 }
 
-INLINE double added(const Context& c, double level, double pulse) {
+GENERIC double added(const Context& c, double level, double pulse) {
   return Curve::ADDS ? Curve::added(c, level, pulse) : rise::level_of(c, rise::state_of(c, level) + pulse);
 }
 
-INLINE double scaled_phase(const Context& c, double level, double pulse, double drive) {
+GENERIC double scaled_phase(const Context& c, double level, double pulse, double drive) {
   if (pulse <= 0 || pulse >= ONE) return added(c, level, pulse);
   const double critical = rise::level_of(c, ONE - pulse);
   if (level >= critical) return added(c, level, pulse);
@@ -63,36 +63,38 @@ INLINE double scaled_phase(const Context& c, double level, double pulse, double 
 }
 
 // The table's rows are the phases and Z at each. A unit beyond the threshold is at the phase 1.
-INLINE double phase_shifted(const Context& c, double level, double pulse, double drive) {
+GENERIC double phase_shifted(const Context& c, double level, double pulse, double drive) {
   const int count = int(c.launch.response_knots);
   const double *knot = c.launch.response_table, phase = rise::phase_of(c, smaller(level, ONE), drive);
   if (phase < -FAR / 1e100) return level;  // it has stalled, and has no phase
   const double shifted = phase + pulse * interpolate(knot, knot + count, count, phase);
-  const bool has_an_end = RISE_IS<Log> && c.point->log_origin > 0;  // where x is minus infinity
-  return rise::level_at_phase(c, has_an_end ? larger(shifted, -c.point->log_origin) : shifted, drive);
+  if constexpr (RISE_IS<Log>)  // whose phase has an end, where x is minus infinity
+    if (c.point->log_origin > 0) return rise::level_at_phase(c, larger(shifted, -c.point->log_origin), drive);
+  return rise::level_at_phase(c, shifted, drive);
 }
 
-INLINE double unbounded(const Context& c, double level, double pulse, double drive) {
-  if (RESPONSE == RESPONSE_ADDITIVE) return added(c, level, pulse);
-  if (RESPONSE == RESPONSE_SCALED_PHASE) return scaled_phase(c, level, pulse, drive);
-  if (RESPONSE == RESPONSE_PHASE) return phase_shifted(c, level, pulse, drive);
-  const Point& p = *c.point;
-  if (RESPONSE == RESPONSE_POWER && RISE_IS<Power>) return power(level, pulse, p.response_exponent, p.shape);
-  const double x = rise::state_of(c, level);
-  if (RESPONSE == RESPONSE_LEAKY)
-    return rise::level_of(
-        c, larger(-FAR, x + (p.response_drive - p.response_leak * (x * GRAIN)) * leaky_share(c, pulse)));
-  if (RESPONSE == RESPONSE_POWER) return rise::level_of(c, power(x, pulse, p.response_exponent, 1));
-  return rise::level_of(c, tabulated(c, x, pulse));
+GENERIC double unbounded(const Context& c, double level, double pulse, double drive) {
+  if constexpr (SCALED_PHASE_RESPONSE) return scaled_phase(c, level, pulse, drive);
+  if constexpr (PHASE_RESPONSE) return phase_shifted(c, level, pulse, drive);
+  const auto& p = *c.point;
+  if constexpr (POWER_RESPONSE && RISE_IS<Power>) return power(level, pulse, p.response_exponent, p.shape);
+  if constexpr (POWER_RESPONSE)
+    return rise::level_of(c, power(rise::state_of(c, level), pulse, p.response_exponent, 1));
+  if constexpr (TABLE_RESPONSE) return rise::level_of(c, tabulated(c, rise::state_of(c, level), pulse));
+  if constexpr (LEAKY_RESPONSE) {
+    const double x = rise::state_of(c, level), rate = p.response_drive - p.response_leak * (x * GRAIN);
+    return rise::level_of(c, larger(-FAR, x + rate * leaky_share(c, pulse)));
+  }
+  return added(c, level, pulse);
 }
 
-INLINE double capped(const Context& c, double pulse) {
+GENERIC double capped(const Context& c, double pulse) {
   return smaller(larger(pulse, -c.point->cap), c.point->cap);
 }
 
 // The level after a pulse, with the cap and the floor.
-INLINE double apply(const Context& c, double level, double pulse, double drive) {
-  return larger(unbounded(c, level, capped(c, pulse), drive), smaller(level, c.ledger.floor_level));
+GENERIC double apply(const Context& c, double level, double pulse, double drive) {
+  return larger(unbounded(c, level, capped(c, pulse), drive), smaller(level, c.stored.floor_level));
 }
 
 // Where a pulse is an affine map of the level, it takes the gap to the threshold to gap (1 + stretch) - lift.
@@ -100,19 +102,21 @@ struct Affine {
   double stretch, lift;
 };
 
-INLINE Affine affine(const Context& c, double pulse) {
-  const Point& p = *c.point;
+GENERIC Affine affine(const Context& c, double pulse) {
+  const auto& p = *c.point;
   pulse = capped(c, pulse);
-  if (RISE_IS<Log>) return {Log::stretch(c, pulse), Log::stretch(c, pulse) * (ONE + p.log_origin)};
-  if (RESPONSE == RESPONSE_ADDITIVE) return {0, pulse};
-  const double share = leaky_share(c, pulse);
-  return {-p.response_leak * (share * GRAIN), (p.response_drive - p.response_leak) * share};
+  if constexpr (RISE_IS<Log>) return {Log::stretch(c, pulse), Log::stretch(c, pulse) * (ONE + p.log_origin)};
+  if constexpr (LEAKY_RESPONSE) {
+    const double share = leaky_share(c, pulse);
+    return {-p.response_leak * (share * GRAIN), (p.response_drive - p.response_leak) * share};
+  }
+  return {0, pulse};
 }
 
-INLINE void start(Context& c) {
+GENERIC void start(Context& c) {
   c.memo = {};
   once(c.team,
-       [&]() { c.ledger.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR; });
+       [&]() { c.stored.floor_level = c.point->floor > -FAR ? rise::level_of(c, c.point->floor) : -FAR; });
 }
 
 }  // namespace response

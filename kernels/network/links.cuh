@@ -12,63 +12,69 @@ struct Sender {
   u32 firing;  // counted only where pulses get lost
 };
 
-INLINE Sender sender_now(const Context& c, int unit, double strength) {
-  return {unit, strength, LOSSY ? c.sent()[unit] : 0};
+// The k-th of those that have just fired.
+GENERIC Sender sender_now(const Context& c, int unit, int k) {
+  Sender sender = {unit, 1, 0};
+  if constexpr (STRENGTHS) sender.strength = c.emitted()[k];
+  if constexpr (LOSSES) sender.firing = c.losses().firings_of(unit);
+  return sender;
 }
 INLINE Pulse pulse_from(Sender sender, Key arrival, double sign = 1) {
-  return {arrival, sign * sender.strength, LOSSY ? i64(u64(sender.firing) << 32 | sender.unit) : sender.unit};
+  return {arrival, sign * sender.strength,
+          LOSSES ? i64(u64(sender.firing) << 32 | sender.unit) : sender.unit};
 }
 INLINE Sender sender_of(const Pulse& pulse) {
-  return {int(pulse.unit), STRENGTHS || PULSE == PULSE_SQUARE ? pulse.strength : 1, u32(pulse.unit >> 32)};
+  return {int(pulse.unit), STRENGTHS || SQUARE ? pulse.strength : 1, u32(pulse.unit >> 32)};
 }
 
-// A link is known by its ends, so that its draws are the same in any form of the network.
-INLINE bool arrives(const Context& c, Sender sender, i64 link, int target) {
-  if (!LOSSY) return true;
-  const u64 twin = c.launch.link_twin ? c.launch.link_twin[link] : 0;
-  const Words words =
-      philox(c.seed(), DRAW_LOSS, twin << 32 | sender.firing, u64(sender.unit) << 32 | target);
-  return unit_interval(words.a) < c.point->probability;
+GENERIC bool arrives(const Context& c, Sender sender, i64 link, int target) {
+  if constexpr (LOSSES) return c.losses().spares(c, sender.unit, sender.firing, link, target);
+  return true;
 }
 
 struct Links {
   i64 begin, end;
 };
 
-INLINE bool sends_on(const Context& c, int unit, int channel) {
+GENERIC bool sends_on(const Context& c, int unit, int channel) {
   return CHANNELS == 1 || channel == (unit >= c.launch.recipe.first_inhibitory);
 }
 
 // Not for a network that is drawn again at each firing, which has no table.
-INLINE Links links_of(const Context& c, int unit, int channel) {
-  if (DRAWN) return {c.drawn_start()[unit], c.drawn_start()[unit + sends_on(c, unit, channel)]};
-  const i64 row = TOPOLOGY == TOPOLOGY_STENCIL ? c.launch.row_of[unit] : unit;
-  const i64* start = c.launch.link_start + row * CHANNELS + channel;
-  return {start[0], start[1]};
+GENERIC Links links_of(const Context& c, int unit, int channel) {
+  if constexpr (DRAWN) {
+    return {c.drawn_start()[unit], c.drawn_start()[unit + sends_on(c, unit, channel)]};
+  } else {
+    i64 row = unit;
+    if constexpr (STENCIL) row = c.launch.row_of[unit];
+    const i64* start = c.launch.link_start + row * CHANNELS + channel;
+    return {start[0], start[1]};
+  }
 }
 
 // Of each link's target from its sender.
-INLINE auto offsets_of(const Context& c) {
+GENERIC auto offsets_of(const Context& c) {
   if constexpr (DRAWN)
     return c.drawn_offset();
   else
     return c.launch.link_offset;
 }
-INLINE int target_of(const Context& c, int sender, i64 link) { return sender + offsets_of(c)[link]; }
+GENERIC int target_of(const Context& c, int sender, i64 link) { return sender + offsets_of(c)[link]; }
 
 // The first few, after which a processor follows the list by itself.
-INLINE __attribute__((always_inline)) void prefetch_links(const Context& c, int sender) {
+GENERIC __attribute__((always_inline)) void prefetch_links(const Context& c, int sender) {
   const int* first = &offsets_of(c)[0] + links_of(c, sender, 0).begin;
   for (int line = 0; line < 8; ++line) prefetch(first + 16 * line);
 }
 
 // A pulse of its channel's size, as one link carries it.
-INLINE double on_link(const Context& c, double size, i64 link, int target) {
-  if (!WEIGHTED) return size;
-  return size * (DRAWN ? 1.0 / c.in_degree()[target] : c.launch.link_factor[link]);
+GENERIC double on_link(const Context& c, double size, i64 link, int target) {
+  if constexpr (WEIGHTED && DRAWN) return size * (1.0 / c.in_degree()[target]);
+  if constexpr (WEIGHTED && !DRAWN) return size * c.launch.link_factor[link];
+  return size;
 }
 
-INLINE bool has_links(const Context& c, int sender, int channel) {
+GENERIC bool has_links(const Context& c, int sender, int channel) {
   bool found = false;
   if constexpr (DRAWN && !TABULATED) {
     if (sends_on(c, sender, channel)) recipes::draw_links(c, sender, {0, 1}, [&](int, int) { found = true; });
@@ -81,12 +87,12 @@ INLINE bool has_links(const Context& c, int sender, int channel) {
 }
 
 // Neighbouring lanes share a sender. These are the senders that fall to this lane, of `count`.
-INLINE Share<int> senders(const Context& c, int count) {
+GENERIC Share<int> senders(const Context& c, int count) {
   return {int(c.team.lane() / u32(LANES_PER_SENDER)), count, c.team.size() / LANES_PER_SENDER};
 }
 
 // Calls visit(link, target) for the links of a sender that fall to this lane.
-template <class Visit>
+template <class Context, class Visit>
 INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit) {
   const Turns turns = {int(c.team.lane() % u32(LANES_PER_SENDER)), LANES_PER_SENDER};
   if constexpr (DRAWN && !TABULATED) {
@@ -97,24 +103,28 @@ INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit
     const auto offsets = offsets_of(c);  // or each store of a key would have it read again
     for (i64 link = links.begin + turns.first; link < links.end; link = unforeseen(link + turns.step)) {
       visit(link, sender + offsets[link]);
-      if (LANE_FOR_EACH_LINK) break;
+      if constexpr (LANE_FOR_EACH_LINK) break;
     }
   }
 }
 
 // Charges the budget for the links of `count` senders. Only a graph can have hubs, which must be counted.
-template <class UnitAt>
+template <class Context, class UnitAt>
 INLINE void spend_on_links(Context& c, int count, UnitAt unit_at, int channel) {
-  if (TOPOLOGY != TOPOLOGY_GRAPH || LANE_FOR_EACH_LINK)
-    return c.spend_together(count * c.launch.links_per_row / (DRAWN && !TABULATED ? 1 : 4));
-  i64 total = 0;
-  for (int k : share(c.team, count))
-    total += links_of(c, unit_at(k), channel).end - links_of(c, unit_at(k), channel).begin;
-  c.budget -= team_sum(c.team, total) / (4 * LANES_PER_SENDER);
+  if constexpr (GRAPH && !LANE_FOR_EACH_LINK) {
+    i64 total = 0;
+    for (int k : share(c.team, count)) {
+      const Links links = links_of(c, unit_at(k), channel);
+      total += links.end - links.begin;
+    }
+    c.budget -= team_sum(c.team, total) / (4 * LANES_PER_SENDER);
+  } else {
+    c.spend_together(count * c.launch.links_per_row / (DRAWN && !TABULATED ? 1 : 4));
+  }
 }
 
 // Calls visit(sender, link, target) for each link of each sender.
-template <class SenderAt, class Visit>
+template <class Context, class SenderAt, class Visit>
 INLINE void for_each_link(Context& c, int count, SenderAt sender_at, int channel, Visit visit) {
   for (int k : senders(c, count)) {
     const Sender sender = sender_at(k);

@@ -6,10 +6,12 @@
 
 namespace recipes {
 
-INLINE Seed seed(const Context& c) {
+GENERIC Seed seed(const Context& c) {
   return {c.point->seed, c.launch.recipe.redraw ? c.seed().realization : 0};
 }
-INLINE Words words(const Context& c, int round, int unit) { return philox(seed(c), DRAW_LINKS, round, unit); }
+GENERIC Words words(const Context& c, int round, int unit) {
+  return philox(seed(c), DRAW_LINKS, round, unit);
+}
 
 // Calls visit(other) for choices among the units from `first` to `end`, without the one that chooses.
 template <class Visit>
@@ -21,7 +23,7 @@ INLINE void choose_others(Words words, int unit, int first, int end, int wanted,
 }
 
 // Where one kind of sender has too few units, the other makes up for it.
-template <class Link>
+template <class Context, class Link>
 INLINE void incoming(const Context& c, int unit, Turns turns, Link link) {
   const int first = int(c.launch.recipe.first_inhibitory), degree = int(c.launch.recipe.degree);
   const int inhibitory =
@@ -32,24 +34,24 @@ INLINE void incoming(const Context& c, int unit, Turns turns, Link link) {
                   kind ? inhibitory : degree - inhibitory, turns, [&](int source) { link(source, unit); });
 }
 
-INLINE int drawn_degree(const Context& c, Words own) {
+GENERIC int drawn_degree(const Context& c, Words own) {
   return int(c.launch.recipe.degree) + first_where(int(c.launch.chance_count), [&](int k) {
            return c.launch.degree_chances[k] > unit_interval(own.d);
          });
 }
 
-template <class Link>
+template <class Context, class Link>
 INLINE void outgoing(const Context& c, int unit, Turns turns, Link link) {
   const Words own = words(c, 0, unit);
   choose_others(own, unit, 0, c.size(), drawn_degree(c, own), turns, [&](int target) { link(unit, target); });
 }
 
-INLINE int ahead(const Context& c, int unit, int steps) {
+GENERIC int ahead(const Context& c, int unit, int steps) {
   return unit + steps - (unit + steps >= c.size() ? c.size() : 0);
 }
 
 // Each unit chooses in the half of a ring ahead, so each pair has one chance. Opposite units draw for theirs.
-template <class Link>
+template <class Context, class Link>
 INLINE void mutual(const Context& c, int unit, Turns turns, Link link) {
   const Words own = words(c, 0, unit);
   const auto both_ways = [&](int other) { link(unit, other), link(other, unit); };
@@ -59,9 +61,9 @@ INLINE void mutual(const Context& c, int unit, Turns turns, Link link) {
     both_ways(unit + c.size() / 2);
 }
 
-template <class Link>
+template <class Context, class Link>
 INLINE void shortcuts(const Context& c, int unit, Turns turns, Link link) {
-  const Recipe& recipe = c.launch.recipe;
+  const auto& recipe = c.launch.recipe;
   const int near = int(recipe.neighbours);
   for (int k : turns.of(2 * near)) link(unit, ahead(c, unit, k < near ? 1 + k : c.size() - 2 * near + k));
   const int wanted = int(recipe.degree) +
@@ -72,7 +74,7 @@ INLINE void shortcuts(const Context& c, int unit, Turns turns, Link link) {
 }
 
 // A link moves its far end to the half of the ring ahead, so no two units choose each other.
-template <class Link>
+template <class Context, class Link>
 INLINE void rewired(const Context& c, int unit, Link link) {
   const int near = int(c.launch.recipe.neighbours);
   const int available = (c.size() - 1) / 2 - near + (c.size() % 2 == 0 && unit < c.size() / 2);
@@ -87,12 +89,12 @@ INLINE void rewired(const Context& c, int unit, Link link) {
 }
 
 // `positions` holds two coordinates of 31 bits for each unit, and the next unit of its cell, counted from 1.
-INLINE Array<int> position(const Context& c, int unit) { return c.positions().from(3 * i64(unit)); }
-INLINE int cell_along(const Context& c, int coordinate) {
+GENERIC Array<int> position(const Context& c, int unit) { return c.positions().from(3 * i64(unit)); }
+GENERIC int cell_along(const Context& c, int coordinate) {
   return int(coordinate * c.launch.recipe.cells >> 31);
 }
 
-INLINE void place(const Context& c, int unit) {
+GENERIC void place(const Context& c, int unit) {
   const Words own = words(c, 0, unit);
   const int x = int(own.a >> 33), y = int(own.b >> 33);
   position(c, unit)[0] = x, position(c, unit)[1] = y;
@@ -100,13 +102,13 @@ INLINE void place(const Context& c, int unit) {
       c.team.exchange(c.cells()[cell_along(c, x) * c.launch.recipe.cells + cell_along(c, y)], unit + 1);
 }
 
-INLINE i64 squared_gap(const Context& c, i64 a, i64 b) {
+GENERIC i64 squared_gap(const Context& c, i64 a, i64 b) {
   const i64 gap = larger(a - b, b - a),
             shortest = c.launch.recipe.periodic ? smaller(gap, (i64(1) << 31) - gap) : gap;
   return shortest * shortest;
 }
 
-template <class Link>
+template <class Context, class Link>
 INLINE void geometric(const Context& c, int unit, Link link) {
   const int cells = int(c.launch.recipe.cells), x = position(c, unit)[0], y = position(c, unit)[1];
   for (int k : Share<int>{0, cells > 1 ? 9 : 1, 1}) {
@@ -120,14 +122,14 @@ INLINE void geometric(const Context& c, int unit, Link link) {
   }
 }
 
-template <class Link>
+template <class Context, class Link>
 INLINE void draw_links(const Context& c, int unit, Turns turns, Link link) {
-  if constexpr (RECIPE == RECIPE_INCOMING) incoming(c, unit, turns, link);
-  if constexpr (RECIPE == RECIPE_OUTGOING) outgoing(c, unit, turns, link);
-  if constexpr (RECIPE == RECIPE_MUTUAL) mutual(c, unit, turns, link);
-  if constexpr (RECIPE == RECIPE_SHORTCUTS) shortcuts(c, unit, turns, link);
-  if constexpr (RECIPE == RECIPE_REWIRED) rewired(c, unit, link);
-  if constexpr (RECIPE == RECIPE_GEOMETRIC) geometric(c, unit, link);
+  if constexpr (INCOMING) incoming(c, unit, turns, link);
+  if constexpr (OUTGOING) outgoing(c, unit, turns, link);
+  if constexpr (MUTUAL) mutual(c, unit, turns, link);
+  if constexpr (SHORTCUTS) shortcuts(c, unit, turns, link);
+  if constexpr (REWIRED) rewired(c, unit, link);
+  if constexpr (GEOMETRIC) geometric(c, unit, link);
 }
 
 }  // namespace recipes

@@ -52,7 +52,10 @@ template <class Visit>
 INLINE void for_each_pick(Words words, int wanted, int available, Turns turns, Visit visit) {
   const Shuffle shuffle(words, available);
   wanted = smaller(wanted, available);
-#if MAPPING == MAPPING_CPU
+  if constexpr (!ON_CPU) {
+    for (int place : turns.of(wanted)) visit(shuffle(place));
+    return;
+  }
   constexpr int AT_ONCE = 24;  // for vector lanes
   for (int first = 0; first < wanted; first += AT_ONCE) {
     u32 places[AT_ONCE];
@@ -60,7 +63,4 @@ INLINE void for_each_pick(Words words, int wanted, int available, Turns turns, V
     for (int k = 0; k < AT_ONCE; ++k) places[k] = shuffle.on_grid(first + k);
     for (int k = 0; k < smaller(AT_ONCE, wanted - first); ++k) visit(shuffle.within(places[k]));
   }
-#else
-  for (int place : turns.of(wanted)) visit(shuffle(place));
-#endif
 }

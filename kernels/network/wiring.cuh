@@ -9,30 +9,30 @@ enum Stage { CLEAR, PLACE, COUNT, ADD_UP, FILL, DONE };
 // What the array `wiring` holds. The realization counts from 1, so that 0 is none.
 enum { SEED, REALIZATION, STAGE, CURSOR };
 
-INLINE bool is_ours(const Context& c) {
+GENERIC bool is_ours(const Context& c) {
   return c.wiring()[SEED] == recipes::seed(c).seed &&
          c.wiring()[REALIZATION] == recipes::seed(c).realization + 1;
 }
-INLINE bool is_done(const Context& c) { return is_ours(c) && c.wiring()[STAGE] == DONE; }
+GENERIC bool is_done(const Context& c) { return is_ours(c) && c.wiring()[STAGE] == DONE; }
 
 // First how many links a sender has, then where they start, and once they are filled in, where they end.
-INLINE int& mark_of(const Context& c, int sender) { return c.drawn_start()[sender + 1]; }
+GENERIC int& mark_of(const Context& c, int sender) { return c.drawn_start()[sender + 1]; }
 
-INLINE void clear(Context& c, int unit) {
+GENERIC void clear(Context& c, int unit) {
   mark_of(c, unit) = 0;
-  if (WEIGHTED) c.in_degree()[unit] = 0;
-  if (RECIPE == RECIPE_GEOMETRIC) c.cells()[unit] = 0;
+  if constexpr (WEIGHTED) c.in_degree()[unit] = 0;
+  if constexpr (GEOMETRIC) c.cells()[unit] = 0;
 }
 
-INLINE void count(Context& c, int unit) {
+GENERIC void count(Context& c, int unit) {
   recipes::draw_links(c, unit, {0, 1}, [&](int source, int target) {
     c.team.add(mark_of(c, source), 1);
-    if (WEIGHTED) c.team.add(c.in_degree()[target], 1);
+    if constexpr (WEIGHTED) c.team.add(c.in_degree()[target], 1);
   });
 }
 
 // The total so far waits behind the last mark.
-INLINE void add_up(Context& c, Piece piece) {
+GENERIC void add_up(Context& c, Piece piece) {
   int total = piece.begin ? mark_of(c, c.size()) : 0;
   for (i64 first = piece.begin; first < piece.end; first += c.team.size()) {
     const int unit = int(first) + c.team.lane();
@@ -43,13 +43,14 @@ INLINE void add_up(Context& c, Piece piece) {
   once(c.team, [&]() { mark_of(c, c.size()) = total; });
 }
 
-INLINE void fill(Context& c, int unit) {
+GENERIC void fill(Context& c, int unit) {
   const Array<int> offsets = c.drawn_offset();
   recipes::draw_links(c, unit, {0, 1}, [&](int source, int target) {
     offsets[c.team.add(mark_of(c, source), 1)] = target - source;
   });
 }
 
+template <class Context>
 INNER_LOOP void go_on(Context& c) {
   const int stage = is_ours(c) ? int(c.wiring()[STAGE]) : CLEAR;
   const i64 begin = is_ours(c) ? c.wiring()[CURSOR] : 0;
@@ -58,7 +59,8 @@ INNER_LOOP void go_on(Context& c) {
   if (stage == ADD_UP) add_up(c, piece);
   for (int unit : c.units(piece)) {
     if (stage == CLEAR) clear(c, unit);
-    if (stage == PLACE && RECIPE == RECIPE_GEOMETRIC) recipes::place(c, unit);
+    if constexpr (GEOMETRIC)
+      if (stage == PLACE) recipes::place(c, unit);
     if (stage == COUNT) count(c, unit);
     if (stage == FILL) fill(c, unit);
   }

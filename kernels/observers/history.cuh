@@ -1,10 +1,6 @@
 // Each unit's last few firing times, in absolute units of time.
 #pragma once
-#include "core/clock.cuh"
-
-namespace history {
-
-INLINE int depth(const Context& c) { return int(c.launch.history_depth); }
+#include "observers/observables.cuh"
 
 // The ring of one unit. Its count runs up to twice the depth and then steps back by the depth, so that one
 // byte holds both the place in the ring and whether any firing has been overwritten.
@@ -21,23 +17,36 @@ struct Firings {
   }
 };
 
-INLINE Firings of(const Context& c, int unit) {
-  return {c.history().from(i64(unit) * depth(c)), c.history_count()[unit], depth(c)};
-}
+struct History : HistoryState {
+  INLINE Firings of(int unit) const { return {times.from(unit * depth), counts[unit], int(depth)}; }
 
-INLINE void note(Context& c, int unit, double time) {
-  const Firings firings = of(c, unit);
-  firings.entry(firings.count) = time;
-  c.history_count()[unit] = u8(firings.count + 1 == 2 * depth(c) ? depth(c) : firings.count + 1);
-}
+  GENERIC void start_unit(const Context&, int unit) const { counts[unit] = 0; }
 
-// The longest of the units' latest intervals, once each has one.
-INLINE double longest_interval(const Context& c) {
-  if (!HISTORY) return not_a_number();
-  double longest = 0;
-  for (int unit : c.units()) longest = larger(longest, of(c, unit).span(1));
-  longest = team_max(c.team, longest);
-  return longest < FAR ? longest : not_a_number();
-}
+  GENERIC void on_firing(const Context&, int unit, double time) const {
+    const Firings firings = of(unit);
+    firings.entry(firings.count) = time;
+    counts[unit] = u8(firings.count + 1 == 2 * firings.depth ? firings.depth : firings.count + 1);
+  }
 
-}  // namespace history
+  GENERIC __attribute__((always_inline)) void prefetch_unit(const Context&, int unit) const {
+    prefetch(&counts[unit]), prefetch(&times[unit * depth]);
+  }
+
+  // The longest of the units' latest intervals, once each has one.
+  template <class Context, class Put>
+  INLINE void write_sample(const Context& c, Put put) const {
+    if (!observables::wants(c, LONGEST_INTERVAL)) return;
+    double longest = 0;
+    for (int unit : c.units()) longest = larger(longest, of(unit).span(1));
+    longest = team_max(c.team, longest);
+    put(LONGEST_INTERVAL, longest < FAR ? longest : not_a_number());
+  }
+};
+
+// Absolute times cannot be told apart beyond their last bits.
+INLINE double resolvable(double tolerance, double time) { return larger(tolerance, time * 0x1p-50); }
+
+GENERIC double longest_drawn_delay(const Context& c) {
+  if constexpr (DRAWN_DELAYS) return c.drawn_delays().longest();
+  return 0;
+}

@@ -1,19 +1,15 @@
-// What a sample says of all units together. It is worked out where the states are, which `seen` holds.
+// What a sample says of all units together. It is worked out where the states are, which `sampled` holds.
 #pragma once
 #include "observers/record.cuh"
-#include "observers/history.cuh"
 #include "model/initial.cuh"
 
 namespace observables {
 
-// A sample's row has its time, then these, and then the states if they are wanted.
-enum Observable { TOTAL_STRESS, ORDER_PARAMETER, GROUPS, LONGEST_INTERVAL, FIRINGS, LARGEST_GROUP, STATE };
-static_assert(1 + STATE == SAMPLE_HEAD, "the host reads this many words before the states");
-
-INLINE bool wants(const Context& c, Observable which) { return c.launch.observables >> which & 1; }
+// A sample's row has its time, then the observables, and then the states if they are wanted.
+GENERIC bool wants(const Context& c, int which) { return c.launch.observables >> which & 1; }
 
 // Units are added up in runs of a fixed length, so that the bits do not depend on the number of lanes.
-template <class Term>
+template <class Context, class Term>
 INLINE double sum_over_units(Context& c, Term term) {
   const int runs = (c.size() - 1) / SUMMED_RUN + 1;
   for (int run : share(c.team, runs)) {
@@ -30,12 +26,12 @@ INLINE double sum_over_units(Context& c, Term term) {
 }
 
 // Units that never fire by themselves have no phase, and are left out. One that has stalled counts as 0.
-INLINE double order_parameter(Context& c) {
+GENERIC double order_parameter(Context& c) {
   const auto has_phase = [&](int unit) { return rise::has_phase(c, drive_of(c, unit)); };
   const auto sum_of_cosines = [&](int lag) {
     return sum_over_units(c, [&](int unit) {
       if (!has_phase(unit)) return 0.0;
-      const double turns = rise::phase_of(c, rise::level_of(c, c.seen()[unit]), drive_of(c, unit)) / ONE;
+      const double turns = rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / ONE;
       return maths::cosine(magnitude(turns) < 1e15 ? turns : 0, lag);
     });
   };
@@ -49,15 +45,15 @@ struct Groups {
 };
 
 // States within the tie window are one.
-INLINE Groups groups(Context& c) {
-  const Array<Key> keys = c.seen_key(), sorted = SOLO ? c.seen_key().from(c.size()) : keys;
+GENERIC Groups groups(Context& c) {
+  const Array<Key> keys = c.sampled_key(), sorted = SOLO ? c.sampled_key().from(c.size()) : keys;
   // Sixteenths of a grain are fine enough for a tie, and as whole numbers they suit every kind of key.
-  for (int unit : c.units()) keys[unit] = Key(i64(larger(-4e18, smaller(16 * c.seen()[unit], 4e18))));
+  for (int unit : c.units()) keys[unit] = Key(i64(larger(-4e18, smaller(16 * c.sampled()[unit], 4e18))));
   c.team.sync();
-  if (SOLO)
+  if constexpr (SOLO)
     sort_by_key(
-        c.size(), [=](int unit) { return Entry{keys[unit], unit}; }, keys, {sorted, c.seen_unit()},
-        c.seen_unit().from(c.size()), c.seen_unit().from(2 * i64(c.size())));
+        c.size(), [=](int unit) { return Entry{keys[unit], unit}; }, keys, {sorted, c.sampled_unit()},
+        c.sampled_unit().from(c.size()), c.sampled_unit().from(2 * i64(c.size())));
   else
     sort(c.team, keys, c.size());
   const auto begins_group = [&](int k) {
@@ -73,17 +69,17 @@ INLINE Groups groups(Context& c) {
   return {int(team_sum(c.team, found.count)), team_max(c.team, found.largest)};
 }
 
-INLINE void write(Context& c, i64* values) {
-  const auto put = [&](Observable which, double value) {
+GENERIC void write(Context& c, i64* values) {
+  const auto put = [&](int which, double value) {
     if (c.leads()) values[which] = bits_of(value);
   };
   c.team.sync();
   if (wants(c, TOTAL_STRESS))
-    put(TOTAL_STRESS, sum_over_units(c, [&](int unit) { return c.seen()[unit]; }) / ONE);
+    put(TOTAL_STRESS, sum_over_units(c, [&](int unit) { return c.sampled()[unit]; }) / ONE);
   if (wants(c, ORDER_PARAMETER)) put(ORDER_PARAMETER, order_parameter(c));
-  if (wants(c, LONGEST_INTERVAL)) put(LONGEST_INTERVAL, history::longest_interval(c));
+  hooks::write_sample(c, put);
   if (wants(c, FIRINGS)) put(FIRINGS, double(record::firings_so_far(c)));
-  if (wants(c, GROUPS) || wants(c, LARGEST_GROUP)) {
+  if constexpr (SORTS_STATES) {
     const Groups found = groups(c);
     put(GROUPS, found.count), put(LARGEST_GROUP, found.largest);
   }

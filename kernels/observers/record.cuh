@@ -5,15 +5,15 @@
 
 namespace record {
 
-INLINE bool wants_spikes(const Context& c, bool after_transient) {
+GENERIC bool wants_spikes(const Context& c, bool after_transient) {
   return RECORDS && c.launch.record_spikes && after_transient;
 }
-INLINE bool wants_events(const Context& c, bool after_transient) {
+GENERIC bool wants_events(const Context& c, bool after_transient) {
   return RECORDS && c.launch.record_events && after_transient;
 }
 
 // Writes firings, whose room is reserved.
-template <class TimeOf>
+template <class Context, class TimeOf>
 INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time_of) {
   i64* rows = output::next_row(c, SPIKES);
   for (int k : share(c.team, count)) rows[2 * i64(k)] = bits_of(time_of(k)), rows[2 * i64(k) + 1] = units[k];
@@ -21,13 +21,13 @@ INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time
 }
 
 // Writes one sweep. The order within a front is free, so it is sorted in place.
-INLINE void spikes(Context& c, Array<int> front, int count) {
+GENERIC void spikes(Context& c, Array<int> front, int count) {
   sort(c.team, front, count);
   const double time = absolute_now(c);
   spikes_in_order(c, front, count, [=](int) { return time; });
 }
 
-INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
+GENERIC void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
   i64* row = output::next_row(c, stream);
   row[0] = first, row[1] = second, row[2] = third;
   output::keep(c, stream, 1);
@@ -35,24 +35,23 @@ INLINE void write_row(Context& c, Stream stream, i64 first, i64 second, i64 thir
 
 // The tally holds the count of each size, and after it that of the same number of sweeps. A team counts the
 // commonest in shared memory until `gather_tally`.
-INLINE void add_to_tally(Context& c, int place, int amount) {
-#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
-  if (place < NEAR_TALLY) return void(c.team.add(c.team.scratch->tally[place], amount));
-#endif
+GENERIC void add_to_tally(Context& c, int place, int amount) {
+  if constexpr (!SOLO)
+    if (place < NEAR_TALLY) return void(c.team.add(c.team.scratch->tally[place], amount));
   c.team.add(c.tally()[place], i64(amount));
 }
 
-INLINE void gather_tally(Context& c) {
-#if MAPPING == MAPPING_WARP || MAPPING == MAPPING_BLOCK
-  c.team.sync();
-  for (int place : share(c.team, NEAR_TALLY))
-    if (const int amount = c.team.exchange(c.team.scratch->tally[place], 0)) c.tally()[place] += amount;
-  c.team.sync();
-#endif
+GENERIC void gather_tally(Context& c) {
+  if constexpr (!SOLO) {
+    c.team.sync();
+    for (int place : share(c.team, NEAR_TALLY))
+      if (const int amount = c.team.exchange(c.team.scratch->tally[place], 0)) c.tally()[place] += amount;
+    c.team.sync();
+  }
 }
 
 // Small events are tallied. The rare ones beyond the last bin get a row each, so that every size stays exact.
-INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
+GENERIC bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   const i64 bins = c.launch.bins;
   if (RARELY(size >= bins) && after_transient && !output::reserve(c, HISTOGRAMS, 2)) return false;
   if (wants_events(c, after_transient)) {
@@ -68,23 +67,23 @@ INLINE bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   if (after_transient && sweeps < bins) add_to_tally(c, 2 * sweeps + 1, 1);
   if (after_transient && size < bins)
     add_to_tally(c, 2 * int(size), 1);  // and counted when the tally is written
-  else if (!(HISTORY && c.now.replaying))
-    c.ledger.events += 1, c.ledger.firings += size;
+  else if (!is_replaying(c))
+    c.stored.events += 1, c.stored.firings += size;
   return true;
 }
 
 // Counts events that the records leave out.
-INLINE void transient(Context& c, int events, int firings) {
-  if (c.leads() && !(HISTORY && c.now.replaying)) c.ledger.events += events, c.ledger.firings += firings;
+GENERIC void transient(Context& c, int events, int firings) {
+  if (c.leads() && !is_replaying(c)) c.stored.events += events, c.stored.firings += firings;
 }
 
-INLINE bool reserve_single_sweeps(Context& c, int events, int firings) {
+GENERIC bool reserve_single_sweeps(Context& c, int events, int firings) {
   return (firings < c.launch.bins || output::reserve(c, HISTOGRAMS, firings / c.launch.bins)) &&
          (!wants_events(c, true) || output::reserve(c, EVENTS, events));
 }
 
 // Does what `event` does for many events of one sweep each, whose room is reserved.
-template <class SizeOf, class TimeOf>
+template <class Context, class SizeOf, class TimeOf>
 INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
   if (!count) return;
   const int bins = int(c.launch.bins);
@@ -109,15 +108,15 @@ INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, Ti
   });
 }
 
-INLINE i64 firings_so_far(Context& c) {
+GENERIC i64 firings_so_far(Context& c) {
   gather_tally(c);
   i64 tallied = 0;
   for (int size : share(c.team, int(c.launch.bins))) tallied += size * c.tally()[2 * size];
-  return c.ledger.firings + team_sum(c.team, tallied);
+  return c.stored.firings + team_sum(c.team, tallied);
 }
 
 // Writes the tally, and leaves it empty for the slot's next realization.
-INLINE bool histograms(Context& c) {
+GENERIC bool histograms(Context& c) {
   const Array<i64> tally = c.tally();
   const int bins = int(c.launch.bins);
   i64 used = 0;
@@ -136,7 +135,7 @@ INLINE bool histograms(Context& c) {
       row += (sizes | sweeps) != 0;
       events += sizes, firings += bin * sizes;
     }
-    c.ledger.events += events, c.ledger.firings += firings;
+    c.stored.events += events, c.stored.firings += firings;
     output::keep(c, HISTOGRAMS, used);
   });
   c.budget -= bins / 8;
@@ -144,19 +143,19 @@ INLINE bool histograms(Context& c) {
 }
 
 // The last row of a realization: once the host has it, it has all the others.
-INLINE bool outcome(Context& c) {
+GENERIC bool outcome(Context& c) {
   if (!output::reserve(c, OUTCOMES, 1)) return false;
   once(c.team, [&]() {
-    const Ledger& ledger = c.ledger;
+    const Stored& stored = c.stored;
     i64* row = output::next_row(c, OUTCOMES);
-    row[0] = ledger.status;
-    row[1] = bits_of(ledger.convergence_time);
-    row[2] = bits_of(ledger.period);
-    row[3] = bits_of(ledger.end_time);
-    row[4] = ledger.events;
-    row[5] = ledger.firings;
+    row[0] = stored.status;
+    row[1] = bits_of(stored.convergence_time);
+    row[2] = bits_of(stored.period);
+    row[3] = bits_of(stored.end_time);
+    row[4] = stored.events;
+    row[5] = stored.firings;
     for (int stream = HISTOGRAMS; stream < STREAMS; ++stream)
-      row[6 + stream - HISTOGRAMS] = ledger.rows[stream];
+      row[6 + stream - HISTOGRAMS] = stored.rows[stream];
     output::keep(c, OUTCOMES, 1);
   });
   return true;

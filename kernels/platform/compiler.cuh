@@ -27,6 +27,9 @@ INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u6
 #ifdef __CUDA_ARCH__
 INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value; }
 #endif
+// How many threads of the warp say so.
+INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
+INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define RARELY(condition) (condition)
 #else
 #define INLINE inline
@@ -53,8 +56,15 @@ INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }
 // Forced inline, because GCC drops a call to a function that only prefetches.
 INLINE __attribute__((always_inline)) void prefetch(const void* address) { __builtin_prefetch(address); }
 INLINE i64 claim(i64* counter, i64 amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED); }
+INLINE int votes_in_warp(bool value) { return value; }
+INLINE int thread_number() { return 0; }
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 #endif
+
+// A function of a slot is a template, so that `if constexpr` can discard what the model does not have.
+#define GENERIC            \
+  template <class Context> \
+  INLINE
 
 INLINE i64 bits_of(i64 value) { return value; }
 
@@ -81,15 +91,13 @@ INLINE double select(bool condition, double if_so, double if_not) {
   return from_bits(select(condition, bits_of(if_so), bits_of(if_not)));
 }
 // Hides a loop's counter from NVRTC, which would unroll loops that a lane mostly passes once.
-INLINE int unforeseen(int value) {
+template <class Index>
+INLINE Index unforeseen(Index value) {
 #ifdef __CUDA_ARCH__
-  asm("" : "+r"(value));
-#endif
-  return value;
-}
-INLINE i64 unforeseen(i64 value) {
-#ifdef __CUDA_ARCH__
-  asm("" : "+l"(value));
+  if constexpr (sizeof(Index) == 4)
+    asm("" : "+r"(value));
+  else
+    asm("" : "+l"(value));
 #endif
   return value;
 }

@@ -1,7 +1,6 @@
 // Counter-based draws: Philox 4x64-10 (Salmon, Moraes, Dror and Shaw 2011), as in numpy.random.Philox.
 #pragma once
-#include "platform/launch.cuh"
-#include "platform/maths.cuh"
+#include "platform/model.cuh"
 
 // Every use of randomness has its own stream. The numbers are part of what a seed means.
 enum Purpose {
@@ -14,14 +13,6 @@ enum Purpose {
   DRAW_KICK_TIME,
   DRAW_KICK_SIZE,
   DRAW_LOSS
-};
-enum {
-  DISTRIBUTION_NONE,
-  DISTRIBUTION_UNIFORM,
-  DISTRIBUTION_NORMAL,
-  DISTRIBUTION_LOGNORMAL,
-  DISTRIBUTION_EXPONENTIAL,
-  DISTRIBUTION_LORENTZIAN
 };
 
 struct Seed {

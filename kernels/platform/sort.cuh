@@ -31,7 +31,7 @@ INLINE void sort_together(const Team& team, int count, Order order) {
 
 template <class T>
 INLINE void sort(const Team& team, Array<T> items, int count) {
-  if (SOLO) return sort_alone(items, count);
+  if constexpr (SOLO) return sort_alone(items, count);
   sort_together(team, count, [=](int low, int high) {
     const T first = items[low], second = items[high];
     if (second < first) items[low] = second, items[high] = first;

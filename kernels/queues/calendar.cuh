@@ -8,22 +8,23 @@
 
 namespace event_queue {
 
+using CalendarState = Unsaved;
 constexpr int NO_ENTRY = -1;
 
-// The structure's arrays. `notes` holds linked lists, as pairs of a unit and the next note.
+// The structure's arrays. `entries` holds linked lists, as pairs of a unit and the next entry.
 struct Calendar {
   Array<Key> keys;
-  Array<int> days, notes, scratch, buckets;
+  Array<int> days, entries, scratch, buckets;
   Entries today, late;
   int size, day_count;
 };
 
 // Between instants the front is empty, so its array is free to use.
-INLINE Calendar calendar(const Context& c) {
+GENERIC Calendar calendar_of(const Context& c) {
   return {c.key(),
           c.days(),
-          c.notes(),
-          c.front(),
+          c.entries(),
+          front_of(c),
           c.buckets(),
           {c.sorted_key(), c.sorted_unit()},
           {c.late_key(), c.late_unit()},
@@ -38,36 +39,36 @@ INLINE int day_of(const CalendarState& state, int day_count, Key key) {
   return int(smaller(larger(double(key - state.start) * state.days_per_key, 0.0), day_count - 1.0));
 }
 
-INLINE void add_note(CalendarState& state, Array<int> days, Array<int> notes, int day, int unit) {
-  notes[2 * i64(state.noted)] = unit, notes[2 * i64(state.noted) + 1] = days[day];
-  days[day] = state.noted++;
+INLINE void add_entry(CalendarState& state, Array<int> days, Array<int> entries, int day, int unit) {
+  entries[2 * i64(state.listed)] = unit, entries[2 * i64(state.listed) + 1] = days[day];
+  days[day] = state.listed++;
 }
 
 // A calendar of one day needs no lists: its units go straight to where that day's would be gathered.
-INLINE void note_all_near(CalendarState& state, const Calendar& in) {
+INLINE void list_all_near(CalendarState& state, const Calendar& in) {
   if (in.day_count == 1)
     return near::for_each(in.keys, in.size, state.horizon,
-                          [&](int unit) { in.scratch[state.noted++] = unit; });
+                          [&](int unit) { in.scratch[state.listed++] = unit; });
   near::for_each(in.keys, in.size, state.horizon, [&](int unit) {
-    add_note(state, in.days, in.notes, day_of(state, in.day_count, in.keys[unit]), unit);
+    add_entry(state, in.days, in.entries, day_of(state, in.day_count, in.keys[unit]), unit);
   });
 }
 
 // Lists the units that are due within the width of `start`, or failing that, of the earliest key.
 INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narrowest) {
-  // A field's pulses leave the order alone, so its list stays good for longer.
+  // A mean field's pulses leave the order alone, so its list stays good for longer.
   const int share = MEAN_FIELD ? 4 : in.day_count == 1 ? 48 : 32;
-  const int target = in.size / share + 16, served = state.noted + state.inserted;
+  const int target = in.size / share + 16, served = state.listed + state.inserted;
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
   state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
   state.days_per_key = in.day_count / double(state.width);
-  state.noted = state.inserted = 0, state.day = -1;
+  state.listed = state.inserted = 0, state.day = -1;
   for (int day = 0; day < in.day_count; ++day) in.days[day] = NO_ENTRY;
   for (;;) {
     state.start = start, state.horizon = beyond(start, state.width);
-    note_all_near(state, in);
-    if (state.noted || state.horizon == NEVER) return;
+    list_all_near(state, in);
+    if (state.listed || state.horizon == NEVER) return;
     start = NEVER;
     for (int unit = 0; unit < in.size; ++unit) start = smaller(start, in.keys[unit]);
   }
@@ -85,10 +86,10 @@ INLINE int gather_rest(const CalendarState& state, const Calendar& in) {
 // Returns their number, less those that have moved on.
 INLINE int gather_days(CalendarState& state, const Calendar& in, int count, int last_day) {
   const Array<int> units = in.scratch;
-  if (in.day_count == 1) return state.day = 0, state.noted;
+  if (in.day_count == 1) return state.day = 0, state.listed;
   while (state.day + 1 < in.day_count && (!count || state.day < last_day))
-    for (int note = in.days[++state.day]; note != NO_ENTRY; note = in.notes[2 * i64(note) + 1])
-      prefetch(&in.keys[units[count++] = in.notes[2 * i64(note)]]);
+    for (int entry = in.days[++state.day]; entry != NO_ENTRY; entry = in.entries[2 * i64(entry) + 1])
+      prefetch(&in.keys[units[count++] = in.entries[2 * i64(entry)]]);
   int kept = 0;
   for (int k = 0; k < count; ++k) {
     const Key key = in.keys[units[kept] = units[k]];
@@ -113,7 +114,7 @@ INLINE void open_day(CalendarState& state, const Calendar& in, int count) {
 OUT_OF_LINE CalendarState turned(CalendarState state, const Calendar in, Key now, Key through,
                                  Key narrowest) {
   int count = 0, last_day = 0;
-  if (through < state.horizon && state.noted + state.late <= in.size)
+  if (through < state.horizon && state.listed + state.late <= in.size)
     count = gather_rest(state, in), last_day = day_of(state, in.day_count, through) + 1;
   else if (through != NEVER || state.day + 1 >= in.day_count)
     refill(state, in, through != NEVER ? through : larger(state.horizon, now), narrowest);
@@ -121,16 +122,16 @@ OUT_OF_LINE CalendarState turned(CalendarState state, const Calendar in, Key now
   return state;
 }
 
-INLINE void turn(Context& c, Key through) {
+GENERIC void turn(Context& c, Key through) {
   const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
-  c.event_queue = turned(c.event_queue, calendar(c), c.now.limit, through, narrowest);
+  c.unsaved = turned(c.unsaved, calendar_of(c), c.limit, through, narrowest);
   c.budget -= 16;
 }
 
-INLINE void forget(Context& c) {
-  c.event_queue.horizon = c.event_queue.midnight = c.event_queue.first = -NEVER;
-  c.event_queue.day = int(c.launch.day_count);
-  c.event_queue.next = c.event_queue.count = c.event_queue.late = 0;
+GENERIC void forget(Context& c) {
+  c.unsaved.horizon = c.unsaved.midnight = c.unsaved.first = -NEVER;
+  c.unsaved.day = int(c.launch.day_count);
+  c.unsaved.next = c.unsaved.count = c.unsaved.late = 0;
 }
 
 OUT_OF_LINE void push_late(Entries heap, int at, Key key, int unit) {
@@ -150,16 +151,16 @@ OUT_OF_LINE void pop_late(Entries heap, int count) {
   heap.move(at, count);
 }
 
-INLINE bool concerns(const Context& c, Key key) { return key < c.event_queue.horizon || key <= c.now.limit; }
+GENERIC bool concerns(const Context& c, Key key) { return key < c.unsaved.horizon || key <= c.limit; }
 
-INLINE void moved(Context& c, int unit, Key key) {
-  CalendarState& state = c.event_queue;
+GENERIC void moved(Context& c, int unit, Key key) {
+  CalendarState& state = c.unsaved;
   if (!RARELY(key < state.horizon)) return;
   const int day = key < state.midnight ? state.day : day_of(state, int(c.launch.day_count), key);
-  if (day > state.day && state.noted < c.size()) {
-    add_note(state, c.days(), c.notes(), day, unit);
+  if (day > state.day && state.listed < c.size()) {
+    add_entry(state, c.days(), c.entries(), day, unit);
   } else if (day <= state.day && state.late < c.launch.late_capacity) {
-    push_late(calendar(c).late, state.late++, key, unit);
+    push_late(calendar_of(c).late, state.late++, key, unit);
     ++state.inserted;
     state.first = smaller(state.first, key);
   } else {
@@ -169,15 +170,15 @@ INLINE void moved(Context& c, int unit, Key key) {
 }
 
 // The order of the coming firings is known, so their neighbourhoods can be on their way from memory.
-INLINE void step_on(Context& c) {
+GENERIC void step_on(Context& c) {
   constexpr int AHEAD = 4;
-  if (++c.event_queue.next + AHEAD < c.event_queue.count && c.launch.prefetch_reach)
-    near::prefetch_around(c, c.sorted_unit()[c.event_queue.next + AHEAD]);
+  if (++c.unsaved.next + AHEAD < c.unsaved.count && c.launch.prefetch_reach)
+    near::prefetch_around(c, c.sorted_unit()[c.unsaved.next + AHEAD]);
 }
 
-INLINE Key first_entry(Context& c) {
-  CalendarState& state = c.event_queue;
-  const Calendar in = calendar(c);
+GENERIC Key first_entry(Context& c) {
+  CalendarState& state = c.unsaved;
+  const Calendar in = calendar_of(c);
   while (state.next < state.count && in.keys[in.today.unit[state.next]] != in.today.key[state.next])
     step_on(c);
   while (state.late && in.keys[in.late.unit[0]] != in.late.key[0]) pop_late(in.late, --state.late);
@@ -185,28 +186,27 @@ INLINE Key first_entry(Context& c) {
                  state.late ? in.late.key[0] : NEVER);
 }
 
-INLINE Key earliest(Context& c, Key arrival) {
+GENERIC Key earliest(Context& c, Key arrival) {
   // No key of today is below `first`, so an arrival before that needs no search.
-  if (DELAYS != DELAYS_NONE && arrival < smaller(c.event_queue.first, c.event_queue.midnight))
-    return c.event_queue.first;
+  if (IN_FLIGHT && arrival < smaller(c.unsaved.first, c.unsaved.midnight)) return c.unsaved.first;
   for (;; turn(c, NEVER)) {
-    const Key first = c.event_queue.first = first_entry(c);
-    if (!RARELY(first == NEVER) || arrival < c.event_queue.midnight) return first;
-    if (c.event_queue.horizon == NEVER && c.event_queue.day + 1 >= c.launch.day_count) return NEVER;
+    const Key first = c.unsaved.first = first_entry(c);
+    if (!RARELY(first == NEVER) || arrival < c.unsaved.midnight) return first;
+    if (c.unsaved.horizon == NEVER && c.unsaved.day + 1 >= c.launch.day_count) return NEVER;
   }
 }
 
 INLINE i64 flipped(i64 key) { return ~key; }
 INLINE double flipped(double key) { return from_bits(~bits_of(key)); }
 
-INLINE void take_due(Context& c, List& due) {
-  CalendarState& state = c.event_queue;
-  const Key limit = c.now.limit;
+GENERIC void take_due(Context& c, List& due) {
+  CalendarState& state = c.unsaved;
+  const Key limit = c.limit;
   if (RARELY(limit >= state.midnight))
     turn(c, limit);
-  else if (DELAYS != DELAYS_NONE && state.first > limit)
+  else if (IN_FLIGHT && state.first > limit)
     return;
-  const Calendar in = calendar(c);
+  const Calendar in = calendar_of(c);
   const int first = due.length.count;
   // A unit can have two valid entries. A taken unit's key has its bits flipped until the end, so that the
   // second does not match.

@@ -22,30 +22,31 @@ INLINE u64 below(Array<Key> keys, Key horizon) {
   return mask;
 }
 
-// Calls note(unit) for those below the horizon, in their order.
-template <class Note>
-INLINE void for_each(Array<Key> keys, int size, Key horizon, Note note) {
+// Calls visit(unit) for those below the horizon, in their order.
+template <class Visit>
+INLINE void for_each(Array<Key> keys, int size, Key horizon, Visit visit) {
   int unit = 0;
   for (; unit + 64 <= size; unit += 64)
-    for (u64 mask = below(keys.from(unit), horizon); mask; mask &= mask - 1) note(unit + lowest_bit(mask));
+    for (u64 mask = below(keys.from(unit), horizon); mask; mask &= mask - 1) visit(unit + lowest_bit(mask));
   for (; unit < size; ++unit)
-    if (keys[unit] < horizon) note(unit);
+    if (keys[unit] < horizon) visit(unit);
 }
 
 // Asks for what a unit's firing or its pulse will touch, in a network too large for a core's own caches.
-INLINE __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
+GENERIC __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
   const i64 reach = c.launch.prefetch_reach;
-  if (UNITS == UNITS_GENERAL)
-    prefetch(&c.level()[unit]), prefetch(&c.since()[unit]), prefetch(&c.pulse_sum()[unit]);
-  if (HISTORY) prefetch(&c.history_count()[unit]), prefetch(&c.history()[unit * c.launch.history_depth]);
-  if (STAMPS) prefetch(&c.stamp()[unit]);
-  if (TOPOLOGY == TOPOLOGY_ALL_TO_ALL) return;
-  if (DRAWN) return prefetch(&c.drawn_start()[unit * TABULATED]);
-  if (TOPOLOGY == TOPOLOGY_GRAPH) return prefetch(c.launch.link_start + i64(unit) * CHANNELS);
-  prefetch(c.launch.row_of + unit);
-  if (unit <= reach || unit + reach >= c.size()) return;
-  prefetch(&c.key()[unit - 1]), prefetch(&c.key()[unit + 1]);
-  prefetch(&c.key()[unit - reach]), prefetch(&c.key()[unit + reach]);
+  if constexpr (GENERAL) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]);
+  if constexpr (GENERAL && BY_INSTANTS) prefetch(&c.pulse_sum()[unit]);
+  hooks::prefetch_unit(c, unit);
+  if constexpr (STAMPS) prefetch(&c.stamps()[unit]);
+  if constexpr (TABULATED) prefetch(&c.drawn_start()[unit]);
+  if constexpr (GRAPH) prefetch(c.launch.link_start + i64(unit) * CHANNELS);
+  if constexpr (STENCIL) {
+    prefetch(c.launch.row_of + unit);
+    if (unit <= reach || unit + reach >= c.size()) return;
+    prefetch(&c.key()[unit - 1]), prefetch(&c.key()[unit + 1]);
+    prefetch(&c.key()[unit - reach]), prefetch(&c.key()[unit + reach]);
+  }
 }
 
 }  // namespace near

@@ -3,12 +3,9 @@
 #include "network/links.cuh"
 #include "core/keys.cuh"
 
-// A square pulse travels twice, as its start and as its end. Slow resets end, and the units of a field are
-// released, through a ring of their own.
-constexpr int EDGES_OF_A_PULSE = PULSE == PULSE_SQUARE ? 2 : 1;
-constexpr int PULSE_QUEUES = DELAYS == DELAYS_RINGS ? CHANNELS * EDGES_OF_A_PULSE : DELAYS == DELAYS_HEAP;
-constexpr bool HAS_TAILS = SLOW_RESET || HOLDS;
-constexpr int QUEUES = PULSE_QUEUES + HAS_TAILS, TAIL_QUEUE = PULSE_QUEUES;
+// A square pulse travels twice, as its start and as its end. Slow resets end, and the units of a mean field
+// are released, through a ring of their own, which is the last of the QUEUES.
+constexpr int EDGES_OF_A_PULSE = SQUARE ? 2 : 1, PULSE_QUEUES = QUEUES - TAILS, TAIL_QUEUE = PULSE_QUEUES;
 
 // The ends only ever grow, and the capacity is a power of two, so the host enlarges a queue by repeating it.
 struct Queue {
@@ -20,14 +17,14 @@ struct Queue {
   INLINE Key next_key() const { return head < tail ? (*this)[head].key : NEVER; }
 };
 
-INLINE Queue queue(const Context& c, int index) {
+GENERIC Queue queue(const Context& c, int index) {
   const i64 capacity = c.launch.queue_capacity;
   return {c.launch.pulses + (i64(c.slot) * QUEUES + index) * capacity, capacity, c.queue_ends()[2 * index],
           c.queue_ends()[2 * index + 1]};
 }
 
 // Whether all queues have room for so many pulses. If not, the host is asked for longer ones.
-template <class Needed>
+template <class Context, class Needed>
 INLINE bool queues_have_room(Context& c, Needed needed) {
   bool fits = true;
   for (int index = 0; index < QUEUES; ++index) fits &= queue(c, index).room() >= needed(index);
@@ -35,25 +32,27 @@ INLINE bool queues_have_room(Context& c, Needed needed) {
   return fits;
 }
 
-INLINE void empty_queues(Context& c) {
+GENERIC void empty_queues(Context& c) {
   for (int end : share(c.team, 2 * QUEUES)) c.queue_ends()[end] = 0;
 }
 
-INLINE Key next_arrival(const Context& c) {
-  Key first = QUEUES ? queue(c, 0).next_key() : NEVER;
+GENERIC Key next_arrival(const Context& c) {
+  Key first = queue(c, 0).next_key();
   for (int index = 1; index < QUEUES; ++index) first = smaller(first, queue(c, index).next_key());
   return first;
 }
 
-// A sender without links posts a pulse like any other. That is no pulse, so it must not put off the moment
+// A sender without links gets an entry like any other. That is no pulse, so it must not put off the moment
 // at which a network falls silent.
-constexpr bool DROPS_LINKLESS = DELAYS == DELAYS_RINGS && TOPOLOGY != TOPOLOGY_ALL_TO_ALL && !KEYED && !NOISY;
+constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !KEYED && !KICKS;
 
-INLINE bool has_no_links(const Context& c, int index, i64 position) {
-  return DROPS_LINKLESS && !network::has_links(c, int(queue(c, index)[position].unit), index % CHANNELS);
+GENERIC bool has_no_links(const Context& c, int index, i64 position) {
+  if constexpr (DROPS_LINKLESS)
+    return !network::has_links(c, int(queue(c, index)[position].unit), index % CHANNELS);
+  return false;
 }
 
-INLINE void drop_linkless(Context& c) {
+GENERIC void drop_linkless(Context& c) {
   for (int index = 0; DROPS_LINKLESS && index < PULSE_QUEUES; ++index) {
     const Queue ring = queue(c, index);
     i64 head = ring.head;
@@ -62,7 +61,7 @@ INLINE void drop_linkless(Context& c) {
   }
 }
 
-INLINE void rebase_pulses(Context& c, keys::Rebase rebased) {
+GENERIC void rebase_pulses(Context& c, keys::Rebase rebased) {
   for (int index = 0; index < QUEUES; ++index) {
     const Queue pulses = queue(c, index);
     for (i64 k : share(c.team, pulses.tail - pulses.head))
@@ -73,7 +72,7 @@ INLINE void rebase_pulses(Context& c, keys::Rebase rebased) {
 
 namespace ring {
 
-template <class SenderAt>
+template <class Context, class SenderAt>
 INLINE void enqueue(Context& c, Queue ring, int count, SenderAt sender_at, double ticks, double sign) {
   const i64 tail = ring.tail;
   const Key key = keys::after(c, ticks);
@@ -83,7 +82,7 @@ INLINE void enqueue(Context& c, Queue ring, int count, SenderAt sender_at, doubl
 }
 
 // Removes the pulses that are due, and calls deliver(count, sender_at) if there are any. Some queue has one.
-template <class Deliver>
+template <class Context, class Deliver>
 INLINE void take_due(Context& c, Queue ring, Key limit, Deliver deliver) {
   if (QUEUES > 1 && ring.next_key() > limit) return;
   const i64 head = ring.head, tail = ring.tail;

@@ -4,18 +4,18 @@
 
 namespace event_queue {
 
-INLINE void forget(Context&) {}
-INLINE bool concerns(const Context& c, Key key) { return key <= c.now.limit; }
-INLINE void moved(Context&, int, Key) {}
+GENERIC void forget(Context&) {}
+GENERIC bool concerns(const Context& c, Key key) { return key <= c.limit; }
+GENERIC void moved(Context&, int, Key) {}
 
-INLINE Key earliest(Context& c, Key) {
+GENERIC Key earliest(Context& c, Key) {
   Key first = NEVER;
   for (int unit : c.units()) first = smaller(first, c.key()[unit]);
   return team_min(c.team, first);
 }
 
-INLINE void take_due(Context& c, List& due) {
-  for (int unit : c.units()) due.push_if(c.key()[unit] <= c.now.limit, unit);
+GENERIC void take_due(Context& c, List& due) {
+  for (int unit : c.units()) due.push_if(c.key()[unit] <= c.limit, unit);
   c.team.sync();
 }
 

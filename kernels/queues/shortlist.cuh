@@ -6,22 +6,22 @@
 
 namespace event_queue {
 
-INLINE int& listed(const Context& c) { return c.team.scratch->counters[NODE_COUNTER]; }
-INLINE Key& key_of_entry(const Context& c, int k) { return c.team.scratch->listed_key[k]; }
-INLINE int& unit_of_entry(const Context& c, int k) { return c.team.scratch->listed_unit[k]; }
+GENERIC int& listed(const Context& c) { return c.team.scratch->counters[NODE_COUNTER]; }
+GENERIC Key& key_of_entry(const Context& c, int k) { return c.team.scratch->listed_key[k]; }
+GENERIC int& unit_of_entry(const Context& c, int k) { return c.team.scratch->listed_unit[k]; }
 
-INLINE void forget(Context& c) { c.event_queue.horizon = -NEVER; }
+GENERIC void forget(Context& c) { c.unsaved.horizon = -NEVER; }
 
-INLINE bool concerns(const Context& c, Key key) { return key < c.event_queue.horizon || key <= c.now.limit; }
+GENERIC bool concerns(const Context& c, Key key) { return key < c.unsaved.horizon || key <= c.limit; }
 
-INLINE void moved(Context& c, int unit, Key key) {
-  if (key >= c.event_queue.horizon) return;
+GENERIC void moved(Context& c, int unit, Key key) {
+  if (key >= c.unsaved.horizon) return;
   const int k = c.team.add(listed(c), 1);
-  if (k < SHORTLIST) key_of_entry(c, k) = key, unit_of_entry(c, k) = unit;
+  if (k < SHORTLIST_LENGTH) key_of_entry(c, k) = key, unit_of_entry(c, k) = unit;
 }
 
 // The number of entries, which is more than there is room for if some were lost.
-INLINE int entries(const Context& c) {
+GENERIC int entries(const Context& c) {
   c.team.sync();
   const int count = listed(c);
   c.team.sync();
@@ -30,9 +30,9 @@ INLINE int entries(const Context& c) {
 
 INLINE Key beyond(Key start, Key width) { return width < NEVER - start ? start + width : NEVER; }
 
-INLINE int list_within(Context& c, Key start) {
+GENERIC int list_within(Context& c, Key start) {
   constexpr int AT_ONCE = 4;  // loads in flight, for each lane
-  c.event_queue.horizon = beyond(start, c.event_queue.width);
+  c.unsaved.horizon = beyond(start, c.unsaved.width);
   once(c.team, [&]() { listed(c) = 0; });
   const Array<Key> keys = c.key();
   int first = 0;
@@ -49,28 +49,30 @@ INLINE int list_within(Context& c, Key start) {
 }
 
 // Fills about half of the list, which leaves room for the units that pulses will bring.
-INLINE bool refill(Context& c, Key start) {
+GENERIC bool refill(Context& c, Key start) {
   const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
-  Key& width = c.event_queue.width;
-  width = width ? larger(width, narrowest) : Key(double(narrowest) * 0x1p26 * SHORTLIST / 2 / c.size());
+  Key& width = c.unsaved.width;
+  width =
+      width ? larger(width, narrowest) : Key(double(narrowest) * 0x1p26 * SHORTLIST_LENGTH / 2 / c.size());
   const int count = list_within(c, start);
-  width = Key(smaller(double(width) * smaller(0.55 * SHORTLIST / (count + 1), 4.0), double(NEVER / 4)));
-  return 0 < count && count <= SHORTLIST;
+  width =
+      Key(smaller(double(width) * smaller(0.55 * SHORTLIST_LENGTH / (count + 1), 4.0), double(NEVER / 4)));
+  return 0 < count && count <= SHORTLIST_LENGTH;
 }
 
-INLINE Key least_of_all(Context& c) {
+GENERIC Key least_of_all(Context& c) {
   Key first = NEVER;
   for (int unit : c.units()) first = smaller(first, c.key()[unit]);
   return team_min(c.team, first);
 }
 
 // The earliest entry that still holds, or NEVER.
-INLINE Key first_entry(Context& c, int count) {
+GENERIC Key first_entry(Context& c, int count) {
   for (;;) {
     Key least = NEVER;
     int place = 0;
 #pragma unroll
-    for (int k = c.team.lane(), round = 0; round < SHORTLIST / 32; k += 32, ++round)
+    for (int k = c.team.lane(), round = 0; round < SHORTLIST_LENGTH / 32; k += 32, ++round)
       if (k < count && key_of_entry(c, k) < least) least = key_of_entry(c, k), place = k;
     // All lanes check their own, so that several entries that no longer hold go in one round.
     const bool holds = least == NEVER || c.key()[unit_of_entry(c, place)] == least;
@@ -80,22 +82,22 @@ INLINE Key first_entry(Context& c, int count) {
   }
 }
 
-INLINE Key earliest(Context& c, Key arrival) {
+GENERIC Key earliest(Context& c, Key arrival) {
   for (;;) {
     const int count = entries(c);
-    const bool is_whole = c.event_queue.horizon != -NEVER && count <= SHORTLIST;
+    const bool is_whole = c.unsaved.horizon != -NEVER && count <= SHORTLIST_LENGTH;
     const Key first = is_whole ? first_entry(c, count) : NEVER;
-    if (is_whole && (first < NEVER || arrival < c.event_queue.horizon || c.event_queue.horizon == NEVER))
+    if (is_whole && (first < NEVER || arrival < c.unsaved.horizon || c.unsaved.horizon == NEVER))
       return first;
-    if (refill(c, is_whole ? larger(c.event_queue.horizon, c.now.limit) : c.now.limit)) continue;
+    if (refill(c, is_whole ? larger(c.unsaved.horizon, c.limit) : c.limit)) continue;
     return least_of_all(c);  // all are far away, or more are tied than the list can hold
   }
 }
 
-INLINE void take_due(Context& c, List& due) {
+GENERIC void take_due(Context& c, List& due) {
   const int count = entries(c);
-  if (RARELY(c.now.limit >= c.event_queue.horizon || count > SHORTLIST)) {
-    for (int unit : c.units()) due.push_if(c.key()[unit] <= c.now.limit, unit);
+  if (RARELY(c.limit >= c.unsaved.horizon || count > SHORTLIST_LENGTH)) {
+    for (int unit : c.units()) due.push_if(c.key()[unit] <= c.limit, unit);
     forget(c);
     return c.team.sync();
   }
@@ -103,8 +105,8 @@ INLINE void take_due(Context& c, List& due) {
   // not.
   u32 taken = 0;
 #pragma unroll
-  for (int k = c.team.lane(), round = 0; round < SHORTLIST / 32; k += 32, ++round)
-    taken |= u32(k < count && key_of_entry(c, k) <= c.now.limit) << round;
+  for (int k = c.team.lane(), round = 0; round < SHORTLIST_LENGTH / 32; k += 32, ++round)
+    taken |= u32(k < count && key_of_entry(c, k) <= c.limit) << round;
   const u32 lanes = __ballot_sync(ALL_LANES, taken);
   const bool is_single = !(lanes & (lanes - 1)) && !c.team.any(taken & (taken - 1));
   for (u32 left = taken; left; left &= left - 1) {

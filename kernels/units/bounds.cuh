@@ -8,16 +8,16 @@ namespace bounds {
 //   reach(instant)   units with keys from this one on do not fire until after that instant
 //   solve(unit)      returns when it fires, and leaves a tighter key for it in `solved`
 // Returns the first firing, or any instant from `arrival` on if none comes before that.
-template <class Reach, class Solve>
+template <class Context, class Reach, class Solve>
 INLINE Key first_firing(Context& c, Key arrival, Reach reach, Solve solve) {
-  const Key limit = c.now.limit;
+  const Key limit = c.limit;
   Key first = NEVER;
   int taken = 0;
   for (;;) {
     const Key within = smaller(reach(smaller(first, arrival)), NEVER);
-    c.now.limit = event_queue::earliest(c, within);
-    if (c.now.limit >= within) break;
-    List lowest(c.team, FRONT_COUNTER, c.spare().from(taken));
+    c.limit = event_queue::earliest(c, within);
+    if (c.limit >= within) break;
+    List lowest(c.team, FRONT_COUNTER, spare_of(c).from(taken));
     event_queue::take_due(c, lowest);
     const int count = lowest.close();
     for (int k : share(c.team, count)) {
@@ -29,10 +29,10 @@ INLINE Key first_firing(Context& c, Key arrival, Reach reach, Solve solve) {
     c.team.sync();
     taken += count;
   }
-  c.now.limit = limit;
+  c.limit = limit;
   c.team.sync();
   for (int k : share(c.team, taken)) {
-    const int unit = c.spare()[k];
+    const int unit = spare_of(c)[k];
     event_queue::moved(c, unit, c.key()[unit] = c.solved()[unit]);
   }
   c.team.sync();

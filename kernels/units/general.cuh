@@ -4,7 +4,6 @@
 #pragma once
 #include "model/alpha.cuh"
 #include "model/initial.cuh"
-#include "model/kicks.cuh"
 #include "model/response.cuh"
 #include "units/bounds.cuh"
 #include "core/keys.cuh"
@@ -14,59 +13,60 @@ namespace units {
 
 constexpr double UNSOLVED = -FAR;
 // A key is then that of the next kick, if that comes before the firing.
-constexpr bool KICKS_ARE_INSTANTS = NOISY && ENGINE == ENGINE_INSTANTS;
+constexpr bool KICKS_ARE_INSTANTS = KICKS && BY_INSTANTS;
 
-INLINE double pulse_unit(const Context& c) { return c.point->pulse_unit; }
+GENERIC double pulse_unit(const Context& c) { return c.point->pulse_unit; }
 
-INLINE void set_clock(Context& c, Key clock) {
+GENERIC void set_clock(Context& c, Key clock) {
   keys::set_clock(c, clock);
-  if (WARPED) c.now.fade = 1 / c.now.gain;
+  if constexpr (WARPED) c.fade = 1 / c.gain;
 }
 
-INLINE bool needs_rebase(const Context& c) { return c.now.clock > c.point->rebase_ticks; }
+GENERIC bool needs_rebase(const Context& c) { return c.clock > c.point->rebase_ticks; }
 
 // `tails` holds two counts of slow resets for each unit: those that drain it, and those that will from now
 // on.
-INLINE int& draining_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit)]; }
-INLINE int& coming_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit) + 1]; }
+GENERIC int& draining_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit)]; }
+GENERIC int& coming_tails(const Context& c, int unit) { return c.tails()[2 * i64(unit) + 1]; }
 
 // The drive with the currents that are constant until the unit is next touched.
-INLINE double steady_drive(const Context& c, int unit) {
-  const Point& p = *c.point;
+GENERIC double steady_drive(const Context& c, int unit) {
+  const auto& p = *c.point;
   double drive = drive_of(c, unit);
-  if (PULSE == PULSE_SQUARE) drive += double(c.current()[unit]) * (1 / (p.pulse_unit * p.width));
-  if (SLOW_RESET) drive -= draining_tails(c, unit) * (p.reset_tail / p.reset_width);
+  if constexpr (SQUARE) drive += double(c.current()[unit]) * (1 / (p.pulse_unit * p.width));
+  if constexpr (SLOW_RESET) drive -= draining_tails(c, unit) * (p.reset_tail / p.reset_width);
   return drive;
 }
 
-INLINE alpha::Trajectory trajectory(const Context& c, int unit) {
+GENERIC alpha::Trajectory trajectory(const Context& c, int unit) {
   return {c.level()[unit], steady_drive(c, unit), c.point->leak, c.point->width,
-          alpha::stored(c, unit).at(c.since()[unit], c.point->width)};
+          alpha::of(c, unit).at(c.since()[unit], c.point->width)};
 }
 
-INLINE bool is_held(const Context& c, int unit) { return REFRACTORY && c.since()[unit] > c.now.limit; }
-INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.now.limit; }
+GENERIC bool is_held(const Context& c, int unit) { return REFRACTORY && c.since()[unit] > c.limit; }
+GENERIC bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.limit; }
 
-INLINE double flowed(const Context& c, double level, double drive, Key since) {
+GENERIC double flowed(const Context& c, double level, double drive, Key since) {
   // A release that ties with the present leaves no rounding, which a curve that starts upright would magnify.
-  const double elapsed = REFRACTORY ? only_above(c.now.clock - since, c.now.limit - c.now.clock)
-                                    : larger(c.now.clock - since, 0.0);
-  if (WARPED) return larger(-FAR, level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.now.fade));
+  const double elapsed =
+      REFRACTORY ? only_above(c.clock - since, c.limit - c.clock) : larger(c.clock - since, 0.0);
+  if constexpr (WARPED)
+    return larger(-FAR, level + (drive - c.point->leak * (level * GRAIN)) * (elapsed * c.fade));
   return RISE_IS<Leaky> && elapsed == 0 ? level : Curve::flow(c, level, drive, elapsed);
 }
 
-INLINE double level_now(const Context& c, int unit) {
+GENERIC double level_now(const Context& c, int unit) {
   const double level = c.level()[unit], since = c.since()[unit];
   // A unit that is due now is at the threshold, whatever the rounding. In a window its pulse settles that.
-  if ((ENGINE == ENGINE_INSTANTS || PULSE != PULSE_INSTANT) && RARELY(at_threshold(c, unit)))
-    return larger(level, ONE);
-  if (PULSE != PULSE_ALPHA) return flowed(c, level, steady_drive(c, unit), since);
-  return c.now.clock > since ? trajectory(c, unit).state((c.now.clock - since) / c.point->width) : level;
+  if ((BY_INSTANTS || !INSTANTANEOUS) && RARELY(at_threshold(c, unit))) return larger(level, ONE);
+  if constexpr (ALPHA)
+    return c.clock > since ? trajectory(c, unit).state((c.clock - since) / c.point->width) : level;
+  return flowed(c, level, steady_drive(c, unit), since);
 }
 
-INLINE double state(const Context& c, int unit) { return rise::state_of(c, level_now(c, unit)); }
+GENERIC double state(const Context& c, int unit) { return rise::state_of(c, level_now(c, unit)); }
 
-INLINE Key solve(const Context& c, int unit) {
+GENERIC Key solve(const Context& c, int unit) {
   Key& solved = c.solved()[unit];
   if (solved == UNSOLVED)
     solved = smaller(c.since()[unit] + alpha::time_to_threshold(trajectory(c, unit)), NEVER);
@@ -74,18 +74,18 @@ INLINE Key solve(const Context& c, int unit) {
 }
 
 // The next firing if no further pulse comes. Under alpha currents, a key that is not later.
-INLINE Key due(const Context& c, int unit) {
+GENERIC Key due(const Context& c, int unit) {
   const double level = c.level()[unit], since = c.since()[unit], drive = steady_drive(c, unit);
-  if (PULSE == PULSE_ALPHA) {
-    c.solved()[unit] = level >= ONE - TIE ? c.now.clock : UNSOLVED;
-    if (level >= ONE - TIE) return c.now.clock;
+  if constexpr (ALPHA) {
+    c.solved()[unit] = level >= ONE - TIE ? c.clock : UNSOLVED;
+    if (level >= ONE - TIE) return c.clock;
     const double bound = since + alpha::least_time_to_threshold(trajectory(c, unit));
-    return RARELY(bound <= c.now.limit) ? solve(c, unit)
-                                        : smaller(bound, NEVER);  // a key that is due is the truth
+    return RARELY(bound <= c.limit) ? solve(c, unit)
+                                    : smaller(bound, NEVER);  // a key that is due is the truth
   }
   const double rate = RISE_IS<Leaky> ? drive - c.point->leak : drive;
   if ((!Curve::LEVEL_IS_PHASE && !WARPED) || (RETAINS && REFRACTORY) || RARELY(rate <= 0)) {
-    if (level >= ONE - TIE) return c.now.clock;
+    if (level >= ONE - TIE) return c.clock;
     if (!WARPED || rate <= 0) return smaller(since + Curve::time_to_threshold(c, level, drive), NEVER);
   }
   // Whether a pulse has lifted the unit cannot be predicted, so that is no branch.
@@ -93,108 +93,114 @@ INLINE Key due(const Context& c, int unit) {
   return keys::if_ever(c, since + (WARPED ? gap * (keys::gain_at(c, since) * (1 / rate)) : gap / rate));
 }
 
-INLINE Key or_kick(const Context& c, int unit, Key key) {
-  return KICKS_ARE_INSTANTS ? smaller(key, c.next_kick()[unit]) : key;
+GENERIC Key or_kick(const Context& c, int unit, Key key) {
+  if constexpr (KICKS_ARE_INSTANTS) return smaller(key, c.kicks().next(unit));
+  return key;
 }
 
-INLINE void schedule(Context& c, int unit) { c.key()[unit] = or_kick(c, unit, due(c, unit)); }
+GENERIC void schedule(Context& c, int unit) { c.key()[unit] = or_kick(c, unit, due(c, unit)); }
 
-INLINE void rebase(Context& c, keys::Rebase rebased) {
-  set_clock(c, rebased(c.now.clock));
+GENERIC void rebase(Context& c, keys::Rebase rebased) {
+  set_clock(c, rebased(c.clock));
   for (int unit : c.units()) {
-    const bool awaits_kick = KICKS_ARE_INSTANTS && c.key()[unit] == c.next_kick()[unit];
+    bool awaits_kick = false;
+    if constexpr (KICKS_ARE_INSTANTS) awaits_kick = c.key()[unit] == c.kicks().next(unit);
     c.key()[unit] = rebased(c.key()[unit]);
     c.since()[unit] = larger(rebased(c.since()[unit]), LONG_AGO);
-    if (PULSE == PULSE_ALPHA)
-      alpha::stored(c, unit).time -= rebased.time, c.solved()[unit] = rebased(c.solved()[unit]);
-    if (NOISY) kicks::rebase(c, unit, rebased.time);
-    if (KICKS_ARE_INSTANTS) c.key()[unit] = or_kick(c, unit, awaits_kick ? due(c, unit) : c.key()[unit]);
+    if constexpr (ALPHA)
+      alpha::of(c, unit).time -= rebased.time, c.solved()[unit] = rebased(c.solved()[unit]);
+    if constexpr (KICKS) c.kicks().shift(c, unit, rebased.time);
+    if constexpr (KICKS_ARE_INSTANTS)
+      c.key()[unit] = or_kick(c, unit, awaits_kick ? due(c, unit) : c.key()[unit]);
   }
 }
 
-INLINE void start(Context& c, Piece piece) {
+GENERIC void start(Context& c, Piece piece) {
   set_clock(c, 0);
   response::start(c);
   draw_initial_levels(c, piece, [&](int unit, double level) {
     c.level()[unit] = level;
     c.since()[unit] = 0;
-    if (PULSE == PULSE_SQUARE) c.current()[unit] = 0;
-    if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).set({0, 0}, 0);
-    if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
-    if (NOISY) kicks::start(c, unit);
+    if constexpr (SQUARE) c.current()[unit] = 0;
+    if constexpr (ALPHA) alpha::of(c, unit).set({0, 0}, 0);
+    if constexpr (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
+    if constexpr (KICKS) c.kicks().begin(c, unit);
     schedule(c, unit);
   });
 }
 
 // Whether the currents have grown so far that firing accelerates without end.
-INLINE bool is_flooded(const Context& c, int unit) {
-  if (PULSE == PULSE_SQUARE) return double(c.current()[unit]) / c.point->pulse_unit > c.point->state_limit;
-  return PULSE == PULSE_ALPHA && alpha::stored(c, unit).jumping() * c.point->width > c.point->state_limit;
+GENERIC bool is_flooded(const Context& c, int unit) {
+  if constexpr (SQUARE) return double(c.current()[unit]) / c.point->pulse_unit > c.point->state_limit;
+  if constexpr (ALPHA) return alpha::of(c, unit).jumping() * c.point->width > c.point->state_limit;
+  return false;
 }
 
 // Resets a unit, and returns its state before that as a multiple of the threshold.
-INLINE double reset(Context& c, int unit, bool& diverged) {
+GENERIC double reset(Context& c, int unit, bool& diverged) {
   const rise::Reset reset = rise::reset_from(c, c.level()[unit]);
   diverged |= reset.diverged || is_flooded(c, unit);
   c.level()[unit] = reset.level;
-  c.since()[unit] = REFRACTORY ? keys::after(c, c.point->refractory_ticks) : c.now.clock;
-  if (SLOW_RESET) ++coming_tails(c, unit), ++draining_tails(c, unit);
+  c.since()[unit] = c.clock;
+  if constexpr (REFRACTORY) c.since()[unit] = keys::after(c, c.point->refractory_ticks);
+  if constexpr (SLOW_RESET) ++coming_tails(c, unit), ++draining_tails(c, unit);
   schedule(c, unit);
   return reset.height;
 }
 
 // Brings a unit up to the present, and applies a pulse and a kick. A square current's pulse is a whole number
 // of `steps`.
-INLINE void take_pulse(Context& c, int unit, double pulse, i64 steps, double kick) {
-  const double jump = PULSE != PULSE_INSTANT ? kick : NOISY ? pulse + kick : pulse;
+GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double kick) {
+  const double jump = !INSTANTANEOUS ? kick : KICKS ? pulse + kick : pulse;
   const auto move_to = [&](double level) {
     c.level()[unit] = jump != 0 ? response::apply(c, level, jump, drive_of(c, unit)) : level;
-    c.since()[unit] = c.now.clock;
+    c.since()[unit] = c.clock;
   };
-  if (PULSE == PULSE_ALPHA && c.since()[unit] < c.now.clock && !at_threshold(c, unit)) {  // both in one lapse
-    const alpha::Trajectory now = trajectory(c, unit).after((c.now.clock - c.since()[unit]) / c.point->width);
-    move_to(now.start);
-    alpha::stored(c, unit).set(now.current, c.now.clock);
-  } else if (!is_held(c, unit)) {
-    move_to(level_now(c, unit));
+  bool has_moved = false;
+  if constexpr (ALPHA) {
+    if ((has_moved = c.since()[unit] < c.clock && !at_threshold(c, unit))) {  // both in one lapse
+      const alpha::Trajectory now = trajectory(c, unit).after((c.clock - c.since()[unit]) / c.point->width);
+      move_to(now.start);
+      alpha::of(c, unit).set(now.current, c.clock);
+    }
   }
-  if (PULSE == PULSE_SQUARE) c.current()[unit] += steps;
-  if (PULSE == PULSE_ALPHA) alpha::stored(c, unit).add_pulse(pulse, c.now.clock, c.point->width);
-  if (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit);
+  if (!has_moved && !is_held(c, unit)) move_to(level_now(c, unit));
+  if constexpr (SQUARE) c.current()[unit] += steps;
+  if constexpr (ALPHA) alpha::of(c, unit).add_pulse(pulse, c.clock, c.point->width);
+  if constexpr (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit);
   schedule(c, unit);
 }
 
-#if ENGINE == ENGINE_WINDOWS
+// In windows.
 
 // Whether a unit reaches the threshold before a key.
-INLINE bool fires_before(Context& c, int unit, Key key) {
-  return c.key()[unit] < key && (PULSE != PULSE_ALPHA || (c.key()[unit] = solve(c, unit)) < key);
+GENERIC bool fires_before(Context& c, int unit, Key key) {
+  if constexpr (ALPHA) return c.key()[unit] < key && (c.key()[unit] = solve(c, unit)) < key;
+  return c.key()[unit] < key;
 }
 
-// These units take all their pulses in order.
-INLINE Key out_of_reach(const Context&, Key) { return NEVER; }
-INLINE bool hit_if_beyond(Context&, int, double, Key) { return false; }
-
-INLINE void hit(Context& c, int unit, double size, double kick = 0) {
-  if (PULSE == PULSE_ALPHA && at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
+GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
+  if constexpr (ALPHA)
+    if (at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
   take_pulse(c, unit, size, i64(size * pulse_unit(c)), kick);
 }
 
-#else
+// From instant to instant.
 
-INLINE Key next_firing(Context& c, Key arrival) {
-  if (PULSE != PULSE_ALPHA) return event_queue::earliest(c, arrival);
-  // Bounds within a tie of the instant are solved too, so that none is taken for a firing.
-  const auto reach = [&](Key instant) { return instant + 2 * c.point->time_tie; };
-  return bounds::first_firing(c, arrival, reach,
-                              [&](int unit) { return c.solved()[unit] = or_kick(c, unit, solve(c, unit)); });
+GENERIC Key next_firing(Context& c, Key arrival) {
+  if constexpr (!ALPHA) {
+    return event_queue::earliest(c, arrival);
+  } else {
+    // Bounds within a tie of the instant are solved too, so that none is taken for a firing.
+    const auto reach = [&](Key instant) { return instant + 2 * c.point->time_tie; };
+    return bounds::first_firing(
+        c, arrival, reach, [&](int unit) { return c.solved()[unit] = or_kick(c, unit, solve(c, unit)); });
+  }
 }
 
-INLINE void hold_back(Context&, int) {}
+GENERIC void take_due(Context& c, List& reached) { touched::add_due(c, reached); }
 
-INLINE void take_due(Context& c, List& reached) { touched::add_due(c, reached); }
-
-INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
+GENERIC double fire(Context& c, int unit, List& reached, bool& diverged) {
   const double height = reset(c, unit, diverged);
   if (RARELY(at_threshold(c, unit)))
     touched::add(c, unit, reached);
@@ -203,34 +209,34 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
   return height;
 }
 
-INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
+GENERIC void receive(Context& c, int unit, i64 amount, List& reached) {
   c.team.add(c.pulse_sum()[unit], amount);
   touched::add(c, unit, reached);
 }
 
-template <class UnitAt>
+template <class Context, class UnitAt>
 INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached) {
   for (int k : share(c.team, count))
     c.team.add(coming_tails(c, unit_at(k)), -1), touched::add(c, unit_at(k), reached);
 }
 
 // Returns the sum of those that are due.
-INLINE double take_kicks(Context& c, int unit) {
+GENERIC double take_kicks(Context& c, int unit) {
   double sum = 0;
-  if (c.key()[unit] == c.next_kick()[unit]) c.key()[unit] = NEVER;  // so it is not taken for a firing
-  while (c.next_kick()[unit] <= c.now.limit) sum += kicks::take(c, unit);
+  if constexpr (KICKS) {
+    if (c.key()[unit] == c.kicks().next(unit)) c.key()[unit] = NEVER;  // so it is not taken for a firing
+    while (c.kicks().next(unit) <= c.limit) sum += c.kicks().take(c, unit);
+  }
   return sum;
 }
 
 // Applies the sum of each unit's pulses once.
-INLINE void settle(Context& c, List& reached) {
+GENERIC void settle(Context& c, List& reached) {
   touched::settle(c, reached, [&](int unit) {
     const i64 sum = c.pulse_sum()[unit];
     c.pulse_sum()[unit] = 0;
-    take_pulse(c, unit, double(sum) * c.point->pulse_step, sum, NOISY ? take_kicks(c, unit) : 0);
+    take_pulse(c, unit, double(sum) * c.point->pulse_step, sum, take_kicks(c, unit));
   });
 }
-
-#endif
 
 }  // namespace units

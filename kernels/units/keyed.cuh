@@ -11,115 +11,120 @@ namespace units {
 
 // In a window a unit that is lifted to the threshold gets the key of that moment. How far it was lifted
 // beyond is its surplus, which matters if some is retained, or if a tied pulse may take it back.
-constexpr bool KEEPS_SURPLUS = ENGINE == ENGINE_WINDOWS && (RETAINS || (INHIBITS && EXCITES));
-constexpr bool USES_MARKS = ENGINE == ENGINE_INSTANTS && (ONE_BY_ONE || INHIBITS);
-
-INLINE double pulse_unit(const Context& c) { return keys::gain(c) * c.point->pulse_unit; }
-
-INLINE void set_clock(Context& c, Key clock) { keys::set_clock(c, clock); }
-
-INLINE bool needs_rebase(const Context& c) {
-  return c.now.clock > Key(8 * ONE * c.point->pulse_unit) ||
-         (WARPED && (c.now.gain > 4 || c.now.gain < 0.25));
+GENERIC Key surplus_of(const Context& c, int unit) {
+  if constexpr (KEEPS_SURPLUS) return c.surplus()[unit];
+  return 0;
 }
 
-INLINE void rebase(Context& c, keys::Rebase rebased) {
+GENERIC double pulse_unit(const Context& c) { return keys::gain(c) * c.point->pulse_unit; }
+
+GENERIC void set_clock(Context& c, Key clock) { keys::set_clock(c, clock); }
+
+GENERIC bool needs_rebase(const Context& c) {
+  return c.clock > Key(8 * ONE * c.point->pulse_unit) || keys::gain(c) > 4 || keys::gain(c) < 0.25;
+}
+
+GENERIC void rebase(Context& c, keys::Rebase rebased) {
   for (int unit : c.units()) {
     c.key()[unit] = rebased(c.key()[unit]);
-    if (REFRACTORY) c.since()[unit] = c.since()[unit] > rebased.start ? rebased(c.since()[unit]) : LONG_AGO;
+    if constexpr (REFRACTORY)
+      c.since()[unit] = c.since()[unit] > rebased.start ? rebased(c.since()[unit]) : LONG_AGO;
   }
-  set_clock(c, rebased(c.now.clock));
+  set_clock(c, rebased(c.clock));
 }
 
-INLINE void start(Context& c, Piece piece) {
+GENERIC void start(Context& c, Piece piece) {
   set_clock(c, 0);
   draw_initial_levels(c, piece, [&](int unit, double x) {
     const Key key = Key((ONE - x) * c.point->pulse_unit);
-    c.key()[unit] = ENGINE == ENGINE_WINDOWS ? larger(key, Key(0)) : key;
-    if (KEEPS_SURPLUS) c.surplus()[unit] = c.key()[unit] - key;
-    if (REFRACTORY) c.since()[unit] = LONG_AGO;
-    if (USES_MARKS) c.marked()[unit] = 0;
+    c.key()[unit] = BY_WINDOWS ? larger(key, Key(0)) : key;
+    if constexpr (KEEPS_SURPLUS) c.surplus()[unit] = c.key()[unit] - key;
+    if constexpr (REFRACTORY) c.since()[unit] = LONG_AGO;
+    if constexpr (USES_MARKS) c.marked()[unit] = 0;
   });
 }
 
-INLINE bool is_held(const Context& c, int unit) { return REFRACTORY && c.since()[unit] > c.now.limit; }
+GENERIC bool is_held(const Context& c, int unit) {
+  if constexpr (REFRACTORY) return c.since()[unit] > c.limit;
+  return false;
+}
 
-INLINE double state(const Context& c, int unit) {
-  const Key clock = is_held(c, unit) ? c.since()[unit] : c.now.clock;
+GENERIC double state(const Context& c, int unit) {
+  Key clock = c.clock;
+  if constexpr (REFRACTORY) clock = is_held(c, unit) ? c.since()[unit] : clock;
   return ONE - double(c.key()[unit] - clock) / (keys::gain_at(c, clock) * c.point->pulse_unit);
 }
 
-INLINE bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.now.limit; }
+GENERIC bool at_threshold(const Context& c, int unit) { return c.key()[unit] <= c.limit; }
 
 // Resets a unit, and returns its state before that as a multiple of the threshold.
-INLINE double reset(Context& c, int unit, bool& diverged) {
-  const Point& p = *c.point;
-  Key key = c.now.clock + Key(ONE * pulse_unit(c));
+GENERIC double reset(Context& c, int unit, bool& diverged) {
+  const auto& p = *c.point;
+  Key key = c.clock + Key(ONE * pulse_unit(c));
   double excess = 0;
-  if (PROPORTIONAL || RETAINS) {
-    const Key over = c.now.clock - c.key()[unit] + (KEEPS_SURPLUS ? c.surplus()[unit] : 0);
-    excess = double(over & -Key(over > c.now.limit - c.now.clock));
-    diverged |= excess > 8 * ONE * pulse_unit(c) && (PROPORTIONAL || p.retain > 0);
-    if (RETAINS) key -= Key(p.retain * excess);
+  if constexpr (PROPORTIONAL || RETAINS) {
+    const Key over = c.clock - c.key()[unit] + surplus_of(c, unit);
+    excess = double(over & -Key(over > c.limit - c.clock));
+    diverged |= excess > 8 * ONE * pulse_unit(c);
+    if constexpr (RETAINS) key -= Key(p.retain * excess);
   }
-  if (REFRACTORY) {
+  if constexpr (REFRACTORY) {
     const Key release = c.since()[unit] = keys::after(c, p.refractory_ticks);
-    if (key > c.now.limit)
-      key = release + Key(double(key - c.now.clock) * keys::gain_at(c, Key(p.refractory_ticks)));
+    if (key > c.limit) key = release + Key(double(key - c.clock) * keys::gain_at(c, Key(p.refractory_ticks)));
   }
   c.key()[unit] = key;
-  if (KEEPS_SURPLUS) c.surplus()[unit] = 0;
+  if constexpr (KEEPS_SURPLUS) c.surplus()[unit] = 0;
   return 1 + excess * (WARPED ? GRAIN / pulse_unit(c) : GRAIN * p.pulse_step);
 }
 
-#if ENGINE == ENGINE_WINDOWS
+// In windows.
 
-INLINE bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
+GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
 
-INLINE Key amount_of(const Context& c, int unit, double size) {
+GENERIC Key amount_of(const Context& c, int unit, double size) {
   return select(is_held(c, unit), Key(0), Key(size * pulse_unit(c)));
 }
 
 // A unit with a key beyond this one does not fire before the edge, whatever pulses it gets.
-INLINE Key out_of_reach(const Context& c, Key edge) {
+GENERIC Key out_of_reach(const Context& c, Key edge) {
   return edge + Key(larger(keys::gain_at(c, edge), 1.0) * c.point->reach_ticks);
 }
 
 // Such a unit can take its pulses in any order, and from all lanes at once.
-INLINE bool hit_if_beyond(Context& c, int unit, double size, Key far) {
+GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far) {
   if (c.team.peek(c.key()[unit]) <= far) return false;
   c.team.add(c.key()[unit], -amount_of(c, unit, size));
   return true;
 }
 
-INLINE void hit(Context& c, int unit, double size) {
+GENERIC void hit(Context& c, int unit, double size) {
   const Key amount = amount_of(c, unit, size);
-  const Key key = c.key()[unit] - (KEEPS_SURPLUS ? c.surplus()[unit] : 0) - amount;
-  const Key due = EXCITES && key <= c.now.limit ? c.now.clock : key;
+  const Key key = c.key()[unit] - surplus_of(c, unit) - amount;
+  const Key due = EXCITES && key <= c.limit ? c.clock : key;
   c.key()[unit] = due;
-  if (KEEPS_SURPLUS) c.surplus()[unit] = due - key;
+  if constexpr (KEEPS_SURPLUS) c.surplus()[unit] = due - key;
 }
 
-#else
+// From instant to instant.
 
-INLINE Key next_firing(Context& c, Key arrival) { return event_queue::earliest(c, arrival); }
+GENERIC Key next_firing(Context& c, Key arrival) { return event_queue::earliest(c, arrival); }
 
 // A unit that waits for its turn joins the avalanche if a pulse hits it.
-INLINE void hold_back(Context& c, int unit) {
-  if (!INHIBITS) c.marked()[unit] = 1;
+GENERIC void hold_back(Context& c, int unit) {
+  if constexpr (!INHIBITS) c.marked()[unit] = 1;
 }
 
-INLINE void take_due(Context& c, List& reached) {
-  if (INHIBITS) return touched::add_due(c, reached);
+GENERIC void take_due(Context& c, List& reached) {
+  if constexpr (INHIBITS) return touched::add_due(c, reached);
   event_queue::take_due(c, reached);
 }
 
-INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
+GENERIC double fire(Context& c, int unit, List& reached, bool& diverged) {
   const double height = reset(c, unit, diverged);
-  if (ONE_BY_ONE) c.marked()[unit] = 0;
+  if constexpr (ONE_BY_ONE) c.marked()[unit] = 0;
   if (!RETAINS || !RARELY(at_threshold(c, unit)))
     event_queue::moved(c, unit, c.key()[unit]);
-  else if (INHIBITS)
+  else if constexpr (INHIBITS)
     touched::add(c, unit, reached);
   else
     reached.push(unit);
@@ -127,36 +132,33 @@ INLINE double fire(Context& c, int unit, List& reached, bool& diverged) {
 }
 
 // Excitation only lowers keys, so exactly one pulse takes a unit across the threshold, whatever their order.
-INLINE void excite(Context& c, int unit, i64 amount, List& reached) {
+GENERIC void excite(Context& c, int unit, i64 amount, List& reached) {
   const Key before = c.team.add(c.key()[unit], -amount);
   // Unsigned, so that one comparison tests both ends of a range. Either end alone would be hard to predict.
-  const u64 first_beyond = u64(c.now.limit) + 1, gap = u64(before) - first_beyond;
-  const bool woken = ONE_BY_ONE && RARELY(before <= c.now.limit) && c.team.exchange(c.marked()[unit], 0);
+  const u64 first_beyond = u64(c.limit) + 1, gap = u64(before) - first_beyond;
+  bool woken = false;
+  if constexpr (ONE_BY_ONE) woken = RARELY(before <= c.limit) && c.team.exchange(c.marked()[unit], 0);
   reached.push_if((gap < u64(amount)) | woken, unit);
-  if (EVENT_QUEUE == EVENT_QUEUE_CALENDAR || EVENT_QUEUE == EVENT_QUEUE_SHORTLIST
-          ? RARELY(gap - amount < u64(c.event_queue.horizon) - first_beyond)
-          : before - amount > c.now.limit)
-    event_queue::moved(c, unit, before - amount);
+  bool concerns_queue = before - amount > c.limit;
+  if constexpr (CALENDAR || SHORTLIST)
+    concerns_queue = RARELY(gap - amount < u64(c.unsaved.horizon) - first_beyond);
+  if (concerns_queue) event_queue::moved(c, unit, before - amount);
 }
 
-INLINE void receive(Context& c, int unit, i64 amount, List& reached) {
-  if (REFRACTORY) amount = select(is_held(c, unit), i64(0), amount);
-  if (!INHIBITS) return excite(c, unit, amount, reached);
+GENERIC void receive(Context& c, int unit, i64 amount, List& reached) {
+  if constexpr (REFRACTORY) amount = select(is_held(c, unit), i64(0), amount);
   // The event queue need not hear of a unit that stays far from firing.
-  if (RARELY(event_queue::concerns(c, c.team.add(c.key()[unit], -amount) - amount)))
+  if constexpr (!INHIBITS)
+    excite(c, unit, amount, reached);
+  else if (RARELY(event_queue::concerns(c, c.team.add(c.key()[unit], -amount) - amount)))
     touched::add(c, unit, reached);
 }
 
-template <class UnitAt>
-INLINE void end_tails(Context&, int, UnitAt, List&) {}
-
 // The units that the pulses left at the threshold are the next front.
-INLINE void settle(Context& c, List& reached) {
-  if (INHIBITS) return touched::settle(c, reached, [](int) {});
-  c.now.front_size = reached.close();
-  c.now.front_start = c.spare_start();
+GENERIC void settle(Context& c, List& reached) {
+  if constexpr (INHIBITS) return touched::settle(c, reached, [](int) {});
+  c.front_size = reached.close();
+  c.front_start = spare_start(c);
 }
-
-#endif
 
 }  // namespace units

@@ -8,21 +8,29 @@
 namespace mean_field_floor {
 
 // A clamp hides the earlier ones that are not lower, so those that are kept ascend, like their numbers.
-INLINE void clamp(Context& c, Key key) {
-  Field& field = c.now.field;
-  while (field.kept_clamps && c.clamp_key()[field.kept_clamps - 1] >= key) --field.kept_clamps;
-  once(c.team,
-       [&]() { c.clamp_key()[field.kept_clamps] = key, c.clamp_number()[field.kept_clamps] = field.clamps; });
-  ++field.kept_clamps;
+GENERIC void clamp(Context& c, Key key) {
+  while (c.kept_clamps && c.clamp_key()[c.kept_clamps - 1] >= key) --c.kept_clamps;
+  once(c.team, [&]() { c.clamp_key()[c.kept_clamps] = key, c.clamp_number()[c.kept_clamps] = c.clamps; });
+  ++c.kept_clamps;
 }
 
-INLINE Key lowest(const Context& c) { return c.now.field.kept_clamps ? c.clamp_key()[0] : NEVER; }
+GENERIC bool is_full(const Context& c) {
+  if constexpr (CLAMPS) return c.kept_clamps == c.size();
+  return false;
+}
 
-INLINE Key clamped(const Context& c, int unit) {
-  const Field& field = c.now.field;
-  const int seen = c.clamps_before()[unit];
-  const int first = first_where(field.kept_clamps, [&](int k) { return c.clamp_number()[k] > seen; });
-  return first < field.kept_clamps ? smaller(c.key()[unit], c.clamp_key()[first]) : c.key()[unit];
+GENERIC Key lowest(const Context& c) {
+  if constexpr (CLAMPS) return c.kept_clamps ? c.clamp_key()[0] : NEVER;
+  return NEVER;
+}
+
+GENERIC Key clamped(const Context& c, int unit) {
+  if constexpr (CLAMPS) {
+    const int seen = c.clamps_before()[unit];
+    const int first = first_where(c.kept_clamps, [&](int k) { return c.clamp_number()[k] > seen; });
+    if (first < c.kept_clamps) return smaller(c.key()[unit], c.clamp_key()[first]);
+  }
+  return c.key()[unit];
 }
 
 }  // namespace mean_field_floor

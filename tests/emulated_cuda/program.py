@@ -87,7 +87,7 @@ class Program:
         for row, (index, path) in enumerate(names):
             kind, *numbers = layout[4 * row : 4 * row + 4]
             self.parameters.setdefault(index, []).append(Field(path, KINDS[kind], *numbers))
-        bounds = re.search(r"#define BLOCK_THREADS (\d+)", source)
+        bounds = re.search(r"int BLOCK_THREADS = (\d+)", source)
         self.most_threads = int(bounds[1]) if bounds else 1024
 
     def launch(self, values, blocks, threads, shared_bytes, seed):

@@ -7,7 +7,6 @@ from typing import TypeVar, cast
 
 from gpusync.backends.cuda.limits import Limits
 from gpusync.backends.kernel.layout import Layout, layout_of
-from gpusync.backends.kernel.source import constant
 from gpusync.backends.kernel.variant import Mapping, variant_of
 from gpusync.plan import Part
 
@@ -83,8 +82,7 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     if mapping == "thread":
         return Geometry(layout_of(part, replace(variant, interleave=32)) if layout.is_small else layout, threads, 0)
     teams = threads // 32 if mapping == "warp" else 1
-    shortlist = 12 * constant("SHORTLIST") * (variant.event_queue == "shortlist")
-    scratch, with_state = (teams * (constant("TEAM_SCRATCH_BYTES") + shortlist + hot) for hot in (0, layout.hot_bytes))
+    scratch, with_state = (teams * (variant.struct("scratch").itemsize + hot) for hot in (0, layout.hot_bytes))
     warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
     if with_state > limits.shared_per_block or warps < _FEWEST_RESIDENT_WARPS:
         return Geometry(layout, teams, scratch)

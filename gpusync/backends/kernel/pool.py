@@ -5,21 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusync.arrays import Array, take_ranges
-from gpusync.backends.kernel.layout import bins_of
-from gpusync.backends.kernel.source import constant, struct
+from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
-OBSERVABLES = (
-    "total_stress",
-    "order_parameter",
-    "groups",
-    "longest_interval",
-    "firings",
-    "largest_group",
-    "state",
-)  # likewise
+OBSERVABLES = ("total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group", "state")
+SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
+MOST_BINS = 4096
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}
 
 
@@ -31,11 +24,15 @@ class PoolSize:
 
     @property
     def nbytes(self) -> int:
-        return 8 * self.words + struct("Segment").itemsize * self.segments
+        return 8 * self.words + dtype_of("Segment").itemsize * self.segments
+
+
+def bins_of(part: Part) -> int:
+    return min(max(part.size + 1, 4), MOST_BINS)
 
 
 def sample_words(part: Part) -> int:
-    return constant("SAMPLE_HEAD") + part.size * ("state" in part.observables)
+    return SAMPLE_HEAD + part.size * ("state" in part.observables)
 
 
 def pool_size(part: Part, slots: int) -> PoolSize:

@@ -9,17 +9,18 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Timer, Work
-from gpusync.backends.kernel.arguments import constant_arrays, constant_fields
 from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
 from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.kernel.pool import pool_size, tables_of
-from gpusync.backends.kernel.source import constant, fingerprint, struct
+from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
 from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import Snapshot
 
 LAUNCH_SECONDS = 0.1
-_PULSE_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (struct(name).itemsize // 8 for name in ("Pulse", "Segment", "Counters"))
+_PULSE_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (
+    dtype_of(name).itemsize // 8 for name in ("Pulse", "Segment", "Counters")
+)
 
 
 class Device(Protocol):
@@ -46,10 +47,6 @@ class Device(Protocol):
         """Returns when the kernel has ended."""
 
 
-def snapshot_format() -> str:
-    return f"kernel-{fingerprint()}"
-
-
 @dataclass
 class Jobs:
     """What the runners of one piece of work share: the model's arrays, and the jobs that are left."""
@@ -60,12 +57,12 @@ class Jobs:
 
     @staticmethod
     def of(device: Device, part: Part, layout: Layout, work: Work) -> "Jobs":
-        suspended, skip = work.continuable(part, snapshot_format())
-        arrays = constant_arrays(part) | {"next_job": np.array([work.start], dtype=np.int64)}
+        suspended, skip = work.continuable(part, layout.snapshot_format)
+        arrays = layout.tables() | {"next_job": np.array([work.start], dtype=np.int64)}
         if skip is not None:
             arrays["skip"] = skip.view(np.uint8)
         buffers = {name: device.upload(array) for name, array in arrays.items()}
-        fields = constant_fields(part, layout) | {name: device.address(buffer) for name, buffer in buffers.items()}
+        fields = layout.settings() | {name: device.address(buffer) for name, buffer in buffers.items()}
         return Jobs(fields | {"first_job": work.start, "last_job": work.stop}, list(buffers.values()), suspended)
 
 
@@ -75,7 +72,7 @@ class Runner:
         pool = pool_size(part, slots)
         self.queue_capacity = FIRST_QUEUE_CAPACITY
         self.buffers = {
-            "slot_states": device.zeros(slots * constant("SLOT_STATE_BYTES") // 8, np.int64),
+            "slot_states": device.zeros(slots * layout.variant.slot_state.itemsize // 8, np.int64),
             "workspaces": device.zeros(layout.padded(slots) * layout.workspace_bytes, np.uint8),
             "pulses": device.zeros(
                 max(1, slots * layout.variant.queues * self.queue_capacity * _PULSE_WORDS), np.int64
@@ -84,7 +81,7 @@ class Runner:
             "segments": device.zeros(pool.segments * _SEGMENT_WORDS, np.int64),
             "counters": device.zeros(_COUNTER_WORDS, np.int64),
         }
-        self.arguments = np.zeros((), struct("Launch"))
+        self.arguments = np.zeros((), layout.variant.struct("launch"))
         sizes = {
             "slots": slots,
             "pool_words": pool.words,
@@ -113,7 +110,7 @@ class Runner:
         started = time.perf_counter()
         self.device.launch(self.arguments, self.slots)
         seconds = time.perf_counter() - started
-        counters = self._read("counters").view(struct("Counters"))[0].copy()
+        counters = self._read("counters").view(dtype_of("Counters"))[0].copy()
         self.pace.note(seconds, bool(counters["out_of_budget"]))
         return counters
 
@@ -121,7 +118,7 @@ class Runner:
         count = min(int(counters["segments"]), int(self.arguments["segment_capacity"]))
         if not count:
             return Harvest(self.device.name)
-        segments = self._read("segments", count * _SEGMENT_WORDS).view(struct("Segment"))
+        segments = self._read("segments", count * _SEGMENT_WORDS).view(dtype_of("Segment"))
         words = self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
         return Harvest(self.device.name, tables_of(self.part, segments, words))
 
@@ -137,16 +134,16 @@ class Runner:
 
     def _progress(self) -> float:
         """How far the unfinished realizations have come towards their longest time, summed."""
-        states = self._read("slot_states", min(self.slots, 256) * constant("SLOT_STATE_BYTES") // 8)
-        jobs, times = states.reshape(min(self.slots, 256), -1)[:, :2].T.copy()
-        max_time = self.part.numbers["max_time"][jobs[jobs >= 0] >> REALIZATION_BITS]
-        return float((times.view(np.float64)[jobs >= 0] / max_time).sum())
+        state = self.layout.variant.slot_state
+        stored = self._read("slot_states", min(self.slots, 256) * state.itemsize // 8).view(state)["stored"]
+        busy = stored[stored["job"] >= 0]
+        return float((busy["reached"] / self.part.numbers["max_time"][busy["job"] >> REALIZATION_BITS]).sum())
 
     def _pieces(self, name: str, slots: Array) -> list[Any]:
         """One array of some slots, on the device. Their workspaces must not be interleaved."""
-        (itemsize, length), layout = self.layout.arrays[name], self.layout
-        starts = slots * layout.workspace_bytes + layout.offsets[name]
-        return [self.buffers["workspaces"][start : start + itemsize * length] for start in starts.tolist()]
+        placed = self.layout.arrays[name]
+        starts = slots * self.layout.workspace_bytes + placed.offset
+        return [self.buffers["workspaces"][start : start + placed.nbytes] for start in starts.tolist()]
 
     def _save(self, slots: Array) -> dict[str, Array]:
         """The arrays that a realization needs to go on. Small workspaces travel all in one, large ones in pieces."""
@@ -156,7 +153,7 @@ class Runner:
             return {name: layout.view(workspaces, name)[place] for name in layout.persistent}
         return {
             name: np.stack([self.device.download(piece) for piece in self._pieces(name, slots)]).view(
-                f"u{layout.arrays[name][0]}"
+                f"u{layout.arrays[name].itemsize}"
             )
             for name in layout.persistent
         }
@@ -175,12 +172,13 @@ class Runner:
 
     def _suspend(self) -> Snapshot:
         states = self._states()
-        busy = np.flatnonzero(states[:, 0] >= 0)
+        jobs = states.view(self.layout.variant.slot_state)["stored"]["job"].ravel()
+        busy = np.flatnonzero(jobs >= 0)
         arrays = self._save(busy)
         arrays["slot_state"] = states[busy]
         if self.layout.variant.queues:
             arrays["pulses"] = self._pulses()[busy]
-        return Snapshot(snapshot_format(), states[busy, 0], arrays)
+        return Snapshot(self.layout.snapshot_format, jobs[busy], arrays)
 
     def _restore(self) -> None:
         """Fills the slots, which must all be idle, with suspended realizations."""

@@ -1,0 +1,114 @@
+"""The loops: from instant to instant, from window to window, and from group to group."""
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.kernel.components.queues import declare_sorting
+from gpusync.backends.kernel.components.registry import component, stateless
+from gpusync.backends.kernel.components.slot import TEAM_BUCKETS, bucket_count
+from gpusync.backends.kernel.scales import Clock
+from gpusync.plan import Part
+from gpusync.plan.components import Declarations, On
+
+NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
+
+stateless(negative_leak=lambda part, on: not (on.keyed or on.by_groups) and (part.numbers["leak"] < 0).any())
+
+
+def _reaches_watched(part: Part) -> Array | None:
+    """Marks at least the senders of the units whose firings end a window: unit 0 under `locked`, and the strobe."""
+    links, watched = part.links, [0] * (part.stop == "locked") + ([] if part.strobe is None else [part.strobe])
+    if not watched or links.recipe:
+        return None
+    if links.topology == "graph":
+        sources = np.repeat(np.arange(part.size), np.diff(links.start[:: links.channels]))
+        senders = sources[np.isin(sources + links.offset, watched)]
+    else:
+        senders = np.subtract.outer(watched, np.unique(links.offset)) % part.size
+    marks = np.zeros(part.size, np.uint8)
+    marks[senders] = 1
+    return marks
+
+
+def _window_pulses(part: Part, on: On) -> int:
+    return part.links.count * (2 if on.square else 1) + 1
+
+
+@component(lambda part, on: on.proportional or on.needs_on_emission)
+def strengths(own: Declarations, part: Part, on: On) -> None:
+    own.array("emitted", "double", part.size, saved=False, is_list=True)
+
+
+@component(lambda part, on: on.by_instants and (on.absorb or part.stop != "time" or part.strobe is not None))
+def stamps(own: Declarations, part: Part, on: On) -> None:
+    own.array("stamps", "int", part.size, hot=True)
+    own.scalars("int", "stamp", "distinct")  # the instant's number, and how many units have fired in it
+
+
+@component(lambda part, on: not (on.by_windows or on.by_groups), "engines/instants.cuh")
+def by_instants(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are("firing_limit", kind="i64")  # more in one instant are a runaway
+    own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
+    own.scalars("i64", "instant_firings", "event_size")
+    own.scalars("int", "event_sweeps", "front_start", "front_size")
+    if on.needs_time:
+        own.scalars("double", "time")
+    if on.queued:
+        own.scalars("Key", "arrival")  # of the next pulse
+    if on.negative_leak:
+        own.parameter("farthest_ticks", Clock(part).farthest)
+    if on.one_by_one:
+        own.settings(random_trigger=part.trigger == "random")
+        own.array("waiting", "u64", part.size, is_list=True)
+        own.scalars("i64", "lineups")  # instants so far in which units had to wait their turn
+        own.scalars("int", "waiting_next", "waiting_count")
+
+
+@component(lambda part, on: on.excitable and on.on_cpu, "engines/kicks_in_advance.cuh", has_struct=True)
+def kicks_in_advance(own: Declarations, part: Part, on: On) -> None:
+    for name, kind in {"advanced": "i64", "marked_counts": "i64", "marked_times": "double"}.items():
+        own.array(name, kind, part.size, saved=False)
+
+
+@component(lambda part, on: on.by_windows and on.solo, "engines/arrivals_alone.cuh")
+def arrivals_alone(own: Declarations, part: Part, on: On) -> None:
+    own.array("arrivals", "int", 2 * _window_pulses(part, on), saved=False, is_list=True)
+
+
+@component(lambda part, on: on.by_windows and not on.solo, "engines/arrivals_together.cuh")
+def arrivals_together(own: Declarations, part: Part, on: On) -> None:
+    size, pulses = part.size, _window_pulses(part, on)
+    own.array("arrivals", "int", 3 * pulses, saved=False, is_list=True)
+    own.array("arrival_lists", "int", (size + 1) // 2 if on.keyed else size, hot=True, saved=False)
+    own.array("refused", "int", pulses if on.keyed else size, saved=False)
+    own.array("team_buckets", "int", TEAM_BUCKETS, hot=True, saved=False)
+    own.array("near_list", "int", min(size, NEAR_LIST), hot=True, saved=False)
+    own.array("far_list", "int", size, saved=False)
+
+
+@component(lambda part, on: part.engine == "windows", "engines/windows.cuh")
+def by_windows(own: Declarations, part: Part, on: On) -> None:
+    own.constants(NEAR_LIST=NEAR_LIST)
+    own.parameter("window_ticks", lambda: Clock(part).ticks(part.numbers["window"]))
+    own.table("reaches_watched", "u8", lambda: _reaches_watched(part))
+    own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
+    declare_sorting(own, part.size, saved=True)
+    own.scalars("Key", "edge")  # the pulses up to here have been delivered
+    own.scalars("int", "front_size", "events", "first_fired")  # of the last window
+    if on.records:
+        own.scalars("int", "strobed")
+
+
+@component(lambda part, on: part.engine == "groups", "engines/groups.cuh")
+def by_groups(own: Declarations, part: Part, on: On) -> None:
+    own.array("level", "double", part.size, hot=True)
+    own.array("group_size", "int", 2 * part.size + 1)
+    own.array("sorted_unit", "int", part.size, is_list=True)
+    own.array("buckets", "int", bucket_count(part.size), saved=False)
+    own.scalars("double", "time", "risen")  # since the origin, and how far the clock has moved by the flow alone
+    own.scalars("i64", "event_size")
+    own.scalars("int", "event_sweeps", "head", "tail", "head_rank")
+    own.stored("double", "lowest_gap", "highest_gap")  # of the start, from the threshold
+    if on.records:
+        own.array("fronts", "int", part.size, is_list=True)
+        own.scalars("int", "strobed")

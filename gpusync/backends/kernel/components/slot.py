@@ -1,0 +1,110 @@
+"""What every slot has: its team, its job, its clock and its records."""
+
+from gpusync.backends.kernel.components.registry import component, stateless
+from gpusync.backends.kernel.pool import OBSERVABLES, STREAMS, bins_of, sample_words
+from gpusync.backends.kernel.scales import Clock
+from gpusync.plan import Part
+from gpusync.plan.components import Declarations, On
+from gpusync.plan.grains import TIE, grains
+
+MOST_BUCKETS, CROWD = 16384, 12  # of a sort; a bucket with more entries than a crowd is dealt again
+TEAM_BUCKETS = 768  # of a sort by a team, a multiple of its size
+NEAR_TALLY = 64  # counts that a team keeps in shared memory
+SUMMED_RUN = 64  # units that one lane adds up
+
+stateless(
+    on_cpu=lambda part, on: on.mapping == "cpu",
+    in_thread=lambda part, on: on.mapping == "thread",
+    in_warp=lambda part, on: on.mapping == "warp",
+    records=lambda part, on: part.spikes or part.events or part.observables,
+)
+stateless("platform/team_alone.cuh", solo=lambda part, on: on.on_cpu or on.in_thread)
+
+
+def bucket_count(size: int) -> int:
+    """The buckets of a sort are followed by the stack of the crowded ones."""
+    return min(2 * size, MOST_BUCKETS) + 2 * size // CROWD + 2
+
+
+@component(lambda part, on: not on.solo, "platform/team_together.cuh")
+def together(own: Declarations, part: Part, on: On) -> None:
+    own.members("scratch", "i64", "partial", each_of=32)
+    own.members("scratch", "int", "counters", each_of=8)
+    own.members("scratch", "int", "tally", each_of=NEAR_TALLY)
+
+
+@component()
+def jobs(own: Declarations, part: Part, on: On) -> None:
+    own.settings(size=part.size, realizations=part.realizations, first_realization=part.first_realization)
+    own.settings(first_job=None, last_job=None, budget=None, slots=None, hot_bytes=None, workspace_bytes=None)
+    own.settings("i64*", next_job=None)
+    own.settings("const u8*", skip=None)  # from `first_job` on, or null
+    own.settings("const Point*", points=None)
+    own.settings("SlotState*", slot_states=None)
+    own.settings("char*", workspaces=None)
+    own.as_they_are("seed", kind="u64")
+    own.stored("i64", "job")
+    own.stored("double", "reached")  # the time at the end of the last launch, for the host
+    own.scalars("i64", "cursor")  # how far a step of the start has come
+    own.scalars("int", "step")
+
+
+@component()
+def clock(own: Declarations, part: Part, on: On) -> None:
+    clock = Clock(part)
+    own.alias("Key", "i64" if on.keyed else "double")
+    own.in_grains("max_time", "after")
+    own.parameter("time_tie", lambda: TIE * part.numbers["tie_scale"])  # instants closer than this are one
+    own.parameter("tie_ticks", clock.tie)
+    own.parameter("rebase_ticks", clock.until_rebase)
+    # These four spare each instant a division.
+    own.parameter("clock_rate", lambda: clock.rate)
+    own.parameter("gain_per_tick", clock.gain_per_tick)
+    own.parameter("ticks_per_gain", clock.ticks_per_gain)
+    own.parameter("leak_time", clock.leak_time)
+    own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size, hot=True)
+    own.scalars("Key", "clock", "limit")  # the key of a unit that fires now, and the last that ties with it
+    own.stored("maths::Sum", "origin")  # the time at which the local time is 0
+    own.stored("Key", "deadline", "record_from", "next_sample")
+    if on.warped or on.by_groups:
+        own.scalars("double", "gain")  # how far a pulse of size 1 moves a key
+
+
+@component(lambda part, on: on.locking or on.periodic)
+def second_pass(own: Declarations, part: Part, on: On) -> None:
+    own.scalars("int", "replaying")
+    own.stored("double", "replay_until")  # negative unless the convergence time needs one
+
+
+@component()
+def output(own: Declarations, part: Part, on: On) -> None:
+    own.constants(MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
+    own.constants(NEAR_TALLY=NEAR_TALLY, SUMMED_RUN=SUMMED_RUN)
+    own.settings(pool_words=None, page_words=None, segment_capacity=None)
+    own.settings("i64*", pool=None)
+    own.settings("Segment*", segments=None)
+    own.settings("Counters*", counters=None)
+    own.settings(record_spikes=part.spikes, record_events=part.events, bins=bins_of(part))
+    own.settings(record_final_state="final_state" in part.unit_columns, unit_columns=len(part.unit_columns))
+    own.settings(stops_in_synchrony=part.stop == "synchrony", strobe_unit=-1 if part.strobe is None else part.strobe)
+    own.settings(observables=sum(1 << OBSERVABLES.index(name) for name in part.observables))
+    times = part.sample_times
+    own.settings(sample_count=0 if times is None else len(times), sample_words=sample_words(part))
+    own.table("sample_times", "double", lambda: None if times is None else grains(times))
+    own.array("tally", "i64", 2 * bins_of(part))
+    own.stored("i64", "status", "events", "firings")
+    own.stored("double", "end_time", "convergence_time", "period")
+    own.stored("i64", "rows", each_of=len(STREAMS))
+    own.stored("Page", "pages", each_of=len(STREAMS))
+
+
+@component(lambda part, on: set(part.observables) - {"state"})
+def reduces(own: Declarations, part: Part, on: On) -> None:
+    own.array("sampled", "double", part.size, saved=False)
+    own.array("run_sums", "double", -(-part.size // SUMMED_RUN), saved=False)
+
+
+@component(lambda part, on: {"groups", "largest_group"} & set(part.observables))
+def sorts_states(own: Declarations, part: Part, on: On) -> None:
+    own.array("sampled_key", "Key", 2 * part.size, saved=False)
+    own.array("sampled_unit", "int", 2 * part.size + bucket_count(part.size), saved=False)

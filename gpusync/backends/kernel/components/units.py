@@ -1,0 +1,95 @@
+"""The ways to keep the units' states."""
+
+from gpusync.backends.kernel.components.registry import component, stateless
+from gpusync.backends.kernel.scales import Clock, pulse_unit, sender_unit
+from gpusync.plan import Part
+from gpusync.plan.components import Declarations, On
+from gpusync.plan.grains import ONE
+
+stateless(
+    keeps_surplus=lambda part, on: on.keyed and on.by_windows and (on.retains or (on.inhibits and on.excites)),
+    uses_marks=lambda part, on: on.keyed and on.by_instants and (on.one_by_one or on.inhibits),
+    # The units of a mean field may ignore pulses for a while after they fire, and lack the current of their own pulses.
+    holds=lambda part, on: on.mean_field and (on.refractory or (on.absorbs and on.undelayed_too)),
+    own_currents=lambda part, on: on.mean_field and not on.instantaneous and not on.self_links,
+    in_order=lambda part, on: on.mean_field and not (on.unequal_drives or on.own_currents or on.slow_reset),
+)
+
+
+@component(lambda part, on: not on.by_groups)
+def has_units(own: Declarations, part: Part, on: On) -> None:
+    own.parameter("refractory_ticks", lambda: Clock(part).ticks(part.numbers["refractory"]))
+    own.parameter("pulse_unit", lambda: pulse_unit(part))
+    own.parameter("pulse_step", lambda: 1 / pulse_unit(part))
+    own.parameter("sender_unit", lambda: sender_unit(part))
+    own.parameter("sender_step", lambda: 1 / sender_unit(part))
+
+
+def _declare_currents(own: Declarations, size: int, on: On) -> None:
+    if on.square:
+        own.array("current", "i64", size)
+    if on.alpha:
+        own.array("alpha", "double", 3 * size)
+
+
+@component(lambda part, on: part.units == "keyed", "units/keyed.cuh")
+def keyed(own: Declarations, part: Part, on: On) -> None:
+    # More than a window's pulses can lower a key.
+    own.parameter("reach_ticks", lambda: (part.numbers["excitation"] + 1e-6) * ONE * part.numbers["ticks"])
+    if on.refractory:
+        own.array("since", "Key", part.size, hot=True)
+    if on.keeps_surplus:
+        own.array("surplus", "Key", part.size, hot=True)
+    if on.uses_marks:
+        own.array("marked", "int", part.size, hot=True)
+
+
+@component(lambda part, on: part.units == "excitable", "units/excitable.cuh")
+def excitable(own: Declarations, part: Part, on: On) -> None:
+    own.array("since", "Key", part.size, hot=True)
+    own.array("deficit", "i64", part.size, hot=True)
+
+
+@component(lambda part, on: part.units == "general" and not on.by_groups, "units/general.cuh")
+def general(own: Declarations, part: Part, on: On) -> None:
+    own.array("level", "double", part.size, hot=True)
+    own.array("since", "Key", part.size, hot=True)
+    _declare_currents(own, part.size, on)
+    if on.by_instants:
+        own.array("pulse_sum", "i64", part.size, hot=True, saved=False)
+        own.array("marked", "int", part.size, hot=True)
+    if on.alpha:
+        own.array("solved", "Key", part.size)
+    if on.slow_reset:
+        own.array("tails", "int", 2 * part.size)
+    if on.warped:
+        own.scalars("double", "fade")  # the reciprocal of the gain
+
+
+@component(lambda part, on: part.units == "mean_field", "units/mean_field.cuh")
+def mean_field(own: Declarations, part: Part, on: On) -> None:
+    own.parameter("mean_field_speed", lambda: Clock(part).rise / Clock(part).rate)  # of equal units, in a tick
+    own.array("level", "double", part.size, hot=True)
+    own.scalars("Map", "map")
+    own.scalars("maths::Sum", "exposure")  # how far a rate of 1 would have moved the mark
+    own.scalars("double", "top_drive", "common_current", "common_growth")
+    own.scalars("double", "most_own_push", "slack")  # no unit is faster than the mark, or has gained on it, by more
+    own.scalars("i64", "senders")  # of the square pulses that are flowing
+    own.scalars("int", "stirred")  # whether units may have come to the threshold
+    if not on.in_order:
+        own.array("since", "Key", part.size, hot=True)
+        own.array("solved", "Key", part.size)
+    if on.own_currents:
+        _declare_currents(own, part.size, on)
+    if on.holds:
+        own.array("marked", "int", part.size, hot=True)
+    if on.slow_reset:
+        own.array("tails", "int", part.size)
+
+
+@component(lambda part, on: part.floored)
+def clamps(own: Declarations, part: Part, on: On) -> None:
+    own.array("clamps_before", "int", part.size)
+    own.array("clamp_key", "Key", part.size)
+    own.array("clamp_number", "int", part.size)
+    own.scalars("int", "clamps", "kept_clamps")

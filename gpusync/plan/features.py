@@ -1,0 +1,249 @@
+"""What a model can have beyond equal linear or leaky units with additive pulses that arrive at once.
+
+An engine takes a sweep point only if it offers what each of the point's features needs.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.config.sections import Coupling
+from gpusync.config.unit import RISES
+from gpusync.plan.components import Component, Declarations, Declare, On
+from gpusync.plan.extremes import Extremes
+from gpusync.plan.grains import ONE
+from gpusync.plan.part import Part
+
+KICKS_AHEAD = 16  # that a unit draws at a time
+
+
+@dataclass(frozen=True)
+class Feature:
+    key: str  # that turns it on
+    without: str  # what an engine that lacks it needs
+    when: Callable[[Extremes], Array | np.bool_ | bool]  # for each sweep point
+    header: str = ""  # which has its struct
+    hooks: tuple[str, ...] = ()
+    by_hooks_alone: bool = False  # so that no engine has to know it by name
+    is_compiled: bool = True  # or else its numbers alone turn it on, and it splits no sweep
+    columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
+    declare: Declare | None = None
+
+    def needs(self, name: str) -> set[str]:
+        return {*self.hooks} if self.by_hooks_alone else {*self.hooks, name}
+
+    def component(self, name: str) -> Component:
+        return Component(
+            name, lambda part, _: name in part.features, self.declare, self.header, self.hooks, bool(self.header)
+        )
+
+
+def _is(key: str, value: str, without: str, *, is_compiled: bool = True) -> Feature:
+    table, name = key.split(".")
+    return Feature(key, without, lambda m: getattr(getattr(m.config, table), name) == value, is_compiled=is_compiled)
+
+
+def _above_0(key: str, without: str) -> Feature:
+    return Feature(key, without, lambda m: m.numbers[key.split(".")[1]] > 0)
+
+
+def _current(*shapes: str) -> Feature:
+    return Feature(
+        "coupling.width",
+        "instantaneous pulses",
+        lambda m: (m.numbers["width"] > 0) & (m.config.coupling.shape in shapes),
+    )
+
+
+_RESPONSES = get_args(Coupling.model_fields["response"].annotation)
+
+# First those whose numbers belong to the units and the links, and are declared there.
+FEATURES: dict[str, Feature] = {
+    **{
+        f"{name}_rise": _is("unit.rise", name, "another rise", is_compiled=False)
+        for name in RISES
+        if name not in ("linear", "leaky")
+    },
+    "square": _current("square"),
+    "alpha": _current("alpha", "exponential"),
+    "exponential": _current("exponential"),  # an alpha current that starts at its peak
+    **{f"{name}_response": _is("coupling.response", name, "an additive response") for name in _RESPONSES[1:]},
+    "slow_reset": _above_0("unit.reset_tail", "an instantaneous reset"),
+    "unequal_drives": Feature("unit.drive", "equal drives", lambda m: not m.has_equal_drives),
+    "drawn_drives": Feature("disorder.drive", "equal drives", lambda m: bool(m.config.disorder.drive)),
+    "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
+    "link_delays": Feature("coupling.delay", "at most 8 distinct delays", lambda m: m.links.delay is not None),
+    "inhibition": Feature("coupling.weight", "excitation", lambda m: m.inhibition > 0, is_compiled=False),
+    "floor": Feature("unit.floor", "inhibition without a floor", lambda m: m.meets_floor, is_compiled=False),
+    "cap": Feature("coupling.cap", "pulses without a cap", lambda m: np.isfinite(m.numbers["cap"]), is_compiled=False),
+    "absorb": Feature("coupling.absorb", "units that do not absorb", lambda m: m.config.coupling.absorb),
+    "unchained": Feature("coupling.chain", "chains of firings", lambda m: not m.config.coupling.chain),
+    "one_by_one": Feature("coupling.trigger", '"all"', lambda m: m.config.coupling.trigger != "all"),
+    "proportional": _is("coupling.transfer", "proportional", "fixed pulses"),
+    "retains": _above_0("unit.retain", "a reset to 0"),
+    "refractory": _above_0("unit.refractory", "none"),
+    "flight_limit": Feature("run.in_flight", "none", lambda m: m.config.run.in_flight is not None, is_compiled=False),
+}
+
+
+def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str, **more: Any) -> Callable:
+    """Adds a feature that has a struct of its own, under the name of the function that declares its state."""
+
+    def add(declare: Declare) -> None:
+        FEATURES[declare.__name__] = Feature(key, without, when, header, declare=declare, **more)
+
+    return add
+
+
+@feature(
+    "noise.rate",
+    "units without noise",
+    lambda m: m.is_noisy,
+    "model/kicks.cuh",
+    columns={"noise.rate": 0.0, "noise.weight": 0.0},
+)
+def kicks(own: Declarations, part: Part, on: On) -> None:
+    own.constants(KICKS_AHEAD=KICKS_AHEAD)
+    own.parameter("mean_gap", lambda: np.minimum(ONE / part.numbers["kick_rate"], 1e100))
+    own.in_grains(size="kick_weight")
+    own.distribution("sizes", of="kick")
+    own.array("next_keys", "Key", part.size, hot=True)
+    own.array("batches", "Key", KICKS_AHEAD * part.size)
+    own.array("times", "double", 2 * part.size)
+    own.array("counts", "i64", part.size)
+
+
+@feature(
+    "coupling.probability",
+    "pulses that all arrive",
+    lambda m: m.numbers["probability"] < 1,
+    "model/losses.cuh",
+    hooks=("start_unit", "on_firing"),
+    columns={"coupling.probability": 1.0},
+)
+def losses(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are("probability")
+    own.table("twins", "int", lambda: part.links.twin)
+    own.array("firings", "u32", part.size)
+
+
+# Features write a unit's columns in this order, which is that of `unit_columns`.
+@feature(
+    "record.units",
+    "none",
+    lambda m: m.config.record.units,
+    "observers/intervals.cuh",
+    hooks=("start_unit", "time", "on_firing", "write_unit"),
+    by_hooks_alone=True,
+)
+def intervals(own: Declarations, part: Part, on: On) -> None:
+    own.array("moments", "double", 4 * part.size)
+
+
+@feature(
+    "disorder.strength",
+    "equal pulses",
+    lambda m: bool(m.config.disorder.strength),
+    "model/drawn_strengths.cuh",
+    hooks=("start_unit", "on_emission", "write_unit"),
+    by_hooks_alone=True,
+)
+def drawn_strengths(own: Declarations, part: Part, on: On) -> None:
+    own.distribution("draws", of="strength")
+    own.array("factors", "double", part.size)
+
+
+@feature(
+    "disorder.delay",
+    "at most 8 distinct delays",
+    lambda m: bool(m.config.disorder.delay),
+    "model/drawn_delays.cuh",
+    hooks=("start", "write_unit"),
+)
+def drawn_delays(own: Declarations, part: Part, on: On) -> None:
+    own.distribution("draws", of="delay")
+    own.settings(count=part.drawn_delays)
+    own.array("ticks", "double", part.drawn_delays)
+    own.stored("double", "longest_so_far")
+
+
+def _has_spread(model: Extremes) -> Array:
+    return (model.numbers["spread"] > 0) & (model.config.run.stop == "synchrony")
+
+
+@feature(
+    "run.stop",
+    "another rule than locked",
+    lambda m: m.config.run.stop == "locked",
+    "observers/locking.cuh",
+    hooks=("start", "after_firings", "after_first_unit"),
+    by_hooks_alone=True,
+)
+def locking(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are(asked_tolerance="tolerance", least_window="lock_window")
+    own.settings(longest_cycle=part.longest_cycle)
+    own.array("streaks", "double", 4 * part.longest_cycle)
+    own.stored("int", "found_cycle")
+
+
+@feature(
+    "run.stop",
+    "another rule than periodic",
+    lambda m: m.config.run.stop == "periodic",
+    "observers/periodic.cuh",
+    hooks=("start", "rebase", "time", "after_instant", "next_time", "on_time", "for_each_variable"),
+    by_hooks_alone=True,
+)
+def periodic(own: Declarations, part: Part, on: On) -> None:
+    variables = 1 + sum("for_each_variable" in FEATURES[name].hooks for name in part.features)
+    own.constants(VARIABLES=variables)  # of a unit: its state, and one for each feature that has any
+    own.as_they_are(
+        "refractory", "time_scale", asked_tolerance="tolerance", least_window="lock_window", wait="comparison_delay"
+    )
+    own.array("anchor", "double", variables * part.size)
+    own.stored("double", "anchored", "renewal", "last_return", "period", "nearest_miss")
+    own.stored("double", "fired")  # when the watched unit last did, or FAR once that has been compared
+    own.stored("Key", "due")
+    own.stored("i64", "returns")  # to the anchor, or -1 until that is noted
+    own.stored("int", "watched")
+
+
+@feature(
+    "run.spread",
+    "none",
+    _has_spread,
+    "observers/spread.cuh",
+    hooks=("start", "time", "after_instant"),
+    by_hooks_alone=True,
+    columns={"run.spread": 0.0},
+)
+def spread(own: Declarations, part: Part, on: On) -> None:
+    own.in_grains(span="spread")
+    own.stored("int", "watched")
+
+
+def history_depth(part: Part) -> int:
+    """A deeper history often saves a second pass to date the convergence, which is worth it while it is small."""
+    if part.stop != "locked":
+        return part.longest_cycle if part.stop == "periodic" else 2
+    return max(part.longest_cycle + 1, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2)
+
+
+@feature(
+    "record.observables",
+    "others than longest_interval",
+    lambda m: (
+        _has_spread(m)
+        | (m.config.run.stop in ("locked", "periodic") or "longest_interval" in m.config.record.observables)
+    ),
+    "observers/history.cuh",
+    hooks=("start_unit", "time", "on_firing", "write_sample", "prefetch_unit"),
+    by_hooks_alone=True,
+)
+def history(own: Declarations, part: Part, on: On) -> None:
+    own.settings(depth=history_depth(part))
+    own.array("times", "double", part.size * history_depth(part))
+    own.array("counts", "u8", part.size)

@@ -1,0 +1,90 @@
+// Pulses in flight when each link has its own delay: a heap, with an entry for each link that holds
+// the target and the pulse's size. All-to-all networks have a delay for each sender, and their pulses name
+// that. All lanes write and deliver pulses; the leader keeps the heap in order.
+#pragma once
+#include "engines/targets.cuh"
+#include "queues/heap.cuh"
+#include "queues/rings.cuh"
+
+namespace heap {
+
+// In ticks at a gain of 1.
+GENERIC double delay_of(const Context& c, int sender, i64 link, int target) {
+  if constexpr (DRAWN_DELAYS)
+    return c.drawn_delays().ticks_of(c, sender, link, target);
+  else
+    return keys::span(c, c.launch.link_delay[link]);
+}
+
+GENERIC i64 room_needed(const Context& c) {
+  if constexpr (ALL_TO_ALL) {
+    return i64(c.front_size) * EDGES_OF_A_PULSE;
+  } else if constexpr (DRAWN && !TABULATED) {
+    return c.front_size * c.launch.recipe.most_targets * EDGES_OF_A_PULSE;
+  } else {
+    i64 count = 0;
+    for (int k : share(c.team, c.front_size))
+      for (int channel = 0; channel < CHANNELS; ++channel) {
+        const network::Links links = network::links_of(c, front_of(c)[k], channel);
+        count += links.end - links.begin;
+      }
+    return team_sum(c.team, count) * EDGES_OF_A_PULSE;
+  }
+}
+
+// Queues the front's pulses. Those of links without a delay are handed over at once.
+template <class Context, class SenderAt>
+INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
+  const Queue heap = queue(c, 0);
+  Pulse* const fresh = heap.pulses + heap.tail;
+  Count written(c.team, PULSE_COUNTER);
+  const auto write = [&](double ticks, network::Sender content) {
+    const Key arrival = keys::after(c, ticks);
+    fresh[written.next()] = network::pulse_from(content, arrival);
+    if constexpr (SQUARE)
+      fresh[written.next()] =
+          network::pulse_from(content, arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -1);
+  };
+  if constexpr (ALL_TO_ALL) {
+    for (int k : share(c.team, count)) write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k));
+  } else
+    for (int channel = 0; channel < CHANNELS; ++channel) {
+      if (c.point->weight[channel] == 0) continue;
+      network::for_each_link(c, count, sender_at, channel, [&](network::Sender sender, i64 link, int target) {
+        if (WEIGHTED && network::on_link(c, 1, link, target) == 0) return;
+        const double size = network::on_link(c, c.point->weight[channel] * sender.strength, link, target);
+        const double delay = delay_of(c, sender.unit, link, target);
+        const bool arrives = network::arrives(c, sender, link, target);
+        if (!INSTANTANEOUS || delay > 0)
+          write(delay, {target, arrives ? size : 0, 0});
+        else if (arrives)
+          network::hand_over(c, target, size * units::pulse_unit(c), ABSORBS, reached);
+      });
+    }
+  const int added = written.close();
+  once(c.team, [&]() {
+    for (int k = 0; k < added; ++k) sift_up(heap.pulses, heap.tail, heap.pulses[heap.tail]), ++heap.tail;
+  });
+  c.budget -= added;
+}
+
+GENERIC void deliver(Context& c, Key limit, List& reached) {
+  const Queue heap = queue(c, 0);
+  const i64 before = heap.tail;
+  once(c.team, [&]() {
+    while (heap.next_key() <= limit) pop(heap.pulses, --heap.tail);
+  });
+  const Pulse* due = heap.pulses + heap.tail;
+  const int count = int(before - heap.tail);
+  c.budget -= count;
+  if constexpr (ALL_TO_ALL) {
+    const auto sender_at = [&](int k) { return network::sender_of(due[k]); };
+    if (count) network::send(c, count, sender_at, 0, false, reached);
+  } else {
+    for (int k : share(c.team, count))
+      if (!LOSSES || due[k].strength != 0)
+        network::hand_over(c, int(due[k].unit), due[k].strength * units::pulse_unit(c), false, reached);
+  }
+}
+
+}  // namespace heap

@@ -1,0 +1,34 @@
+// A drawn delay for each link, or in an all-to-all network for each sender. They are kept as ticks at a gain
+// of 1.
+#pragma once
+#include "core/keys.cuh"
+
+struct DrawnDelays : DrawnDelaysState {
+  INLINE i64 how_many() const { return count; }
+  INLINE double longest() const { return longest_so_far; }
+  GENERIC double delay_of(const Context& c, i64 link) const {
+    return draw(draws, c.seed(), DRAW_DELAY, link);
+  }
+
+  GENERIC void start(const Context&) const { longest_so_far = 0; }
+
+  GENERIC void draw_piece(const Context& c, Piece piece) const {
+    double longest = 0;
+    for (i64 k : share(c.team, smaller(piece.end, count) - piece.begin)) {
+      const double delay = ONE * delay_of(c, piece.begin + k);
+      longest = larger(longest, delay / ONE), ticks[piece.begin + k] = keys::span(c, delay);
+    }
+    longest = team_max(c.team, longest);
+    once(c.team, [&]() { longest_so_far = larger(longest_so_far, longest); });
+  }
+
+  // The links of a drawn network are known by their ends, and their delays are drawn pulse by pulse.
+  GENERIC double ticks_of(const Context& c, int sender, i64 link, int target) const {
+    return DRAWN ? keys::span(c, ONE * delay_of(c, sender * c.launch.size + target)) : ticks[link];
+  }
+
+  template <class Context, class Put>
+  INLINE void write_unit(const Context& c, int unit, Put put) const {
+    if constexpr (ALL_TO_ALL) put(delay_of(c, unit));
+  }
+};

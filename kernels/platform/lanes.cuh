@@ -1,0 +1,42 @@
+// How the lanes of a team share indices and arrays.
+#pragma once
+#include "platform/model.cuh"
+
+// The indices that fall to one lane.
+template <class Index>
+struct Share {
+  Index at, limit, step;
+  INLINE Share begin() const { return *this; }
+  INLINE Share end() const { return *this; }
+  INLINE bool operator!=(const Share&) const { return at < limit; }
+  INLINE void operator++() { at = SOLO ? at + step : unforeseen(at + step); }
+  INLINE Index operator*() const { return at; }
+};
+
+// Threads that each run a small realization INTERLEAVE their arrays, so that a warp's accesses coalesce.
+template <class T>
+struct Array {
+  T* data;
+  INLINE T& operator[](i64 index) const { return data[index * INTERLEAVE]; }
+  INLINE Array from(i64 index) const { return {data + index * INTERLEAVE}; }
+};
+
+// Of the values of the lanes before this one, and of all.
+struct Sums {
+  int before, total;
+};
+
+// Lists that are open at the same time need a counter each.
+enum ListCounter { FRONT_COUNTER, REACHED_COUNTER, NODE_COUNTER, PULSE_COUNTER };
+
+// The first of `count` places that passes a test, which all later ones pass too. `count` if none does.
+template <class Test>
+INLINE int first_where(int count, Test passes) {
+  int low = 0;
+  for (int left = count; left;) {
+    const int half = left / 2;
+    const bool fails = !passes(low + half);
+    low += fails * (half + 1), left = fails ? left - half - 1 : half;
+  }
+  return low;
+}

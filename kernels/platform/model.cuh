@@ -1,0 +1,9 @@
+// What the host has generated from the components of this model: a constant for each that says whether it is
+// on, and the structs of their parameters and scalars. gpusync/plan/components.py describes them.
+#pragma once
+#include "platform/maths.cuh"
+#include "platform/generated.cuh"
+
+constexpr double GRAIN = 1 / ONE;
+// A key orders the units by their next firing.
+constexpr Key NEVER = KEYED ? Key(0x7fffffffffffffff) : Key(KEYED ? 0 : FAR), LONG_AGO = -NEVER;

@@ -1,0 +1,56 @@
+// A team of one lane: a thread of a CPU or of a GPU.
+#pragma once
+#include "platform/lanes.cuh"
+
+struct Team {
+  INLINE int lane() const { return 0; }
+  INLINE int size() const { return 1; }
+  INLINE void sync() const {}
+  template <class T, class Combine>
+  INLINE T reduce(T value, Combine) const {
+    return value;
+  }
+  template <class T>
+  INLINE T from_leader(T value) const {
+    return value;
+  }
+  INLINE bool any(bool value) const { return value; }
+  INLINE bool any_after_sync(bool value) const { return value; }
+  INLINE Sums sums(int value) const { return {0, value}; }
+  INLINE Sums votes(bool value) const { return {0, value}; }
+  INLINE i64 peek(const i64& target) const { return target; }
+  template <class T>
+  INLINE T add(T& target, T amount) const {
+    const T old = target;
+    target = old + amount;
+    return old;
+  }
+  template <class T>
+  INLINE T exchange(T& target, T value) const {
+    const T old = target;
+    target = value;
+    return old;
+  }
+};
+
+struct Count {
+  int count = 0;
+  INLINE Count(const Team&, ListCounter) {}
+  INLINE int next() { return count++; }
+  INLINE void append_if(bool wanted, Array<int> items, int item) {
+    // Whether a pulse lifts its target is unpredictable, so a store that may be overwritten beats a branch.
+    if (ON_CPU || wanted) items[count] = item, count += wanted;
+  }
+  INLINE int close() { return count; }
+};
+
+template <class Test>
+INLINE int first_where(const Team&, int count, Test passes) {
+  return first_where(count, passes);
+}
+
+// Calls run(team, slot, shared memory).
+template <class Run>
+INLINE void form_team(const Launch&, Run run) {
+  run(Team{}, thread_number(), nullptr);
+}

@@ -1,0 +1,35 @@
+// How the units' states are kept. Each way offers
+//   start(c, piece)   rebase(c, rebased)   set_clock(c, key)   state(c, unit)   is_held(c, unit)
+// and for instants
+//   next_firing(c, arrival)   needs_rebase(c)   take_due(c, reached)   at_threshold(c, unit)
+//   fire(c, unit, reached, diverged)   settle(c, reached)   pulse_unit(c)
+// or for windows
+//   fires_before(c, unit, key)   reset(c, unit, diverged)   hit(c, unit, size)
+#pragma once
+#include "core/clock.cuh"
+
+// Only some ways have these, and engines call them only for those.
+namespace units {
+
+GENERIC void receive(Context& c, int unit, i64 amount, List& reached);
+GENERIC void hold_back(Context& c, int unit);
+template <class Context, class UnitAt>
+INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached);
+template <class Context, class ForEachSender>
+INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_each_sender);
+GENERIC bool is_spent(const Context& c);
+GENERIC Key out_of_reach(const Context& c, Key edge);
+GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
+
+}  // namespace units
+
+#include "units/chosen.cuh"
+
+// Calls see(unit, state) for all, at a time before the next instant. That changes nothing.
+template <class Context, class See>
+INLINE void for_each_unit_state(Context& c, double time, See see) {
+  const Scalars before = c;
+  if (time > local_now(c)) units::set_clock(c, keys::at(c, time));
+  for (int unit : c.units()) see(unit, units::state(c, unit));
+  c.scalars() = before;
+}
