@@ -23,7 +23,7 @@ oldest: build/oldest/installed
 	build/oldest/bin/pytest -n $(WORKERS) --dist worksteal
 
 clang: .venv/installed-dev
-	CXX=clang++ $(BIN)/pytest -n $(WORKERS) --dist worksteal tests/test_cases.py -k cpu
+	CXX=clang++ $(BIN)/pytest -n $(WORKERS) --dist worksteal tests/model/test_cases.py -k cpu
 
 validate: .venv/installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
@@ -35,6 +35,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/kernel_order.py kernels
 	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
 
 format: .venv/installed-dev

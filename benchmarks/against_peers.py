@@ -38,20 +38,20 @@ def exact_spikes(start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with localcontext(prec=50):
         weight, lag, end, tie = Decimal("0.05"), Decimal("0.05").exp(), Decimal(50).exp(), 1 + Decimal("1e-35")
         keys = [2 - Decimal(repr(x)) for x in start.ravel().tolist()]
-        agenda = sorted((key, unit) for unit, key in enumerate(keys))
+        event_queue = sorted((key, unit) for unit, key in enumerate(keys))
         in_flight: deque[tuple[Decimal, int]] = deque()
         spikes = []
-        while (u := min(agenda[0][0], in_flight[0][0] if in_flight else agenda[0][0])) <= end:
+        while (u := min(event_queue[0][0], in_flight[0][0] if in_flight else event_queue[0][0])) <= end:
             limit, pulse = u * tie, u * weight
             while in_flight and in_flight[0][0] <= limit:
                 for target in neighbours[in_flight.popleft()[1]]:
                     keys[target] -= pulse
-                    heapq.heappush(agenda, (keys[target], target))
-            while agenda[0][0] <= limit:
-                key, unit = heapq.heappop(agenda)
+                    heapq.heappush(event_queue, (keys[target], target))
+            while event_queue[0][0] <= limit:
+                key, unit = heapq.heappop(event_queue)
                 if key == keys[unit]:
                     keys[unit] = 2 * u
-                    heapq.heappush(agenda, (keys[unit], unit))
+                    heapq.heappush(event_queue, (keys[unit], unit))
                     in_flight.append((u * lag, unit))
                     spikes.append((math.log(u), unit))
     return np.array([time for time, _ in spikes]), np.array([unit for _, unit in spikes])

@@ -1,14 +1,17 @@
 import contextlib
 import io
+import itertools
 import os
 import shlex
 import sys
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import hypothesis
 import pytest
 
 from gpusync.backends.compiler import find_compiler, load_library
+from gpusync.backends.kernel import runner
 from tests.support import ROOT
 
 # The tests' kernels stay out of the user's cache, and are kept from one run of the tests to the next.
@@ -63,6 +66,16 @@ def any_gpu(request):
         return open_cupy()
     except BackendError as error:
         pytest.skip(f"no GPU: {error}")
+
+
+@pytest.fixture
+def small_steps(monkeypatch):
+    """A snapshot after every launch, and launches of a few firings."""
+    monkeypatch.setenv("GPUSYNC_CHECKPOINT_SECONDS", "0")
+    monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: setattr(pace, "budget", 64))
+    monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
+    now_and_then = SimpleNamespace(is_due=itertools.cycle([False] * 5 + [True] * 2).__next__)
+    monkeypatch.setattr("gpusync.backends.reference.backend.Timer", lambda _: now_and_then)
 
 
 @dataclass

@@ -99,6 +99,17 @@ def assert_same_bits(first, second):
         assert np.asarray(values).tobytes() == np.asarray(second[name]).tobytes(), name
 
 
+def assert_same_realization(first, second, realization, point=None):
+    index, other = first.locate(realization, point), second.locate(realization)
+    for name in ("status", "convergence_time", "period", "end_time", "n_events", "n_firings"):
+        assert first[name][index].tobytes() == second[name][other].tobytes()
+    size = second.config.network.units
+    assert first.final_state[index][:size].tobytes() == second.final_state[other].tobytes()
+    assert np.isnan(first.final_state[index][size:]).all()
+    assert first.spikes(realization, point).tobytes() == second.spikes(realization).tobytes()
+    assert first.events(realization, point).tobytes() == second.events(realization).tobytes()
+
+
 def _before_runaways(results):
     """The datasets, less what follows a runaway's last instant but one. Histograms have one row for each value."""
     found, status = datasets(results.path), results.status.ravel()

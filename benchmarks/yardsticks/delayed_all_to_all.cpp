@@ -34,21 +34,22 @@ int main(int, char** arg) {
   place.resize(N);
   for (int i = 0; i < N; i++) place[heap[i].unit] = i;
   heap.resize(2 * N + 2, {1e300, 0});
-  std::deque<Entry> mail;
+  std::deque<Entry> in_flight;
   double g = 1, shift = 0, origin = 0, last = exp(std::min(max_time, 100.0));
   long firings = 0;
   for (;;) {
-    const double due = std::max(g, heap[0].key + shift), arrival = mail.empty() ? 1e300 : mail[0].key;
+    const double due = std::max(g, heap[0].key + shift),
+                 arrival = in_flight.empty() ? 1e300 : in_flight[0].key;
     if ((g = std::min(due, arrival)) > last) break;
     if (arrival <= due) {
-      const int sender = mail[0].unit;
-      mail.pop_front(), shift -= w * g, set(sender, heap[place[sender]].key + w * g);
+      const int sender = in_flight[0].unit;
+      in_flight.pop_front(), shift -= w * g, set(sender, heap[place[sender]].key + w * g);
     } else {
-      mail.push_back({g * later, heap[0].unit}), set(heap[0].unit, 2 * g - shift), firings++;
+      in_flight.push_back({g * later, heap[0].unit}), set(heap[0].unit, 2 * g - shift), firings++;
     }
     if (g > 1e3) {
       for (int i = 0; i < N; i++) heap[i].key = (heap[i].key + shift) / g;
-      for (Entry& letter : mail) letter.key /= g;
+      for (Entry& pulse : in_flight) pulse.key /= g;
       origin += log(g), last = exp(std::min(max_time - origin, 100.0)), g = 1, shift = 0;
     }
   }

@@ -143,6 +143,10 @@ class Component:
     hooks: tuple[str, ...] = ()
     has_struct: bool = False  # which has its name, its state and its hooks
 
+    def __post_init__(self) -> None:
+        for hook in set(self.hooks) - set(HOOKS):
+            raise ValueError(f"{self.name}: {hook} is no hook")
+
     @property
     def struct(self) -> str:
         return self.name.title().replace("_", "")

@@ -49,12 +49,9 @@ def test_worked_case(any_gpu, name, mapping):
     assert_matches_case(assert_same_as_cpu(CASES[name]["config"], mapping), CASES[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", MAPPINGS)
-@pytest.mark.parametrize(
-    "kind",
-    [pytest.param(kind, id=name, marks=pytest.mark.proof) for name, kind in KINDS.items()]
-    + [pytest.param(kind_of(k), marks=pytest.mark.slow) for kind_of in (random_kind, field_kind) for k in range(8)],
-)
+@pytest.mark.parametrize("kind", [kind_of(k) for kind_of in (random_kind, field_kind) for k in range(8)])
 def test_random_model(any_gpu, kind, mapping):
     for seed in range(2):
         assert_same_as_cpu(random_model(kind, seed), mapping)

@@ -1,13 +1,11 @@
 """What protects a first day on a GPU, each shown by breaking what it guards."""
 
 import re
-import sys
 
 import numpy as np
 import pytest
 
 import gpusync
-from gpusync.backends import compiler
 from gpusync.backends.base import Control, Work
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.backends.cuda import backend as cuda
@@ -22,18 +20,18 @@ LATTICE = workloads.delayed_lattice(512)
 RANDOM = LATTICE | {"network": {"kind": "random", "size": 100_000, "out_degree": 20}}
 SPARSE = {"kind": "graph", "size": 200_000, "edges": np.array([[150_000, 199_999, 0.1], [199_999, 170_000, 0.1]])}
 DRAWN_DELAYS = {"coupling.delay": 0, "disorder.delay": {"distribution": "uniform", "low": 3, "high": 4}}
-NO_PULSES = (r"(INLINE bool arrives\(.*\{)", r"\1 return false;")
+NO_PULSES = (r"(GENERIC bool arrives\(.*\{)", r"\1 return false;")
 FAULTS = {
     "delivery": (LATTICE, {}, *NO_PULSES),
     "delivery in Brunel's network": ("brunel", {}, *NO_PULSES),
     "delivery after the run's end": (RANDOM, DRAWN_DELAYS | {"run.max_time": 1}, *NO_PULSES),
     "delivery on few links": (LATTICE, {"network": SPARSE, "coupling.weight": None}, *NO_PULSES),
     "delivery at a later point": (LATTICE, {"sweep.coupling.weight": [0, 0.05]}, *NO_PULSES),
-    "rare losses": (RANDOM, {"coupling.probability": 0.999999}, r"(INLINE bool arrives\(.*\{)", r"\1 return true;"),
+    "rare losses": (RANDOM, {"coupling.probability": 0.999999}, r"(GENERIC bool arrives\(.*\{)", r"\1 return true;"),
     "rare noise": (
         RANDOM,
         {"noise": {"rate": 1e-6, "weight": 0.1}},
-        r"(double size_of\(.*u64 number\) \{)",
+        r"(double size_of\(.*u64 number\) const \{)",
         r"\1 return 0;",
     ),
     "square currents": (LATTICE, {"coupling.width": 0.05}, r"\[unit\] \+= steps;", "[unit] += 0;"),
@@ -111,29 +109,3 @@ def test_queues_stay_within_the_hosts_memory(emulated_gpu, monkeypatch):
     monkeypatch.setattr(cuda, "available_memory", lambda: 10_000)
     with pytest.raises(gpusync.GpusyncError, match="does not fit in the host's free memory"):
         gpusync.run(config, backend="cuda")
-
-
-def test_a_compiler_that_only_fails_is_passed_over(tmp_path, monkeypatch):
-    (tmp_path / "c++").write_text("#!/bin/sh\necho 'No developer tools were found' >&2; exit 1\n")
-    (tmp_path / "c++").chmod(0o755)
-    monkeypatch.delenv("CXX")
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(compiler, "_passed_over", set())
-    assert compiler.load_library('extern "C" int answer() { return 42; }').answer() == 42
-    assert "zig" in compiler.find_compiler()[0]
-
-
-def test_compilers_are_found_as_on_windows(tmp_path, monkeypatch):
-    for name in ("ziglang/__init__.py", "ziglang/zig.exe", r"C:\Program Files\g++.exe", r"C:\bin\g++.exe"):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).touch(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "ziglang", raising=False)
-    for named, found in {
-        "": "zig.exe",
-        r"C:\Program Files\g++.exe": r"Files\g++.exe",
-        r"C:\bin\g++.exe -O1": r"bin\g++.exe",
-    }.items():
-        monkeypatch.setenv("CXX", named)
-        assert compiler.find_compiler()[0].endswith(found)

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from PIL import Image
@@ -18,6 +19,7 @@ from PIL import Image
 import gpusync
 from gpusync import analysis
 from gpusync.cli import app
+from gpusync.formatting import brief
 from tests.support import changed_in_place, command, in_process, lattice, model
 
 FEW = ("mirollo_strogatz", "--set", "run.realizations=20")
@@ -252,3 +254,51 @@ def test_bench_gives_a_row_for_each_back_end(cli):
         cli("bench", "--workload", "pairs", "--seconds", 0, "--backend", "cpu", "--backend", "numpy", "--json").out
     )
     assert [(row["backend"].split()[0], row["realizations"]) for row in rows] == [("cpu", 400), ("numpy", 400)]
+
+
+SMALL = model(lattice(max_time=1))
+
+
+def test_where_nothing_converged_the_summary_says_what_to_try():
+    text = repr(gpusync.run(model(SMALL, {"run.stop": "synchrony", "coupling.weight": 0.01}), backend="numpy"))
+    assert "Try a longer run.max_time, or run.spread" in text
+    assert "not reached" not in text
+
+
+def test_the_help_gives_every_description_whole(cli):
+    listed = " ".join(cli("--help").out.split())
+    for each in app.registered_commands:
+        assert " ".join(each.callback.__doc__.split("\n\n")[0].split()).replace("- ", "-") in listed.replace("- ", "-")
+
+
+def test_a_long_table_shows_each_number_as_a_short_one_would(capsys):
+    from gpusync.cli.tables import print_columns
+
+    values = np.append(np.random.default_rng(0).lognormal(0, 8, 70_000), [0, np.nan, -1.5, 99999.5])
+    tables = [{"value": values, "k": np.arange(len(values))}, {"value": values[:1], "name": np.array(["\u00e9"])}]
+    print_columns(tables, False)
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert rows[0] == ["value", "k", "name"]
+    assert rows[1:-1] == [[brief(value, 5), str(k), "-"] for k, value in enumerate(values.tolist())]
+    print_columns(tables, True)
+    rows = json.loads(capsys.readouterr().out)
+    assert [row["value"] for row in rows[:70_000]] == values[:70_000].tolist()
+    assert rows[-1] == {"value": values[0], "k": None, "name": "\u00e9"}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"record": {"spikes": True, "events": True}}, {"coupling.delay": 0.05, "record": {"spikes": True, "units": True}}],
+)
+def test_check_estimates_the_file_to_a_factor_of_2(cli, changes):
+    Path("c.json").write_text(model(lattice((30, 30), "open", 0.15, 30), changes).to_json())
+    cli("run", "c.json")
+    assert 0.5 < json.loads(cli("check", "c.json", "--json").out)["file_bytes"] / Path("runs/c.h5").stat().st_size < 2
+
+
+PAIR = lattice(weight=0.05) | {"network": {"kind": "pair"}}
+
+
+def test_a_name_is_escaped_in_a_narrow_encoding(tmp_path):
+    (tmp_path / "c.json").write_text(json.dumps(PAIR | {"network": {"kind": "graph", "edges": [["\u03b1", "b"]]}}))
+    assert r"\u03b1" in in_process("check", tmp_path / "c.json", env=os.environ | {"PYTHONIOENCODING": "cp1252"}).stdout

@@ -211,7 +211,7 @@ def test_a_unit_alone_with_a_link_to_itself(backend):
     assert gpusync.run(config, backend=backend).spikes()["time"] == pytest.approx([0.5, 1.25, 2, 2.75])
 
 
-def test_a_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
+def test_a_mean_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
     changes = {"unit": {"rise": "leaky", "leak": 1, "drive": 0.5, "refractory": 0.5}, "coupling.delay": 0.1}
     config = model(all_to_all(30, 0.1, 3), changes | {"initial.high": 1.2})
     assert engines_of(config) == ["mean_field"]
@@ -228,7 +228,7 @@ def test_windows_fall_silent_at_the_last_pulse_though_units_without_links_fire_l
     assert_agree(ours, theirs)
 
 
-def test_a_field_with_drawn_delays_does_not_hold_absorbing_units_through_their_slow_reset():
+def test_a_mean_field_with_drawn_delays_does_not_hold_absorbing_units_through_their_slow_reset():
     delays = {"disorder.delay": {"distribution": "uniform", "low": 0.05, "high": 0.1}}
     config = model(
         all_to_all(8, 0.3, 3), delays | {"coupling.absorb": True, "unit.reset_tail": 0.2, "unit.reset_width": 0.3}

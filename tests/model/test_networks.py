@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gpusync
-from gpusync.backends.kernel import variant
+from gpusync.backends.kernel.variant import variant_of
 from gpusync.backends.reference import draws
 from gpusync.plan import make_plan
 from tests.random_models import random_model
@@ -121,8 +121,8 @@ def test_the_edges_run_as_a_graph_give_the_same_spikes(kind):
 def test_drawing_again_at_each_firing_gives_the_bits_of_a_table(monkeypatch):
     config = model(random_model("shortcuts leaky positive inhibit", 2))
     tabulated = gpusync.run(config, backend="cpu")
-    monkeypatch.setattr(variant, "LARGEST_WILLING_TABLE", 0)
-    assert not variant.variant_of(make_plan(config).parts[0], "cpu").tabulated
+    monkeypatch.setattr("gpusync.backends.kernel.components.network.LARGEST_WILLING_TABLE", 0)
+    assert "tabulated" not in variant_of(make_plan(config).parts[0], "cpu").on
     assert_same_bits(tabulated, gpusync.run(config, backend="cpu"))
 
 
@@ -137,3 +137,18 @@ def test_single_blocks_are_those_of_numpys_philox(seed, job, round_number):
     (part,) = make_plan(model(lattice(), {"run.seed": seed})).parts
     expected = draws.words(part, job, "links", round_number, 5)
     assert draws.words_at(part, job, "links", round_number, np.arange(5)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("size", [9, 10])
+def test_an_undirected_random_network_links_each_pair_by_its_chance(size):
+    network = {"kind": "random", "size": size, "probability": 0.3, "directed": False}
+    results = gpusync.run(model(lattice(max_time=1e-6), {"run.realizations": 300}, network=network), backend="numpy")
+    counts = np.zeros((300, size, size))
+    for k in range(300):
+        edges = results.edges(k)
+        np.add.at(counts[k], (edges["source"], edges["target"]), 1)
+    assert counts.max() == 1
+    assert (counts == counts.transpose(0, 2, 1)).all()
+    assert counts.mean(axis=0) == pytest.approx(0.3 * (1 - np.eye(size)), abs=4 * (0.21 / 300) ** 0.5)
+    with pytest.raises(gpusync.InputError, match=r"give probability = 0\.5 in place of in_degree"):
+        model(lattice(), network={"kind": "random", "size": 9, "in_degree": 4, "directed": False})

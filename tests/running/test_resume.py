@@ -2,82 +2,30 @@
 
 import contextlib
 import errno
-import itertools
 import json
 import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import gpusync
-from gpusync.backends.kernel import runner
 from gpusync.store import lock
 from gpusync.store.journal import folder_of
-from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, random_model
-from tests.support import assert_same_bits, command, in_process, lattice, model, mostly_proof
+from tests.interruptions import Crash, crash
+from tests.support import ROOT, assert_same_bits, command, in_process, lattice, model
 
 EAGER = os.environ | {"GPUSYNC_CHECKPOINT_SECONDS": "0.02"}
-
-
-class Crash(BaseException):
-    pass
 
 
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out.h5"
-
-
-@pytest.fixture
-def small_steps(monkeypatch):
-    """A snapshot after every launch, and launches of a few firings."""
-    monkeypatch.setenv("GPUSYNC_CHECKPOINT_SECONDS", "0")
-    monkeypatch.setattr(runner.Pace, "note", lambda pace, *_: setattr(pace, "budget", 64))
-    monkeypatch.setattr("gpusync.backends.cpu.HostDevice.first_budget", 64)
-    now_and_then = SimpleNamespace(is_due=itertools.cycle([False] * 5 + [True] * 2).__next__)
-    monkeypatch.setattr("gpusync.backends.reference.backend.Timer", lambda _: now_and_then)
-
-
-def crash(config, out, after, **options):
-    """Runs, or resumes, until `after` harvests have been stored. Returns whether the run finished first."""
-    steps = iter(range(after - 1))
-
-    def progress(_):
-        if next(steps, None) is None:
-            raise Crash
-
-    with contextlib.suppress(Crash):
-        return bool(gpusync.run(config, out, resume=True, progress=progress, **options))
-    return False
-
-
-MORE_STATE = (
-    "keyed_waiting",
-    "keyed_heap",
-    "mean_field_alpha",
-    "general_square_tail",
-    "general_quadratic",
-    "general_phase_map",
-    "windows_noise",
-)
-
-
-@pytest.mark.parametrize("kind", mostly_proof(ONE_FOR_EACH_ENGINE + MORE_STATE, ONE_FOR_EACH_ENGINE))
-def test_a_run_gets_on_through_snapshots_alone(kind, out, request):
-    """No attempt is long enough for a whole realization, and the threads change from one to the next."""
-    slow_to_lock = {"coupling.weight": [-0.03, -0.02], "run.max_time": 100}  # a random pair locks within one launch
-    config = model(random_model(KINDS[kind], 1), slow_to_lock if "pair" in KINDS[kind] else {})
-    expected = gpusync.run(config, backend="cpu")
-    request.getfixturevalue("small_steps")
-    attempts = next(k for k in range(2000) if crash(config, out, 9, backend="cpu", threads=1 + k % 3))
-    assert attempts >= 1
-    assert_same_bits(expected, out)
 
 
 def test_numpy_goes_on_from_its_snapshots(out, request):
@@ -130,6 +78,18 @@ def test_an_unfinished_run_can_be_read_and_says_so(out, request, cli):
     assert json.loads(cli("summary", out, "--json").out)["complete"] is False
     with pytest.raises(gpusync.InputError, match="an unfinished run"):
         gpusync.run(expected.config, out)
+
+
+def test_an_unfinished_run_of_the_last_release_resumes(out):
+    """Its snapshot is of another layout, so the realization that was under way starts again."""
+    shutil.copytree(ROOT / "tests" / "data" / "unfinished.h5.partial", folder_of(out))
+    assert list(folder_of(out).glob("snapshot-*"))
+    with pytest.warns(UserWarning, match="unfinished"):
+        begun = gpusync.load(out)
+    assert (begun.status != 0).tolist() == [True, False, False]
+    assert_same_bits(
+        gpusync.run(begun.config, backend="cpu"), gpusync.run(begun.config, out, resume=True, backend="cpu")
+    )
 
 
 def test_numpy_finishes_what_the_kernels_began(out, request):

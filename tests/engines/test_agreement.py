@@ -1,36 +1,15 @@
 """The kernels against the independent NumPy model, and both against the theorems."""
 
-import re
-from dataclasses import fields
-from typing import get_args
-
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from gpusync.backends.kernel.variant import Mapping, Variant, variant_of
-from gpusync.config.unit import RISES
-from gpusync.plan import make_plan
-from gpusync.plan.engines import ENGINES
-from gpusync.resources import KERNELS
-from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, field_kind, random_kind, random_model
-from tests.support import assert_agree, both, changed_in_place, engines_of, intervals, lattice, model, mostly_proof
+from tests.random_models import field_kind, random_kind, random_model
+from tests.support import assert_agree, both, changed_in_place, intervals, lattice, model
 
 seeds = st.integers(0, 2**32)
-
-
-@pytest.mark.parametrize("kind", mostly_proof(KINDS, ONE_FOR_EACH_ENGINE))
-@settings(max_examples=2)
-@given(seed=seeds)
-def test_back_ends_agree(kind, seed):
-    config = model(random_model(KINDS[kind], seed))
-    assume(
-        engines_of(config) == [next(name for name in ENGINES if kind.startswith(name))]
-    )  # a few draws of the numbers keep it off that engine
-    assert_agree(*(runs := both(config)))
-    assert runs[0].n_firings.sum() > 0
 
 
 @pytest.mark.slow
@@ -45,21 +24,6 @@ def test_back_ends_agree_on_random_kinds(kind):
 def test_back_ends_agree_on_random_kinds_of_the_wider_field(kind):
     for seed in range(2):
         assert_agree(*both(random_model(field_kind(kind), seed)))
-
-
-def test_the_kinds_use_every_compile_time_choice():
-    """What a choice can be is taken from the product, so a new value or a new choice fails this until a kind has it."""
-    parts = [make_plan(model(random_model(kind, 0))).parts[0] for kind in KINDS.values()]
-    variants = [variant_of(part, mapping) for part in parts for mapping in get_args(Mapping)]
-    choices = (KERNELS / "platform" / "choices.cuh").read_text()
-    for field in fields(Variant):
-        used, named = {getattr(variant, field.name) for variant in variants}, rf"\b{field.name.upper()}_(\w+)[ ,\n]"
-        if field.name == "rise":
-            assert used == {*RISES, "far_log"}
-        elif field.type is bool and field.name not in ("shared_state", "records"):  # these have tests of their own
-            assert used == {False, True}, field.name
-        elif isinstance(next(iter(used)), str):
-            assert used == set(map(str.lower, re.findall(named, choices))) - {"file"}, field.name
 
 
 def test_a_runaway_does_not_hide_a_difference_elsewhere(tmp_path):

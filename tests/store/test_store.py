@@ -3,6 +3,7 @@
 import shutil
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import xarray
@@ -14,9 +15,9 @@ from gpusync.analysis.tidy import TABLES
 from gpusync.store import reading
 from gpusync.store.raw import RawArray
 from gpusync.version import ARITHMETIC
-from tests.support import ROOT, assert_agree, datasets, lattice, model
+from tests.support import ROOT, assert_agree, assert_same_bits, datasets, lattice, model
 
-VERSION_1 = ROOT / "tests" / "data" / "format_1.h5"
+VERSION_1, VERSION_2 = (ROOT / "tests" / "data" / f"format_{version}.h5" for version in (1, 2))
 
 
 @pytest.fixture(scope="module")
@@ -162,3 +163,28 @@ def test_pieces_land_in_their_places_in_any_order_and_overlap(tmp_path, pieces):
         array.scatter(starts, lengths, rows)
         assert array.read(0, 3400).tolist() == expected.tolist()
         assert array.gather(starts).tolist() == expected[starts].tolist()
+
+
+def test_a_file_repeats_its_run_with_no_other_file(tmp_path):
+    (tmp_path / "edges.csv").write_text("a,b,0.2\nb,c,0.3\nc,a,0.1\n")
+    config = model(
+        lattice(),
+        network={"kind": "graph", "edges": tmp_path / "edges.csv"},
+        unit={"rise": "table", "curve": np.sqrt},
+        coupling={},
+    )
+    first = gpusync.run(config, tmp_path / "first.h5", backend="numpy")
+    (tmp_path / "edges.csv").unlink()
+    assert_same_bits(first, gpusync.run(gpusync.load(first.path).config, backend="numpy"))
+
+
+def test_a_file_of_format_version_2_opens_whole_here_and_in_other_libraries():
+    results = gpusync.load(VERSION_2)
+    for name, values in datasets(VERSION_2).items():
+        assert np.asarray(results[name]).tobytes() == np.asarray(values).tobytes()
+    assert all(len(results.to_pandas(table)) for table in TABLES)
+    assert_agree(results, gpusync.run(results.config, backend="numpy"))
+    with netCDF4.Dataset(VERSION_2) as file, xarray.open_datatree(VERSION_2, engine="h5netcdf") as tree:
+        assert file["units/cv"].dimensions == tree["units/cv"].dims == ("coupling.weight", "realization", "unit")
+        assert file["spikes/time"][:].tolist() == results["spikes/time"].tolist()
+        assert tree["inputs/initial.values"].size == results.config.initial.values.size

@@ -14,22 +14,11 @@ from gpusync.plan import make_plan
 from gpusync.version import ARITHMETIC
 from tests import digests
 from tests.random_models import KINDS, random_model
-from tests.support import FULL_RECORDS, assert_same_bits, lattice, model, mostly_proof
+from tests.support import FULL_RECORDS, assert_same_bits, assert_same_realization, lattice, model, mostly_proof
 
 
 def ensemble(changes=None):
     return model(lattice(boundary="open", max_time=1.5), {"run.realizations": 12, "run.seed": 7} | (changes or {}))
-
-
-def assert_same_realization(first, second, realization, point=None):
-    index, other = first.locate(realization, point), second.locate(realization)
-    for name in ("status", "convergence_time", "period", "end_time", "n_events", "n_firings"):
-        assert first[name][index].tobytes() == second[name][other].tobytes()
-    size = second.config.network.units
-    assert first.final_state[index][:size].tobytes() == second.final_state[other].tobytes()
-    assert np.isnan(first.final_state[index][size:]).all()
-    assert first.spikes(realization, point).tobytes() == second.spikes(realization).tobytes()
-    assert first.events(realization, point).tobytes() == second.events(realization).tobytes()
 
 
 @pytest.mark.parametrize(("threads", "batch_size"), [(2, None), (5, 7), (1, 1)])

@@ -26,7 +26,7 @@ def test_the_ends_of_their_ranges():
     np.testing.assert_array_equal(portable.expm1(np.array([-np.inf, 0])), [-1, 0])
 
 
-@pytest.mark.parametrize("kind", ["keyed_leaky_rings", "field_floor", "general_tables", "general_alpha_heap"])
+@pytest.mark.parametrize("kind", ["keyed_leaky_rings", "mean_field_floor", "general_tables", "general_alpha_heap"])
 def test_another_processors_last_bits_change_nothing(kind, monkeypatch):
     watched = {"record.observables": ["order_parameter"], "record.times": [0.7, 2]}
     config = model(random_model(KINDS[kind], 0), watched)

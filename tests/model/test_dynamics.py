@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusync
-from gpusync.backends.kernel import layout
+from gpusync.backends.kernel import pool
 from tests.support import CASES, graph, intervals, lattice, model
 
 
@@ -138,7 +138,7 @@ def test_a_gradual_lock_is_dated_by_its_last_interval_off_the_period(backend, to
 def test_a_second_pass_dates_a_lock_as_a_long_history_does(monkeypatch):
     config = model("zeitler_inhibition", {"run.realizations": 20})
     expected = gpusync.run(config, backend="cpu")
-    monkeypatch.setattr(layout, "history_depth", lambda part: part.longest_cycle + 1)
+    monkeypatch.setattr("gpusync.plan.features.history_depth", lambda part: part.longest_cycle + 1)
     again = gpusync.run(config, backend="cpu")
     for name in ("convergence_time", "period", "n_firings", "final_state", "histograms/size_count"):
         assert expected[name].tobytes() == again[name].tobytes()
@@ -181,7 +181,7 @@ def test_histograms_hold_every_event_after_the_transient(backend):
         backend=backend,
     )
     events = results.events()
-    assert events["size"].max() > layout.MOST_BINS
+    assert events["size"].max() > pool.MOST_BINS
     for of in ("size", "sweeps"):
         assert np.array_equal(results.histogram(of), np.unique(events[of], return_counts=True))
     later = gpusync.run(results.config.replace({"record.after": 0.15}), backend=backend)

@@ -1,0 +1,99 @@
+"""One suite for every component. The kinds of random models turn each on and off."""
+
+import re
+from typing import get_args
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import gpusync
+from gpusync.backends.choose import MAPPINGS
+from gpusync.backends.kernel.components import all_components
+from gpusync.backends.kernel.layout import layout_of
+from gpusync.backends.kernel.source import headers
+from gpusync.backends.kernel.variant import Mapping, variant_of
+from gpusync.plan import make_plan
+from gpusync.plan.components import HOOKS
+from gpusync.plan.engines import ENGINES
+from tests.interruptions import crash
+from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, random_model
+from tests.support import (
+    assert_agree,
+    assert_same_bits,
+    assert_same_realization,
+    both,
+    engines_of,
+    model,
+    mostly_proof,
+)
+
+every_kind = pytest.mark.parametrize("kind", mostly_proof(KINDS, ONE_FOR_EACH_ENGINE))
+
+
+def part_of(kind):
+    return make_plan(model(random_model(KINDS[kind], 0))).parts[0]
+
+
+def test_the_kinds_turn_every_component_on_and_off():
+    """The components are taken from the product, so a new one fails this until a kind has it."""
+    variants = [variant_of(part_of(kind), mapping) for kind in KINDS for mapping in get_args(Mapping)]
+    assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
+    in_all = frozenset.intersection(*(variant.on for variant in variants))
+    assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records"}
+    curves = {field.type for variant in variants for field in variant.fields if field.name == "Curve"}
+    assert curves == set(re.findall(r"^struct \w+", headers()["model/curves.cuh"], re.MULTILINE)) - {"struct BentPhase"}
+
+
+@every_kind
+@settings(max_examples=2)
+@given(seed=st.integers(0, 2**32))
+def test_it_agrees_with_numpy(kind, seed):
+    config = model(random_model(KINDS[kind], seed))
+    # A few draws of the numbers keep it off its engine.
+    assume(engines_of(config) == [next(name for name in ENGINES if kind.startswith(name))])
+    assert_agree(*(runs := both(config)))
+    assert runs[0].n_firings.sum() > 0
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_keeps_its_bits_on_each_mapping(any_gpu, kind, mapping):
+    for seed in range(2):
+        config = random_model(KINDS[kind], seed)
+        assert_same_bits(gpusync.run(config, backend="cuda", mapping=mapping), gpusync.run(config, backend="cpu"))
+
+
+@every_kind
+def test_it_keeps_its_bits_through_snapshots_alone(kind, tmp_path, request):
+    """No attempt is long enough for a whole realization, and the threads change from one to the next."""
+    slow_to_lock = {"coupling.weight": [-0.03, -0.02], "run.max_time": 100}  # a random pair locks within one launch
+    config = model(random_model(KINDS[kind], 1), slow_to_lock if "pair" in KINDS[kind] else {})
+    expected, out = gpusync.run(config, backend="cpu"), tmp_path / "out.h5"
+    request.getfixturevalue("small_steps")
+    assert next(k for k in range(2000) if crash(config, out, 9, backend="cpu", threads=1 + k % 3)) >= 1
+    assert_same_bits(expected, out)
+
+
+@every_kind
+def test_it_keeps_its_bits_in_a_sweep(kind):
+    config = model(random_model(KINDS[kind], 1))
+    sweep = {"run.max_time": [config.run.max_time, 1.25 * config.run.max_time], "run.seed": [3, config.run.seed]}
+    (part,) = make_plan(swept := config.replace({"sweep": sweep})).parts
+    assert len(part.points) == 4
+    assert_same_realization(gpusync.run(swept, backend="cpu"), gpusync.run(config, backend="cpu"), 1, (0, 1))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_its_snapshots_suit_every_mapping(kind):
+    part = part_of(kind)
+    assert len({layout_of(part, variant_of(part, mapping)).snapshot_format for mapping in get_args(Mapping)}) == 1
+
+
+@pytest.mark.parametrize("name", [name for name, each in all_components().items() if each.has_struct])
+def test_its_struct_has_the_hooks_that_it_declares(name):
+    """One that is written and not declared would never be called."""
+    component = all_components()[name]
+    written = set(re.findall(r"void (\w+)\(", headers()[component.header])) & set(HOOKS)
+    assert written == set(component.hooks) - {"time"}
