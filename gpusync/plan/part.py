@@ -40,7 +40,7 @@ class Draws:
         return min(max(math.exp(self.centre) if self.kind == "lognormal" else self.centre, self.low), self.high)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """Sweep points that share a network and a kind of model, so that they differ in numbers only."""
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -56,10 +57,17 @@ def declarations_of(part: Part, mapping: Mapping, names: frozenset[str]) -> Decl
     return declared
 
 
+_known: WeakKeyDictionary[Part, dict[Mapping, Variant]] = WeakKeyDictionary()
+_shared = cache(lambda variant: variant)  # so that the many parts of a sweep hold one between them
+
+
 def variant_of(part: Part, mapping: Mapping) -> Variant:
+    if mapping in (known := _known.setdefault(part, {})):
+        return known[mapping]
     components = all_components()
     needs = {f"needs_{hook}": False for hook in HOOKS}
     needs |= {f"needs_{hook}": True for name in part.features for hook in components[name].hooks}
     on: On = On(mapping, lambda name: needs[name] if name in needs else components[name].is_on(part, on))
     names = frozenset(name for name in (*components, *needs) if getattr(on, name))
-    return Variant(mapping, names, tuple(declarations_of(part, mapping, names).fields.values()))
+    known[mapping] = _shared(Variant(mapping, names, tuple(declarations_of(part, mapping, names).fields.values())))
+    return known[mapping]
