@@ -46,8 +46,10 @@ GENERIC void end_with(Context& c, Status status) {
   c.step = is_replaying(c) ? WRITE_OUTCOME : WRITE_FINAL_STATE;
   if (is_replaying(c)) return;
   once(c.team, [&]() {
+    Context last = c;
+    find_point(last);  // in memory, so that the loop's own copy need not hold what only this reads
     c.stored.status = status;
-    c.stored.end_time = status == TIMED_OUT ? c.point->max_time / ONE : absolute_now(c);
+    c.stored.end_time = status == TIMED_OUT ? last.point->max_time / ONE : absolute_now(last);
   });
 }
 

@@ -57,6 +57,8 @@ struct SlotBase : Scalars {
 // `Slot`, which adds a function for each array and for each feature, and the calls of the hooks.
 #include "core/generated.cuh"
 
+GENERIC void find_point(Context& c) { c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS); }
+
 // `fronts` holds two lists: the front, and the units that it reaches.
 GENERIC int spare_start(const Context& c) { return c.size() + 1 - c.front_start; }
 GENERIC Array<int> spare_of(const Context& c) { return c.fronts().from(spare_start(c)); }

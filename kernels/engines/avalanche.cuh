@@ -69,14 +69,11 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
       if (emits) hooks::on_emission(c, unit, time_for_hooks(c), strength);
       c.emitted()[k] = strength;
     }
-    if constexpr (STAMPS) {
-      if (c.launch.stops_in_synchrony) newcomers += !network::has_fired_now(c, unit);
-      c.stamps()[unit] = c.stamp;
-    }
+    if constexpr (SYNCHRONY) newcomers += !network::has_fired_now(c, unit);
+    if constexpr (STAMPS) c.stamps()[unit] = c.stamp;
     hooks::on_firing(c, unit, time_for_hooks(c));
   }
-  if constexpr (STAMPS)
-    if (c.launch.stops_in_synchrony) c.distinct += int(team_sum(c.team, newcomers));
+  if constexpr (SYNCHRONY) c.distinct += int(team_sum(c.team, newcomers));
   hooks::after_firings(c, c.front_size, [=](int k) { return front[k]; });
   c.team.sync();
   return !(CAN_DIVERGE && c.team.any(diverged));

@@ -166,7 +166,7 @@ GENERIC bool run_instant(Context& c, const Marks& marks) {
 
 GENERIC void apply_stop_rule(Context& c) {
   c.step = FIND_INSTANT;
-  if (c.event_size < c.size() || !c.launch.stops_in_synchrony) return;
+  if (c.event_size < c.size() || !SYNCHRONY) return;
   c.time = time_of(c, c.risen);
   end_in_synchrony(c);
 }

@@ -79,7 +79,8 @@ GENERIC void find_instant(Context& c) {
 
 // Applies the pulses that are due, and finds the units at the threshold.
 GENERIC void open_instant(Context& c) {
-  if constexpr (STAMPS) ++c.stamp, c.distinct = 0;
+  if constexpr (STAMPS) ++c.stamp;
+  if constexpr (SYNCHRONY) c.distinct = 0;
   c.instant_firings = 0;
   c.budget -= 1;
   List reached(c.team, REACHED_COUNTER, spare_of(c));
@@ -98,7 +99,7 @@ GENERIC void close_instant(Context& c) {
 
 GENERIC void apply_stop_rule(Context& c) {
   c.step = FIND_INSTANT;
-  if constexpr (STAMPS)
+  if constexpr (SYNCHRONY)
     if (c.distinct == c.size()) end_in_synchrony(c);
   if (NEEDS_AFTER_INSTANT && c.instant_firings)
     hooks::after_instant(c, avalanche::time_for_hooks(c),

@@ -26,8 +26,6 @@ INLINE i64 claim_job(const Launch& launch) {
   return NO_JOB;
 }
 
-GENERIC void find_point(Context& c) { c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS); }
-
 GENERIC bool take_job(Context& c) {
   once(c.team, [&]() {
     auto& stored = c.stored;
@@ -126,6 +124,8 @@ INNER_LOOP bool advance(Context& outer) {
     outer.point = KEYED ? &point : stored;
     const bool goes_on = engine::advance(outer);
     outer.point = stored;
+    // A long loop should spend no registers on carrying these two.
+    if constexpr (KEYED && !SOLO) find_point(outer), outer.cursor = 0;
     return goes_on;
   }
   const Launch launch = outer.launch;

@@ -117,7 +117,7 @@ GENERIC void reset_all(Context& c, int count) {
 }
 
 GENERIC bool ends_in_synchrony(const Context& c) {
-  return c.launch.stops_in_synchrony && c.front_size == c.size() && c.events == 1;
+  return SYNCHRONY && c.front_size == c.size() && c.events == 1;
 }
 
 // Takes every unit through the window: its pulses until it fires, its reset, and the rest of its pulses.

@@ -42,7 +42,9 @@ def strengths(own: Declarations, part: Part, on: On) -> None:
 @component(lambda part, on: on.by_instants and (on.absorb or part.stop != "time" or part.strobe is not None))
 def stamps(own: Declarations, part: Part, on: On) -> None:
     own.array("stamps", "int", part.size, hot=True)
-    own.scalars("int", "stamp", "distinct")  # the instant's number, and how many units have fired in it
+    own.scalars("int", "stamp")  # the instant's number
+    if on.synchrony:
+        own.scalars("int", "distinct")  # units that have fired in it
 
 
 @component(lambda part, on: not (on.by_windows or on.by_groups), "engines/instants.cuh")
@@ -94,7 +96,9 @@ def by_windows(own: Declarations, part: Part, on: On) -> None:
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
     declare_sorting(own, part.size, saved=True)
     own.scalars("Key", "edge")  # the pulses up to here have been delivered
-    own.scalars("int", "front_size", "events", "first_fired")  # of the last window
+    own.scalars("int", "front_size", "events")  # of the last window
+    if on.needs_after_first_unit:
+        own.scalars("int", "first_fired")
     if on.records:
         own.scalars("int", "strobed")
 

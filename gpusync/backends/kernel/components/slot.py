@@ -16,6 +16,7 @@ stateless(
     on_cpu=lambda part, on: on.mapping == "cpu",
     in_thread=lambda part, on: on.mapping == "thread",
     in_warp=lambda part, on: on.mapping == "warp",
+    synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # it ends when all fire at once
     records=lambda part, on: part.spikes or part.events or part.observables,
 )
 stateless("platform/team_alone.cuh", solo=lambda part, on: on.on_cpu or on.in_thread)
@@ -86,7 +87,7 @@ def output(own: Declarations, part: Part, on: On) -> None:
     own.settings("Counters*", counters=None)
     own.settings(record_spikes=part.spikes, record_events=part.events, bins=bins_of(part))
     own.settings(record_final_state="final_state" in part.unit_columns, unit_columns=len(part.unit_columns))
-    own.settings(stops_in_synchrony=part.stop == "synchrony", strobe_unit=-1 if part.strobe is None else part.strobe)
+    own.settings(strobe_unit=-1 if part.strobe is None else part.strobe)
     own.settings(observables=sum(1 << OBSERVABLES.index(name) for name in part.observables))
     times = part.sample_times
     own.settings(sample_count=0 if times is None else len(times), sample_words=sample_words(part))
