@@ -16,7 +16,7 @@ from gpusync.plan.features import FEATURES
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
-from gpusync.plan.part import Draws, Part, Plan, unit_columns
+from gpusync.plan.part import TRAITS, Draws, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
 
 MOST_STRUCTURES = 100_000
@@ -67,15 +67,18 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     straight = (np.abs(numbers["shape"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
     keyed = choice.takes("keyed", "windows") & choice.has_keys
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
+    takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
+    by_link = bool({"link_delays", "drawn_delays"} & set(choice.features))
     return {
+        "delayed": numbers["delay"].any(axis=1),
         "engine": choice.engine,
         "cycles": _default_cycles(choice),
         "straight": straight,
         "far": model.outruns_phase & ~straight,
         **{name: is_on for name, is_on in choice.features.items() if FEATURES[name].is_compiled},
-        "delayed": numbers["delay"].any(axis=1),
-        "undelayed_too": ~numbers["delay"].all(axis=1),
-        "may_flood": model.flight_limit < NO_LIMIT,
+        "rings": takes_time & (not by_link),
+        "undelayed_too": ~numbers["delay"].all(axis=1) & (not by_link),  # some channels have no delay
+        "may_flood": (model.flight_limit < NO_LIMIT) & (takes_time | by_link),
         "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky")),
         "negative_leak": (numbers["leak"] < 0) & ~keyed & ~choice.takes("groups"),
         "keyed": keyed,
@@ -141,16 +144,12 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             engine=ENGINES[kind["engine"]],
             obstacles=choice.obstacles(chosen[0]),
             features=frozenset(name for name in FEATURES if kind.get(name)),
+            traits=frozenset(name for name in TRAITS if kind[name]),
             units=next((name for name in ("keyed", "excitable", "mean_field") if kind[name]), "general"),
-            warped=kind["warped"],
-            excites=kind["excites"],
-            inhibits=kind["inhibits"],
-            floored=kind["floored"],
             rise="linear" if kind["straight"] else config.unit.rise,
             outruns_phase=kind["far"],
             response=coupling.response,
             pulse="alpha" if kind.get("alpha") else "square" if kind.get("square") else "instant",
-            exponential=coupling.shape == "exponential",
             proportional=coupling.transfer == "proportional",
             absorb=coupling.absorb,
             chain=coupling.chain,

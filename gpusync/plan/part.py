@@ -13,6 +13,18 @@ Engine = Literal["groups", "mean_field", "windows", "keyed", "general"]
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
 REALIZATION_MASK = (1 << REALIZATION_BITS) - 1
+# What a point's numbers decide about its kernel, beside its features. `_kinds` in build.py says when each holds.
+TRAITS = (
+    "warped",
+    "rings",
+    "undelayed_too",
+    "may_flood",
+    "can_stall",
+    "negative_leak",
+    "excites",
+    "inhibits",
+    "floored",
+)
 
 
 def unit_columns(config: Config) -> tuple[str, ...]:
@@ -52,16 +64,12 @@ class Part:
     engine: Engine
     obstacles: tuple[str, ...]  # to the faster engines
     features: frozenset[str]  # those of plan/features.py that are compiled in
+    traits: frozenset[str]
     units: Literal["keyed", "excitable", "mean_field", "general"]  # how the kernels keep their states
-    warped: bool  # the clock runs at the pace of the leak
-    excites: bool  # where the engine must know it, like the next two
-    inhibits: bool
-    floored: bool
     rise: str
     outruns_phase: bool  # log units must be kept by their states
     response: str
     pulse: Literal["instant", "square", "alpha"]
-    exponential: bool  # an alpha current that starts at its peak
     proportional: bool
     absorb: bool
     chain: bool
@@ -93,6 +101,11 @@ class Part:
     @property
     def keyed(self) -> bool:
         return self.units == "keyed"
+
+    @property
+    def warped(self) -> bool:
+        """Whether the clock runs at the pace of the leak."""
+        return "warped" in self.traits
 
     @property
     def noisy(self) -> bool:

@@ -28,10 +28,7 @@ GENERIC void rebase(Context& c) {
   c.step = OPEN_INSTANT;
 }
 
-template <class Context, class See>
-INLINE void for_each_state(Context& c, double time, See see) {
-  for_each_unit_state(c, time, see);
-}
+using units::for_each_state;
 
 // The first key at which a feature wants to act.
 GENERIC Key next_time(const Context& c) {

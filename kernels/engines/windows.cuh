@@ -25,10 +25,7 @@ GENERIC void rebase(Context& c) {
   c.step = FIND_INSTANT;
 }
 
-template <class Context, class See>
-INLINE void for_each_state(Context& c, double time, See see) {
-  for_each_unit_state(c, time, see);
-}
+using units::for_each_state;
 
 GENERIC Key tie_at(const Context& c, Key key) { return keys::tie(c, keys::gain_at(c, key)); }
 

@@ -25,11 +25,15 @@ GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 
 #include "units/chosen.cuh"
 
+namespace units {
+
 // Calls see(unit, state) for all, at a time before the next instant. That changes nothing.
 template <class Context, class See>
-INLINE void for_each_unit_state(Context& c, double time, See see) {
+INLINE void for_each_state(Context& c, double time, See see) {
   const Scalars before = c;
   if (time > local_now(c)) units::set_clock(c, keys::at(c, time));
   for (int unit : c.units()) see(unit, units::state(c, unit));
   c.scalars() = before;
 }
+
+}  // namespace units

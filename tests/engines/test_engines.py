@@ -159,11 +159,10 @@ def test_ties_hold_at_a_hundred_thousand(engine):
 
 def on_the_general_engine(config, monkeypatch):
     """The plainest of the kernels, for sizes that NumPy cannot afford."""
-    plain = {"engine": "general", "units": "general"} | dict.fromkeys(
-        ("warped", "inhibits", "excites", "floored"), False
-    )
+    plain = {"engine": "general", "units": "general"}
+    fast = {"warped", "inhibits", "excites", "floored"}
     with monkeypatch.context() as patch:
-        patch.setattr(build, "Part", lambda **fields: Part(**fields | plain))
+        patch.setattr(build, "Part", lambda **fields: Part(**fields | plain | {"traits": fields["traits"] - fast}))
         return gpusync.run(config, backend="cpu")
 
 

@@ -38,15 +38,6 @@ class Clock:
     def ticks(self, duration: Array) -> Array:
         return np.minimum(grains(duration.T) * self.rate * exprel(self.leak * duration.T, portable), FAR).T
 
-    def gain_per_tick(self) -> Array:
-        return self.leak / ONE / self.rate
-
-    def ticks_per_gain(self) -> Array:
-        return self.rate * ONE / self.leak
-
-    def leak_time(self) -> Array:
-        return ONE / self.leak
-
     def tie(self) -> Array:
         numbers = self.numbers
         return np.maximum(TIE * numbers["tie_scale"] * self.rate, TIE * numbers["ticks"] if self.part.keyed else 0)

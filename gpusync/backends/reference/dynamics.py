@@ -103,7 +103,9 @@ class Instant:
         if self.part.pulse == "instant":
             self._jump(hits)
         else:
-            changed = batch["current" if self.part.pulse == "square" or self.part.exponential else "growth"]
+            changed = batch[
+                "current" if self.part.pulse == "square" or "exponential" in self.part.features else "growth"
+            ]
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
             if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
                 changed[np.bincount(batch["pulse_row"], minlength=len(batch)) == 0] = 0

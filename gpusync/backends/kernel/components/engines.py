@@ -4,15 +4,13 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.kernel.components.queues import declare_sorting
-from gpusync.backends.kernel.components.registry import component, stateless
+from gpusync.backends.kernel.components.registry import component
 from gpusync.backends.kernel.components.slot import TEAM_BUCKETS, bucket_count
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
 
 NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
-
-stateless(negative_leak=lambda part, on: not (on.keyed or on.by_groups) and (part.numbers["leak"] < 0).any())
 
 
 def _reaches_watched(part: Part) -> Array | None:

@@ -13,10 +13,6 @@ stateless(
     instantaneous=lambda part, on: not (on.square or on.alpha),
     absorbs=lambda part, on: on.absorb and on.by_instants and on.instantaneous,
     drawn_kicks=lambda part, on: on.kicks and "kick" in part.disorder,
-    warped=lambda part, on: part.warped,
-    can_stall=lambda part, on: part.rise not in ("linear", "leaky") and (part.numbers["lowest_drive"] < 0).any(),
-    excites=lambda part, on: part.excites,
-    inhibits=lambda part, on: part.inhibits,
 )
 
 

@@ -1,13 +1,10 @@
 """The event queue, which finds the next firing, and the pulses in flight."""
 
-import numpy as np
-
 from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.backends.kernel.components.slot import bucket_count
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
-from gpusync.plan.extremes import NO_LIMIT
 from gpusync.plan.grains import TIE, grains
 
 LARGEST_SCAN = 24  # units that one lane searches faster than it keeps a calendar
@@ -22,10 +19,7 @@ def _scans(part: Part, on: On) -> bool:
 
 stateless("queues/scan.cuh", scan=_scans)
 stateless(
-    rings=lambda part, on: not on.heap and (not on.instantaneous or part.numbers["delay"].any()),
     in_flight=lambda part, on: on.rings or on.heap,
-    undelayed_too=lambda part, on: not on.heap and not part.numbers["delay"].all(),  # some channels have no delay
-    may_flood=lambda part, on: on.in_flight and (part.numbers["flight_limit"] < NO_LIMIT).any(),
     tails=lambda part, on: on.slow_reset or on.holds,  # which end through a ring of their own
     queued=lambda part, on: on.in_flight or on.tails,
 )
@@ -85,7 +79,6 @@ def pulses(own: Declarations, part: Part, on: On) -> None:
     own.parameter("end_ticks", lambda: clock.ticks(numbers["delay"] + numbers["width"][:, None]), each_of=channels)
     own.parameter("arrival_tie_ticks", lambda: TIE * numbers["tie_scale"] * clock.rate)
     if on.tails:
-        tail = np.where(on.slow_reset, numbers["reset_width"], numbers["refractory"])
-        own.parameter("tail_ticks", lambda: clock.ticks(tail))
+        own.parameter("tail_ticks", lambda: clock.ticks(numbers["reset_width" if on.slow_reset else "refractory"]))
     if on.queued:
         own.array("queue_ends", "i64", 2 * queues, hot=True)

@@ -6,9 +6,10 @@ from typing import Any
 from gpusync.plan import Part
 from gpusync.plan.components import Component, Declare, On
 from gpusync.plan.features import FEATURES
+from gpusync.plan.part import TRAITS
 
 Rule = Callable[[Part, On], object]
-_COMPONENTS: dict[str, Component] = {}
+_COMPONENTS = {name: Component(name, lambda part, on, name=name: name in part.traits) for name in TRAITS}  # type: ignore[misc]
 
 
 def component(is_on: Rule = lambda part, on: True, header: str = "", **more: Any) -> Callable[[Declare], None]:

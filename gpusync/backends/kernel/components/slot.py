@@ -5,7 +5,7 @@ from gpusync.backends.kernel.pool import OBSERVABLES, STREAMS, bins_of, sample_w
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
-from gpusync.plan.grains import TIE, grains
+from gpusync.plan.grains import ONE, TIE, grains
 
 MOST_BUCKETS, CROWD = 16384, 12  # of a sort; a bucket with more entries than a crowd is dealt again
 TEAM_BUCKETS = 768  # of a sort by a team, a multiple of its size
@@ -60,9 +60,9 @@ def clock(own: Declarations, part: Part, on: On) -> None:
     own.parameter("rebase_ticks", clock.until_rebase)
     # These four spare each instant a division.
     own.parameter("clock_rate", lambda: clock.rate)
-    own.parameter("gain_per_tick", clock.gain_per_tick)
-    own.parameter("ticks_per_gain", clock.ticks_per_gain)
-    own.parameter("leak_time", clock.leak_time)
+    own.parameter("gain_per_tick", lambda: clock.leak / ONE / clock.rate)
+    own.parameter("ticks_per_gain", lambda: clock.rate * ONE / clock.leak)
+    own.parameter("leak_time", lambda: ONE / clock.leak)
     own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size, hot=True)
     own.scalars("Key", "clock", "limit")  # the key of a unit that fires now, and the last that ties with it
     own.stored("maths::Sum", "origin")  # the time at which the local time is 0

@@ -87,7 +87,7 @@ def mean_field(own: Declarations, part: Part, on: On) -> None:
         own.array("tails", "int", part.size)
 
 
-@component(lambda part, on: part.floored)
+@component(lambda part, on: on.floored)
 def clamps(own: Declarations, part: Part, on: On) -> None:
     own.array("clamps_before", "int", part.size)
     own.array("clamp_key", "Key", part.size)
