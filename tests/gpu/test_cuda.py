@@ -202,6 +202,8 @@ def run_emulated(config, folder, mapping, sanitizer=None):
     environment = dict(os.environ)
     if sanitizer:
         name = f"-print-file-name=lib{sanitizer[0]}san.so"
+        if "zig" in find_compiler()[0]:
+            pytest.skip("zig has no sanitizer library to preload")
         library = subprocess.run([*find_compiler(), name], capture_output=True, text=True, check=True).stdout.strip()
         environment |= {"EMULATED_CUDA_SANITIZER": sanitizer, "LD_PRELOAD": library}
         environment |= {
