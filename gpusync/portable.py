@@ -1,6 +1,6 @@
 """Elementary functions from the four exactly rounded operations, so that every processor gets the same bits.
 
-NumPy's own differ in the last bit with the instruction set. These follow kernels/machinery/maths.cuh, are good to
+NumPy's own differ in the last bit with the instruction set. These follow kernels/platform/maths.cuh, are good to
 about two units in the last place, and go by NumPy's names so that either module can be handed to a function.
 """
 
