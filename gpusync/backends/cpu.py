@@ -4,6 +4,7 @@ import ctypes
 import queue
 import threading
 from collections.abc import Generator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.compiler import find_compiler, load_library, program_of
-from gpusync.backends.kernel.layout import layout_of
+from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
 from gpusync.backends.kernel.variant import variant_of
@@ -55,9 +56,9 @@ class HostDevice:
         self.kernel(arguments.ctypes.data)  # ctypes lets go of the GIL
 
 
-def slot_memory(part: Part) -> int:
+def slot_memory(part: Part, layout: Layout | None = None) -> int:
     """For one thread. What has been drained from the pool waits to be written, in up to three copies."""
-    return layout_of(part, variant_of(part, "cpu")).slot_bytes + 3 * pool_size(part, 1).nbytes
+    return (layout or layout_of(part, variant_of(part, "cpu"))).slot_bytes + 3 * pool_size(part, 1).nbytes
 
 
 class CpuBackend:
@@ -66,6 +67,7 @@ class CpuBackend:
     def __init__(self, threads: int | None = None) -> None:
         find_compiler()
         self.threads = threads or usable_cores()
+        self._device_for = cache(HostDevice)  # since the many parts of a sweep share a few kernels
 
     @property
     def compiler(self) -> str:
@@ -75,7 +77,7 @@ class CpuBackend:
         return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {self.compiler})"
 
     def prepare(self, part: Part) -> None:
-        load_library(variant_of(part, "cpu").source())
+        self._device_for(variant_of(part, "cpu").source())
 
     def host_memory(self, part: Part) -> int:
         return slot_memory(part)
@@ -85,11 +87,11 @@ class CpuBackend:
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
         layout = layout_of(part, variant_of(part, "cpu"))
-        device = HostDevice(layout.variant.source())
+        device = self._device_for(layout.variant.source())
         jobs = Jobs.of(device, part, layout, work)
         # Threads take suspended realizations one at a time.
         jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
-        fitting = max(1, int(0.8 * available_memory()) // self.host_memory(part))
+        fitting = max(1, int(0.8 * available_memory()) // slot_memory(part, layout))
         count = min(self.threads, work.stop - work.start, fitting)
         yield from _in_threads([Runner(device, part, layout, jobs, 1) for _ in range(count)], control)
 

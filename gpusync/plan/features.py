@@ -5,6 +5,7 @@ An engine takes a sweep point only if it offers what each of the point's feature
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, get_args
 
 import numpy as np
@@ -20,7 +21,7 @@ from gpusync.plan.part import Part
 KICKS_AHEAD = 16  # that a unit draws at a time
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feature:
     key: str  # that turns it on
     without: str  # what an engine that lacks it needs
@@ -35,6 +36,7 @@ class Feature:
     def needs(self, name: str) -> set[str]:
         return {*self.hooks} if self.by_hooks_alone else {*self.hooks, name}
 
+    @cache  # noqa: B019  (features live as long as the module)
     def component(self, name: str) -> Component:
         return Component(
             name, lambda part, _: name in part.features, self.declare, self.header, self.hooks, bool(self.header)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from gpusync.arrays import Array
@@ -151,6 +152,6 @@ class Plan:
     config: Config
     parts: list[Part]
 
-    @property
+    @cached_property
     def jobs(self) -> int:
         return sum(part.jobs for part in self.parts)
