@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-ORDER = ("platform", "core", "network", "queues", "model", "observers", "units", "engines", "main.cuh")
+ORDER = ("platform", "core", "network", "queues", "model", "observers", "units", "engines", "drivers", "main.cuh")
 MOST_CONDITIONALS = 14
 
 

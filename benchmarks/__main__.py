@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import against_peers, engines, files, options, speed
+from benchmarks import against_peers, engines, files, options, speed, vectors
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
@@ -15,7 +15,7 @@ SECTIONS = {
     each.__name__: each
     for each in (
         *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
-        *(engines.drawn, against_peers.brunel, files.networks, files.analyses),
+        *(vectors.vectors, vectors.host, engines.drawn, against_peers.brunel, files.networks, files.analyses),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
     )
 }
@@ -29,7 +29,7 @@ def main(
     plot: Annotated[Path, typer.Option(help="Where the plot of cost against N goes.")] = HERE.parent
     / "runs"
     / "cost_against_n.png",
-    commit: Annotated[str, typer.Option(help="The commit that the section `earlier` compares with.")] = "be5f06a",
+    commit: Annotated[str, typer.Option(help="The earlier commit to compare with.")] = "c62f9fd",
 ) -> None:
     """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
     if unknown := set(sections or ()) - set(SECTIONS):

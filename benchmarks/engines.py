@@ -98,11 +98,15 @@ def earlier(bench: Bench) -> Iterator[Row]:
         "W1, square pulses, no delay": load_config(w1, {"coupling.width": 0.05, "coupling.delay": 0}),
         "W1, alpha pulses": load_config(w1, alpha),
         "W1, alpha pulses, no delay": load_config(w1, alpha | {"coupling.delay": 0}),
+        "W1": w1,
         "W2": workloads.all_to_all(1000, 10_000),
         "W3": workloads.avalanches(),
         "W4": workloads.avalanches(1024, 3),
+        "W5": workloads.sparse_inhibition(realizations=10),
+        "W6": workloads.delayed_all_to_all(realizations=100),
+        "W7": workloads.all_to_all_currents(realizations=2),
+        "W8": load_config("brunel", {"run.realizations": 1}),
     }
     for name, config in models.items():
-        yield Row(
-            f"{name}, against {bench.commit}", ratio(*bench.in_turn(bench.rate(config), bench.earlier_rate(config)))
-        )
+        now, before = bench.now_and_before(config)
+        yield Row(f"{name}, against {bench.commit}", ratio(before["run"], now["run"]))

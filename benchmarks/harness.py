@@ -10,6 +10,7 @@ import tarfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,21 +63,29 @@ class Bench:
 
         return per_second
 
-    def earlier_rate(self, config: Model) -> Callable[[], float]:
-        """The firings a second of gpusync as it was at the commit, in a process of its own."""
+    def _earlier_tree(self) -> Path:
         tree = self.folder / "earlier"
         if not tree.exists():
             archive = subprocess.run(["git", "archive", self.commit], cwd=HERE.parent, check=True, capture_output=True)
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(tree, filter="data")
-        script = "import gpusync, json, sys, time; c = gpusync.load_config(json.load(sys.stdin)); "
-        script += "gpusync.run(c.replace({'run.realizations': 1, 'run.max_time': 1e-9}), backend='cpu'); "
-        script += "t = time.perf_counter(); r = gpusync.run(c, backend='cpu', threads=1); t = time.perf_counter() - t; "
-        script += "print(r.n_firings.sum() / t)"
+        return tree
+
+    def now_and_before(self, config: Model) -> list[dict[str, tuple[float, ...]]]:
+        """The figures of timer.py for this tree and for that of the commit. A first run of each compiles."""
         # Without the defaults, among which are keys that the commit does not know.
-        keys = gpusync.load_config(config).model_dump_json(exclude_defaults=True, exclude_none=True)
-        options = {"cwd": tree, "input": keys, "text": True, "capture_output": True}
-        return lambda: float(subprocess.run([sys.executable, "-c", script], check=True, **options).stdout)
+        keys = gpusync.load_config(config).model_dump_json(exclude_unset=True, exclude_none=True)
+
+        def ask(timer: subprocess.Popen) -> dict[str, float]:
+            assert timer.stdin and timer.stdout
+            print(keys, file=timer.stdin, flush=True)
+            return json.loads(timer.stdout.readline())
+
+        command = [sys.executable, str(HERE / "timer.py"), str(self.folder)]
+        start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        with start(cwd=HERE.parent) as now, start(cwd=self._earlier_tree()) as before:
+            turns = [(ask(now), ask(before)) for _ in range(1 + self.repeats)][1:]
+        return [{name: tuple(turn[side][name] for turn in turns) for name in turns[0][0]} for side in (0, 1)]
 
     def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:
         """Its own figure, which is for the simulation alone."""

@@ -14,9 +14,9 @@ def starts_of(lengths: Array) -> Array:
     return np.cumsum(lengths) - lengths
 
 
-def ranges(starts: Array, lengths: Array) -> Array:
-    """The concatenation of `arange(start, start + length)`."""
-    return np.repeat(starts - starts_of(lengths), lengths) + np.arange(lengths.sum())
+def ranges(starts: Array, lengths: Array, step: int = 1) -> Array:
+    """The concatenation of `start + step * arange(length)`."""
+    return np.repeat(starts - step * starts_of(lengths), lengths) + np.arange(0, step * lengths.sum(), step)
 
 
 def take_ranges(values: Array, starts: Array, lengths: Array) -> Array:

@@ -1,15 +1,25 @@
 // The entry point.
-#include "engines/slot.cuh"
+#include "drivers/slot.cuh"
+#include "drivers/chosen.cuh"
 
-INLINE void run_launch(const Launch& launch) {
-  form_team(launch, [&](Team team, int slot, char* shared) { run_slot<Slot>(launch, team, slot, shared); });
+namespace lockstep {
+template <class Slot, int... LANE>
+INLINE void run_slots(const Launch& launch);
+}
+
+GENERIC void run_launch(const Launch& launch) {
+  if constexpr (IN_VECTORS)
+    lockstep::run_slots<Context>(launch);
+  else
+    form_team(launch,
+              [&](Team team, int slot, char* shared) { run_slot<Context>(launch, team, slot, shared); });
 }
 
 #ifdef __CUDACC__
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS, BLOCKS_PER_SM)
     advance_slots(const __grid_constant__ Launch launch) {
-  run_launch(launch);
+  run_launch<Slot>(launch);
 }
 #else
-extern "C" void advance_slots(const Launch* launch) { run_launch(*launch); }
+extern "C" void advance_slots(const Launch* launch) { run_launch<Slot>(*launch); }
 #endif

@@ -26,7 +26,7 @@ KINDS = {
     "windows_square": "lattice linear windows square strengths synchrony",
     "general_square_tail": "graph leaky positive delay square tail refractory inhibit drives retain large",
     "general_alpha_heap": "pair leaky alpha disorder inhibit refractory",
-    "general_log_phase": "pair log scaled_phase delay inhibit floor locked phase",
+    "general_log_phase": "graph log scaled_phase delay inhibit floor locked phase large",
     "general_power": "lattice power power_response absorb random cap retain wide",
     "general_tables": "graph table table_response inhibit floor proportional refractory first lossy",
     "general_quadratic": "all_to_all quadratic self_links lorentzian noise lossy units large",
@@ -37,8 +37,18 @@ KINDS = {
     "general_far_log": "shortcuts log far jumps stalling delay times",
     "keyed_mutual": "mutual leaky positive two_kinds refractory large",
     "mean_field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
+    "lockstep_pair": "pair log scaled_phase delay inhibit floor locked phase",
+    "lockstep_ring": "lattice leaky positive shells absorb synchrony times",
+    "lockstep_alpha": "graph leaky positive alpha delay inhibit refractory drives strobe",
+    "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
+    "lockstep_tables": "all_to_all table phase_response proportional spread",
+    "dense_power": "all_to_all power absorb synchrony times large",
+    "dense_quadratic": "all_to_all quadratic self_links lorentzian delay refractory units large",
 }
-ONE_FOR_EACH_ENGINE = ("keyed_leaky_rings", "groups_leaky", "mean_field_floor", "windows_keyed", "general_log_phase")
+ONE_FOR_EACH_ENGINE = (
+    *("keyed_leaky_rings", "groups_leaky", "mean_field_floor", "windows_keyed", "general_log_phase"),
+    *("lockstep_pair", "dense_power"),
+)
 
 
 def kind_for(engine, seed):

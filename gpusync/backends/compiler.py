@@ -114,6 +114,11 @@ def processor() -> dict[str, str]:
     return found
 
 
+def vector_width() -> int:
+    """The doubles in a register. Any width gives the same bits, and compiles for any processor."""
+    return 4 if "avx2" in processor().get("flags", "") else 2
+
+
 def branch_padding() -> tuple[str, ...]:
     """As GCC and as clang spell it. Skylake runs a loop slowly if one of its jumps crosses a 32-byte line."""
     vendor, family, model = map(processor().get, ("vendor_id", "cpu family", "model"))

@@ -4,6 +4,7 @@ import ctypes
 import queue
 import threading
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,15 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
-from gpusync.backends.compiler import find_compiler, load_library, program_of
+from gpusync.backends.compiler import find_compiler, load_library, program_of, vector_width
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
-from gpusync.backends.kernel.variant import variant_of
+from gpusync.backends.kernel.variant import Variant, variant_of
 from gpusync.machine import available_memory, usable_cores
 from gpusync.plan import Part
+
+FEWEST_IN_LANES = 3  # realizations for each thread
 
 
 class HostDevice:
@@ -61,6 +64,11 @@ def slot_memory(part: Part, layout: Layout | None = None) -> int:
     return (layout or layout_of(part, variant_of(part, "cpu"))).slot_bytes + 3 * pool_size(part, 1).nbytes
 
 
+@cache
+def _tuned(variant: Variant, vector: int, in_lanes: bool) -> Variant:
+    return replace(variant, vector=vector, interleave=2 * vector if in_lanes else 1)
+
+
 class CpuBackend:
     name = "cpu"
 
@@ -76,24 +84,30 @@ class CpuBackend:
     def describe(self) -> str:
         return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {self.compiler})"
 
+    def variant(self, part: Part) -> Variant:
+        """In lockstep, a vector's step costs about as much as those of three single realizations."""
+        in_lanes = part.engine == "lockstep" and part.jobs >= FEWEST_IN_LANES * self.threads
+        return _tuned(variant_of(part, "cpu"), vector_width() if part.units == "dense" else 2, in_lanes)
+
     def prepare(self, part: Part) -> None:
-        self._device_for(variant_of(part, "cpu").source())
+        self._device_for(self.variant(part).source())
 
     def host_memory(self, part: Part) -> int:
         return slot_memory(part)
 
     def width(self, part: Part) -> int:
-        return self.threads
+        return self.threads * self.variant(part).interleave
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
-        layout = layout_of(part, variant_of(part, "cpu"))
+        layout = layout_of(part, self.variant(part))
+        lanes = layout.variant.interleave
         device = self._device_for(layout.variant.source())
         jobs = Jobs.of(device, part, layout, work)
         # Threads take suspended realizations one at a time.
         jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
         fitting = max(1, int(0.8 * available_memory()) // slot_memory(part, layout))
-        count = min(self.threads, work.stop - work.start, fitting)
-        yield from _in_threads([Runner(device, part, layout, jobs, 1) for _ in range(count)], control)
+        count = min(self.threads, -((work.start - work.stop) // lanes), fitting)
+        yield from _in_threads([Runner(device, part, layout, jobs, lanes) for _ in range(count)], control)
 
 
 def _in_threads(runners: list[Runner], control: Control) -> Generator[Harvest, None, None]:

@@ -12,7 +12,7 @@ from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
 from gpusync.plan.extremes import NO_LIMIT, Extremes
-from gpusync.plan.features import FEATURES
+from gpusync.plan.features import FEATURES, UNLIKE
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -69,12 +69,16 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
     by_link = bool({"link_delays", "drawn_delays"} & set(choice.features))
+    dense, far = choice.takes("lockstep", "dense"), model.outruns_phase & ~straight
+    warped = may_warp & ~straight & choice.can_warp & ~choice.takes("groups")
+    unlike = [is_on for name, is_on in choice.features.items() if name in UNLIKE]
+    rises_evenly = (numbers["drive"] > numbers["leak"]) & ~far & (config.unit.rise != "quadratic")
     return {
         "delayed": numbers["delay"].any(axis=1),
         "engine": choice.engine,
         "cycles": _default_cycles(choice),
         "straight": straight,
-        "far": model.outruns_phase & ~straight,
+        "far": far,
         **{name: is_on for name, is_on in choice.features.items() if FEATURES[name].is_compiled},
         "rings": takes_time & (not by_link),
         "undelayed_too": ~numbers["delay"].all(axis=1) & (not by_link),  # some channels have no delay
@@ -84,7 +88,10 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "keyed": keyed,
         "excitable": choice.is_excitable,
         "mean_field": choice.takes("mean_field"),
-        "warped": may_warp & ~straight & choice.can_warp & ~choice.takes("groups"),
+        "dense": dense,
+        "steady": dense & rises_evenly & ~np.any(unlike, axis=0) & (warped | straight | (config.unit.rise != "leaky")),
+        "unclamped": dense & np.isinf(numbers["cap"]) & np.isinf(numbers["floor"]),
+        "warped": warped,
         "excites": keyed & choice.takes("windows") & (model.excitation > 0),
         "inhibits": keyed & (model.inhibition > 0),
         "floored": choice.takes("mean_field") & model.meets_floor,
@@ -145,7 +152,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             obstacles=choice.obstacles(chosen[0]),
             features=frozenset(name for name in FEATURES if kind.get(name)),
             traits=frozenset(name for name in TRAITS if kind[name]),
-            units=next((name for name in ("keyed", "excitable", "mean_field") if kind[name]), "general"),
+            units=next((name for name in ("keyed", "excitable", "mean_field", "dense") if kind[name]), "general"),
             rise="linear" if kind["straight"] else config.unit.rise,
             outruns_phase=kind["far"],
             response=coupling.response,

@@ -16,9 +16,11 @@ from gpusync.plan.part import Part
 
 # `time` is no function: it asks for the time of each firing, which may take a logarithm.
 HOOKS = (
-    *("start", "start_unit", "rebase", "time", "on_firing", "on_emission", "after_firings", "after_first_unit"),
+    *("start", "start_unit", "rebase", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"),
     *("after_instant", "next_time", "on_time", "for_each_variable", "write_sample", "write_unit", "prefetch_unit"),
 )
+# These get a mask first, of the lanes that they concern.
+STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
 DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian")
 FAR = 1e300
 
@@ -142,6 +144,7 @@ class Component:
     header: str = ""
     hooks: tuple[str, ...] = ()
     has_struct: bool = False  # which has its name, its state and its hooks
+    is_lanewise: bool = False  # its step hooks take any number type, or else they are called lane by lane
 
     def __post_init__(self) -> None:
         for hook in set(self.hooks) - set(HOOKS):

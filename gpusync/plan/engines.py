@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from typing import get_args
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from gpusync.plan.extremes import Extremes
 from gpusync.plan.features import FEATURES
 from gpusync.plan.part import Engine
 
-ENGINES: tuple[Engine, ...] = ("groups", "mean_field", "windows", "keyed", "general")  # the fastest first
+ENGINES: tuple[Engine, ...] = get_args(Engine)  # the fastest first
+LARGEST_IN_LOCKSTEP = 32  # units, each of which has a bit in a word
+LEAST_DENSE_SHARE = 0.25  # of the units, that a pulse must reach for a pass over all to pay
 COARSEST_TICKS = 64  # at which an integer key is as fine as a double
 FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
@@ -29,16 +32,20 @@ _IN_INSTANTS = _IN_ALL_BUT_GROUPS | {
     "flight_limit",
 }
 _UNLIKE_KEYS = {"log_rise", "square", "alpha", "exponential", "floor", "unequal_drives", "drawn_drives"}
+_ANY_CURVE = {name for name in FEATURES if name.endswith(("_rise", "_response"))}
+_IN_DENSE_UNITS = _IN_ALL_BUT_GROUPS | _ANY_CURVE | {*HOOKS, "proportional", "cap", "floor"}
 # The hooks that each engine calls, and the features that it knows by name. The general engine has all.
 OFFERS = {
     "groups": _IN_ALL | {"log_rise", "cap", "flight_limit"},
+    "lockstep": _IN_DENSE_UNITS | _UNLIKE_KEYS | {"slow_reset"},
     "mean_field": _IN_INSTANTS | _UNLIKE_KEYS | {"leaky_response", "slow_reset", "cap"},
     "windows": _IN_ALL_BUT_GROUPS
     | _UNLIKE_KEYS
     | {"power_rise", "table_rise", "kicks", "losses"}
-    | {"start_unit", "time", "on_firing", "on_emission", "after_firings", "after_first_unit"}
+    | {"start_unit", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"}
     | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit"},
     "keyed": _IN_INSTANTS | {"losses"},
+    "dense": _IN_DENSE_UNITS | {"unequal_drives", "drawn_drives", "drawn_delays", "losses", "flight_limit"},
 }
 
 
@@ -67,11 +74,18 @@ class Choice:
         self.needs = {"keyed": self._offered("keyed") + self._keyed()}
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
-        if model.links.topology == "all_to_all":
-            faster = {"groups": self._groups(), "mean_field": self._mean_field()}
-        else:
-            faster = {"windows": self._windows()} if model.delays[1].any() else {}
-        self.needs = {name: self._offered(name) + needs for name, needs in faster.items()} | self.needs
+        links = model.links
+        is_all_to_all = links.topology == "all_to_all"
+        # Those that could suit a network of this kind, and so are worth naming where they do not.
+        others = {
+            "groups": (is_all_to_all, self._groups),
+            "lockstep": (links.size <= LARGEST_IN_LOCKSTEP, self._lockstep),
+            "mean_field": (is_all_to_all, self._mean_field),
+            "windows": (not is_all_to_all and model.delays[1].any(), self._windows),
+            "dense": (links.mean_degree >= LEAST_DENSE_SHARE * links.size, self._dense),
+        }
+        self.needs |= {name: self._offered(name) + needs() for name, (suits, needs) in others.items() if suits}
+        self.needs = {name: self.needs[name] for name in ENGINES if name in self.needs}
         met = [_all_met(needs, count) for needs in self.needs.values()]
         self.engine = np.select(met, [ENGINES.index(name) for name in self.needs], ENGINES.index("general"))
 
@@ -199,6 +213,34 @@ class Choice:
             *self._steady_units(),
             Need("coupling.absorb", "units that absorb", self.config.coupling.absorb),
             Need(self._start_key, "a start from 0 on", self.model.lowest_start >= 0),
+        ]
+
+    def _dense_units(self) -> list[Need]:
+        return self._warp() if self.config.unit.rise == "leaky" and not self.config.coupling.decays else []
+
+    def _lockstep(self) -> list[Need]:
+        model, leak, draws = self.model, self.numbers["leak"], self.config.disorder.drive
+        # Its steps towards the threshold are no instants, so the network must not fall silent after one.
+        never_silent = (leak >= 0) & ((model.lowest_drive if draws else model.highest_drive) > leak)
+        return [
+            *self._dense_units(),
+            Need("network.kind", "the same links in every realization", not model.links.recipe),
+            Need(
+                self._drive_key,
+                "a unit that fires by itself and no negative leak, under alpha or exponential pulses",
+                never_silent | (not self.config.coupling.decays) | (self.numbers["width"] == 0),
+            ),
+        ]
+
+    def _dense(self) -> list[Need]:
+        links = self.model.links
+        at_a_time = links.mean_degree / np.where(self.model.delays[0] < self.model.delays[1], links.channels, 1)
+        is_together = (at_a_time >= LEAST_DENSE_SHARE * links.size) & (not self.config.disorder.delay)
+        return [
+            *self._dense_units(),
+            Need(
+                self._delay_key, "pulses that reach many units at once", is_together | (links.topology == "all_to_all")
+            ),
         ]
 
     def _mean_field(self) -> list[Need]:

@@ -29,6 +29,7 @@ class Feature:
     header: str = ""  # which has its struct
     hooks: tuple[str, ...] = ()
     by_hooks_alone: bool = False  # so that no engine has to know it by name
+    is_lanewise: bool = False
     is_compiled: bool = True  # or else its numbers alone turn it on, and it splits no sweep
     columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
     declare: Declare | None = None
@@ -38,9 +39,8 @@ class Feature:
 
     @cache  # noqa: B019  (features live as long as the module)
     def component(self, name: str) -> Component:
-        return Component(
-            name, lambda part, _: name in part.features, self.declare, self.header, self.hooks, bool(self.header)
-        )
+        own = (self.declare, self.header, self.hooks, bool(self.header), self.is_lanewise)
+        return Component(name, lambda part, _: name in part.features, *own)
 
 
 def _is(key: str, value: str, without: str, *, is_compiled: bool = True) -> Feature:
@@ -89,6 +89,8 @@ FEATURES: dict[str, Feature] = {
     "refractory": _above_0("unit.refractory", "none"),
     "flight_limit": Feature("run.in_flight", "none", lambda m: m.config.run.in_flight is not None, is_compiled=False),
 }
+# With these, the highest unit need not be the first to fire.
+UNLIKE = frozenset({"unequal_drives", "refractory", "square", "alpha", "slow_reset"})
 
 
 def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str, **more: Any) -> Callable:
@@ -181,8 +183,9 @@ def _has_spread(model: Extremes) -> Array:
     "another rule than locked",
     lambda m: m.config.run.stop == "locked",
     "observers/locking.cuh",
-    hooks=("start", "after_firings", "after_first_unit"),
+    hooks=("start", "after_replayed", "after_first_unit"),
     by_hooks_alone=True,
+    is_lanewise=True,
 )
 def locking(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are(asked_tolerance="tolerance", least_window="lock_window")
@@ -220,6 +223,7 @@ def periodic(own: Declarations, part: Part, on: On) -> None:
     "observers/spread.cuh",
     hooks=("start", "time", "after_instant"),
     by_hooks_alone=True,
+    is_lanewise=True,
     columns={"run.spread": 0.0},
 )
 def spread(own: Declarations, part: Part, on: On) -> None:
@@ -244,8 +248,10 @@ def history_depth(part: Part) -> int:
     "observers/history.cuh",
     hooks=("start_unit", "time", "on_firing", "write_sample", "prefetch_unit"),
     by_hooks_alone=True,
+    is_lanewise=True,
 )
 def history(own: Declarations, part: Part, on: On) -> None:
     own.settings(depth=history_depth(part))
     own.array("times", "double", part.size * history_depth(part))
-    own.array("counts", "u8", part.size)
+    own.array("counts", "i64" if on.in_lockstep else "u8", part.size)
+    own.array("latest", "double", part.size * on.in_lockstep)

@@ -1,7 +1,7 @@
 """The connections of a network, in one form for all its kinds."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,15 @@ class Recipe:
     periodic: bool = False
 
 
+class Incoming(NamedTuple):
+    """Links sorted by target and channel."""
+
+    start: Array
+    sender: Array
+    factor: Array
+    senders: Array  # a bit for each unit that has links in a channel
+
+
 @dataclass(frozen=True)
 class Links:
     """Links sorted by row and channel. A channel's weight and delay are numbers of the sweep point.
@@ -58,6 +67,7 @@ class Links:
     most_positive: Array | None = None
     to_itself: bool = False  # all-to-all: a unit gets its own pulses
     recipe: Recipe | None = None  # in place of the links
+    is_pair: bool = False  # channel k is the link onto unit k
 
     @property
     def most_by_sign(self) -> tuple[Array, Array]:
@@ -84,6 +94,24 @@ class Links:
         counts = self.start[cells + 1] - self.start[cells]
         place, channel = np.divmod(np.repeat(np.arange(len(cells)), counts), self.channels)
         return place, ranges(self.start[cells], counts), channel
+
+    def incoming(self) -> Incoming:
+        """For a small network. A list is filled up to an even length, of at least 2, with the sender `size`."""
+        if self.topology == "all_to_all":
+            return Incoming(np.zeros(0), np.zeros(0), np.zeros(0), np.array([(1 << self.size) - 1]))
+        source, link, channel = self.leaving(np.arange(self.size))
+        cell = (source + self.offset[link]) * self.channels + channel
+        counts, order = np.bincount(cell, minlength=self.size * self.channels), np.argsort(cell, kind="stable")
+        start = np.append(0, np.cumsum(np.maximum(counts + counts % 2, 2)))
+        sender, factor, places = (
+            np.full(start[-1], self.size, np.int32),
+            np.zeros(start[-1]),
+            ranges(start[:-1], counts),
+        )
+        sender[places], factor[places] = source[order], 1 if self.factor is None else self.factor[link[order]]
+        senders = np.zeros(self.channels, np.int64)
+        np.bitwise_or.at(senders, channel, 1 << source)
+        return Incoming(start.astype(np.int32), sender, factor, senders)
 
 
 def all_to_all(size: int, to_itself: bool) -> Links:
@@ -130,7 +158,7 @@ def from_edges(
 
 def pair() -> Links:
     """Channel k leads onto unit k."""
-    return from_edges(2, np.array([1, 0]), np.array([0, 1]), np.array([0, 1]), 2, None)[0]
+    return replace(from_edges(2, np.array([1, 0]), np.array([0, 1]), np.array([0, 1]), 2, None)[0], is_pair=True)
 
 
 def shares_of_total(weight: Array, incoming: Array, magnitude: Array) -> Array:

@@ -9,7 +9,7 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.plan.links import Links
 
-Engine = Literal["groups", "mean_field", "windows", "keyed", "general"]
+Engine = Literal["groups", "lockstep", "mean_field", "windows", "keyed", "dense", "general"]
 
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
@@ -25,6 +25,8 @@ TRAITS = (
     "excites",
     "inhibits",
     "floored",
+    "steady",
+    "unclamped",
 )
 
 
@@ -66,7 +68,7 @@ class Part:
     obstacles: tuple[str, ...]  # to the faster engines
     features: frozenset[str]  # those of plan/features.py that are compiled in
     traits: frozenset[str]
-    units: Literal["keyed", "excitable", "mean_field", "general"]  # how the kernels keep their states
+    units: Literal["keyed", "excitable", "mean_field", "dense", "general"]  # how the kernels keep their states
     rise: str
     outruns_phase: bool  # log units must be kept by their states
     response: str

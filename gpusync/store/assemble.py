@@ -22,29 +22,29 @@ from gpusync.store.checksums import BLOCK, checksum_of_root, checksums_of
 from gpusync.store.format import Shape, create_skeleton, filled_datasets
 from gpusync.store.frames import write_all
 from gpusync.store.journal import Contents
-from gpusync.store.raw import RawArray
+from gpusync.store.raw import Pieces, RawArray
 
 
 def _offsets(contents: Contents, shape: Shape, scratch: BinaryIO) -> tuple[dict[str, RawArray], bool]:
     """Where each realization's rows start in each stream, and whether every realization has ended."""
     length = shape.total + 1
-    *counts, ended = (
-        RawArray(scratch, 8 * length * k, np.dtype(np.int64), length) for k in range(len(shape.ragged) + 1)
-    )
-    offsets = dict(zip(shape.ragged, counts, strict=True))
+    offsets = {
+        name: RawArray(scratch, 8 * length * k, np.dtype(np.int64), length) for k, name in enumerate(shape.ragged)
+    }
+    ended = RawArray(scratch, 8 * length * len(offsets), np.dtype(np.int8), length)
     for tables in contents.tables(["outcome"]):
         for table in tables.values():
-            places = shape.place_of(table.jobs) + 1
-            ended.scatter(places, table.rows, table.rows)
+            places = Pieces(shape.place_of(table.jobs) + 1, table.rows)
+            ended.scatter(places, table.rows)
             for stream, offset in offsets.items():
-                offset.scatter(places, table.rows, table.columns[stream])
+                offset.scatter(places, table.columns[stream])
     for offset in offsets.values():
         total = 0
         for start, stop in offset.blocks():
             block = total + np.cumsum(offset.read(start, stop))
             offset.write(start, block)
             total = block[-1]
-    return offsets, sum(int(ended.read(*block).sum()) for block in ended.blocks()) == shape.total
+    return offsets, sum(np.count_nonzero(ended.read(*block)) for block in ended.blocks()) == shape.total
 
 
 class _Careful:
@@ -124,15 +124,20 @@ def _widened(states: Array, dataset: RawArray) -> Array:
 
 
 def _place(stream: str, table: Table, shape: Shape, datasets: dict[str, RawArray]) -> None:
-    starts, lengths, prefix = shape.place_of(table.jobs), table.rows, ""
+    pieces, prefix = Pieces(shape.place_of(table.jobs), table.rows), ""
     if stream in shape.ragged:
         offset, prefix = datasets[f"{stream}/offset"], f"{stream}/"
+        places = Pieces(pieces.starts, np.ones_like(table.jobs))
+        starts = offset.gather(places) + table.first
         # Rows beyond a realization's count are those of one that has not ended, or of an abandoned attempt.
-        starts, ends = offset.gather(starts) + table.first, offset.gather(starts + 1)
-        lengths = np.clip(ends - starts, 0, table.rows)
+        room = replace(offset, offset=offset.offset + offset.row_bytes).gather(places) - starts
+        is_whole = (room >= table.rows).all()
+        pieces = (
+            Pieces(starts, table.rows) if is_whole else Pieces(starts, room.clip(0, table.rows), starts_of(table.rows))
+        )
     for name, column in table.columns.items():
         if dataset := datasets.get(prefix + name):
-            dataset.scatter(starts, lengths, _widened(column, dataset), starts_of(table.rows))
+            dataset.scatter(pieces, _widened(column, dataset))
 
 
 def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[], None] = lambda: None) -> bool:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -49,30 +49,72 @@ class RawArray:
         for start, stop in self.blocks():
             self.write(start, np.full((stop - start, *self.row_shape), value, self.dtype))
 
-    def _clusters(self, starts: Array, lengths: Array) -> list[Array]:
-        """The pieces, in groups that lie close together."""
-        order = np.argsort(starts, kind="stable")
-        order = order[lengths[order] > 0]
-        begin, end = starts[order] * self.row_bytes, (starts + lengths)[order] * self.row_bytes
-        apart = (begin[1:] - end[:-1] > _LARGEST_GAP) | (begin[1:] // _WINDOW != begin[:-1] // _WINDOW)
-        return np.split(order, np.flatnonzero(apart) + 1) if order.size else []
-
-    def gather(self, places: Array) -> Array:
-        rows = np.empty((len(places), *self.row_shape), self.dtype)
-        for cluster in self._clusters(places, np.ones_like(places)):
-            first = int(places[cluster[0]])
-            rows[cluster] = self.read(first, int(places[cluster[-1]]) + 1)[places[cluster] - first]
+    def gather(self, places: "Pieces") -> Array:
+        """For pieces of one row each."""
+        rows = np.empty((len(places.starts), *self.row_shape), self.dtype)
+        for first, last, there, here in places.stretches(self.row_bytes):
+            rows[here] = self.read(first, last)[there]
         return rows
 
-    def scatter(self, starts: Array, lengths: Array, rows: Array, sources: Array | None = None) -> None:
-        """Copies pieces of `rows`, which begin at `sources` or else lie end to end, to `starts`."""
-        sources = starts_of(lengths) if sources is None else sources
-        for cluster in self._clusters(starts, lengths):
+    def scatter(self, pieces: "Pieces", rows: Array) -> None:
+        for first, last, there, here in pieces.stretches(self.row_bytes):
+            if isinstance(there, slice):
+                self.write(first, rows[here])
+                continue
+            window = self.read(first, last)
+            _whole_rows(window)[there] = _whole_rows(np.ascontiguousarray(rows[here], self.dtype))
+            self.write(first, window)
+
+
+def _whole_rows(rows: Array) -> Array:
+    """NumPy moves short rows far faster as single items."""
+    return rows if rows.ndim == 1 else rows.view(f"V{rows[0].nbytes}")[:, 0]
+
+
+class Stretch(NamedTuple):
+    """Rows of the file, with the places of some pieces among them and in memory."""
+
+    first: int
+    last: int
+    there: Array | slice
+    here: Array | slice
+
+
+class Pieces:
+    """Runs of rows that begin at `starts` in the file, and at `sources` in memory or else lie end to end there.
+
+    How to reach them is worked out once, for all the columns that share them.
+    """
+
+    def __init__(self, starts: Array, lengths: Array, sources: Array | None = None) -> None:
+        self.starts, self.lengths, self.sources = starts, lengths, sources
+        self._known: dict[int, list[Stretch]] = {}
+
+    def stretches(self, row_bytes: int) -> list[Stretch]:
+        row_bytes = max(row_bytes, 8)
+        if row_bytes not in self._known:
+            self._known[row_bytes] = list(self._stretches(row_bytes))
+        return self._known[row_bytes]
+
+    def _stretches(self, row_bytes: int) -> Iterator[Stretch]:
+        starts, lengths = self.starts, self.lengths
+        if self.sources is None and len(starts) > 1:
+            first, last, count = int(starts.min()), int((starts + lengths).max()), int(lengths.sum())
+            if (last - first) * row_bytes <= min(_WINDOW, len(starts) * _LARGEST_GAP // 8):  # which needs no sorting
+                is_single = count == len(starts) and lengths.min() == 1
+                yield Stretch(
+                    first, last, starts - first if is_single else ranges(starts - first, lengths), slice(count)
+                )
+                return
+        sources = starts_of(lengths) if self.sources is None else self.sources
+        order = np.argsort(starts, kind="stable")
+        order = order[lengths[order] > 0]
+        begin, end = starts[order] * row_bytes, (starts + lengths)[order] * row_bytes
+        apart = (begin[1:] - end[:-1] > _LARGEST_GAP) | (begin[1:] // _WINDOW != begin[:-1] // _WINDOW)
+        for cluster in np.split(order, np.flatnonzero(apart) + 1) if order.size else []:
             start, length, source = starts[cluster], lengths[cluster], sources[cluster]
             first, last = int(start[0]), int((start + length).max())
             if (start - first == source - source[0]).all() and length.sum() == last - first:
-                self.write(first, rows[source[0] : source[0] + last - first])
-                continue
-            window = self.read(first, last)
-            window[ranges(start - first, length)] = rows[ranges(source, length)]
-            self.write(first, window)
+                yield Stretch(first, last, slice(None), slice(source[0], source[0] + last - first))
+            else:
+                yield Stretch(first, last, ranges(start - first, length), ranges(source, length))

@@ -3,19 +3,19 @@
 #include "core/keys.cuh"
 
 // The clock is turned into a time only where one is needed, since that may take a logarithm.
-GENERIC double local_now(const Context& c) {
+GENERIC auto local_now(const Context& c) {
   if constexpr (BY_GROUPS) return c.time;
   return keys::time_of(c, c.clock);
 }
 
-GENERIC double absolute_time(const Context& c, double local) { return c.stored.origin.plus(local) / ONE; }
+NUMERIC Number absolute_time(const Context& c, Number local) { return c.stored.origin.plus(local) / ONE; }
 
-GENERIC double absolute_now(const Context& c) { return absolute_time(c, local_now(c)); }
+GENERIC auto absolute_now(const Context& c) { return absolute_time(c, local_now(c)); }
 
 GENERIC double local_time(const Context& c, double grains) { return c.stored.origin.short_of(grains); }
 
 // The tie window around a time that the user gave, which is only as precise as a double of its size.
-GENERIC double slack(const Context& c, double grains) { return c.point->time_tie + grains * 0x1p-52; }
+NUMERIC Number slack(const Context& c, Number grains) { return c.point->time_tie + grains * 0x1p-52; }
 
 GENERIC double next_sample_time(const Context& c) {
   const i64 taken = c.stored.rows[SAMPLES];

@@ -4,14 +4,11 @@
 #include "platform/random.cuh"
 #include "platform/team.cuh"
 
-// A pulse and what a response made of it. Most pulses are like the last, which saves an exponential.
-struct Memo {
-  double pulse, effect;
-  template <class Effect>
-  INLINE double of(double next, Effect effect_of_next) {
-    if (next != pulse) pulse = next, effect = effect_of_next();
-    return effect;
-  }
+// A summed pulse, and what a response makes of its size alone.
+template <class Number>
+struct Impulse {
+  Number size, effect;
+  Number critical;  // the level from which it lifts a unit to the threshold, for a scaled phase
 };
 
 struct Piece {
@@ -25,6 +22,7 @@ struct NoTime {
 
 // What every model has. Each lane keeps its own copy of the components' scalars, in registers.
 struct SlotBase : Scalars {
+  using Number = double;
   const Launch& launch;
   Team team;
   int slot;
@@ -34,7 +32,7 @@ struct SlotBase : Scalars {
   const Point* point;
   Unsaved unsaved;  // made anew in each launch, so that a snapshot suits every mapping
   i64 budget;
-  mutable Memo memo;
+  mutable Impulse<double> memo;  // the last one
 
   INLINE Scalars& scalars() { return *this; }
   INLINE int size() const { return int(launch.size); }
@@ -46,13 +44,36 @@ struct SlotBase : Scalars {
   }
   // The budget counts steps that follow one another, so that it lasts about as long in every phase.
   INLINE void spend_together(i64 steps) { budget -= SOLO ? steps : 4 + i64(u64(steps) / team.size()); }
-  INLINE Seed seed() const { return {point->seed, u64(stored.job) & ((u64(1) << REALIZATION_BITS) - 1)}; }
+  INLINE Seed seed() const {
+    return {u64(point->seed), u64(stored.job) & ((u64(1) << REALIZATION_BITS) - 1)};
+  }
 
   template <class T>
   INLINE Array<T> array(char* base, i64 offset) const {
     return {(T*)(base + offset * INTERLEAVE) + (INTERLEAVE > 1 ? slot % INTERLEAVE : 0)};
   }
 };
+
+// A context may also be that of several slots in lockstep, whose `Number` is a vector.
+template <class Context>
+constexpr bool IS_SLOT = sizeof(typename Context::Number) == sizeof(double);
+
+// Calls visit(slot, lane) for some lanes, with the context of that lane's realization.
+template <class Context, class Mask, class Visit>
+INLINE void for_slots(Context& c, Mask lanes, Visit visit) {
+  if constexpr (!IS_SLOT<Context>)
+    c.for_slots(lanes, visit);
+  else if (lanes)
+    visit(c, 0);
+}
+
+// A feature's parameter, in every lane.
+GENERIC typename Context::Number in_lanes(const Context& c, const double& parameter) {
+  if constexpr (IS_SLOT<Context>)
+    return parameter;
+  else
+    return c.widened(parameter);
+}
 
 // `Slot`, which adds a function for each array and for each feature, and the calls of the hooks.
 #include "core/generated.cuh"
@@ -70,6 +91,12 @@ GENERIC Array<int> front_of(const Context& c) {
 // Whether the realization is being run a second time, to date its convergence.
 GENERIC bool is_replaying(const Context& c) {
   if constexpr (SECOND_PASS) return c.replaying;
+  return false;
+}
+
+GENERIC bool has_fired_now(const Context& c, int unit) {
+  if constexpr (STAMPS) return c.stamps()[unit] == c.stamp;
+  if constexpr (IN_LOCKSTEP) return c.fired >> unit & 1;
   return false;
 }
 

@@ -12,12 +12,14 @@ constexpr bool UNSCALED = GENERAL || EXCITABLE;
 // The key of a time far away saturates here. Those of units and pulses stay well below it.
 constexpr double LARGEST = KEYED ? 8e18 : FAR;
 
-GENERIC double gain(const Context& c) {
-  if constexpr (WARPED) return c.gain;
-  return 1;
+GENERIC auto gain(const Context& c) {
+  if constexpr (WARPED)
+    return c.gain;
+  else
+    return 1.0;
 }
-GENERIC double gain_at(const Context& c, Key key) {
-  return WARPED ? 1 + double(key) * c.point->gain_per_tick : 1;
+NUMERIC auto gain_at(const Context& c, Number key) {
+  return WARPED ? 1 + real_of(key) * c.point->gain_per_tick : 1;
 }
 
 // The ticks that a duration takes, from a gain of 1.
@@ -32,10 +34,10 @@ GENERIC Key at(const Context& c, double time) {
   return Key(larger(-LARGEST, smaller(span(c, time), LARGEST)));
 }
 
-GENERIC double time_of(const Context& c, Key key) {
+NUMERIC auto time_of(const Context& c, Number key) {
   const auto& p = *c.point;
-  if constexpr (WARPED) return maths::log1p(double(key) * p.gain_per_tick) * p.leak_time;
-  return UNSCALED ? double(key) : double(key) / p.clock_rate;
+  if constexpr (WARPED) return maths::log1p(real_of(key) * p.gain_per_tick) * p.leak_time;
+  return UNSCALED ? real_of(key) : real_of(key) / p.clock_rate;
 }
 
 // Under a negative leak the clock tends to a limit. A unit whose key lies beyond it sinks for ever.
@@ -49,10 +51,10 @@ GENERIC Key after(const Context& c, double ticks) { return c.clock + Key(gain(c)
 // Keys up to this far beyond the clock tie with it.
 GENERIC Key tie(const Context& c, double gain) { return Key(c.point->tie_ticks * gain); }
 
-GENERIC void set_clock(Context& c, Key clock) {
+GENERIC void set_clock(Context& c, decltype(Context::clock) clock) {
   c.clock = clock;
   if constexpr (WARPED) c.gain = gain_at(c, clock);
-  c.limit = clock + tie(c, gain(c));
+  c.limit = clock + decltype(clock)(c.point->tie_ticks * gain(c));
 }
 
 // Maps keys onto a clock that starts anew, at a gain of 1.
@@ -71,7 +73,8 @@ GENERIC Rebase rebase_at(const Context& c, double time) {
   time = maths::round_down(time);
   Key start = at(c, time);
   if constexpr (KEYED && BY_INSTANTS) start = smaller(start, c.clock);
-  if constexpr (MEAN_FIELD) start = Key(maths::round_down(double(start))), time = time_of(c, start);
+  if constexpr (MEAN_FIELD || (DENSE && !WARPED))
+    start = Key(maths::round_down(double(start))), time = time_of(c, start);
   return {time, start, 1 / gain_at(c, start)};
 }
 

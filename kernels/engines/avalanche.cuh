@@ -1,11 +1,8 @@
 // One event: who starts it, and its synchronous sweeps.
 #pragma once
 #include "engines/delivery.cuh"
-#include "observers/record.cuh"
 
 namespace avalanche {
-
-GENERIC bool after_transient(const Context& c) { return c.clock >= c.stored.record_from; }
 
 // Puts the front in the order in which its units get to start events. A random order, drawn once, is the
 // same as a fresh uniform choice among those that still wait.
@@ -45,13 +42,6 @@ GENERIC void begin(Context& c) {
   c.step = c.front_size ? SWEEP : CLOSE_INSTANT;
 }
 
-GENERIC auto time_for_hooks(const Context& c) {
-  if constexpr (NEEDS_TIME)
-    return c.time;
-  else
-    return NoTime();
-}
-
 constexpr bool CAN_DIVERGE = PROPORTIONAL || RETAINS || !INSTANTANEOUS;
 
 // Resets the front, and keeps the strength of each unit's pulse. Returns false if the states have blown up.
@@ -66,15 +56,15 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
     const double height = units::fire(c, unit, reached, diverged);
     if constexpr (STRENGTHS) {
       double strength = PROPORTIONAL ? height : 1;
-      if (emits) hooks::on_emission(c, unit, time_for_hooks(c), strength);
+      hooks::on_emission(c, emits, unit, time_for_hooks(c), strength);
       c.emitted()[k] = strength;
     }
-    if constexpr (SYNCHRONY) newcomers += !network::has_fired_now(c, unit);
+    if constexpr (SYNCHRONY) newcomers += !has_fired_now(c, unit);
     if constexpr (STAMPS) c.stamps()[unit] = c.stamp;
-    hooks::on_firing(c, unit, time_for_hooks(c));
+    hooks::on_firing(c, true, unit, time_for_hooks(c));
   }
   if constexpr (SYNCHRONY) c.distinct += int(team_sum(c.team, newcomers));
-  hooks::after_firings(c, c.front_size, [=](int k) { return front[k]; });
+  if (is_replaying(c)) hooks::after_replayed(c, c.front_size, [=](int k) { return front[k]; });
   c.team.sync();
   return !(CAN_DIVERGE && c.team.any(diverged));
 }

@@ -71,7 +71,7 @@ GENERIC void deliver(Context& c, List& reached) {
       units::end_tails(c, count, [&](int k) { return sender_at(k).unit; }, reached);
     });
   if constexpr (HEAP) heap::deliver(c, limit, reached);
-  if constexpr (RINGS)
+  if constexpr (RINGS) {
     for (int index = 0; index < PULSE_QUEUES; ++index) {
       // Threads whose pulses wait in different rings then deliver them together.
       while (TAKES_TURNS && index + 1 < PULSE_QUEUES && queue(c, index).next_key() > limit) ++index;
@@ -79,6 +79,7 @@ GENERIC void deliver(Context& c, List& reached) {
         network::send(c, count, sender_at, index % CHANNELS, false, reached);
       });
     }
+  }
 }
 
 }  // namespace delivery

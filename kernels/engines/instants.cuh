@@ -28,20 +28,6 @@ GENERIC void rebase(Context& c) {
   c.step = OPEN_INSTANT;
 }
 
-using units::for_each_state;
-
-// The first key at which a feature wants to act.
-GENERIC Key next_time(const Context& c) {
-  Key first = NEVER;
-  hooks::next_time(c, first);
-  return first;
-}
-
-GENERIC void on_time(Context& c) {
-  c.step = FIND_INSTANT;
-  hooks::on_time(c, next_time(c), [&](double time, auto see) { for_each_state(c, time, see); });
-}
-
 // For a network in which no unit is about to fire. Releases are no instants of the model.
 GENERIC bool is_silent(const Context& c, Key arrival) {
   if constexpr (HOLDS)
@@ -61,17 +47,10 @@ GENERIC void find_instant(Context& c) {
   Key next = QUEUED ? smaller(arrival, due) : due;
   if constexpr (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.clock);
-  if (NEEDS_NEXT_TIME && next > next_time(c)) {
-    c.step = ON_TIME;
-  } else if (RECORDS && RARELY(next > c.stored.next_sample)) {
-    c.step = SAMPLE_AT_TIME;
-  } else if (RARELY(next > c.stored.deadline)) {
-    end_with(c, TIMED_OUT);
-  } else {
-    units::set_clock(c, next);
-    c.step = OPEN_INSTANT;
-    if (RARELY(needs_rebase(c))) c.step = REBASE;
-  }
+  if (is_interrupted(c, next)) return;
+  units::set_clock(c, next);
+  c.step = OPEN_INSTANT;
+  if (RARELY(needs_rebase(c))) c.step = REBASE;
 }
 
 // Applies the pulses that are due, and finds the units at the threshold.
@@ -87,21 +66,9 @@ GENERIC void open_instant(Context& c) {
   avalanche::begin(c);
 }
 
-GENERIC void close_instant(Context& c) {
-  delivery::find_next_arrival(c);
-  const int strobe = int(c.launch.strobe_unit);
-  const bool strobed = RECORDS && strobe >= 0 && network::has_fired_now(c, strobe);
-  c.step = strobed && avalanche::after_transient(c) ? SAMPLE_AT_STROBE : APPLY_STOP_RULE;
-}
-
-GENERIC void apply_stop_rule(Context& c) {
-  c.step = FIND_INSTANT;
-  if constexpr (SYNCHRONY)
-    if (c.distinct == c.size()) end_in_synchrony(c);
-  if (NEEDS_AFTER_INSTANT && c.instant_firings)
-    hooks::after_instant(c, avalanche::time_for_hooks(c),
-                         [&](int unit) { return network::has_fired_now(c, unit); });
-  if (NEEDS_AFTER_FIRST_UNIT && !is_replaying(c) && network::has_fired_now(c, 0)) c.step = AFTER_FIRST_UNIT;
+GENERIC bool all_have_fired(const Context& c) {
+  if constexpr (SYNCHRONY) return c.distinct == c.size();
+  return false;
 }
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.
@@ -115,9 +82,9 @@ GENERIC bool advance(Context& c) {
       if constexpr (TAKES_TURNS) break;
     }
     if (c.step == CLOSE_EVENT && !avalanche::close(c)) return false;
-    if (c.step == CLOSE_INSTANT) close_instant(c);
-    if (c.step == APPLY_STOP_RULE) apply_stop_rule(c);
-    if (has_turn && c.step == AFTER_FIRST_UNIT) c.step = FIND_INSTANT, hooks::after_first_unit(c);
+    if (c.step == CLOSE_INSTANT) delivery::find_next_arrival(c), close_instant(c);
+    if (c.step == APPLY_STOP_RULE) apply_stop_rule(c, c.instant_firings, all_have_fired(c));
+    if (has_turn && c.step == AFTER_FIRST_UNIT) c.step = FIND_INSTANT, hooks::after_first_unit(c, true);
   } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));
   return true;
 }

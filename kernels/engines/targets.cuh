@@ -1,21 +1,16 @@
 // Hands pulses to the units at the ends of their links.
 #pragma once
+#include "engines/closing.cuh"
 #include "network/links.cuh"
-#include "units/units.cuh"
 
 namespace network {
-
-GENERIC bool has_fired_now(const Context& c, int unit) {
-  if constexpr (STAMPS) return c.stamps()[unit] == c.stamp;
-  return false;
-}
 
 // All-to-all: every unit gets the senders' total, less its own share unless it has a link to itself.
 template <class Context, class SenderAt>
 INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, bool absorbing,
                       List& reached) {
   const Array<i64> own = c.own_share();
-  const bool is_alone = MEAN_FIELD && count == 1;  // as most are, and then the total is the share
+  const bool is_alone = (MEAN_FIELD || DENSE) && count == 1;  // as most are, and then the total is the share
   i64 total = 0;
   for (int k : share(c.team, count)) {
     const Sender sender = sender_at(k);
@@ -26,7 +21,7 @@ INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, 
   total = team_sum(c.team, total);
   c.team.sync();
   weight *= c.point->sender_step;
-  if constexpr (MEAN_FIELD) {
+  if constexpr (MEAN_FIELD || DENSE) {
     units::receive_all(c, total, weight, [&](auto visit) {
       for (int k : share(c.team, SELF_LINKS ? 0 : count))
         if (const i64 amount = is_alone ? total : c.team.exchange(own[sender_at(k).unit], i64(0)))

@@ -147,8 +147,9 @@ GENERIC void record(Context& c, int transient) {
   if (transient) record::transient(c, transient, first);
   if (record::wants_spikes(c, true) && count) {
     order_units(c);
-    record::spikes_in_order(c, sorted(c).unit.from(first), count,
-                            [&](int k) { return time_of(c, first + k); });
+    record::spikes_in_order(
+        c, [&](int k) { return sorted(c).unit[first + k]; }, count,
+        [&](int k) { return time_of(c, first + k); });
   }
   record::single_sweeps(
       c, c.events - transient, count, [&](int event) { return kept[event + 1] - kept[event]; },

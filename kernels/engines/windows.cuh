@@ -103,11 +103,11 @@ GENERIC void reset_all(Context& c, int count) {
     const int unit = fired.unit[k];
     units::set_clock(c, fired.key[k]);
     units::reset(c, unit, diverged);
-    hooks::on_firing(c, unit, time_for_hooks(c, k));
+    hooks::on_firing(c, true, unit, time_for_hooks(c, k));
     if constexpr (NEEDS_AFTER_FIRST_UNIT) first_fired |= unit == 0;
     if constexpr (RECORDS) strobed |= unit == c.launch.strobe_unit;
   }
-  hooks::after_firings(c, count, [=](int k) { return fired.unit[k]; });
+  if (is_replaying(c)) hooks::after_replayed(c, count, [=](int k) { return fired.unit[k]; });
   if constexpr (NEEDS_AFTER_FIRST_UNIT) c.first_fired = c.team.any(first_fired);
   if constexpr (RECORDS) c.strobed = c.team.any(strobed);
   c.team.sync();
@@ -184,7 +184,7 @@ GENERIC void enqueue_all(Context& c, int count) {
   const Entries fired = firings::sorted(c);
   if constexpr (STRENGTHS)
     for (int k : share(c.team, count))
-      hooks::on_emission(c, fired.unit[k], time_for_hooks(c, k), c.emitted()[k] = 1);
+      hooks::on_emission(c, true, fired.unit[k], time_for_hooks(c, k), c.emitted()[k] = 1);
   for (int index = 0; index < QUEUES; ++index) {
     if (c.point->weight[index % CHANNELS] == 0) continue;
     const double ticks = ticks_in_ring(c, index);
@@ -215,8 +215,7 @@ GENERIC bool close_window(Context& c) {
 GENERIC void apply_stop_rule(Context& c) {
   c.step = FIND_INSTANT;
   if (ends_in_synchrony(c)) end_in_synchrony(c);
-  if constexpr (NEEDS_AFTER_FIRST_UNIT)
-    if (!is_replaying(c) && c.first_fired) hooks::after_first_unit(c);
+  if constexpr (NEEDS_AFTER_FIRST_UNIT) hooks::after_first_unit(c, !is_replaying(c) && c.first_fired);
 }
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.

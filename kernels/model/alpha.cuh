@@ -10,15 +10,17 @@ constexpr double PEAK = 0.36787944117144234;  // of s e^-s, rounded up
 
 // Any sum of alpha functions with one time constant is (value + growth s) e^-s. Exponential pulses have no
 // growth.
-struct Current {
-  double value, growth;
-  INLINE Current after(double s, double fade) const { return {(value + growth * s) * fade, growth * fade}; }
-  INLINE Current after(double s) const { return s == 0 ? *this : after(s, maths::exp(-s)); }
+template <class Number>
+struct CurrentOf {
+  Number value, growth;
+  INLINE CurrentOf after(Number s, Number fade) const { return {(value + growth * s) * fade, growth * fade}; }
+  INLINE CurrentOf after(double s) const { return s == 0 ? *this : after(s, maths::exp(-s)); }
   // What it does not exceed from now until s.
   INLINE double highest(double s) const {
     return (value > 0 ? value : value * larger(1 - s, 0.0)) + larger(growth, 0.0) * smaller(s, PEAK);
   }
 };
+using Current = CurrentOf<double>;
 
 // A unit's current in memory, and the time at which it had that value.
 struct OfUnit {
@@ -42,37 +44,48 @@ GENERIC OfUnit of(const Context& c, int unit) {
 }
 
 // The integral of r e^(z r) for r from 0 to 1, for z within 1/2 of 0. Term n is z^n / (n! (n + 2)).
-INLINE double first_moment(double z) {
-  const double z2 = z * z, z4 = z2 * z2;
-  const double first = (1.0 / 2 + z * (1.0 / 3)) + z2 * (1.0 / 8 + z * (1.0 / 30));
-  const double second = (1.0 / 144 + z * (1.0 / 840)) + z2 * (1.0 / 5760 + z * (1.0 / 45360));
-  const double third = (1.0 / 403200 + z * (1.0 / 3991680)) + z2 * (1.0 / 43545600 + z * (1.0 / 518918400));
-  const double fourth = (1.0 / 6706022400 + z * (1.0 / 93405312000)) + z2 * (1.0 / 1394852659200);
+template <class Number>
+INLINE Number first_moment(Number z) {
+  const Number z2 = z * z, z4 = z2 * z2;
+  const Number first = (1.0 / 2 + z * (1.0 / 3)) + z2 * (1.0 / 8 + z * (1.0 / 30));
+  const Number second = (1.0 / 144 + z * (1.0 / 840)) + z2 * (1.0 / 5760 + z * (1.0 / 45360));
+  const Number third = (1.0 / 403200 + z * (1.0 / 3991680)) + z2 * (1.0 / 43545600 + z * (1.0 / 518918400));
+  const Number fourth = (1.0 / 6706022400 + z * (1.0 / 93405312000)) + z2 * (1.0 / 1394852659200);
   return (first + z4 * second) + (z4 * z4) * (third + z4 * fourth);
 }
 
 // What a lapse of time does: the shares that are left of the state and of the current, and the rise that a
 // constant rate, the current's value and its growth each cause, in time constants.
-struct Lapse {
-  double kept, fade, steady, flat, sloped;
-  INLINE double charge(Current current) const { return current.value * flat + current.growth * sloped; }
+template <class Number>
+struct LapseOf {
+  Number kept, fade, steady, flat, sloped;
+  INLINE Number charge(CurrentOf<Number> current) const {
+    return current.value * flat + current.growth * sloped;
+  }
 };
+using Lapse = LapseOf<double>;
 
 // `membrane` is the leak times the time constant, and `lost` is kept - 1. The closed forms cancel where the
 // two decays are alike.
-INLINE Lapse lapse_by_series(double membrane, double s, double kept, double lost, double fade) {
-  const double excess = membrane - 1, sloped = kept * (s * s) * first_moment(excess * s);
-  return {kept, fade, membrane == 0 ? s : lost * (-1 / membrane), s * fade - excess * sloped, sloped};
+template <class Number>
+INLINE LapseOf<Number> lapse_by_series(Number membrane, Number s, Number kept, Number lost, Number fade) {
+  const Number excess = membrane - 1, sloped = kept * (s * s) * first_moment(excess * s);
+  return {kept, fade, where(membrane == 0, s, lost * (-1 / membrane)), s * fade - excess * sloped, sloped};
 }
 
-OUT_OF_LINE Lapse any_lapse(double membrane, double s) {
-  const maths::Exponential slow = maths::split_exponential(-membrane * s);
-  const double kept = slow.value(), fade = maths::split_exponential(-s).value(), excess = membrane - 1;
-  if (magnitude(excess * s) < 0.5) return lapse_by_series(membrane, s, kept, slow.less_one(), fade);
-  const double inverse = 1 / excess, flat = (fade - kept) * inverse;
-  return {kept, fade, membrane == 0 ? s : slow.less_one() * (-1 / membrane), flat,
-          (s * fade - flat) * inverse};
+template <class Number>
+INLINE LapseOf<Number> lapse_of(Number membrane, Number s) {
+  const auto slow = maths::split_exponential(-membrane * s), fast = maths::split_exponential(-s);
+  const Number kept = slow.value(), fade = fast.value(), excess = membrane - 1, inverse = 1 / excess;
+  const Number steady = where(membrane == 0, s, slow.less_one() * (-1 / membrane));
+  const Number flat = (fast.less_one() - slow.less_one()) * inverse, sloped = (s * fade - flat) * inverse;
+  const auto cancels = magnitude(excess) * larger(s, 1.0) < 0.5;
+  if (!any(cancels)) return {kept, fade, steady, flat, sloped};
+  const LapseOf<Number> series = lapse_by_series(membrane, s, kept, slow.less_one(), fade);
+  return {kept, fade, steady, where(cancels, series.flat, flat), where(cancels, series.sloped, sloped)};
 }
+
+OUT_OF_LINE Lapse any_lapse(double membrane, double s) { return lapse_of(membrane, s); }
 
 INLINE Lapse lapse(double membrane, double s) {
   // Only in a mean field, where every firing is an instant of all units, are short ones the rule.
@@ -115,6 +128,16 @@ INLINE double least_time_to_threshold(const Trajectory& path) {
   const double early = path.leak < 0 ? charge : 0;
   return larger(least_time(path.start, ONE, path.drive + path.current.highest(SPENT), path.leak),
                 least_time(path.start + early, ONE - (charge - early), path.drive, path.leak));
+}
+
+// A time in which x surely stays below the threshold, for a leak that is not negative. On the warped clock
+// the gap closes at the rate `push`, which grows no faster than the current can. From one such time to the
+// next the gap falls as its square, as by Newton's method.
+template <class Number>
+INLINE Number safe_time(Number gap, Number push, Number leak, Number per_width, CurrentOf<Number> current) {
+  const Number growing = larger(larger(current.growth - current.value, -current.growth), 0.0) * per_width;
+  const Number root = square_root(push * push + 2 * growing * gap) * (1 + 0x1p-51);
+  return 2 * gap / (push + root + leak * (gap * GRAIN));
 }
 
 // The usual case: x is pushed up all the way, and Halley's method finds the crossing. Otherwise returns FAR.

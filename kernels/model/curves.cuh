@@ -4,85 +4,74 @@
 // threshold. A curve that only bends the phase needs `state_of` and `level_of`, and inherits the rest. Its
 // parameter is `shape`. Only `maths::` functions give the same bits everywhere.
 #pragma once
-#include "core/context.cuh"
-
-// The last knot at or below `value`, kept off the end so that the outer pieces extend beyond the table.
-INLINE int piece_of(const double* knots, int count, double value) {
-  int low = 0;
-  for (int high = count - 1; high - low > 1;) {
-    const int middle = (low + high) / 2;
-    if (knots[middle] <= value)
-      low = middle;
-    else
-      high = middle;
-  }
-  return low;
-}
-
-INLINE double interpolate(const double* from, const double* to, int count, double value) {
-  const int k = piece_of(from, count, value);
-  return to[k] + (value - from[k]) * ((to[k + 1] - to[k]) / (from[k + 1] - from[k]));
-}
+#include "model/pieces.cuh"
 
 // x' = drive - leak x, followed for a time.
-INLINE double leaky_flow(double x, double drive, double leak, double time) {
+template <class Number, class Leak>
+INLINE Number leaky_flow(Number x, Number drive, Leak leak, Number time) {
   return larger(-FAR, x + (drive - leak * (x * GRAIN)) * time * maths::exprel(-leak * (time * GRAIN)));
 }
 
 // The time that it takes from a state to the threshold, or FAR if it stalls on the way.
-INLINE double leaky_time(double from, double drive, double leak) {
-  const double final_rate = drive - leak;
-  if (final_rate <= 0 || drive - leak * (from * GRAIN) <= 0) return FAR;
-  const double steady_time = (ONE - from) / final_rate;
-  return steady_time * maths::logrel(leak * (steady_time * GRAIN));
+template <class Number, class Leak>
+INLINE Number leaky_time(Number from, Number drive, Leak leak) {
+  const Number final_rate = drive - leak;
+  const auto time = [&]() {
+    const Number steady_time = (ONE - from) / final_rate;
+    return steady_time * maths::logrel(leak * (steady_time * GRAIN));
+  };
+  return where_needed(final_rate > 0 && drive - leak * (from * GRAIN) > 0, time, Number(FAR));
 }
 
 // The level is the phase, in grains, which moves at the rate `drive`. It runs back no further than 0.
 struct BentPhase {
   static constexpr bool LEVEL_IS_PHASE = true;
-  GENERIC static double flow(const Context&, double level, double drive, double time) {
+  NUMERIC static Number flow(const Context&, Number level, Number drive, Number time) {
     return CAN_STALL ? larger(level + drive * time, smaller(level, 0.0)) : level + drive * time;
   }
   // FAR if the flow stalls on the way.
-  GENERIC static double time_to_threshold(const Context&, double level, double drive) {
-    return drive > 0 ? (ONE - level) / drive : FAR;
+  NUMERIC static Number time_to_threshold(const Context&, Number level, Number drive) {
+    return where(drive > 0, (ONE - level) / drive, FAR);
   }
-  GENERIC static double state_of(const Context&, double level) { return level; }
-  GENERIC static double level_of(const Context&, double x) { return x; }
-  // A curve may have a way of its own to add a pulse.
+  NUMERIC static Number state_of(const Context&, Number level) { return level; }
+  NUMERIC static Number level_of(const Context&, Number x) { return x; }
+  // A curve may have a way of its own to add a pulse, with an effect that depends on the pulse alone.
   static constexpr bool ADDS = false;
-  GENERIC static double added(const Context&, double level, double) { return level; }
+  NUMERIC static Number effect(const Context&, Number pulse) { return pulse; }
+  NUMERIC static Number added(const Context&, Number level, Number) { return level; }
+  // It may also have a quick way to see that a unit does not fire within a time.
+  static constexpr bool RULES_OUT = false;
 };
 
 struct Linear : BentPhase {
-  GENERIC static double flow(const Context&, double x, double drive, double time) { return x + drive * time; }
+  NUMERIC static Number flow(const Context&, Number x, Number drive, Number time) { return x + drive * time; }
 };
 
 struct Leaky : BentPhase {
   static constexpr bool LEVEL_IS_PHASE = false;
-  GENERIC static double flow(const Context& c, double x, double drive, double time) {
+  NUMERIC static Number flow(const Context& c, Number x, Number drive, Number time) {
     return leaky_flow(x, drive, c.point->leak, time);
   }
-  GENERIC static double time_to_threshold(const Context& c, double x, double drive) {
+  NUMERIC static Number time_to_threshold(const Context& c, Number x, Number drive) {
     return leaky_time(x, drive, c.point->leak);
   }
 };
 
 // At the end of the phase x is infinite. It is cut off where rounding cannot tell the phase from that end.
 struct Log : BentPhase {
-  GENERIC static double state_of(const Context& c, double level) {
+  NUMERIC static Number state_of(const Context& c, Number level) {
     return maths::log1p(larger(c.point->log_span * (level * GRAIN), 0x1p-48 - 1)) / c.point->shape * ONE;
   }
-  GENERIC static double level_of(const Context& c, double x) {
+  NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::expm1(c.point->shape * (x * GRAIN)) / c.point->log_span * ONE;
   }
   // Adding to x stretches the phase by this share, from the phase at which x is minus infinity.
-  GENERIC static double stretch(const Context& c, double pulse) {
-    return c.memo.of(pulse, [&]() { return maths::expm1(c.point->shape * (pulse * GRAIN)); });
-  }
   static constexpr bool ADDS = true;
-  GENERIC static double added(const Context& c, double level, double pulse) {
-    return level + stretch(c, pulse) * (level + c.point->log_origin);
+  NUMERIC static Number effect(const Context& c, Number pulse) {
+    return maths::expm1(c.point->shape * (pulse * GRAIN));
+  }
+  NUMERIC static Number added(const Context& c, Number level, Number stretch) {
+    return level + stretch * (level + c.point->log_origin);
   }
 };
 
@@ -90,80 +79,107 @@ struct Log : BentPhase {
 // level is x.
 struct FarLog : BentPhase {
   static constexpr bool LEVEL_IS_PHASE = false;
-  GENERIC static double flow(const Context& c, double x, double drive, double time) {
-    const double b = c.point->shape, exponent = b * (x * GRAIN), step = drive * time;
-    if (step == 0 || (step < 0 && x <= 0)) return x;
-    if (exponent > -1 || b < 0) return Log::state_of(c, BentPhase::flow(c, Log::level_of(c, x), drive, time));
-    return maths::log(maths::exp(exponent) + c.point->log_span * (step * GRAIN)) / b * ONE;
+  NUMERIC static Number flow(const Context& c, Number x, Number drive, Number time) {
+    const Number b = c.point->shape, exponent = b * (x * GRAIN), step = drive * time;
+    const auto moves = step > 0 || (step < 0 && x > 0), is_near = exponent > -1 || b < 0;
+    const auto by_phase = [&]() {
+      return Log::state_of(c, BentPhase::flow(c, Log::level_of(c, x), drive, time));
+    };
+    const auto from_far = [&]() {
+      return maths::log(maths::exp(exponent) + c.point->log_span * (step * GRAIN)) / b * ONE;
+    };
+    return where_needed(moves && is_near, by_phase, where_needed(moves && !is_near, from_far, x));
   }
-  GENERIC static double time_to_threshold(const Context& c, double x, double drive) {
+  NUMERIC static Number time_to_threshold(const Context& c, Number x, Number drive) {
     return Log::time_to_threshold(c, Log::level_of(c, x), drive);
   }
 };
 
 struct Power : BentPhase {
-  GENERIC static double state_of(const Context& c, double level) {
+  NUMERIC static Number state_of(const Context& c, Number level) {
     return maths::pow(level * GRAIN, c.point->shape) * ONE;
   }
-  GENERIC static double level_of(const Context& c, double x) {
+  NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::pow(x * GRAIN, 1 / c.point->shape) * ONE;
   }
 };
 
 struct Table : BentPhase {
-  GENERIC static double state_of(const Context& c, double level) {
-    const int knots = int(c.launch.rise_knots);
-    return interpolate(c.launch.rise_table, c.launch.rise_table + knots, knots, level);
+  NUMERIC static Number state_of(const Context& c, Number level) {
+    return pieces::find(c, pieces::RISE, level).value;
   }
-  GENERIC static double level_of(const Context& c, double x) {
-    const int knots = int(c.launch.rise_knots);
-    return interpolate(c.launch.rise_table + knots, c.launch.rise_table, knots, x);
+  NUMERIC static Number level_of(const Context& c, Number x) {
+    return pieces::find(c, pieces::INVERSE_RISE, x).value;
   }
 };
 
 // V' = V^2 + drive. V is kept as a ratio, which is infinite at both ends, and on which the flow is linear.
 // The level is 1/2 + V / (2 |V| + 4 / pi): as near to the ends as x is, and free of arctangents.
-struct Quadratic {
-  static constexpr bool LEVEL_IS_PHASE = false, ADDS = true;
+struct Quadratic : BentPhase {
+  static constexpr bool LEVEL_IS_PHASE = false, ADDS = true, RULES_OUT = true;
+  template <class Number>
   struct Ratio {
-    double top, bottom;
+    Number top, bottom;
   };
-  INLINE static Ratio potential(double level) {
+  template <class Number>
+  INLINE static Ratio<Number> potential(Number level) {
     return {2 * level - ONE, maths::PI * smaller(level, ONE - level)};
   }
   // A negative bottom has passed the threshold.
-  INLINE static double level_at(Ratio v) {
-    if (v.bottom <= 0) return v.top < 0 && v.bottom == 0 ? 0 : ONE;
-    const double from_end = ONE * (v.bottom / (maths::PI * magnitude(v.top) + 2 * v.bottom));
-    return v.top < 0 ? from_end : ONE - from_end;
+  template <class Number>
+  INLINE static Number level_at(Number top, Number bottom) {
+    const Number from_end = ONE * only(bottom > 0, bottom / (maths::PI * magnitude(top) + 2 * bottom));
+    return where(top < 0 && bottom >= 0, from_end, ONE - from_end);
   }
-  GENERIC static double flow(const Context&, double level, double drive, double time) {
-    const Ratio v = potential(level);
-    const double pace = square_root(magnitude(drive)), angle = pace * (time * GRAIN);
-    double even = 1, odd = time * GRAIN;
-    if (drive > 0) even = maths::cosine(angle * maths::TURN), odd = maths::sine(angle * maths::TURN) / pace;
-    if (drive < 0) odd = maths::tanh(angle) / pace;
-    const Ratio later = {v.top * even + drive * v.bottom * odd, v.bottom * even - v.top * odd};
-    return time > 0 && (drive >= 0 || later.bottom != 0) ? level_at(later) : level;  // or it rests for ever
+  // Where a unit gets to from V = 0, over its drive: tan(root time) / root, for the root of the drive.
+  // For short times Lambert's continued fraction gives that to the last bit, and for either sign.
+  template <class Number>
+  INLINE static Ratio<Number> tangent(Number drive, Number time) {
+    const Number z = drive * (time * time);
+    Ratio<Number> found = {time * (135135 - z * (17325 - z * (378 - z))),
+                           135135 - z * (62370 - z * (3150 - z * 28))};
+    if (!RARELY(any(magnitude(z) > 0.2))) return found;
+    const Number pace = square_root(magnitude(drive)), angle = pace * time, turns = angle * maths::TURN;
+    found.top = where_needed(z > 0.2, [&]() { return maths::sine(turns) / pace; }, found.top);
+    found.top = where_needed(z < -0.2, [&]() { return maths::tanh(angle) / pace; }, found.top);
+    found.bottom = where_needed(z > 0.2, [&]() { return maths::cosine(turns); }, found.bottom);
+    return {found.top, where(z < -0.2, 1.0, found.bottom)};
   }
-  GENERIC static double time_to_threshold(const Context&, double level, double drive) {
-    const Ratio v = potential(level);
-    const double pace = square_root(magnitude(drive)), rest = pace * v.bottom;
-    if (drive > 0) return ONE * maths::angle_of(v.top, rest) / pace;
-    if (v.top <= rest) return FAR;
-    return ONE * v.bottom / (v.top - rest) * maths::logrel(2 * rest / (v.top - rest));
+  NUMERIC static Number flow(const Context&, Number level, Number drive, Number time) {
+    const Ratio<Number> v = potential(level), by = tangent(drive, time * GRAIN);
+    const Number top = v.top * by.bottom + drive * v.bottom * by.top;
+    const Number bottom = v.bottom * by.bottom - v.top * by.top;
+    return where(time > 0 && (drive >= 0 || bottom != 0), level_at(top, bottom),
+                 level);  // or it rests for ever
   }
-  GENERIC static double state_of(const Context&, double level) {
-    const Ratio v = potential(level);
+  NUMERIC static Number time_to_threshold(const Context&, Number level, Number drive) {
+    const Ratio<Number> v = potential(level);
+    const Number pace = square_root(magnitude(drive)), rest = pace * v.bottom;
+    const auto by_turning = [&]() { return ONE * maths::angle_of(v.top, rest) / pace; };
+    const auto by_escape = [&]() {
+      return ONE * v.bottom / (v.top - rest) * maths::logrel(2 * rest / (v.top - rest));
+    };
+    return where_needed(drive > 0, by_turning,
+                        where_needed(drive <= 0 && v.top > rest, by_escape, Number(FAR)));
+  }
+  // The bottom cannot fall faster than this.
+  template <class Number>
+  INLINE static auto rules_out(Number level, Number drive, double time) {
+    const Ratio<Number> v = potential(level);
+    time *= GRAIN;
+    return v.bottom * (1 - larger(drive, 0.0) * (time * time / 2)) > time * larger(v.top, 0.0);
+  }
+  NUMERIC static Number state_of(const Context&, Number level) {
+    const Ratio<Number> v = potential(level);
     return ONE * (maths::angle_of(-v.top, v.bottom) / maths::PI);
   }
-  GENERIC static double level_of(const Context&, double x) {
-    if (x <= 0 || x >= ONE) return x <= 0 ? 0 : ONE;
-    return level_at({-maths::cosine(x / ONE / 2), maths::sine(x / ONE / 2)});
+  NUMERIC static Number level_of(const Context&, Number x) {
+    const auto inside = [&]() { return level_at(-maths::cosine(x / ONE / 2), maths::sine(x / ONE / 2)); };
+    return where_needed(x > 0 && x < ONE, inside, only(x > 0, Number(ONE)));
   }
-  GENERIC static double added(const Context&, double level, double pulse) {
-    const Ratio v = potential(level);
-    return level_at({v.top + pulse * GRAIN * v.bottom, v.bottom});
+  NUMERIC static Number added(const Context&, Number level, Number pulse) {
+    const Ratio<Number> v = potential(level);
+    return level_at(v.top + pulse * GRAIN * v.bottom, v.bottom);
   }
 };
 

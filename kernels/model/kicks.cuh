@@ -11,7 +11,7 @@ constexpr double FARTHEST = 1e200;
 
 // Half a word picks one of 2^32 equally likely gaps, from the middle of its share. The mean is 1.
 INLINE double gap_of(u64 half) {
-  return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)), 0);
+  return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)));
 }
 
 // Returns the time of the last. Each step is a loop of its own, for vector lanes.
@@ -30,7 +30,7 @@ OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, doubl
   double length = 0;
 #pragma GCC unroll 16
   for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] = length += keys[k];
-  const maths::Exponential gain = maths::split_exponential(leak_rate * begin);
+  const auto gain = maths::split_exponential(leak_rate * begin);
   if constexpr (!WARPED) {
     for (int k = 0; k < KICKS_AHEAD; ++k) keys[k] += begin;
   } else if (magnitude(leak_rate * length) < maths::NEAR_ZERO && leak_rate * begin < 100) {

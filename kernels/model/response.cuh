@@ -9,92 +9,100 @@ namespace response {
 constexpr bool EXCESS_IS_LOST = !RETAINS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
 
 // dx/ds = x^p, in terms of y, where x = y^e.
-INLINE double power(double y, double pulse, double p, double e) {
-  if (p == 1) return y * maths::exp(pulse * GRAIN / e);
-  if (y <= 0 && p > 1) return y;
+template <class Number>
+INLINE Number power(Number y, Number pulse, Number p, Number e) {
+  const auto stays = y <= 0 && p > 1;
   // By a straight line under y^(e (1 - p)), many a unit is seen to cross without either power.
-  if (EXCESS_IS_LOST && p < 1 && y < ONE && (ONE - y) * larger(e * (1 - p), 1.0) <= (1 - p) * pulse)
-    return ONE;
-  const double base = maths::pow(y * GRAIN, e * (1 - p)) + (1 - p) * (pulse * GRAIN);
-  // The flow may reach infinity, or zero, within the pulse.
-  if (base <= 0) return p > 1 ? maths::pow(1e6, 1 / e) * ONE : 0;
-  return maths::pow(base, 1 / (e * (1 - p))) * ONE;
+  const auto crosses =
+      EXCESS_IS_LOST && p < 1 && y < ONE && (ONE - y) * larger(e * (1 - p), 1.0) <= (1 - p) * pulse;
+  const auto by_powers = [&]() {
+    const Number base = maths::pow(y * GRAIN, e * (1 - p)) + (1 - p) * (pulse * GRAIN);
+    // The flow may reach infinity, or zero, within the pulse.
+    const auto escapes = base <= 0 && p > 1;
+    return maths::pow(where(escapes, 1e6, base), 1 / where(escapes, e, e * (1 - p))) * ONE;
+  };
+  const Number moved = where_needed(p != 1 && !stays && !crosses, by_powers, where(crosses, ONE, y));
+  return where_needed(p == 1, [&]() { return y * maths::exp(pulse * GRAIN / e); }, moved);
 }
 
-// dx/ds = r(x), with r linear between the knots, solved exactly piece by piece.
-// The table's rows are the knots, r at each, and the pulse that it takes to cross each piece (FAR if r has a
-// zero).
-GENERIC double tabulated(const Context& c, double x, double pulse) {
-  const int count = int(c.launch.response_knots);
-  const double *knot = c.launch.response_table, *rate = knot + count, *crossing = rate + count;
-  int k = piece_of(knot, count, x);
-  double slope = (rate[k + 1] - rate[k]) / (knot[k + 1] - knot[k]), r = rate[k] + (x - knot[k]) * slope;
-  if (r == 0) return x;
-  const int up = r * pulse > 0, last = up ? count - 2 : 0, step = up ? 1 : -1;
-  const double sign = pulse > 0 ? 1 : -1;
-  if (k != last && rate[k + up] * r > 0) {
-    const double steady = (knot[k + up] - x) / r;
-    double left = magnitude(pulse) - magnitude(steady * maths::logrel(slope * steady));
-    if (left > 0) {
-      for (k += step; k != last && crossing[k] < left; k += step) left -= crossing[k];
-      x = knot[k + 1 - up], r = rate[k + 1 - up], pulse = sign * left;
-      if (knot[k + 1] == knot[k]) return x;  // a jump that turns x back
-      slope = (rate[k + 1] - rate[k]) / (knot[k + 1] - knot[k]);
-    }
-  }
-  return x + r * pulse * maths::exprel(slope * pulse);
+constexpr bool ADDS = !POWER_RESPONSE && !TABLE_RESPONSE && !LEAKY_RESPONSE && !PHASE_RESPONSE;
+// Whether an impulse takes an exponential. Most pulses are like the last, which saves it.
+constexpr bool REMEMBERS = LEAKY_RESPONSE || SCALED_PHASE_RESPONSE || (ADDS && RISE_IS<Log>);
+
+NUMERIC Impulse<Number> impulse_of(const Context& c, Number pulse) {
+  // The leaky response adds this many times its rate at the start.
+  if constexpr (LEAKY_RESPONSE)
+    return {pulse, pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)), 0};
+  if constexpr (!SCALED_PHASE_RESPONSE) return {pulse, Curve::effect(c, pulse), 0};
+  const auto critical = [&]() { return rise::level_of(c, ONE - pulse); };
+  return {pulse, Curve::effect(c, pulse), where_needed(pulse > 0 && pulse < ONE, critical, Number(-2 * FAR))};
 }
 
-// The leaky response adds this many times its rate at the start.
-GENERIC double leaky_share(const Context& c, double pulse) {
-  return c.memo.of(pulse, [&]() { return pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)); });
+NUMERIC Number added(const Context& c, Number level, Impulse<Number> pulse) {
+  if constexpr (Curve::ADDS) return Curve::added(c, level, pulse.effect);
+  return rise::level_of(c, rise::state_of(c, level) + pulse.size);
 }
 
-GENERIC double added(const Context& c, double level, double pulse) {
-  return Curve::ADDS ? Curve::added(c, level, pulse) : rise::level_of(c, rise::state_of(c, level) + pulse);
+NUMERIC Number scaled_phase(const Context& c, Number level, Impulse<Number> pulse, Number drive) {
+  const auto scaled = [&]() {
+    const Number phase = rise::phase_of(c, level, drive) / rise::phase_of(c, pulse.critical, drive) * ONE;
+    return rise::level_at_phase(c, phase, drive);
+  };
+  const auto scales = level < pulse.critical;
+  if constexpr (RISE_IS<Log> || RISE_IS<Linear>) return where(scales, scaled(), added(c, level, pulse));
+  return where_needed(scales, scaled, where_needed(!scales, [&]() { return added(c, level, pulse); }, level));
 }
 
-GENERIC double scaled_phase(const Context& c, double level, double pulse, double drive) {
-  if (pulse <= 0 || pulse >= ONE) return added(c, level, pulse);
-  const double critical = rise::level_of(c, ONE - pulse);
-  if (level >= critical) return added(c, level, pulse);
-  const double phase = rise::phase_of(c, level, drive) / rise::phase_of(c, critical, drive) * ONE;
-  return rise::level_at_phase(c, phase, drive);
-}
-
-// The table's rows are the phases and Z at each. A unit beyond the threshold is at the phase 1.
-GENERIC double phase_shifted(const Context& c, double level, double pulse, double drive) {
-  const int count = int(c.launch.response_knots);
-  const double *knot = c.launch.response_table, phase = rise::phase_of(c, smaller(level, ONE), drive);
-  if (phase < -FAR / 1e100) return level;  // it has stalled, and has no phase
-  const double shifted = phase + pulse * interpolate(knot, knot + count, count, phase);
+// A unit beyond the threshold is at the phase 1.
+NUMERIC Number phase_shifted(const Context& c, Number level, Number pulse, Number drive) {
+  const Number phase = rise::phase_of(c, smaller(level, ONE), drive);
+  Number shifted = phase + pulse * pieces::find(c, pieces::RESPONSE, phase).value;
   if constexpr (RISE_IS<Log>)  // whose phase has an end, where x is minus infinity
-    if (c.point->log_origin > 0) return rise::level_at_phase(c, larger(shifted, -c.point->log_origin), drive);
-  return rise::level_at_phase(c, shifted, drive);
+    shifted = where(c.point->log_origin > 0, larger(shifted, -c.point->log_origin), shifted);
+  if constexpr (Curve::LEVEL_IS_PHASE) return shifted;
+  const auto has_phase = phase >= -FAR / 1e100;  // or it has stalled
+  return where_needed(has_phase, [&]() { return rise::level_at_phase(c, shifted, drive); }, level);
 }
 
-GENERIC double unbounded(const Context& c, double level, double pulse, double drive) {
-  if constexpr (SCALED_PHASE_RESPONSE) return scaled_phase(c, level, pulse, drive);
-  if constexpr (PHASE_RESPONSE) return phase_shifted(c, level, pulse, drive);
+NUMERIC Number unbounded(const Context& c, Number level, Impulse<Number> pulse, Number drive) {
   const auto& p = *c.point;
-  if constexpr (POWER_RESPONSE && RISE_IS<Power>) return power(level, pulse, p.response_exponent, p.shape);
-  if constexpr (POWER_RESPONSE)
-    return rise::level_of(c, power(rise::state_of(c, level), pulse, p.response_exponent, 1));
-  if constexpr (TABLE_RESPONSE) return rise::level_of(c, tabulated(c, rise::state_of(c, level), pulse));
-  if constexpr (LEAKY_RESPONSE) {
-    const double x = rise::state_of(c, level), rate = p.response_drive - p.response_leak * (x * GRAIN);
-    return rise::level_of(c, larger(-FAR, x + rate * leaky_share(c, pulse)));
+  if constexpr (SCALED_PHASE_RESPONSE) {
+    return scaled_phase(c, level, pulse, drive);
+  } else if constexpr (PHASE_RESPONSE) {
+    return phase_shifted(c, level, pulse.size, drive);
+  } else if constexpr (POWER_RESPONSE && RISE_IS<Power>) {
+    return power<Number>(level, pulse.size, p.response_exponent, p.shape);
+  } else if constexpr (ADDS) {
+    return added(c, level, pulse);
+  } else {
+    const Number x = rise::state_of(c, level);
+    if constexpr (POWER_RESPONSE)
+      return rise::level_of(c, power<Number>(x, pulse.size, p.response_exponent, 1));
+    if constexpr (TABLE_RESPONSE) return rise::level_of(c, pieces::follow_response(c, x, pulse.size));
+    const Number rate = p.response_drive - p.response_leak * (x * GRAIN);
+    return rise::level_of(c, larger(-FAR, x + rate * pulse.effect));
   }
-  return added(c, level, pulse);
 }
 
-GENERIC double capped(const Context& c, double pulse) {
-  return smaller(larger(pulse, -c.point->cap), c.point->cap);
+NUMERIC Number capped(const Context& c, Number pulse) {
+  return UNCLAMPED ? pulse : smaller(larger(pulse, -c.point->cap), c.point->cap);
 }
 
-// The level after a pulse, with the cap and the floor.
+// The level after a pulse that has been capped, with the floor.
+NUMERIC Number after(const Context& c, Number level, Impulse<Number> pulse, Number drive) {
+  const Number moved = unbounded(c, level, pulse, drive);
+  return UNCLAMPED ? moved : larger(moved, smaller(level, c.stored.floor_level));
+}
+
+GENERIC Impulse<double> remembered(const Context& c, double pulse) {
+  pulse = capped(c, pulse);
+  if constexpr (!REMEMBERS) return impulse_of(c, pulse);
+  if (pulse != c.memo.size) c.memo = impulse_of(c, pulse);
+  return c.memo;
+}
+
 GENERIC double apply(const Context& c, double level, double pulse, double drive) {
-  return larger(unbounded(c, level, capped(c, pulse), drive), smaller(level, c.stored.floor_level));
+  return after(c, level, remembered(c, pulse), drive);
 }
 
 // Where a pulse is an affine map of the level, it takes the gap to the threshold to gap (1 + stretch) - lift.
@@ -104,13 +112,11 @@ struct Affine {
 
 GENERIC Affine affine(const Context& c, double pulse) {
   const auto& p = *c.point;
-  pulse = capped(c, pulse);
-  if constexpr (RISE_IS<Log>) return {Log::stretch(c, pulse), Log::stretch(c, pulse) * (ONE + p.log_origin)};
-  if constexpr (LEAKY_RESPONSE) {
-    const double share = leaky_share(c, pulse);
-    return {-p.response_leak * (share * GRAIN), (p.response_drive - p.response_leak) * share};
-  }
-  return {0, pulse};
+  const double effect = remembered(c, pulse).effect;
+  if constexpr (RISE_IS<Log>) return {effect, effect * (ONE + p.log_origin)};
+  if constexpr (LEAKY_RESPONSE)
+    return {-p.response_leak * (effect * GRAIN), (p.response_drive - p.response_leak) * effect};
+  return {0, effect};
 }
 
 GENERIC void start(Context& c) {

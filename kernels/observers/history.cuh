@@ -4,28 +4,55 @@
 
 // The ring of one unit. Its count runs up to twice the depth and then steps back by the depth, so that one
 // byte holds both the place in the ring and whether any firing has been overwritten.
+template <class Number>
 struct Firings {
+  using Whole = WholeOf<Number>;
   Array<double> ring;
-  int count, depth;
-  INLINE int kept() const { return smaller(count, depth); }
-  INLINE double& entry(int place) const { return ring[place < depth ? place : place - depth]; }
-  // The firing `back` before the latest, for back < kept.
-  INLINE double ago(int back) const { return entry(count - 1 - back); }
+  Whole count;
+  i64 depth;
+  INLINE Whole kept() const { return smaller(count, depth); }
+  INLINE Whole place(Whole number) const { return number - only(number >= depth, Whole(depth)); }
+  // The firing `back` before the latest, where back < kept.
+  INLINE Number ago(int back) const { return gathered(ring, only(count > back, place(count - (1 + back)))); }
   // The time that the `cycle` firings up to that one took, or FAR if there were not so many.
-  INLINE double span(int cycle, int back = 0) const {
-    return back + cycle < kept() ? ago(back) - ago(back + cycle) : FAR;
+  INLINE Number span(int cycle, int back = 0) const {
+    return where(back + cycle < kept(), ago(back) - ago(back + cycle), FAR);
   }
 };
 
 struct History : HistoryState {
-  INLINE Firings of(int unit) const { return {times.from(unit * depth), counts[unit], int(depth)}; }
+  template <class Number>
+  INLINE auto& count_of(int unit) const {
+    if constexpr (IN_LOCKSTEP)
+      return at<WholeOf<Number>>(counts, unit);
+    else
+      return counts[unit];
+  }
+  template <class Number = double>
+  INLINE Firings<Number> of(int unit) const {
+    return {times.from(unit * depth), count_of<Number>(unit), depth};
+  }
+  // Long ago if there was none. Lanes read it fastest from an array of its own.
+  template <class Number = double>
+  INLINE Number last(int unit) const {
+    if constexpr (IN_LOCKSTEP)
+      return at<Number>(latest, unit);
+    else
+      return counts[unit] ? of(unit).ago(0) : -FAR;
+  }
 
-  GENERIC void start_unit(const Context&, int unit) const { counts[unit] = 0; }
+  GENERIC void start_unit(const Context&, int unit) const {
+    counts[unit] = 0;
+    if constexpr (IN_LOCKSTEP) latest[unit] = -FAR;
+  }
 
-  GENERIC void on_firing(const Context&, int unit, double time) const {
-    const Firings firings = of(unit);
-    firings.entry(firings.count) = time;
-    counts[unit] = u8(firings.count + 1 == 2 * firings.depth ? firings.depth : firings.count + 1);
+  NUMERIC void on_firing(const Context&, MaskOf<Number> fires, int unit, Number time) const {
+    const Firings<Number> firings = of<Number>(unit);
+    if constexpr (IN_LOCKSTEP) at<Number>(latest, unit) = where(fires, time, last<Number>(unit));
+    if (IN_LOCKSTEP && !LOOKS_BACK) return;
+    scatter(fires, firings.ring, firings.place(firings.count), time);
+    const auto count = firings.count + only(fires, WholeOf<Number>(1));
+    count_of<Number>(unit) = count - only(count == 2 * depth, WholeOf<Number>(depth));
   }
 
   GENERIC __attribute__((always_inline)) void prefetch_unit(const Context&, int unit) const {
@@ -44,7 +71,10 @@ struct History : HistoryState {
 };
 
 // Absolute times cannot be told apart beyond their last bits.
-INLINE double resolvable(double tolerance, double time) { return larger(tolerance, time * 0x1p-50); }
+template <class Number>
+INLINE Number resolvable(Number tolerance, Number time) {
+  return larger(tolerance, time * 0x1p-50);
+}
 
 GENERIC double longest_drawn_delay(const Context& c) {
   if constexpr (DRAWN_DELAYS) return c.drawn_delays().longest();

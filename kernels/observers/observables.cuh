@@ -32,7 +32,7 @@ GENERIC double order_parameter(Context& c) {
     return sum_over_units(c, [&](int unit) {
       if (!has_phase(unit)) return 0.0;
       const double turns = rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / ONE;
-      return maths::cosine(magnitude(turns) < 1e15 ? turns : 0, lag);
+      return maths::cosine(magnitude(turns) < 1e14 ? turns : 0.0, lag);
     });
   };
   const double x = sum_of_cosines(0), y = sum_of_cosines(1);

@@ -31,7 +31,7 @@ struct Periodic : PeriodicState {
   template <class Context, class Visit>
   INLINE void for_each_variable(const Context& c, int unit, double time, Visit visit) const {
     double sum = 0;
-    const Firings firings = c.history().of(unit);
+    const auto firings = c.history().of(unit);
     for (int back = 0; back < firings.kept(); ++back)
       sum += larger(memory(c) - (time - firings.ago(back)), 0.0);
     visit(sum);
@@ -43,17 +43,16 @@ struct Periodic : PeriodicState {
            (returns < 2 || last_return - anchored < memory(c));
   }
 
-  template <class Context, class HasFired>
-  INLINE void after_instant(Context& c, double time, HasFired has_fired) const {
+  GENERIC void after_instant(Context& c, double time) const {
     if (!c.replaying && time >= renewal && !is_promising(c)) {
       int first = c.size();
-      for (int unit : c.units()) first = has_fired(unit) ? smaller(first, unit) : first;
+      for (int unit : c.units()) first = has_fired_now(c, unit) ? smaller(first, unit) : first;
       first = team_min(c.team, first);
       // Towards the end the anchors come closer again, so that a cycle which is entered late is found too.
       const double next = smaller(2 * time + time_scale, (time + c.point->max_time / ONE) / 2);
       once(c.team, [&]() { watched = first, renewal = next, returns = -1; });
     }
-    if (has_fired(watched)) once(c.team, [&]() { fired = time, rebase(c); });
+    if (has_fired_now(c, watched)) once(c.team, [&]() { fired = time, rebase(c); });
   }
 
   // Returns how far the network is from the anchor, as a time. If there is none yet, it becomes the anchor.

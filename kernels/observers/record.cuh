@@ -13,10 +13,11 @@ GENERIC bool wants_events(const Context& c, bool after_transient) {
 }
 
 // Writes firings, whose room is reserved.
-template <class Context, class TimeOf>
-INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time_of) {
+template <class Context, class UnitAt, class TimeOf>
+INLINE void spikes_in_order(Context& c, UnitAt unit_at, int count, TimeOf time_of) {
   i64* rows = output::next_row(c, SPIKES);
-  for (int k : share(c.team, count)) rows[2 * i64(k)] = bits_of(time_of(k)), rows[2 * i64(k) + 1] = units[k];
+  for (int k : share(c.team, count))
+    rows[2 * i64(k)] = bits_of(time_of(k)), rows[2 * i64(k) + 1] = unit_at(k);
   once(c.team, [&]() { output::keep(c, SPIKES, count); });
 }
 
@@ -24,7 +25,7 @@ INLINE void spikes_in_order(Context& c, Array<int> units, int count, TimeOf time
 GENERIC void spikes(Context& c, Array<int> front, int count) {
   sort(c.team, front, count);
   const double time = absolute_now(c);
-  spikes_in_order(c, front, count, [=](int) { return time; });
+  spikes_in_order(c, [=](int k) { return front[k]; }, count, [=](int) { return time; });
 }
 
 GENERIC void write_row(Context& c, Stream stream, i64 first, i64 second, i64 third) {
@@ -41,7 +42,14 @@ GENERIC void add_to_tally(Context& c, int place, int amount) {
   c.team.add(c.tally()[place], i64(amount));
 }
 
+// No event has the size 0, so lanes in lockstep count the events of the transient there.
+enum { EARLY_EVENTS, EARLY_FIRINGS };
+
 GENERIC void gather_tally(Context& c) {
+  if constexpr (IN_VECTORS) {
+    c.stored.events += c.team.exchange(c.tally()[EARLY_EVENTS], i64(0));
+    c.stored.firings += c.team.exchange(c.tally()[EARLY_FIRINGS], i64(0));
+  }
   if constexpr (!SOLO) {
     c.team.sync();
     for (int place : share(c.team, NEAR_TALLY))

@@ -7,21 +7,26 @@ struct Spread : SpreadState {
 
   // One unit that is late is enough to say no. Of those that are, the last to have fired is likely to stay so
   // for longest, so it is watched, and a pass over all is rare.
-  template <class Context, class HasFired>
-  INLINE void after_instant(Context& c, double now, HasFired) const {
-    const double earliest = now - (span + slack(c, 2 * ONE * now)) / ONE;
-    const auto last_firing = [&](int unit) {
-      const Firings firings = c.history().of(unit);
-      return firings.kept() ? firings.ago(0) : -FAR;
-    };
-    if (last_firing(watched) < earliest) return;
+  GENERIC bool is_none_late(Context& c, double earliest) const {
+    if (c.history().last(watched) < earliest) return false;
     double latest = -FAR;
     int late = -1;
     for (int unit : c.units())
-      if (const double time = last_firing(unit); latest <= time && time < earliest)
+      if (const double time = c.history().last(unit); latest <= time && time < earliest)
         latest = time, late = unit;
     late = team_max(c.team, latest == team_max(c.team, latest) ? late : -1);
     once(c.team, [&]() { watched = larger(late, 0); });
-    if (late < 0) end_in_synchrony(c);
+    return late < 0;
+  }
+
+  NUMERIC void after_instant(Context& c, MaskOf<Number> lanes, Number now) const {
+    const Number earliest = now - (in_lanes(c, span) + slack(c, 2 * ONE * now)) / ONE;
+    if constexpr (IN_LOCKSTEP) {
+      for (int unit = 0; unit < c.size() && any(lanes); ++unit)
+        lanes = lanes && c.history().template last<Number>(unit) >= earliest;
+    } else {
+      lanes = is_none_late(c, earliest);
+    }
+    for_slots(c, lanes, [](auto& own, int) { end_in_synchrony(own); });
   }
 };

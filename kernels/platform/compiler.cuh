@@ -31,6 +31,7 @@ INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value;
 INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
 INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define RARELY(condition) (condition)
+#define UNROLLED _Pragma("unroll")
 #else
 #define INLINE inline
 // Everything that it calls is inlined, so that its state can stay in registers.
@@ -59,6 +60,7 @@ INLINE i64 claim(i64* counter, i64 amount) { return __atomic_fetch_add(counter, 
 INLINE int votes_in_warp(bool value) { return value; }
 INLINE int thread_number() { return 0; }
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
+#define UNROLLED _Pragma("GCC unroll 16")
 #endif
 
 // A function of a slot is a template, so that `if constexpr` can discard what the model does not have.

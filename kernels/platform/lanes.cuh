@@ -21,6 +21,22 @@ struct Array {
   INLINE Array from(i64 index) const { return {data + index * INTERLEAVE}; }
 };
 
+// The lanes of a number lie side by side in an array.
+template <class Number, class T>
+INLINE Number& at(Array<T> array, int index) {
+  return *(Number*)&array[index];
+}
+
+// Each lane has an index of its own.
+template <class T>
+INLINE T gathered(Array<T> array, i64 index) {
+  return array[index];
+}
+template <class T>
+INLINE void scatter(bool wanted, Array<T> array, i64 index, T value) {
+  if (wanted) array[index] = value;
+}
+
 // Of the values of the lanes before this one, and of all.
 struct Sums {
   int before, total;

@@ -138,7 +138,7 @@ GENERIC bool is_flooded(const Context& c, int unit) {
 
 // Resets a unit, and returns its state before that as a multiple of the threshold.
 GENERIC double reset(Context& c, int unit, bool& diverged) {
-  const rise::Reset reset = rise::reset_from(c, c.level()[unit]);
+  const auto reset = rise::reset_from(c, c.level()[unit]);
   diverged |= reset.diverged || is_flooded(c, unit);
   c.level()[unit] = reset.level;
   c.since()[unit] = c.clock;

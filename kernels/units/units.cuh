@@ -12,6 +12,7 @@
 namespace units {
 
 GENERIC void receive(Context& c, int unit, i64 amount, List& reached);
+GENERIC bool at_threshold(const Context& c, int unit);
 GENERIC void hold_back(Context& c, int unit);
 template <class Context, class UnitAt>
 INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached);

@@ -40,7 +40,7 @@ def test_the_kinds_turn_every_component_on_and_off():
     variants = [variant_of(part_of(kind), mapping) for kind in KINDS for mapping in get_args(Mapping)]
     assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
     in_all = frozenset.intersection(*(variant.on for variant in variants))
-    assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records"}
+    assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records", "pieces"}
     curves = {field.type for variant in variants for field in variant.fields if field.name == "Curve"}
     assert curves == set(re.findall(r"^struct \w+", headers()["model/curves.cuh"], re.MULTILINE)) - {"struct BentPhase"}
 

@@ -12,6 +12,7 @@ from gpusync.plan import Part
 
 LARGEST_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_WARP = 24, 96, 192
 LARGEST_FOR_A_WARP = 1 << 20  # beyond which a pass over all units, which cannot pause, would take a warp too long
+_IN_A_THREAD = ("groups", "lockstep")  # whatever is asked, since they have no work to share
 _THREADS_TO_FILL = 128  # for each multiprocessor
 # By the most units. With 384, two blocks still have 80 registers a thread.
 _BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
@@ -59,7 +60,7 @@ def leanest(geometry: Geometry, build: Callable[[str], Built], stack_bytes: Call
 def choose_mapping(part: Part, limits: Limits) -> Mapping:
     """By the simulated figures of docs/gpu.md."""
     is_small = part.size <= (LARGEST_WINDOW_FOR_A_THREAD if part.engine == "windows" else LARGEST_FOR_A_THREAD)
-    if part.engine == "groups" or (is_small and (part.size <= 4 or part.jobs >= _THREADS_TO_FILL * limits.sms)):
+    if part.engine in _IN_A_THREAD or (is_small and (part.size <= 4 or part.jobs >= _THREADS_TO_FILL * limits.sms)):
         return "thread"
     if part.engine == "windows":
         return "warp" if part.size <= LARGEST_WINDOW_FOR_A_WARP else "block"
@@ -74,8 +75,7 @@ def _block_threads(part: Part, mapping: Mapping) -> int:
 
 
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
-    """The group engine has no work to share, so it takes a thread whatever is asked."""
-    mapping = "thread" if part.engine == "groups" else cast(Mapping, override) or choose_mapping(part, limits)
+    mapping = "thread" if part.engine in _IN_A_THREAD else cast(Mapping, override) or choose_mapping(part, limits)
     threads = _block_threads(part, mapping)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)

@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from gpusync.backends.kernel.pool import OBSERVABLES, SAMPLE_HEAD
-from gpusync.backends.kernel.structs import RECORDS, as_cpp, members_in, members_of_record
-from gpusync.plan.components import DISTRIBUTIONS, HOOKS, Component, Field
+from gpusync.backends.kernel.structs import RECORDS, as_cpp, as_struct, members_in, members_of_record
+from gpusync.plan.components import DISTRIBUTIONS, HOOKS, STEP_HOOKS, Component, Field
 from gpusync.plan.grains import ONE, TIE
 from gpusync.plan.part import REALIZATION_BITS
 
-_FOLDERS = ("platform", "queues", "model", "observers", "units", "engines")
+_FOLDERS = ("platform", "queues", "model", "observers", "units", "engines", "drivers")
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams"),
     "Observable": OBSERVABLES,
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
-_STRUCTS = {"Point": "point", "Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch"}
+_STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch"}
 
 
 def _model(constants: Mapping[str, int], fields: Sequence[Field]) -> Iterable[str]:
@@ -27,6 +27,9 @@ def _model(constants: Mapping[str, int], fields: Sequence[Field]) -> Iterable[st
     yield from (f"enum {name} {{ {', '.join(values).upper()} }};" for name, values in _ENUMS.items())
     yield from (f"using {each.name} = {each.type};" for each in fields if each.place == "type")
     yield from (as_cpp(name, members_of_record(name)) for name in RECORDS)
+    # Slots in lockstep have a vector for each number of a sweep point.
+    lanewise = tuple(("Real" if kind == "double" else "Whole", *rest) for kind, *rest in members_in(fields, "point"))
+    yield f"template <class Real, class Whole>\n{as_struct('PointOf', lanewise)}using Point = PointOf<double, i64>;"
     yield from (as_cpp(name, members_in(fields, place)) for name, place in _STRUCTS.items())
     yield "struct SlotState {\n  Stored stored;\n  Scalars scalars;\n};"
     yield as_cpp("Launch", members_in(fields, "launch"))
@@ -39,6 +42,15 @@ def _view(field: Field) -> tuple[str, str]:
         return f"Array<{kind}>", f"array<{kind}>({'hot' if field.is_hot else 'cold'}, launch.{name}_at)"
     holder = {"point": "point->", "launch": "launch.", "table": "launch.", "stored": "stored."}[field.place]
     return f"{kind}&" if field.place == "stored" else f"{kind} const&", holder + name
+
+
+def _call(component: Component, hook: str) -> str:
+    function = f"{component.name}().{hook}"
+    if hook not in STEP_HOOKS:
+        return f"c.{function}(c, given...)"
+    if component.is_lanewise:
+        return f"c.{function}(c, lanes, given...)"
+    return f"for_slots(c, lanes, [&](auto& own, int lane) {{ own.{function}(own, in_lane(given, lane)...); }})"
 
 
 def _slot(components: Sequence[Component], fields: Sequence[Field]) -> Iterable[str]:
@@ -59,10 +71,11 @@ def _slot(components: Sequence[Component], fields: Sequence[Field]) -> Iterable[
         functions.append(f"  INLINE Own {component.name}() const {{ return {{{{{values}}}}}; }}")
     yield from ("struct Slot : SlotBase {", *functions, "};", "namespace hooks {")
     for hook in (each for each in HOOKS if each != "time"):
-        calls = "".join(f"  c.{each.name}().{hook}(c, given...);\n" for each in components if hook in each.hooks)
-        yield "template <class Context, class... Given>"
+        calls = "".join(f"  {_call(each, hook)};\n" for each in components if hook in each.hooks)
+        kind, mask = ("class Mask, ", "Mask lanes, ") if hook in STEP_HOOKS else ("", "")
+        yield f"template <class Context, {kind}class... Given>"
         # Forced, because GCC drops a call to a function that only prefetches.
-        yield f"INLINE __attribute__((always_inline)) void {hook}(Context& c, Given&&... given) {{\n{calls}}}"
+        yield f"INLINE __attribute__((always_inline)) void {hook}(Context& c, {mask}Given&&... given) {{\n{calls}}}"
     yield "}"
 
 

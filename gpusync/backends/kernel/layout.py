@@ -100,10 +100,11 @@ def layout_of(part: Part, variant: Variant) -> Layout:
     declared = declarations_of(part, variant.mapping, variant.on)
     arrays: dict[str, Placed] = {}
     position = hot_bytes = 0
+    alignment = 64 if "vectors" in variant.on and variant.interleave == 1 else 16
     for field in sorted((each for each in variant.fields if each.place == "array"), key=lambda each: not each.is_hot):
         extent = declared.values["array", field.full_name]
         arrays[field.full_name] = placed = Placed(position, dtype_of(field.type).itemsize, extent)
-        position += -(-placed.nbytes // 16) * 16
+        position += placed.nbytes + -placed.nbytes % alignment
         if variant.mapping == "cpu" and extent.length >= 512:
             position += 64  # keeps the same element of two arrays out of one cache set
         hot_bytes = position if field.is_hot else hot_bytes

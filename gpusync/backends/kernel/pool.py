@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusync.arrays import Array, take_ranges
+from gpusync.arrays import Array, ranges
 from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
@@ -47,23 +47,33 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     per_slot = (
         16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.engine == "groups")
     )
-    base = 1 << 19 if slots == 1 else 1 << 22
-    return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 14) + 8 * slots)
+    base = 1 << 19 if slots <= 16 else 1 << 22
+    return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 16) + 8 * slots)
 
 
-def _columns(words: Array, starts: Array, lengths: Array, kinds: dict[str, type]) -> dict[str, Array]:
+def _row_starts(starts: Array, rows: Array, width: int) -> Array:
+    return starts if rows.max() == 1 else ranges(starts, rows, width)
+
+
+def _columns(words: Array, starts: Array, rows: Array, kinds: dict[str, type]) -> dict[str, Array]:
     """Long pieces, as of spikes, are split into their columns in one copy."""
-    if lengths.mean() > 1000:
-        blocks = [
-            words[start : start + length] for start, length in zip(starts.tolist(), lengths.tolist(), strict=True)
-        ]
-    else:
-        blocks = [take_ranges(words, starts, lengths)]
-    columns: dict[str, Array] = {}
+    width, columns = len(kinds), dict[str, Array]()
+    are_long = rows.sum() > 500 * len(rows)
+    places = starts if are_long else _row_starts(starts, rows, width)
     for k, (name, kind) in enumerate(kinds.items()):
-        pieces = [block.view(np.float64 if kind is np.float64 else np.int64)[k :: len(kinds)] for block in blocks]
-        columns[name] = np.concatenate(pieces, dtype=kind)
+        values = words[k:].view(np.float64 if kind is np.float64 else np.int64)
+        if are_long:
+            pieces = [values[a : a + n * width : width] for a, n in zip(starts.tolist(), rows.tolist(), strict=True)]
+            columns[name] = np.concatenate(pieces, dtype=kind)
+        else:
+            columns[name] = values.take(places).astype(kind, copy=False)
     return columns
+
+
+def _rows(words: Array, starts: Array, rows: Array, width: int) -> Array:
+    """Each is taken as one item."""
+    every_row = np.ndarray(len(words) - width + 1, f"V{8 * width}", words, strides=8)
+    return every_row[_row_starts(starts, rows, width)].view(np.float64).reshape(-1, width)
 
 
 def _observed(part: Part, rows: Array) -> dict[str, Array]:
@@ -78,15 +88,15 @@ def _by_unit(part: Part, rows: Array) -> dict[str, Array]:
 def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:
     """The tables own their memory, since the pool is written again."""
     tables, widths = {}, {"final_state": part.size * len(part.unit_columns), "observed": sample_words(part)}
-    for number in np.flatnonzero(np.bincount(segments["stream"][segments["rows"] > 0])):
-        stream = STREAMS[number]
-        pieces = segments[(segments["stream"] == number) & (segments["rows"] > 0)]
-        width = widths.get(stream) or len(_COLUMNS[stream])
-        starts, lengths = pieces["word"], pieces["rows"] * width
+    streams = np.where(segments["rows"] > 0, segments["stream"], len(STREAMS))
+    for number in np.flatnonzero(np.bincount(streams)[: len(STREAMS)]):
+        stream, chosen = STREAMS[number], np.flatnonzero(streams == number)
+        jobs, first, rows, starts = (segments[name][chosen] for name in ("job", "first_row", "rows", "word"))
         if stream in _COLUMNS:
-            columns = _columns(words, starts, lengths, _COLUMNS[stream])
+            columns = _columns(words, starts, rows, _COLUMNS[stream])
         else:
-            rows = np.array(take_ranges(words, starts, lengths)).view(np.float64).reshape(-1, width)
-            columns = _by_unit(part, rows) if stream == "final_state" else _observed(part, rows)
-        tables[stream] = Table(pieces["job"].copy(), pieces["first_row"].copy(), pieces["rows"].copy(), columns)
+            columns = (_by_unit if stream == "final_state" else _observed)(
+                part, _rows(words, starts, rows, widths[stream])
+            )
+        tables[stream] = Table(jobs, first, rows, columns)
     return tables

@@ -32,7 +32,7 @@ class Clock:
         """Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them."""
         part, rise = self.part, self.rise
         in_order = not {"unequal_drives", "slow_reset"} & part.features
-        by_rise = part.engine == "mean_field" and part.pulse == "instant" and in_order
+        by_rise = (part.engine == "mean_field" and part.pulse == "instant" and in_order) or "steady" in part.traits
         return rise * self.numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, 1.0)
 
     def ticks(self, duration: Array) -> Array:

@@ -54,7 +54,11 @@ def as_dtype(members: Members) -> np.dtype:
     return np.dtype([(name, dtype_of(kind), (length,) * bool(length)) for kind, name, length in members], align=True)
 
 
-def as_cpp(name: str, members: Members) -> str:
+def as_struct(name: str, members: Iterable[tuple]) -> str:
     lines = "".join(f"  {kind} {member}{f'[{length}]' * bool(length)};\n" for kind, member, length in members)
+    return f"struct {name} {{\n{lines}}};\n"
+
+
+def as_cpp(name: str, members: Members) -> str:
     check = f'static_assert(sizeof({name}) == {as_dtype(members).itemsize}, "as on the host");\n'
-    return f"struct {name} {{\n{lines}}};\n" + check * bool(members)
+    return as_struct(name, members) + check * bool(members)

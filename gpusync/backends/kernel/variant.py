@@ -15,7 +15,7 @@ from gpusync.plan import Part
 from gpusync.plan.components import HOOKS, Declarations, Field, On
 
 Mapping = Literal["cpu", "thread", "warp", "block"]
-_TUNING = ("shared_state", "interleave", "block_threads", "blocks_per_sm")
+_TUNING = ("shared_state", "interleave", "block_threads", "blocks_per_sm", "vector")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Variant:
     interleave: int = 1
     block_threads: int = 1
     blocks_per_sm: int = 1
+    vector: int = 2  # doubles in a register of the CPU
 
     @cached_property
     def queues(self) -> int:

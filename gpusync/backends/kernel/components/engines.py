@@ -1,14 +1,17 @@
 """The loops: from instant to instant, from window to window, and from group to group."""
 
+from functools import cache
+
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.kernel.components.queues import declare_sorting
-from gpusync.backends.kernel.components.registry import component
+from gpusync.backends.kernel.components.queues import declare_sorting, queue_count
+from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.backends.kernel.components.slot import TEAM_BUCKETS, bucket_count
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
+from gpusync.plan.grains import grains
 
 NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
 
@@ -32,6 +35,14 @@ def _window_pulses(part: Part, on: On) -> int:
     return part.links.count * (2 if on.square else 1) + 1
 
 
+def _declare_instants(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are("firing_limit", kind="i64")  # more in one instant are a runaway
+    if on.needs_time:
+        own.scalars("double", "time")
+    if on.negative_leak:
+        own.parameter("farthest_ticks", Clock(part).farthest)
+
+
 @component(lambda part, on: on.proportional or on.needs_on_emission)
 def strengths(own: Declarations, part: Part, on: On) -> None:
     own.array("emitted", "double", part.size, saved=False, is_list=True)
@@ -45,23 +56,50 @@ def stamps(own: Declarations, part: Part, on: On) -> None:
         own.scalars("int", "distinct")  # units that have fired in it
 
 
-@component(lambda part, on: not (on.by_windows or on.by_groups), "engines/instants.cuh")
+@component(lambda part, on: not (on.by_windows or on.by_groups or on.in_lockstep), "engines/instants.cuh")
 def by_instants(own: Declarations, part: Part, on: On) -> None:
-    own.as_they_are("firing_limit", kind="i64")  # more in one instant are a runaway
+    _declare_instants(own, part, on)
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
     own.scalars("i64", "instant_firings", "event_size")
     own.scalars("int", "event_sweeps", "front_start", "front_size")
-    if on.needs_time:
-        own.scalars("double", "time")
     if on.queued:
         own.scalars("Key", "arrival")  # of the next pulse
-    if on.negative_leak:
-        own.parameter("farthest_ticks", Clock(part).farthest)
     if on.one_by_one:
         own.settings(random_trigger=part.trigger == "random")
         own.array("waiting", "u64", part.size, is_list=True)
         own.scalars("i64", "lineups")  # instants so far in which units had to wait their turn
         own.scalars("int", "waiting_next", "waiting_count")
+
+
+@component(lambda part, on: part.engine == "lockstep", "engines/lockstep.cuh")
+def in_lockstep(own: Declarations, part: Part, on: On) -> None:
+    _declare_instants(own, part, on)
+    incoming = cache(lambda: part.links.incoming())
+    own.table("incoming_start", "int", lambda: incoming().start)
+    own.table("incoming_sender", "int", lambda: incoming().sender)
+    own.table(
+        "incoming_factor",
+        "double",
+        lambda: grains(incoming().factor) if part.links.factor_is_weight else incoming().factor,
+    )
+    own.table("channel_senders", "i64", lambda: incoming().senders)
+    own.table("single_fronts", "i64", lambda: (1 << 32) + (1 << np.arange(part.size)))
+    own.array("sent", "double", part.size + 1, saved=False)  # the last is that of no unit
+    own.array("arrived", "double", part.size, saved=False)
+    own.array("memos", "double", 3 * part.size)
+    own.stored("i64", "memo_point")  # that they are of, from 1 on
+    own.scalars("i64", "front", "fired", "event_size", "event_sweeps", "event_state")
+    own.scalars("double", "wait")  # for the next firing
+    for name, kind in {
+        "first_keys": "Key",
+        "first_strengths": "double",
+        "first_fronts": "i64",
+        "in_rings": "i64",
+    }.items():
+        own.array(name, kind, queue_count(part, on))
+
+
+stateless("drivers/lockstep.cuh", with_lanes=lambda part, on: on.in_lockstep and on.on_cpu)
 
 
 @component(lambda part, on: on.excitable and on.on_cpu, "engines/kicks_in_advance.cuh", has_struct=True)

@@ -1,5 +1,7 @@
 """The rise, the response and the start of a unit."""
 
+from functools import cache
+
 import numpy as np
 
 from gpusync import portable
@@ -9,6 +11,8 @@ from gpusync.plan import Part
 from gpusync.plan.components import FAR, Declarations, On
 from gpusync.plan.grains import ONE, grains
 
+PIECE_GRID = 2048  # cells from 0 to 1
+
 stateless(
     instantaneous=lambda part, on: not (on.square or on.alpha),
     absorbs=lambda part, on: on.absorb and on.by_instants and on.instantaneous,
@@ -16,12 +20,40 @@ stateless(
 )
 
 
-def _response_table(curve: Array) -> Array:
-    knots, rates = grains(curve[:, 0]), curve[:, 1]
-    passable = rates[:-1] * rates[1:] > 0
-    first, second = np.where(passable, rates[:-1], 1), np.where(passable, rates[1:], 1)
-    crossing = np.where(passable, np.diff(knots) / np.abs(first) * logrel(second / first - 1, portable), FAR)
-    return np.concatenate([knots, rates, crossing])
+def _rows(knots: Array, values: Array) -> Array:
+    """With the columns of kernels/model/pieces.cuh. The last knot only ends the piece before it."""
+    first, second, lengths = values[:-1], values[1:], np.diff(knots)
+    rows = np.full((len(knots), 5), FAR)
+    rows[:, 0], rows[:, 1], rows[:-2, 3] = knots, values, knots[1:-1]
+    with np.errstate(all="ignore"):
+        rows[:-1, 2] = (second - first) / lengths
+        passable = first * second > 0
+        crossing = lengths / np.abs(first) * logrel(np.where(passable, second / first - 1, 0), portable)
+    rows[1:-2, 4] = np.where(passable, crossing, FAR)[1:-1]
+    return rows
+
+
+def _pieces(part: Part) -> tuple[Array | None, Array | None]:
+    """Of the response, the rise and its inverse, and for each a grid with the first piece that is near."""
+    response, rise = part.response_curve, part.rise_curve
+    if response is None and rise is None:
+        return None, None
+    curves = {} if response is None else {0: (grains(response[:, 0]), response[:, 1])}
+    curves |= {} if rise is None else {1: tuple(grains(rise.T)), 2: tuple(grains(rise.T[::-1]))}
+    rows, grid = np.zeros(0), np.zeros((3, PIECE_GRID + 1), np.int32)
+    places = np.append(-np.inf, np.arange(0.49, PIECE_GRID) * (ONE / PIECE_GRID))
+    for which, (knots, values) in curves.items():
+        grid[which] = len(rows) + 5 * np.searchsorted(knots[1:-1], places, "right")
+        rows = np.append(rows, _rows(knots, values))
+    return rows, grid
+
+
+@component()
+def pieces(own: Declarations, part: Part, on: On) -> None:
+    tables = cache(lambda: _pieces(part))
+    own.constants(PIECE_GRID=PIECE_GRID)
+    own.table("pieces", "double", lambda: tables()[0])
+    own.table("piece_grid", "int", lambda: tables()[1])
 
 
 @component()
@@ -29,24 +61,18 @@ def rise(own: Declarations, part: Part, on: On) -> None:
     def log_span() -> Array:
         return portable.expm1(part.numbers["shape"] * (part.rise == "log"))
 
-    curve = part.rise_curve
     own.alias("Curve", "struct " + ("FarLog" if part.outruns_phase else part.rise.title()))
     own.as_they_are("drive", "leak", "shape", "retain")  # the shape is the curve's own parameter
     own.in_grains("reset_tail", "reset_width", "state_limit")  # a firing from above the limit is a runaway
     own.parameter("log_span", log_span)
     own.parameter("log_origin", lambda: ONE / log_span())
-    own.settings(rise_knots=0 if curve is None else len(curve))
-    own.table("rise_table", "double", lambda: None if curve is None else grains(curve.T))
 
 
 @component()
 def response(own: Declarations, part: Part, on: On) -> None:
-    curve = part.response_curve
     own.as_they_are("response_leak", "response_exponent")
     own.in_grains("floor", "cap", "width")
     own.parameter("response_drive", lambda: 1 / exprel(-part.numbers["response_leak"], portable))
-    own.settings(response_knots=0 if curve is None else len(curve))
-    own.table("response_table", "double", lambda: None if curve is None else _response_table(curve))
     own.stored("double", "floor_level")
 
 

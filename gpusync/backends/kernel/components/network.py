@@ -57,6 +57,7 @@ def _is_tabulated(part: Part, on: On) -> bool:
 stateless(
     stencil=lambda part, on: part.links.topology == "stencil",
     graph=lambda part, on: part.links.topology == "graph",
+    pair=lambda part, on: on.in_lockstep and part.links.is_pair,
     self_links=lambda part, on: part.links.to_itself,
     weighted=lambda part, on: part.links.factor is not None or (part.links.recipe and part.links.recipe.normalized),
     lane_for_each_link=_has_lane_for_each_link,
@@ -86,7 +87,7 @@ def links(own: Declarations, part: Part, on: On) -> None:
 
 @component(lambda part, on: part.links.topology == "all_to_all")
 def all_to_all(own: Declarations, part: Part, on: On) -> None:
-    if not on.by_groups:
+    if not (on.by_groups or on.in_lockstep):
         own.array("own_share", "i64", part.size, saved=False, is_list=True)
 
 

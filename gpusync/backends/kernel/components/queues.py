@@ -14,7 +14,7 @@ SHORTLIST_LENGTH = 128
 
 def _scans(part: Part, on: On) -> bool:
     all_move = on.all_to_all and not on.mean_field and not on.kicks
-    return not on.by_instants or all_move or part.size <= (LARGEST_SCAN if on.solo else 32)
+    return not on.by_instants or on.dense or all_move or part.size <= (LARGEST_SCAN if on.solo else 32)
 
 
 stateless("queues/scan.cuh", scan=_scans)
@@ -67,10 +67,14 @@ def heap(own: Declarations, part: Part, on: On) -> None:
     own.parameter("width_ticks", lambda: Clock(part).ticks(part.numbers["width"]))
 
 
+def queue_count(part: Part, on: On) -> int:
+    return on.heap + on.rings * part.links.channels * (2 if on.square else 1) + on.tails
+
+
 @component()
 def pulses(own: Declarations, part: Part, on: On) -> None:
     numbers, clock, channels = part.numbers, Clock(part), part.links.channels
-    queues = on.heap + on.rings * channels * (2 if on.square else 1) + on.tails
+    queues = queue_count(part, on)
     own.constants(QUEUES=queues)
     own.settings("Pulse*", pulses=None)
     own.settings(queue_capacity=None)

@@ -17,6 +17,7 @@ stateless(
     in_thread=lambda part, on: on.mapping == "thread",
     in_warp=lambda part, on: on.mapping == "warp",
     synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # it ends when all fire at once
+    looks_back=lambda part, on: on.second_pass or "longest_interval" in part.observables,  # beyond the last firing
     records=lambda part, on: part.spikes or part.events or part.observables,
 )
 stateless("platform/team_alone.cuh", solo=lambda part, on: on.on_cpu or on.in_thread)
@@ -63,7 +64,7 @@ def clock(own: Declarations, part: Part, on: On) -> None:
     own.parameter("gain_per_tick", lambda: clock.leak / ONE / clock.rate)
     own.parameter("ticks_per_gain", lambda: clock.rate * ONE / clock.leak)
     own.parameter("leak_time", lambda: ONE / clock.leak)
-    own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size, hot=True)
+    own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size * (not on.dense), hot=True)
     own.scalars("Key", "clock", "limit")  # the key of a unit that fires now, and the last that ties with it
     own.stored("maths::Sum", "origin")  # the time at which the local time is 0
     own.stored("Key", "deadline", "record_from", "next_sample")

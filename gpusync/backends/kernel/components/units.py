@@ -4,7 +4,10 @@ from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.backends.kernel.scales import Clock, pulse_unit, sender_unit
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
-from gpusync.plan.grains import ONE
+from gpusync.plan.features import UNLIKE
+from gpusync.plan.grains import ONE, TIE, grains
+
+WIDEST = 16  # lanes of any processor's vectors, so that a snapshot suits all
 
 stateless(
     keeps_surplus=lambda part, on: on.keyed and on.by_windows and (on.retains or (on.inhibits and on.excites)),
@@ -12,6 +15,8 @@ stateless(
     # The units of a mean field may ignore pulses for a while after they fire, and lack the current of their own pulses.
     holds=lambda part, on: on.mean_field and (on.refractory or (on.absorbs and on.undelayed_too)),
     own_currents=lambda part, on: on.mean_field and not on.instantaneous and not on.self_links,
+    alike=lambda part, on: on.dense and not UNLIKE & part.features,
+    absorbs_in_passes=lambda part, on: on.dense and on.absorbs and on.all_to_all,
     in_order=lambda part, on: on.mean_field and not (on.unequal_drives or on.own_currents or on.slow_reset),
 )
 
@@ -64,6 +69,38 @@ def general(own: Declarations, part: Part, on: On) -> None:
         own.array("tails", "int", 2 * part.size)
     if on.warped:
         own.scalars("double", "fade")  # the reciprocal of the gain
+
+
+stateless("platform/vectors.cuh", vectors=lambda part, on: on.dense and on.on_cpu)
+
+
+@component(lambda part, on: part.units == "dense", "units/dense.cuh")
+def dense(own: Declarations, part: Part, on: On) -> None:
+    numbers, size = part.numbers, part.size if on.in_lockstep else part.size + -part.size % WIDEST
+    if not on.vectors:
+        own.alias("Wide", "double")
+    own.parameter("due_level", lambda: ONE - TIE * numbers["tie_scale"] / numbers["time_scale"])
+    own.scalars("Key", "ahead")
+    own.array("level", "double", size, hot=True)
+    if on.unequal_drives:
+        own.array("own_drive", "double", size, hot=True)
+    if on.refractory:
+        own.array("since", "Key", size, hot=True)
+    if not on.instantaneous:
+        own.parameter("per_width", lambda: 1 / grains(numbers["width"]))
+        own.array("currents", "double", 2 * size)
+    if on.slow_reset:
+        own.parameter("tail_rate", lambda: numbers["reset_tail"] / numbers["reset_width"])
+        own.array("tails", "double", size)
+
+
+@component(lambda part, on: part.engine == "dense", "units/dense_passes.cuh")
+def dense_passes(own: Declarations, part: Part, on: On) -> None:
+    size = part.size + -part.size % WIDEST
+    own.array("pulse_sum", "i64", size, hot=True, saved=False)
+    own.scalars("i64", "common_sum")
+    if on.absorbs_in_passes:
+        own.array("fired_in", "double", size)  # the number of the instant
 
 
 @component(lambda part, on: part.units == "mean_field", "units/mean_field.cuh")

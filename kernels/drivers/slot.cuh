@@ -11,6 +11,7 @@
 namespace engine {
 GENERIC void line_up(Context& c);
 GENERIC void on_time(Context& c);
+GENERIC void rebase(Context& c);
 }  // namespace engine
 
 constexpr i64 NO_JOB = -1;
@@ -130,8 +131,8 @@ INNER_LOOP bool advance(Context& outer) {
   }
   const Launch launch = outer.launch;
   const Point point = *outer.point;
-  Context c = {{outer, launch, outer.team, 0, outer.hot, outer.hot, outer.stored, &point, outer.unsaved,
-                outer.budget}};
+  Context c = {{outer, launch, outer.team, INTERLEAVE > 1 ? outer.slot : 0, outer.hot, outer.hot,
+                outer.stored, &point, outer.unsaved, outer.budget}};
   const bool goes_on = engine::advance(c);
   outer.scalars() = c, outer.unsaved = c.unsaved, outer.budget = c.budget;
   return goes_on;
@@ -142,7 +143,8 @@ GENERIC bool take_step(Context& c) {
   if constexpr (TABULATED)
     if (is_inner(c.step) && !wiring::is_done(c)) return wiring::go_on(c), true;
   if (is_inner(c.step)) return advance(c);
-  if (c.step == REBASE) engine::rebase(c);
+  if constexpr (!IN_LOCKSTEP)
+    if (c.step == REBASE) engine::rebase(c);
   if constexpr (NEEDS_ON_TIME)
     if (c.step == ON_TIME) engine::on_time(c);
   if (c.step == WRITE_FINAL_STATE && !c.launch.unit_columns) c.step = WRITE_HISTOGRAMS;
@@ -200,38 +202,39 @@ INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) 
   team.sync();
 }
 
-// `shared` is this team's room for the hot arrays, if the mapping has any. Threads beyond the last slot only
-// vote.
-template <class Context>
-INLINE void run_slot(const Launch& launch, Team team, int slot, char* shared) {
-  const bool has_slot = !IN_THREAD || slot < launch.slots;
-  SlotState& saved = launch.slot_states[has_slot ? slot : 0];
+// Threads beyond the last slot only vote.
+INLINE bool is_slot(const Launch& launch, int slot) { return !IN_THREAD || slot < launch.slots; }
+
+// `shared` is this team's room for the hot arrays, if the mapping has any.
+GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* shared) {
+  SlotState& saved = launch.slot_states[is_slot(launch, slot) ? slot : 0];
   char* workspace = launch.workspaces + i64(slot / INTERLEAVE) * INTERLEAVE * launch.workspace_bytes;
-  Context c = {{{},
-                launch,
-                team,
-                slot,
-                SHARED_STATE ? shared : workspace,
-                workspace,
-                saved.stored,
-                nullptr,
-                {},
-                portion(launch)}};
-  if (has_slot) c.scalars() = saved.scalars;
+  char* hot = SHARED_STATE ? shared : workspace;
+  Context c = {{{}, launch, team, slot, hot, workspace, saved.stored, nullptr, {}, portion(launch)}};
+  if (is_slot(launch, slot)) c.scalars() = saved.scalars;
   if constexpr (SHARED_STATE) copy_words(team, shared, workspace, launch.hot_bytes);
   if (c.step != IDLE) find_point(c);
-  if (has_slot) once(team, [&]() { output::forget_pages(c); });
+  if (is_slot(launch, slot)) once(team, [&]() { output::forget_pages(c); });
   event_queue::forget(c);
-  take_steps(c, has_slot);
-  if (!has_slot) return;
+  return c;
+}
+
+GENERIC void close_slot(Context& c) {
+  const Launch& launch = c.launch;
   record::gather_tally(c);
-  if constexpr (SHARED_STATE) copy_words(team, workspace, shared, launch.hot_bytes);
-  once(team, [&]() {
-    saved.scalars = c;
+  if constexpr (SHARED_STATE) copy_words(c.team, c.cold, c.hot, launch.hot_bytes);
+  once(c.team, [&]() {
+    launch.slot_states[c.slot].scalars = c;
     if (c.step == IDLE) c.stored.job = NO_JOB;
     if (c.step != IDLE) claim(&launch.counters->busy, 1), c.stored.reached = absolute_now(c);
     if constexpr (TABULATED)
       if (c.step != IDLE && !wiring::is_done(c)) claim(&launch.counters->wiring, 1);
     if (c.budget <= 0) claim(&launch.counters->out_of_budget, 1);
   });
+}
+
+GENERIC void run_slot(const Launch& launch, Team team, int slot, char* shared) {
+  Context c = open_slot<Context>(launch, team, slot, shared);
+  take_steps(c, is_slot(launch, slot));
+  if (is_slot(launch, slot)) close_slot(c);
 }

@@ -1,0 +1,86 @@
+// The context of WIDTH slots in lockstep. Their arrays are interleaved, so the same element of all is one
+// vector.
+#pragma once
+#include "drivers/slot.cuh"
+
+namespace lockstep {
+
+using Whole = WholeOf<Wide>;
+using Mask = MaskOf<Wide>;
+
+// The scalars that a step changes.
+struct Vectors {
+  Wide clock, limit, gain, time, wait;
+  Whole front, fired, event_size, event_sweeps, event_state;
+
+  template <class Slot, class Visit>
+  INLINE void for_each(Slot& own, Visit visit) {
+    visit(clock, own.clock), visit(limit, own.limit), visit(wait, own.wait);
+    if constexpr (WARPED) visit(gain, own.gain);
+    if constexpr (NEEDS_TIME) visit(time, own.time);
+    visit(front, own.front), visit(fired, own.fired), visit(event_state, own.event_state);
+    visit(event_size, own.event_size), visit(event_sweeps, own.event_sweeps);
+  }
+  GENERIC void give(int lane, Context& own) {
+    for_each(own, [=](auto& all, auto& one) { one = in_lane(all, lane); });
+  }
+  GENERIC void take(int lane, Context& own) {
+    for_each(own, [=](auto& all, auto& one) { in_lane(all, lane) = one; });
+  }
+};
+
+// What a step only reads of each lane's realization.
+struct Given {
+  PointOf<Wide, Whole> point;
+  Wide floor_level, record_from, pause;
+  maths::SumOf<Wide> origin;
+  Mask replaying;
+  const Point* copied[WIDTH];
+  u32 stopped;  // a bit for each lane whose slot has steps of its own to take
+
+  GENERIC void take(int lane, const Context& own) {
+    const Stored& stored = own.stored;
+    in_lane(pause, lane) = next_pause(own), in_lane(replaying, lane) = -i64(is_replaying(own));
+    in_lane(floor_level, lane) = stored.floor_level, in_lane(record_from, lane) = stored.record_from;
+    in_lane(origin.value, lane) = stored.origin.value, in_lane(origin.error, lane) = stored.origin.error;
+    if (copied[lane] == own.point) return;
+    for (u32 word = 0; word < sizeof(Point) / 8; ++word)
+      ((i64*)&point)[word * WIDTH + lane] = ((const i64*)own.point)[word];
+    copied[lane] = own.point;
+  }
+};
+
+// The first slot, with vectors in place of its numbers.
+template <class Slot>
+struct Lanes : Slot, Vectors {
+  using Number = Wide;
+  Slot* slots;
+  const PointOf<Wide, Whole>* point;
+  Given& stored;
+  using Vectors::clock, Vectors::limit, Vectors::gain, Vectors::time, Vectors::wait, Vectors::front,
+      Vectors::fired, Vectors::event_size, Vectors::event_sweeps, Vectors::event_state;
+
+  // A feature sees its parameters at their places in a point of plain numbers.
+  INLINE Wide widened(const double& parameter) const {
+    return ((const Wide*)point)[&parameter - (const double*)Slot::point];
+  }
+
+  // Each gets a copy of its slot, of which the compiler makes only what is used.
+  template <class Visit>
+  INLINE void for_slots(Mask lanes, Visit visit) const {
+    if (!any(lanes)) return;
+    Vectors vectors = *this;
+    for_lanes(lanes, [&](int lane) {
+      Slot& kept = slots[lane];
+      Slot own = {{{}, this->launch, {}, lane, this->hot, this->hot, kept.stored, kept.point}};
+      if constexpr (SECOND_PASS) own.replaying = kept.replaying;
+      vectors.give(lane, own), own.step = FIND_INSTANT;
+      visit(own, lane);
+      if (own.step != FIND_INSTANT) kept.step = own.step, stored.stopped |= 1 << lane;
+      if constexpr (NEEDS_NEXT_TIME)
+        in_lane(stored.pause, lane) = smaller(in_lane(stored.pause, lane), engine::next_time(own));
+    });
+  }
+};
+
+}  // namespace lockstep

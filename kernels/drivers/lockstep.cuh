@@ -1,0 +1,139 @@
+// A CPU's thread runs WIDTH slots in lockstep, each in a lane of its vectors. A lane whose realization ends
+// takes the next.
+#pragma once
+#include "drivers/lanes.cuh"
+
+namespace lockstep {
+
+GENERIC void tally_events(Context& c, Mask closes) {
+  const auto add = [&](int place, Whole amount) { at<Whole>(c.tally(), place) += amount; };
+  if (const Mask is_early = closes && c.clock < c.stored.record_from; any(is_early)) {
+    add(record::EARLY_EVENTS, only(is_early, Whole(1))),
+        add(record::EARLY_FIRINGS, only(is_early, c.event_size));
+    closes = closes && !is_early;
+  }
+  const Whole sizes = only(closes, c.event_size), sweeps = only(closes, c.event_sweeps),
+              ones = only(closes, Whole(1));
+  if constexpr (PAIR) {
+    for (int bin = 1; bin <= 2; ++bin)
+      add(2 * bin, only(sizes == bin, ones)), add(2 * bin + 1, only(sweeps == bin, ones));
+  } else {
+    UNROLLED for (int lane = 0; lane < WIDTH; ++lane) {
+      (&c.tally()[2 * in_lane(sizes, lane)])[lane] += in_lane(ones, lane);
+      (&c.tally()[2 * in_lane(sweeps, lane) + 1])[lane] += in_lane(ones, lane);
+    }
+  }
+}
+
+// Does for most lanes at once what `observe` does. Returns those in which the first unit has yet to be seen
+// to.
+GENERIC Mask observe_all(Context& c) {
+  const Mask has_fired = c.front != 0;
+  if (ALPHA && !any(has_fired)) return false;
+  const Launch& launch = c.launch;
+  Mask is_special = c.event_state == i64(RAN_AWAY) || c.event_size > (PAIR ? 2 : launch.bins - 1);
+  if constexpr (SECOND_PASS) is_special = is_special || c.stored.replaying;
+  if constexpr (SYNCHRONY) is_special = is_special || c.fired == (i64(1) << c.size()) - 1;
+  if constexpr (RECORDS) {
+    Mask is_recorded = launch.record_spikes || launch.record_events;
+    if (launch.strobe_unit >= 0) is_recorded = is_recorded || has_unit(c, c.fired, int(launch.strobe_unit));
+    is_special = is_special || (is_recorded && c.clock >= c.stored.record_from);
+  }
+  for_slots(c, has_fired && is_special, [](auto& own, int) { own.step = SWEEP, observe(own); });
+  const Mask closes = has_fired && !is_special && c.event_state == i64(OVER);
+  tally_events(c, closes);
+  hooks::after_instant(c, closes, time_for_hooks(c));
+  return NEEDS_AFTER_FIRST_UNIT && closes && has_unit(c, c.fired, 0);
+}
+
+// All lanes come to the first unit once a cycle, and what follows is costly, so they wait there for one
+// another.
+struct Queueing {
+  static constexpr int PATIENCE = 24;  // steps of single units that are worth losing
+  Mask lanes = false;
+  int lost = 0;
+
+  GENERIC void take_turn(Context& c) { hooks::after_first_unit(c, lanes), lanes = false, lost = 0; }
+  GENERIC void join(Context& c, Mask more, Mask is_busy) {
+    lanes = lanes || more, lost += __builtin_popcount(lanes_of(lanes)) * c.size();
+    if (lost >= PATIENCE || !any(is_busy && !lanes)) take_turn(c);
+  }
+};
+
+// Takes steps until some lanes need more than that.
+template <class Slot>
+INLINE void take_steps(Lanes<Slot>& c, Mask is_busy, Queueing& queueing, i64& budget) {
+  constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
+  while (!c.stored.stopped && budget > 0) {
+    const Mask is_free = NEEDS_AFTER_FIRST_UNIT ? is_busy && !queueing.lanes : is_busy;
+    Next<Wide> next = next_instant(c);
+    Mask pauses = is_free && next.clock > c.stored.pause, lanes = is_free && !pauses;
+    if constexpr (IN_HALVES) {
+      take_arrivals(c, next, lanes && has_arrivals(c, next));
+      next = next_instant(c), pauses = is_free && next.clock > c.stored.pause;
+      lanes = is_free && !pauses && !has_arrivals(c, next);
+    }
+    c.stored.stopped |= lanes_of(pauses);
+    step<!IN_HALVES>(c, next, lanes);
+    budget -= WIDTH * (1 + c.size() / 4);
+    const Mask arrivals = observe_all(c);
+    if constexpr (NEEDS_AFTER_FIRST_UNIT) queueing.join(c, arrivals, is_busy);
+  }
+  if (NEEDS_AFTER_FIRST_UNIT && (budget <= 0 || c.stored.stopped & lanes_of(queueing.lanes)))
+    queueing.take_turn(c);
+}
+
+// Takes a slot through all that it does alone, up to its next step. Returns false if it cannot get there.
+template <class Slot>
+INNER_LOOP bool serve(Slot& c, i64 budget) {
+  for (c.budget = budget; c.step != OPEN_INSTANT;)
+    if (c.budget <= 0 || !take_step(c)) return false;
+  return true;
+}
+
+template <class Slot>
+INNER_LOOP i64 run_lanes(const Launch& shared, Slot* slots) {
+  const Launch launch = shared;  // a copy that no store can alias
+  Given given = {};
+  const Slot first = {{{}, launch, {}, 0, slots->hot, slots->hot, slots->stored, (const Point*)&given.point}};
+  Vectors vectors = {};
+  Queueing queueing;
+  Mask is_busy = false;
+  i64 budget = launch.budget, left;
+  const auto leave_lane = [&](int lane) {
+    vectors.give(lane, slots[lane]);
+    if (slots[lane].step == OPEN_INSTANT) slots[lane].step = FIND_INSTANT;
+  };
+  given.stopped = (1 << WIDTH) - 1;
+  do {
+    bool waits_for_host = false;
+    for (; given.stopped; given.stopped &= given.stopped - 1) {
+      const int lane = lowest_bit(u64(given.stopped));
+      Slot& own = slots[lane];
+      if (in_lane(is_busy, lane)) leave_lane(lane);
+      const bool is_ready = serve(own, budget);
+      budget = own.budget, in_lane(is_busy, lane) = -i64(is_ready);
+      waits_for_host |= !is_ready && own.step != IDLE;
+      if (is_ready) given.take(lane, own), vectors.take(lane, own);
+    }
+    const i64 allowed = waits_for_host || !any(is_busy) ? 0 : budget;
+    Lanes<Slot> all = {first, vectors, slots, &given.point, given};
+    take_steps(all, is_busy, queueing, left = allowed);
+    vectors = all, budget -= allowed - left;
+  } while (left > 0);
+  for_lanes(is_busy, leave_lane);
+  return budget;
+}
+
+template <class Slot, int... LANE>
+INLINE void run_slots(const Launch& launch) {
+  if constexpr (sizeof...(LANE) < WIDTH) {
+    run_slots<Slot, LANE..., sizeof...(LANE)>(launch);
+  } else {
+    Slot slots[] = {open_slot<Slot>(launch, {}, LANE, nullptr)...};
+    const i64 budget = run_lanes(launch, slots);
+    for (Slot& c : slots) c.budget = budget, close_slot(c);
+  }
+}
+
+}  // namespace lockstep

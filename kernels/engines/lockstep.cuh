@@ -1,0 +1,105 @@
+// The engine for small networks, as one realization sees it: its start, its records, and whatever else is too
+// rare or too various for all lanes to do together.
+#pragma once
+#include "engines/lockstep_step.cuh"
+
+namespace lockstep {
+
+GENERIC void look_ahead(Context& c) {
+  dense::Outlook<double> outlook;
+  for (int unit : c.units()) outlook.see(c, unit, c.level()[unit]);
+  c.wait = outlook.wait(c);
+}
+
+GENERIC void rebase_at(Context& c, Next<double> next) {
+  keys::set_clock(c, next.clock), c.ahead = next.wait;
+  const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
+  units::rebase(c, rebased);
+  if constexpr (QUEUED) fronts::rebase(c, rebased);
+  move_origin(c, rebased.time);
+  look_ahead(c);
+  c.budget -= c.size();
+}
+
+// The first key at which a realization needs more than a step.
+GENERIC Key next_pause(const Context& c) {
+  const Key first = smaller(smaller(c.stored.deadline, c.point->rebase_ticks), engine::next_time(c));
+  return RECORDS ? smaller(first, c.stored.next_sample) : first;
+}
+
+GENERIC void pause(Context& c, Next<double> next) {
+  if (next.clock >= NEVER) return end_with(c, SILENT);
+  if constexpr (NEGATIVE_LEAK)
+    if (const Key farthest = c.point->farthest_ticks; next.clock > farthest)
+      next = {farthest - c.clock, farthest, NEVER};
+  if (!engine::is_interrupted(c, next.clock)) rebase_at(c, next);
+}
+
+GENERIC bool note_sweep(Context& c) {
+  const int count = int(c.front >> COUNT_SHIFT);
+  const auto unit_at = [front = u64(c.front)](int k) {
+    u64 left = front;
+    while (k--) left &= left - 1;
+    return lowest_bit(left);
+  };
+  if (record::wants_spikes(c, after_transient(c))) {
+    if (!output::reserve(c, SPIKES, count)) return false;
+    record::spikes_in_order(c, unit_at, count, [time = absolute_now(c)](int) { return time; });
+  }
+  if (is_replaying(c)) hooks::after_replayed(c, count, unit_at);
+  c.step = c.event_state == GOES_ON ? FIND_INSTANT : CLOSE_EVENT;
+  return true;
+}
+
+// Takes a realization from a sweep to where it can step again. Returns false if it waits for the host.
+GENERIC bool observe(Context& c, bool has_turn = true) {
+  if (c.step == SWEEP && !note_sweep(c)) return false;
+  if (c.step == CLOSE_EVENT) {
+    if (!record::event(c, c.event_size, int(c.event_sweeps), after_transient(c))) return false;
+    if (RARELY(c.event_state == RAN_AWAY)) return end_with(c, RUNAWAY), true;
+    engine::close_instant(c);
+  }
+  if (c.step == APPLY_STOP_RULE) engine::apply_stop_rule(c, true, c.fired + 1 == i64(1) << c.size());
+  if (NEEDS_AFTER_FIRST_UNIT && has_turn && c.step == AFTER_FIRST_UNIT)
+    c.step = FIND_INSTANT, hooks::after_first_unit(c, true);
+  return true;
+}
+
+}  // namespace lockstep
+
+namespace engine {
+
+GENERIC void start(Context& c, Piece piece) {
+  if constexpr (QUEUED) fronts::empty(c);
+  units::start(c, piece);
+  if constexpr (response::REMEMBERS)
+    if (const i64 point = (c.stored.job >> REALIZATION_BITS) + 1; point != c.stored.memo_point) {
+      for (int unit : c.units()) c.memos()[3 * unit] = 0;
+      c.stored.memo_point = point;
+    }
+  lockstep::look_ahead(c);
+}
+
+// In vectors it returns with OPEN_INSTANT once the realization is ready for a step.
+GENERIC bool advance(Context& c) {
+  const bool has_turn = !TAKES_TURNS || c.step == AFTER_FIRST_UNIT;
+  do {
+    if (c.step == FIND_INSTANT) {
+      if constexpr (QUEUED)
+        if (!queues_have_room(c, [&](int) { return fronts::most_in_a_sweep(c); })) return false;
+      const auto next = lockstep::next_instant(c);
+      if (RARELY(next.clock > lockstep::next_pause(c))) {
+        lockstep::pause(c, next);
+      } else if constexpr (IN_VECTORS) {
+        return c.step = OPEN_INSTANT, true;
+      } else {
+        lockstep::step<true>(c, next, true);
+        c.step = c.front ? SWEEP : FIND_INSTANT, c.budget -= 1 + c.size() / 4;
+      }
+    }
+    if (!lockstep::observe(c, has_turn)) return false;
+  } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));
+  return true;
+}
+
+}  // namespace engine

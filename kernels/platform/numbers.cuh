@@ -1,0 +1,49 @@
+// The model is written once, over a number type: a double, or a CPU's vector of them (vectors.cuh). Each lane
+// of a vector does the operations of the double, so neither the width nor a neighbour leaves a trace.
+// These are the words that stand for branches, and what they mean for a double.
+#pragma once
+#include "platform/compiler.cuh"
+
+#define NUMERIC                          \
+  template <class Context, class Number> \
+  INLINE
+
+template <class Number>
+using WholeOf = decltype(bits_of(Number()));
+template <class Number>
+using MaskOf = decltype(Number() < Number());
+
+INLINE bool any(bool condition) { return condition; }
+INLINE double where(bool condition, double if_so, double if_not) { return condition ? if_so : if_not; }
+INLINE i64 where(bool condition, i64 if_so, i64 if_not) { return condition ? if_so : if_not; }
+// The value, or 0.
+template <class T>
+INLINE T only(bool condition, T value) {
+  return condition ? value : 0;
+}
+INLINE double real_of(double value) { return value; }
+INLINE double real_of(i64 value) { return double(value); }
+INLINE i64 shifted_down(i64 bits, int places) { return i64(u64(bits) >> places); }
+INLINE i64 shifted_up(i64 bits, int places) { return i64(u64(bits) << places); }
+
+// For a value that is too costly to work out unless some lane needs it.
+template <class Mask, class Compute, class Number>
+INLINE Number where_needed(Mask condition, Compute compute, Number if_not) {
+  return any(condition) ? where(condition, compute(), if_not) : if_not;
+}
+
+// What vectors cannot do is done lane by lane.
+template <class T>
+INLINE T& in_lane(T& value, int) {
+  return value;
+}
+template <class Visit>
+INLINE void for_lanes(bool condition, Visit visit) {
+  if (condition) visit(0);
+}
+template <class T>
+INLINE T least_lane(T value) {
+  return value;
+}
+INLINE i64 gathered(const int* table, i64 index) { return table[int(index)]; }
+INLINE double gathered(const double* table, i64 index) { return table[index]; }

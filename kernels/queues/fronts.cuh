@@ -1,0 +1,86 @@
+// Pulses in flight, for realizations in lockstep. An entry of a ring stands for a whole front. The first of
+// each ring is kept in the lanes, so only those that wait behind it are handled lane by lane.
+#pragma once
+#include "queues/rings.cuh"
+
+// A front is one word: a bit for each unit, and above those their number.
+constexpr int COUNT_SHIFT = 32;
+constexpr i64 UNIT_BITS = (i64(1) << COUNT_SHIFT) - 1;
+
+// From a table, since a CPU fills a vector fastest from memory.
+GENERIC i64 front_of_one(const Context& c, int unit) {
+  return ON_CPU && !PAIR ? c.launch.single_fronts[unit] : (i64(1) << COUNT_SHIFT) + (i64(1) << unit);
+}
+NUMERIC auto has_unit(const Context& c, Number front, int unit) {
+  return (front & UNIT_BITS & front_of_one(c, unit)) != 0;
+}
+
+namespace fronts {
+
+template <class Number>
+struct Entry {
+  Number key, strength;
+  WholeOf<Number> front;
+};
+
+// With unequal pulses each sender takes an entry.
+GENERIC int most_in_a_sweep(const Context& c) { return STRENGTHS ? c.size() : 1; }
+
+template <class Context, class Number = typename Context::Number>
+INLINE Entry<Number> first(const Context& c, int ring) {
+  return {at<Number>(c.first_keys(), ring), STRENGTHS ? at<Number>(c.first_strengths(), ring) : 1,
+          at<WholeOf<Number>>(c.first_fronts(), ring)};
+}
+
+NUMERIC void set_first(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entry) {
+  const Entry<Number> old = first(c, ring);
+  at<Number>(c.first_keys(), ring) = where(lanes, entry.key, old.key);
+  at<WholeOf<Number>>(c.first_fronts(), ring) = where(lanes, entry.front, old.front);
+  if constexpr (STRENGTHS) at<Number>(c.first_strengths(), ring) = where(lanes, entry.strength, old.strength);
+}
+
+NUMERIC void push(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entry) {
+  const auto is_taken = first(c, ring).key < NEVER;
+  set_first(c, ring, lanes && !is_taken, entry);
+  if constexpr (MAY_FLOOD)
+    at<WholeOf<Number>>(c.in_rings(), ring) += only(lanes, shifted_down(entry.front, COUNT_SHIFT));
+  for_slots(c, lanes && is_taken, [&](auto& own, int k) {
+    const Queue behind = queue(own, ring);
+    behind[behind.tail++] = {in_lane(entry.key, k), in_lane(entry.strength, k), in_lane(entry.front, k)};
+    if constexpr (!IS_SLOT<Context>)
+      if (RARELY(behind.room() < most_in_a_sweep(c))) c.stored.stopped |= 1 << k;
+  });
+}
+
+// Removes the first entry in some lanes. Returns whether any has another.
+template <class Context, class Mask>
+INLINE bool pop(Context& c, int ring, Mask lanes) {
+  using Number = typename Context::Number;
+  using Whole = WholeOf<Number>;
+  const Entry<Number> entry = first(c, ring);
+  if constexpr (MAY_FLOOD)
+    at<Whole>(c.in_rings(), ring) -= only(lanes, shifted_down(entry.front, COUNT_SHIFT));
+  at<Number>(c.first_keys(), ring) = where(lanes, NEVER, entry.key);
+  lanes = lanes && at<Whole>(c.queue_ends(), 2 * ring) < at<Whole>(c.queue_ends(), 2 * ring + 1);
+  for_slots(c, lanes, [&](auto& own, int) {
+    const Queue behind = queue(own, ring);
+    const Pulse next = behind[behind.head++];
+    set_first(own, ring, true, Entry<double>{next.key, next.strength, next.unit});
+  });
+  return any(lanes);
+}
+
+GENERIC void empty(Context& c) {
+  empty_queues(c);
+  for (int ring = 0; ring < QUEUES; ++ring) {
+    c.first_keys()[ring] = NEVER;
+    if constexpr (MAY_FLOOD) c.in_rings()[ring] = 0;
+  }
+}
+
+GENERIC void rebase(Context& c, keys::Rebase rebased) {
+  rebase_pulses(c, rebased);
+  for (int ring = 0; ring < QUEUES; ++ring) c.first_keys()[ring] = rebased(c.first_keys()[ring]);
+}
+
+}  // namespace fronts
