@@ -21,7 +21,6 @@ from gpusync.backends.kernel.variant import Variant, variant_of
 from gpusync.machine import available_memory, usable_cores
 from gpusync.plan import Part
 
-FEWEST_IN_LANES = 3  # realizations for each thread
 
 
 class HostDevice:
@@ -65,8 +64,13 @@ def slot_memory(part: Part, layout: Layout | None = None) -> int:
 
 
 @cache
-def _tuned(variant: Variant, vector: int, in_lanes: bool) -> Variant:
-    return replace(variant, vector=vector, interleave=2 * vector if in_lanes else 1)
+def _tuned(variant: Variant, vector: int) -> Variant:
+    if "vectors" not in variant.on:
+        return variant
+    if "in_vectors" in variant.on:
+        return replace(variant, vector=vector, interleave=variant.registers * vector)
+    # Powers are long chains of operations, in which more registers must take turns.
+    return replace(variant, vector=vector, registers=4 if {"binomial_series", "power_response"} & variant.on else 2)
 
 
 class CpuBackend:
@@ -85,9 +89,7 @@ class CpuBackend:
         return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, compiled by {self.compiler})"
 
     def variant(self, part: Part) -> Variant:
-        """In lockstep, a vector's step costs about as much as those of three single realizations."""
-        in_lanes = part.engine == "lockstep" and part.jobs >= FEWEST_IN_LANES * self.threads
-        return _tuned(variant_of(part, "cpu"), vector_width() if part.units == "dense" else 2, in_lanes)
+        return _tuned(variant_of(part, "cpu"), vector_width())
 
     def prepare(self, part: Part) -> None:
         self._device_for(self.variant(part).source())
@@ -100,13 +102,13 @@ class CpuBackend:
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
         layout = layout_of(part, self.variant(part))
-        lanes = layout.variant.interleave
         device = self._device_for(layout.variant.source())
         jobs = Jobs.of(device, part, layout, work)
         # Threads take suspended realizations one at a time.
         jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
         fitting = max(1, int(0.8 * available_memory()) // slot_memory(part, layout))
-        count = min(self.threads, -((work.start - work.stop) // lanes), fitting)
+        count = min(self.threads, work.stop - work.start, fitting)
+        lanes = min(layout.variant.interleave, -((work.start - work.stop) // count))
         yield from _in_threads([Runner(device, part, layout, jobs, lanes) for _ in range(count)], control)
 
 

@@ -35,9 +35,9 @@ class Recipe:
 
 
 class Incoming(NamedTuple):
-    """Links sorted by target and channel."""
+    """Links in a list for each target and channel. First come two links of every list, and then the rest."""
 
-    start: Array
+    rest: Array  # where that of each list starts
     sender: Array
     factor: Array
     senders: Array  # a bit for each unit that has links in a channel
@@ -102,16 +102,14 @@ class Links:
         source, link, channel = self.leaving(np.arange(self.size))
         cell = (source + self.offset[link]) * self.channels + channel
         counts, order = np.bincount(cell, minlength=self.size * self.channels), np.argsort(cell, kind="stable")
-        start = np.append(0, np.cumsum(np.maximum(counts + counts % 2, 2)))
-        sender, factor, places = (
-            np.full(start[-1], self.size, np.int32),
-            np.zeros(start[-1]),
-            ranges(start[:-1], counts),
-        )
+        rest = 2 * len(counts) + np.append(0, np.cumsum(np.maximum(counts + counts % 2 - 2, 0)))
+        sender, factor = np.full(rest[-1], self.size, np.int32), np.zeros(rest[-1])
+        cell, rank = cell[order], ranges(np.zeros_like(counts), counts)
+        places = rank + np.where(rank < 2, 2 * cell, rest[cell] - 2)
         sender[places], factor[places] = source[order], 1 if self.factor is None else self.factor[link[order]]
         senders = np.zeros(self.channels, np.int64)
         np.bitwise_or.at(senders, channel, 1 << source)
-        return Incoming(start.astype(np.int32), sender, factor, senders)
+        return Incoming(rest.astype(np.int32), sender, factor, senders)
 
 
 def all_to_all(size: int, to_itself: bool) -> Links:

@@ -19,11 +19,14 @@ GENERIC i64 row_words(const Context& c, Stream stream) {
   }
 }
 
+// A CPU's thread has a pool of its own.
+INLINE i64 take(i64& counter, i64 amount) { return ON_CPU ? (counter += amount) - amount : claim(&counter, amount); }
+
 GENERIC bool take_page(Context& c, Stream stream, i64 rows) {
   const auto& launch = c.launch;
-  const i64 words = rows * row_words(c, stream), word = claim(&launch.counters->words, words);
+  const i64 words = rows * row_words(c, stream), word = take(launch.counters->words, words);
   if (word + words > launch.pool_words) return false;
-  const i64 segment = claim(&launch.counters->segments, 1);
+  const i64 segment = take(launch.counters->segments, 1);
   if (segment >= launch.segment_capacity) return false;
   launch.segments[segment] = {c.stored.job, stream, c.stored.rows[stream], 0, word};
   c.stored.pages[stream] = {segment, word, rows};

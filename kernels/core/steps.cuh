@@ -33,9 +33,6 @@ enum Step {
 };
 INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= AFTER_FIRST_UNIT; }
 
-// A CPU runs small networks a vector at a time, unless there are too few of them.
-constexpr bool IN_VECTORS = ON_CPU && INTERLEAVE > 1;
-
 // Threads that each run a realization share a warp's instructions only while they are in the same phase, so
 // they take turns by phase. Groups are kept in step by their arrays, and windows are long.
 constexpr bool TAKES_TURNS = IN_THREAD && (BY_INSTANTS || IN_LOCKSTEP);

@@ -12,16 +12,14 @@ GENERIC void tally_events(Context& c, Mask closes) {
         add(record::EARLY_FIRINGS, only(is_early, c.event_size));
     closes = closes && !is_early;
   }
-  const Whole sizes = only(closes, c.event_size), sweeps = only(closes, c.event_sweeps),
-              ones = only(closes, Whole(1));
   if constexpr (PAIR) {
-    for (int bin = 1; bin <= 2; ++bin)
-      add(2 * bin, only(sizes == bin, ones)), add(2 * bin + 1, only(sweeps == bin, ones));
-  } else {
-    UNROLLED for (int lane = 0; lane < WIDTH; ++lane) {
-      (&c.tally()[2 * in_lane(sizes, lane)])[lane] += in_lane(ones, lane);
-      (&c.tally()[2 * in_lane(sweeps, lane) + 1])[lane] += in_lane(ones, lane);
+    for (int bin = 1; bin <= 2; ++bin) {
+      add(2 * bin, only(closes && c.event_size == bin, Whole(1)));
+      add(2 * bin + 1, only(closes && c.event_sweeps == bin, Whole(1)));
     }
+  } else {
+    change_each(closes, c.tally(), c.event_size + c.event_size, [](i64& count, int) { ++count; });
+    change_each(closes, c.tally(), c.event_sweeps + c.event_sweeps + 1, [](i64& count, int) { ++count; });
   }
 }
 
@@ -85,11 +83,14 @@ INLINE void take_steps(Lanes<Slot>& c, Mask is_busy, Queueing& queueing, i64& bu
 
 // Takes a slot through all that it does alone, up to its next step. Returns false if it cannot get there.
 template <class Slot>
-INNER_LOOP bool serve(Slot& c, i64 budget) {
+INNER_LOOP bool serve(Slot& c, i64 budget, bool steps_alone = false) {
   for (c.budget = budget; c.step != OPEN_INSTANT;)
-    if (c.budget <= 0 || !take_step(c)) return false;
+    if (c.budget <= 0 || !(is_inner(c.step) && !steps_alone ? go_on<false>(c) : take_step(c))) return false;
   return true;
 }
+
+// Fewer realizations are faster one by one.
+constexpr int FEWEST_IN_LANES = 3;
 
 template <class Slot>
 INNER_LOOP i64 run_lanes(const Launch& shared, Slot* slots) {
@@ -104,9 +105,9 @@ INNER_LOOP i64 run_lanes(const Launch& shared, Slot* slots) {
     vectors.give(lane, slots[lane]);
     if (slots[lane].step == OPEN_INSTANT) slots[lane].step = FIND_INSTANT;
   };
-  given.stopped = (1 << WIDTH) - 1;
+  given.stopped = (1 << launch.slots) - 1;
+  bool waits_for_host = false;
   do {
-    bool waits_for_host = false;
     for (; given.stopped; given.stopped &= given.stopped - 1) {
       const int lane = lowest_bit(u64(given.stopped));
       Slot& own = slots[lane];
@@ -116,12 +117,13 @@ INNER_LOOP i64 run_lanes(const Launch& shared, Slot* slots) {
       waits_for_host |= !is_ready && own.step != IDLE;
       if (is_ready) given.take(lane, own), vectors.take(lane, own);
     }
-    const i64 allowed = waits_for_host || !any(is_busy) ? 0 : budget;
+    const i64 allowed = waits_for_host || __builtin_popcount(lanes_of(is_busy)) < FEWEST_IN_LANES ? 0 : budget;
     Lanes<Slot> all = {first, vectors, slots, &given.point, given};
     take_steps(all, is_busy, queueing, left = allowed);
     vectors = all, budget -= allowed - left;
   } while (left > 0);
   for_lanes(is_busy, leave_lane);
+  for_lanes(is_busy && !waits_for_host, [&](int lane) { serve(slots[lane], budget, true), budget = slots[lane].budget; });
   return budget;
 }
 
@@ -132,7 +134,7 @@ INLINE void run_slots(const Launch& launch) {
   } else {
     Slot slots[] = {open_slot<Slot>(launch, {}, LANE, nullptr)...};
     const i64 budget = run_lanes(launch, slots);
-    for (Slot& c : slots) c.budget = budget, close_slot(c);
+    for (int lane = 0; lane < launch.slots; ++lane) slots[lane].budget = budget, close_slot(slots[lane]);
   }
 }
 

@@ -65,6 +65,29 @@ GENERIC bool observe(Context& c, bool has_turn = true) {
   return true;
 }
 
+// Unless the realization steps alone, it returns with OPEN_INSTANT once that is ready for a step.
+template <bool ALONE, class Context>
+INLINE bool go_on(Context& c) {
+  const bool has_turn = !TAKES_TURNS || c.step == AFTER_FIRST_UNIT;
+  do {
+    if (c.step == FIND_INSTANT) {
+      if constexpr (QUEUED)
+        if (!queues_have_room(c, [&](int) { return fronts::most_in_a_sweep(c); })) return false;
+      const auto next = next_instant(c);
+      if (RARELY(next.clock > next_pause(c))) {
+        pause(c, next);
+      } else if constexpr (ALONE) {
+        step<true>(c, next, true);
+        c.step = c.front ? SWEEP : FIND_INSTANT, c.budget -= 1 + c.size() / 4;
+      } else {
+        return c.step = OPEN_INSTANT, true;
+      }
+    }
+    if (!observe(c, has_turn)) return false;
+  } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));
+  return true;
+}
+
 }  // namespace lockstep
 
 namespace engine {
@@ -80,26 +103,6 @@ GENERIC void start(Context& c, Piece piece) {
   lockstep::look_ahead(c);
 }
 
-// In vectors it returns with OPEN_INSTANT once the realization is ready for a step.
-GENERIC bool advance(Context& c) {
-  const bool has_turn = !TAKES_TURNS || c.step == AFTER_FIRST_UNIT;
-  do {
-    if (c.step == FIND_INSTANT) {
-      if constexpr (QUEUED)
-        if (!queues_have_room(c, [&](int) { return fronts::most_in_a_sweep(c); })) return false;
-      const auto next = lockstep::next_instant(c);
-      if (RARELY(next.clock > lockstep::next_pause(c))) {
-        lockstep::pause(c, next);
-      } else if constexpr (IN_VECTORS) {
-        return c.step = OPEN_INSTANT, true;
-      } else {
-        lockstep::step<true>(c, next, true);
-        c.step = c.front ? SWEEP : FIND_INSTANT, c.budget -= 1 + c.size() / 4;
-      }
-    }
-    if (!lockstep::observe(c, has_turn)) return false;
-  } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));
-  return true;
-}
+GENERIC bool advance(Context& c) { return lockstep::go_on<true>(c); }
 
 }  // namespace engine

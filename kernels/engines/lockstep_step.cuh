@@ -47,14 +47,16 @@ IN_STEP Next<Number> next_instant(const Context& c) {
 NUMERIC Number incoming(const Context& c, int channel, int unit, Number total) {
   if constexpr (PAIR) return channel == unit ? at<Number>(c.sent(), 1 - unit) : 0;
   if constexpr (ALL_TO_ALL) return SELF_LINKS ? total : total - at<Number>(c.sent(), unit);
-  const int* start = c.launch.incoming_start + unit * CHANNELS + channel;
-  const auto carried = [&](int link) {
+  // Links come in twos. The first two of each list have its own place, and the others follow all those.
+  const auto carried = [&](i64 link) {
     const Number strength = at<Number>(c.sent(), c.launch.incoming_sender[link]);
     return WEIGHTED ? strength * c.launch.incoming_factor[link] : strength;
   };
-  int link = start[0];  // they come in twos
-  Number sum = carried(link) + carried(link + 1);
-  while ((link += 2) < start[1]) sum += carried(link) + carried(link + 1);
+  const i64 list = i64(unit) * CHANNELS + channel;
+  Number sum = carried(2 * list) + carried(2 * list + 1);
+  if constexpr (LONG_LISTS)
+    for (int link = c.launch.incoming_rest[list]; link < c.launch.incoming_rest[list + 1]; link += 2)
+      sum += carried(link) + carried(link + 1);
   return sum;
 }
 
@@ -137,7 +139,7 @@ IN_STEP void emit_at_once(Context& c, Mask emits, Number total, dense::Outlook<N
     UNROLLED for (int channel = 1; !PAIR && channel < CHANNELS; ++channel) pulse +=
         incoming(c, channel, unit, total) * weights[channel];
     Number& level = at<Number>(c.level(), unit);
-    level = jumped(c, unit, level, pulse, !ABSORB || !has_unit(c, fired, unit));
+    level = jumped(c, unit, level, pulse, !ABSORB || (fired & front_of_one(c, unit)) == 0);
     outlook.see(c, unit, level);
   });
 }

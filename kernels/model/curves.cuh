@@ -39,7 +39,7 @@ struct BentPhase {
   static constexpr bool ADDS = false;
   NUMERIC static Number effect(const Context&, Number pulse) { return pulse; }
   NUMERIC static Number added(const Context&, Number level, Number) { return level; }
-  // It may also have a quick way to see that a unit does not fire within a time.
+  // It may also have a quick way to rule out units that are too low to fire within a time.
   static constexpr bool RULES_OUT = false;
 };
 
@@ -102,6 +102,16 @@ struct Power : BentPhase {
   NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::pow(x * GRAIN, 1 / c.point->shape) * ONE;
   }
+  // A pulse that is small beside x stretches the phase by a share that a binomial series gives to the last bit.
+  static constexpr bool ADDS = true;
+  NUMERIC static Number added(const Context& c, Number level, Number pulse) {
+    const auto* term = c.point->binomial;
+    const Number x = state_of(c, level), u = pulse / x, u2 = u * u, u4 = u2 * u2;
+    const auto four = [&](int k) { return (term[k] + u * term[k + 1]) + u2 * (term[k + 2] + u * term[k + 3]); };
+    const Number stretched = level + (level * u) * (four(0) + u4 * (four(4) + u4 * four(8)));
+    const auto is_small = magnitude(u) <= c.point->binomial_reach;
+    return where_needed(!is_small, [&]() { return level_of(c, x + pulse); }, stretched);
+  }
 };
 
 struct Table : BentPhase {
@@ -128,7 +138,7 @@ struct Quadratic : BentPhase {
   // A negative bottom has passed the threshold.
   template <class Number>
   INLINE static Number level_at(Number top, Number bottom) {
-    const Number from_end = ONE * only(bottom > 0, bottom / (maths::PI * magnitude(top) + 2 * bottom));
+    const Number left = larger(bottom, 0.0), from_end = ONE * (left / (maths::PI * magnitude(top) + 2 * left));
     return where(top < 0 && bottom >= 0, from_end, ONE - from_end);
   }
   // Where a unit gets to from V = 0, over its drive: tan(root time) / root, for the root of the drive.
@@ -162,12 +172,10 @@ struct Quadratic : BentPhase {
     return where_needed(drive > 0, by_turning,
                         where_needed(drive <= 0 && v.top > rest, by_escape, Number(FAR)));
   }
-  // The bottom cannot fall faster than this.
-  template <class Number>
-  INLINE static auto rules_out(Number level, Number drive, double time) {
-    const Ratio<Number> v = potential(level);
-    time *= GRAIN;
-    return v.bottom * (1 - larger(drive, 0.0) * (time * time / 2)) > time * larger(v.top, 0.0);
+  // Below this level no unit fires within the time, since the bottom falls no faster than top + drive time.
+  INLINE static double too_low_for(double time, double drive) {
+    const double kept = 1 - larger(drive, 0.0) * (time * GRAIN) * (time * GRAIN) / 2;
+    return kept > 0.5 ? ONE - time / (3 * kept) : -FAR;
   }
   NUMERIC static Number state_of(const Context&, Number level) {
     const Ratio<Number> v = potential(level);

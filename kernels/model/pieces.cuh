@@ -11,22 +11,42 @@ enum Which { RESPONSE, RISE, INVERSE_RISE };
 
 template <class Number>
 struct Found {
-  WholeOf<Number> row;
   Number from, until, slope, value;  // the value is that at x
 };
 
 // A fine grid from 0 to 1 says where to start looking, so the search takes no longer with more knots.
+template <class Number>
+INLINE WholeOf<Number> cell_of(Number x) {
+  return bits_of(smaller(Number(PIECE_GRID), larger(Number(0), x * (PIECE_GRID * GRAIN))) + maths::ROUNDER);
+}
+GENERIC const double* first_near(const Context& c, Which curve, i64 cell) {
+  return c.launch.pieces + c.launch.piece_grid[curve * (PIECE_GRID + 1) + i64(u32(cell))];
+}
+GENERIC const double* piece_at(const Context& c, Which curve, double x) {
+  const double* piece = first_near(c, curve, cell_of(x));
+  while (x >= piece[UNTIL] && piece[UNTIL] < FAR) piece += COLUMNS;
+  return piece;
+}
+
+NUMERIC Four<Number> looked_up(const Context& c, Which curve, Number x) {
+  const auto near = gathered_four(cell_of(x), [&](i64 cell) { return first_near(c, curve, cell); });
+  if (!RARELY(any(x >= near.at[UNTIL]))) return near;
+  return gathered_four(bits_of(x), [&](i64 bits) { return piece_at(c, curve, from_bits(bits)); });
+}
+
+template <class Number>
+INLINE Found<Number> on_piece(const Number* row, Number x) {
+  return {row[FROM], row[UNTIL], row[SLOPE], row[VALUE] + (x - row[FROM]) * row[SLOPE]};
+}
+
 NUMERIC Found<Number> find(const Context& c, Which curve, Number x) {
-  const double* table = c.launch.pieces;
-  const Number place = smaller(Number(PIECE_GRID), larger(Number(0), x * (PIECE_GRID * GRAIN)));
-  auto row = gathered(c.launch.piece_grid + curve * (PIECE_GRID + 1), bits_of(place + maths::ROUNDER));
-  Number until = gathered(table + UNTIL, row);
-  while (RARELY(any(x >= until && until < FAR))) {
-    row = where(x >= until && until < FAR, row + i64(COLUMNS), row);
-    until = gathered(table + UNTIL, row);
+  if constexpr (KEEPS_PIECES && sizeof(Number) > sizeof(double)) {
+    // From one dense pass to the next, few units come to another piece.
+    auto& kept = *(Four<Number>*)&c.kept_pieces()[4 * (curve * c.launch.kept_units + c.unsaved.passing)];
+    if (RARELY(any(x < kept.at[FROM] || x >= kept.at[UNTIL]))) kept = looked_up(c, curve, x);
+    return on_piece(kept.at, x);
   }
-  const Number from = gathered(table + FROM, row), slope = gathered(table + SLOPE, row);
-  return {row, from, until, slope, gathered(table + VALUE, row) + (x - from) * slope};
+  return on_piece(looked_up(c, curve, x).at, x);
 }
 
 // dx/ds = r(x), solved exactly piece by piece, for a pulse that takes x out of its own.
@@ -45,10 +65,11 @@ OUT_OF_LINE double across(const double* piece, double x, double r, double pulse)
 NUMERIC Number follow_response(const Context& c, Number x, Number pulse) {
   const Found<Number> piece = find(c, RESPONSE, x);
   Number moved = x + piece.value * pulse * maths::exprel(piece.slope * pulse);
-  const auto leaves = (moved > piece.until && piece.until < FAR) || (moved < piece.from && piece.row > 0);
+  const auto leaves =
+      (moved > piece.until && piece.until < FAR) || (moved < piece.from && piece.from > c.launch.pieces[FROM]);
   for_lanes(leaves, [&](int k) {
-    in_lane(moved, k) = across(c.launch.pieces + in_lane(piece.row, k), in_lane(x, k),
-                               in_lane(piece.value, k), in_lane(pulse, k));
+    const double start = in_lane(x, k);
+    in_lane(moved, k) = across(piece_at(c, RESPONSE, start), start, in_lane(piece.value, k), in_lane(pulse, k));
   });
   return moved;
 }

@@ -45,5 +45,13 @@ template <class T>
 INLINE T least_lane(T value) {
   return value;
 }
-INLINE i64 gathered(const int* table, i64 index) { return table[int(index)]; }
-INLINE double gathered(const double* table, i64 index) { return table[index]; }
+
+template <class Number>
+struct Four {
+  Number at[4];
+};
+template <class Find>
+INLINE Four<double> gathered_four(i64 index, Find find) {
+  const double* row = find(index);
+  return {{row[0], row[1], row[2], row[3]}};
+}

@@ -1,5 +1,5 @@
-// A CPU's vectors, with the words of numbers.cuh. Two registers of VECTOR doubles each go side by side, so
-// that one gets on while the other waits for a result.
+// A CPU's vectors, with the words of numbers.cuh. A few REGISTERS of VECTOR doubles each go side by side, so
+// that one gets on while another waits for a result.
 #pragma once
 #include "platform/lanes.cuh"
 
@@ -10,7 +10,7 @@ namespace simd {
 typedef double Reals __attribute__((vector_size(8 * VECTOR)));
 typedef i64 Wholes __attribute__((vector_size(8 * VECTOR)));
 
-// Compilers do not find these three instructions by themselves.
+// Compilers do not find these instructions by themselves.
 #ifdef __AVX__
 constexpr bool HAS_AVX = VECTOR <= 4;
 #else
@@ -33,6 +33,24 @@ LANEWISE Register blend(Bits mask, Register if_so, Register if_not) {
   Register result;
   if constexpr (HAS_AVX) asm("vblendvpd %3, %2, %1, %0" : "=x"(result) : "x"(if_not), "x"(if_so), "x"(mask));
   return result;
+}
+
+template <class Register>
+LANEWISE Register lower(Register x, Register y) {
+  if constexpr (HAS_AVX && __is_same(Register, Reals))
+    asm("vminpd %1, %2, %0" : "=x"(x) : "x"(x), "x"(y));
+  else
+    x = y < x ? y : x;
+  return x;
+}
+
+template <class Register>
+LANEWISE Register higher(Register x, Register y) {
+  if constexpr (HAS_AVX && __is_same(Register, Reals))
+    asm("vmaxpd %1, %2, %0" : "=x"(x) : "x"(x), "x"(y));
+  else
+    x = x < y ? y : x;
+  return x;
 }
 
 template <class Register>
@@ -60,22 +78,28 @@ LANEWISE Wholes as_bits(Register comparison) {
   return Wholes(comparison);
 }
 
-// It would also copy a whole struct in narrow pieces, and then wait to read them as one.
-#define COPIED_BY_REGISTERS(Type)                              \
-  LANEWISE Type(const Type& other) : a(other.a), b(other.b) {} \
-  LANEWISE Type& operator=(const Type& other) { return a = other.a, b = other.b, *this; }
+// K counts the registers.
+#define OF_REGISTERS  \
+  template <int... K> \
+  LANEWISE
 
+// GCC would also copy a whole struct in narrow pieces, and then wait to read them as one.
+#define MADE_OF_REGISTERS(Type, Register)                        \
+  Register r[sizeof...(K)];                                      \
+  Type() = default;                                              \
+  LANEWISE Type(decltype(void(K), Register())... all) : r{all...} {} \
+  LANEWISE Type(const Type& other) : r{other.r[K]...} {}         \
+  LANEWISE Type& operator=(const Type& other) { return ((r[K] = other.r[K]), ...), *this; }
+
+template <int... K>
 struct Mask {
-  Wholes a, b;
-  Mask() = default;
-  LANEWISE Mask(Wholes a, Wholes b) : a(a), b(b) {}
-  COPIED_BY_REGISTERS(Mask)
-  LANEWISE Mask(bool all) : a(Wholes{} - i64(all)), b(a) {}
-  friend LANEWISE Mask operator&&(Mask x, Mask y) { return {x.a & y.a, x.b & y.b}; }
-  friend LANEWISE Mask operator||(Mask x, Mask y) { return {x.a | y.a, x.b | y.b}; }
-  friend LANEWISE Mask operator!(Mask x) { return {~x.a, ~x.b}; }
-  friend LANEWISE bool any(Mask x) { return signs(x.a | x.b); }
-  friend LANEWISE u32 lanes_of(Mask x) { return signs(x.a) | signs(x.b) << VECTOR; }
+  MADE_OF_REGISTERS(Mask, Wholes)
+  LANEWISE Mask(bool all) : r{(void(K), Wholes{} - i64(all))...} {}
+  friend LANEWISE Mask operator&&(Mask x, Mask y) { return {x.r[K] & y.r[K]...}; }
+  friend LANEWISE Mask operator||(Mask x, Mask y) { return {x.r[K] | y.r[K]...}; }
+  friend LANEWISE Mask operator!(Mask x) { return {~x.r[K]...}; }
+  friend LANEWISE bool any(Mask x) { return signs((x.r[K] | ...)); }
+  friend LANEWISE u32 lanes_of(Mask x) { return ((signs(x.r[K]) << K * VECTOR) | ...); }
   friend LANEWISE i64& in_lane(Mask& x, int lane) { return ((i64*)&x)[lane]; }
   template <class Visit>
   friend LANEWISE void for_lanes(Mask condition, Visit visit) {
@@ -83,97 +107,127 @@ struct Mask {
   }
 };
 
-template <class T>
-struct RegisterOf {
-  using Type = Reals;
-};
-template <>
-struct RegisterOf<i64> {
-  using Type = Wholes;
-};
+Reals register_of(double);
+Wholes register_of(i64);
 
-template <class T>
+template <class T, int... K>
 struct Vector {
-  using Register = typename RegisterOf<T>::Type;
-  Register a, b;
-  Vector() = default;
-  LANEWISE Vector(Register a, Register b) : a(a), b(b) {}
-  COPIED_BY_REGISTERS(Vector)
-  LANEWISE Vector(T all) : a(all - Register{}), b(a) {}
+  using Register = decltype(register_of(T()));
+  using Test = Mask<K...>;
+  MADE_OF_REGISTERS(Vector, Register)
+  LANEWISE Vector(T all) : r{(void(K), all - Register{})...} {}
 
-#define ARITHMETIC(sign)                                                                            \
-  friend LANEWISE Vector operator sign(Vector x, Vector y) { return {x.a sign y.a, x.b sign y.b}; } \
-  friend LANEWISE void operator sign## = (Vector & x, Vector y) { x = x sign y; }
-#define COMPARISON(sign)                                   \
-  friend LANEWISE Mask operator sign(Vector x, Vector y) { \
-    return {as_bits(x.a sign y.a), as_bits(x.b sign y.b)}; \
-  }
+#define ARITHMETIC(sign)                                                                        \
+  friend LANEWISE Vector operator sign(Vector x, Vector y) { return {x.r[K] sign y.r[K]...}; } \
+  friend LANEWISE void operator sign##=(Vector& x, Vector y) { x = x sign y; }
+#define COMPARISON(sign) \
+  friend LANEWISE Test operator sign(Vector x, Vector y) { return {as_bits(x.r[K] sign y.r[K])...}; }
   // clang-format off
   ARITHMETIC(+) ARITHMETIC(-) ARITHMETIC(*) ARITHMETIC(/) ARITHMETIC(&) ARITHMETIC(|)
-  COMPARISON(<) COMPARISON(<=) COMPARISON(>) COMPARISON(>=) COMPARISON(==)
-  friend LANEWISE Vector operator-(Vector x) { return {-x.a, -x.b}; }
+  COMPARISON(<) COMPARISON(<=) COMPARISON(>) COMPARISON(>=) COMPARISON(==) COMPARISON(!=)
+  friend LANEWISE Vector operator-(Vector x) { return {-x.r[K]...}; }
   // clang-format on
-  friend LANEWISE Mask operator!=(Vector x, Vector y) { return !(x == y); }
 
-  friend LANEWISE Vector where(Mask condition, Vector if_so, Vector if_not) {
-    return {blend(condition.a, if_so.a, if_not.a), blend(condition.b, if_so.b, if_not.b)};
+  friend LANEWISE Vector where(Test condition, Vector if_so, Vector if_not) {
+    return {blend(condition.r[K], if_so.r[K], if_not.r[K])...};
   }
-  friend LANEWISE Vector only(Mask condition, Vector x) {
-    return {Register(condition.a & Wholes(x.a)), Register(condition.b & Wholes(x.b))};
-  }
+  friend LANEWISE Vector only(Test condition, Vector x) { return {Register(condition.r[K] & Wholes(x.r[K]))...}; }
   friend LANEWISE Vector only_above(Vector x, Vector bound) { return only(x > bound, x); }
-  friend LANEWISE Vector smaller(Vector x, Vector y) {
-    return {y.a < x.a ? y.a : x.a, y.b < x.b ? y.b : x.b};
-  }
-  friend LANEWISE Vector larger(Vector x, Vector y) { return {x.a < y.a ? y.a : x.a, x.b < y.b ? y.b : x.b}; }
+  friend LANEWISE Vector smaller(Vector x, Vector y) { return {lower(x.r[K], y.r[K])...}; }
+  friend LANEWISE Vector larger(Vector x, Vector y) { return {higher(x.r[K], y.r[K])...}; }
   friend LANEWISE T& in_lane(Vector& x, int lane) { return ((T*)&x)[lane]; }
   friend LANEWISE T in_lane(const Vector& x, int lane) { return ((const T*)&x)[lane]; }
   friend LANEWISE T least_lane(Vector x) {
-    const Register both = x.b < x.a ? x.b : x.a;
-    T least = both[0];
-    for (int k = 1; k < VECTOR; ++k) least = ::smaller<T>(least, both[k]);
+    Register lowest = x.r[0];
+    ((lowest = lower(lowest, x.r[K])), ...);
+    T least = lowest[0];
+    for (int k = 1; k < VECTOR; ++k) least = ::smaller<T>(least, lowest[k]);
     return least;
   }
   template <class Value>
   static LANEWISE Vector from(Value of) {
-    return {from_lanes<Register>(of, 0), from_lanes<Register>(of, VECTOR)};
+    return {from_lanes<Register>(of, K * VECTOR)...};
   }
 };
 
-using Real = Vector<double>;
-using Whole = Vector<i64>;
-
-LANEWISE Whole bits_of(Real x) { return {Wholes(x.a), Wholes(x.b)}; }
-LANEWISE Real from_bits(Whole x) { return {Reals(x.a), Reals(x.b)}; }
-LANEWISE Real real_of(Real x) { return x; }
-LANEWISE Real real_of(Whole x) {
-  return {__builtin_convertvector(x.a, Reals), __builtin_convertvector(x.b, Reals)};
-}
-LANEWISE Real magnitude(Real x) { return from_bits(bits_of(x) & 0x7fffffffffffffff); }
-LANEWISE Real square_root(Real x) { return {root(x.a), root(x.b)}; }
+template <int... K>
+using Real = Vector<double, K...>;
+template <int... K>
+using Whole = Vector<i64, K...>;
 typedef u64 Bits __attribute__((vector_size(8 * VECTOR)));
-LANEWISE Whole shifted_down(Whole x, int by) { return {Wholes(Bits(x.a) >> by), Wholes(Bits(x.b) >> by)}; }
-LANEWISE Whole shifted_up(Whole x, int by) { return {Wholes(Bits(x.a) << by), Wholes(Bits(x.b) << by)}; }
-LANEWISE Whole gathered(const int* table, const Whole& index) {
-  return Whole::from([&](int k) { return i64(table[int(in_lane(index, k))]); });
-}
-LANEWISE Real gathered(const double* table, const Whole& index) {
-  return Real::from([&](int k) { return table[in_lane(index, k)]; });
+
+OF_REGISTERS Whole<K...> bits_of(Real<K...> x) { return {Wholes(x.r[K])...}; }
+OF_REGISTERS Real<K...> from_bits(Whole<K...> x) { return {Reals(x.r[K])...}; }
+OF_REGISTERS Real<K...> real_of(Real<K...> x) { return x; }
+OF_REGISTERS Real<K...> real_of(Whole<K...> x) { return {__builtin_convertvector(x.r[K], Reals)...}; }
+OF_REGISTERS Real<K...> magnitude(Real<K...> x) { return from_bits(bits_of(x) & 0x7fffffffffffffff); }
+OF_REGISTERS Real<K...> square_root(Real<K...> x) { return {root(x.r[K])...}; }
+OF_REGISTERS Whole<K...> shifted_down(Whole<K...> x, int by) { return {Wholes(Bits(x.r[K]) >> by)...}; }
+OF_REGISTERS Whole<K...> shifted_up(Whole<K...> x, int by) { return {Wholes(Bits(x.r[K]) << by)...}; }
+
+// Single lanes are read faster from memory than from a register.
+template <class Number>
+LANEWISE void put_in_memory(Number& x) {
+  asm("" : "+m"(x));
 }
 
-// In interleaved arrays.
-LANEWISE Real gathered(Array<double> array, Whole index) {
-  const Whole places = shifted_up(index, __builtin_ctz(8 * INTERLEAVE));
-  return Real::from([&](int k) { return ((const double*)((char*)array.data + in_lane(places, k)))[k]; });
+// Four numbers that lie side by side, at a place that depends on the lane's index.
+template <class Find, int... K>
+LANEWISE Four<Real<K...>> gathered_four(Whole<K...> index, Find find) {
+  typedef double Two __attribute__((vector_size(16), aligned(8)));
+  Four<Real<K...>> found;
+  put_in_memory(index);
+  UNROLLED for (int k = 0; k < REGISTERS; ++k) {
+    const Two* rows[VECTOR];
+    UNROLLED for (int lane = 0; lane < VECTOR; ++lane) rows[lane] = (const Two*)find(in_lane(index, k * VECTOR + lane));
+    UNROLLED for (int half = 0; half < 2; ++half) {
+      Reals &first = found.at[2 * half].r[k], &second = found.at[2 * half + 1].r[k];
+      if constexpr (HAS_AVX && VECTOR == 4) {
+        Reals even, odd;
+        asm("vinsertf128 $1, %2, %t1, %0" : "=x"(even) : "x"(rows[0][half]), "m"(rows[2][half]));
+        asm("vinsertf128 $1, %2, %t1, %0" : "=x"(odd) : "x"(rows[1][half]), "m"(rows[3][half]));
+        asm("vunpcklpd %2, %1, %0" : "=x"(first) : "x"(even), "x"(odd));
+        asm("vunpckhpd %2, %1, %0" : "=x"(second) : "x"(even), "x"(odd));
+      } else {
+        first = from_lanes<Reals>([&](int lane) { return rows[lane][half][0]; }, 0);
+        second = from_lanes<Reals>([&](int lane) { return rows[lane][half][1]; }, 0);
+      }
+    }
+  }
+  return found;
+}
+
+// The addresses of an element in each lane of an interleaved array, but for the lane's own place.
+template <class T, int... K>
+LANEWISE Whole<K...> rows_of(Array<T> array, Whole<K...> index) {
+  return shifted_up(index, __builtin_ctz(8 * INTERLEAVE)) + i64(array.data);
+}
+OF_REGISTERS Real<K...> gathered(Array<double> array, Whole<K...> index) {
+  Whole<K...> rows = rows_of(array, index);
+  put_in_memory(rows);
+  return Real<K...>::from([&](int k) { return ((const double*)in_lane(rows, k))[k]; });
 }
 // Lanes that are not wanted write to no purpose, which beats a branch.
-LANEWISE void scatter(Mask wanted, Array<double> array, Whole index, const Real& value) {
-  double unwanted[2 * VECTOR];
-  const Whole places =
-      where(wanted, shifted_up(index, __builtin_ctz(8 * INTERLEAVE)) + i64(array.data), i64(unwanted));
-  UNROLLED for (int k = 0; k < 2 * VECTOR; ++k)((double*)in_lane(places, k))[k] = in_lane(value, k);
+template <class T, class Change, int... K>
+LANEWISE void change_each(Mask<K...> wanted, Array<T> array, Whole<K...> index, Change change) {
+  T unwanted[REGISTERS * VECTOR];
+  Whole<K...> rows = where(wanted, rows_of(array, index), i64(unwanted));
+  put_in_memory(rows);
+  UNROLLED for (int k = 0; k < REGISTERS * VECTOR; ++k) change(((T*)in_lane(rows, k))[k], k);
+}
+OF_REGISTERS void scatter(Mask<K...> wanted, Array<double> array, Whole<K...> index, Real<K...> value) {
+  put_in_memory(value);
+  change_each(wanted, array, index, [&](double& element, int k) { element = in_lane(value, k); });
+}
+
+template <int... K>
+auto of_all_registers() {
+  if constexpr (sizeof...(K) < REGISTERS)
+    return of_all_registers<K..., sizeof...(K)>();
+  else
+    return Real<K...>();
 }
 
 }  // namespace simd
 
-using Wide = simd::Real;
+using Wide = decltype(simd::of_all_registers<0>());

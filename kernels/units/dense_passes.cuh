@@ -30,14 +30,15 @@ INLINE double least_wait(const Context& c, double top) {
   double least = FAR;
   const auto try_those = [&](auto is_wanted) {
     for (int unit : vectors(c))
-      if (const Wide level = at<Wide>(c.level(), unit); RARELY(any(is_wanted(unit, level))))
+      if (const Wide level = at<Wide>(c.level(), unit); RARELY(any(is_wanted(level))))
         least = smaller(least, least_lane(wait_of(c, unit, level)));
     least = team_min(c.team, least);
   };
-  try_those([&](int, Wide level) { return level == top; });
-  try_those([&](int unit, Wide level) {
-    return level != top && !Rise::rules_out(level, drive<Wide>(c, unit), least + c.point->time_tie);
-  });
+  try_those([&](Wide level) { return level == top; });
+  double fastest = c.point->drive;
+  if constexpr (FINDS_DRIVES) fastest = c.stored.highest_drive;
+  const double too_low = Rise::too_low_for(least + c.point->time_tie, fastest);
+  try_those([&](Wide level) { return level >= too_low && level < top; });
   return least;
 }
 
@@ -56,6 +57,7 @@ INLINE void pass(Context& c, List& front) {
   const auto lapse = lapse_of(c, c.ahead);
   Wide memo[3] = {};
   for (int unit : vectors(c)) {
+    if constexpr (KEEPS_PIECES) c.unsaved.passing = unit;
     Wide level = OPENS ? flowed<Wide>(c, unit, lapse) : at<Wide>(c.level(), unit);
     if constexpr (OPENS && IN_FLIGHT) level = snapped(c, unit, level);
     MaskOf<Wide> hears = true;

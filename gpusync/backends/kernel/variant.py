@@ -15,7 +15,7 @@ from gpusync.plan import Part
 from gpusync.plan.components import HOOKS, Declarations, Field, On
 
 Mapping = Literal["cpu", "thread", "warp", "block"]
-_TUNING = ("shared_state", "interleave", "block_threads", "blocks_per_sm", "vector")
+_TUNING = ("shared_state", "interleave", "block_threads", "blocks_per_sm", "vector", "registers")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Variant:
     block_threads: int = 1
     blocks_per_sm: int = 1
     vector: int = 2  # doubles in a register of the CPU
+    registers: int = 2  # that go side by side
 
     @cached_property
     def queues(self) -> int:

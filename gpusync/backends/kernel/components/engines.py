@@ -75,7 +75,7 @@ def by_instants(own: Declarations, part: Part, on: On) -> None:
 def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     _declare_instants(own, part, on)
     incoming = cache(lambda: part.links.incoming())
-    own.table("incoming_start", "int", lambda: incoming().start)
+    own.table("incoming_rest", "int", lambda: incoming().rest)
     own.table("incoming_sender", "int", lambda: incoming().sender)
     own.table(
         "incoming_factor",
@@ -99,7 +99,7 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
         own.array(name, kind, queue_count(part, on))
 
 
-stateless("drivers/lockstep.cuh", with_lanes=lambda part, on: on.in_lockstep and on.on_cpu)
+stateless("drivers/lockstep.cuh", in_vectors=lambda part, on: on.in_lockstep and on.on_cpu)
 
 
 @component(lambda part, on: on.excitable and on.on_cpu, "engines/kicks_in_advance.cuh", has_struct=True)

@@ -68,6 +68,14 @@ def rise(own: Declarations, part: Part, on: On) -> None:
     own.parameter("log_origin", lambda: ONE / log_span())
 
 
+@component(lambda part, on: part.rise == "power")
+def binomial_series(own: Declarations, part: Part, on: On) -> None:
+    """Of (1 + u)^(1 / exponent), from the first power of u on. Within the reach, the next term is below 20^-13."""
+    inverse, order = 1 / part.numbers["shape"], np.arange(12)
+    own.parameter("binomial", lambda: np.cumprod((inverse[:, None] - order) / (order + 1), axis=1), each_of=len(order))
+    own.parameter("binomial_reach", lambda: 1 / (20 * np.maximum(inverse, 1)))
+
+
 @component()
 def response(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are("response_leak", "response_exponent")
@@ -86,7 +94,7 @@ def initial(own: Declarations, part: Part, on: On) -> None:
     own.table("drives", "double", lambda: part.drives)
 
 
-@component(lambda part, on: on.drawn_drives or (on.mean_field and on.unequal_drives))
+@component(lambda part, on: on.drawn_drives or ((on.mean_field or on.dense_passes) and on.unequal_drives))
 def finds_drives(own: Declarations, part: Part, on: On) -> None:
     own.stored("double", "highest_drive")
     if on.drawn_drives:

@@ -8,6 +8,7 @@ from gpusync.plan.features import UNLIKE
 from gpusync.plan.grains import ONE, TIE, grains
 
 WIDEST = 16  # lanes of any processor's vectors, so that a snapshot suits all
+_BY_TABLE = ("table", "phase")
 
 stateless(
     keeps_surplus=lambda part, on: on.keyed and on.by_windows and (on.retains or (on.inhibits and on.excites)),
@@ -101,6 +102,14 @@ def dense_passes(own: Declarations, part: Part, on: On) -> None:
     own.scalars("i64", "common_sum")
     if on.absorbs_in_passes:
         own.array("fired_in", "double", size)  # the number of the instant
+
+
+@component(lambda part, on: on.dense_passes and on.on_cpu and (part.rise == "table" or part.response in _BY_TABLE))
+def keeps_pieces(own: Declarations, part: Part, on: On) -> None:
+    size, curves = part.size + -part.size % WIDEST, 3 if part.rise == "table" else 1
+    own.settings(kept_units=size)
+    own.array("kept_pieces", "double", 4 * curves * size, saved=False)
+    own.members("unsaved", "int", "passing")  # the first unit of the vector
 
 
 @component(lambda part, on: part.units == "mean_field", "units/mean_field.cuh")
