@@ -1,10 +1,12 @@
 """Small array helpers that several layers share."""
 
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
@@ -19,12 +21,16 @@ def ranges(starts: Array, lengths: Array, step: int = 1) -> Array:
     return np.repeat(starts - step * starts_of(lengths), lengths) + np.arange(0, step * lengths.sum(), step)
 
 
-def take_ranges(values: Array, starts: Array, lengths: Array) -> Array:
-    """`values[ranges(starts, lengths)]`, by slices where the pieces are long enough for that to be faster."""
-    if 0 < len(starts) * 200 < lengths.sum():
-        pieces = [values[a : a + n] for a, n in zip(starts.tolist(), lengths.tolist(), strict=True)]
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-    return values[ranges(starts, lengths)]
+def remembering(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
+    """For an elementwise function. The many parts of a sweep ask it for the same single numbers again and again."""
+    of_bytes = lru_cache(1024)(lambda data: function(np.frombuffer(data)))
+
+    @wraps(function)
+    def remembered(values: ArrayLike) -> Array:
+        values = np.asarray(values, dtype=float)
+        return of_bytes(values.tobytes()).reshape(values.shape).copy() if values.size <= 2 else function(values)
+
+    return remembered
 
 
 def exprel(x: Array, maths: ModuleType = np) -> Array:

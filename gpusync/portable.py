@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, remembering
 
 _LN2_HIGH, _LN2_LOW = float.fromhex("0x1.62e42fee00000p-1"), float.fromhex("0x1.a39ef35793c76p-33")
 _LOG2_E = float.fromhex("0x1.71547652b82fep0")
@@ -32,11 +32,13 @@ def _split_exponential(x: ArrayLike) -> tuple[Array, Array]:
     return np.ldexp(1.0, k.astype(np.int32)), r + r * r * _series(r, _EXPONENTIAL)
 
 
+@remembering
 def exp(x: ArrayLike) -> Array:
     scale, rest = _split_exponential(x)
     return scale + scale * rest
 
 
+@remembering
 def expm1(x: ArrayLike) -> Array:
     scale, rest = _split_exponential(x)
     return (scale - 1) + scale * rest

@@ -43,6 +43,7 @@ KINDS = {
     "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
     "lockstep_tables": "all_to_all table phase_response proportional spread",
     "dense_power": "all_to_all power absorb synchrony times large",
+    "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
     "dense_quadratic": "all_to_all quadratic self_links lorentzian delay refractory units large",
 }
 ONE_FOR_EACH_ENGINE = (

@@ -17,10 +17,11 @@ from gpusync.backends.compiler import find_compiler, load_library, program_of, v
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
-from gpusync.backends.kernel.variant import Variant, variant_of
+from gpusync.backends.kernel.variant import Variant, declared_variant, variant_of
 from gpusync.machine import available_memory, usable_cores
 from gpusync.plan import Part
 
+NEVER_TOO_MUCH = 1 << 26  # bytes, for which it is not worth asking the system
 
 
 class HostDevice:
@@ -30,6 +31,9 @@ class HostDevice:
     def __init__(self, source: str) -> None:
         self.kernel = load_library(source).advance_slots
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p], None
+
+    def empty(self, count: int) -> Array:
+        return np.empty(count, np.int64)
 
     def zeros(self, count: int, dtype: Any) -> Array:
         # Aligned to a cache line and padded by one, so that two threads never write to the same line.
@@ -80,6 +84,7 @@ class CpuBackend:
         find_compiler()
         self.threads = threads or usable_cores()
         self._device_for = cache(HostDevice)  # since the many parts of a sweep share a few kernels
+        self._prepared: set[object] = set()
 
     @property
     def compiler(self) -> str:
@@ -92,7 +97,10 @@ class CpuBackend:
         return _tuned(variant_of(part, "cpu"), vector_width())
 
     def prepare(self, part: Part) -> None:
-        self._device_for(self.variant(part).source())
+        """One part stands for all of its kind. If another needs a kernel of its own, that is compiled when it runs."""
+        if (kind := (part.engine, part.features, part.traits)) not in self._prepared:
+            self._device_for(self.variant(part).source())
+            self._prepared.add(kind)
 
     def host_memory(self, part: Part) -> int:
         return slot_memory(part)
@@ -101,13 +109,15 @@ class CpuBackend:
         return self.threads * self.variant(part).interleave
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
-        layout = layout_of(part, self.variant(part))
+        variant, declared = declared_variant(part, "cpu")
+        layout = layout_of(part, _tuned(variant, vector_width()), declared)
         device = self._device_for(layout.variant.source())
         jobs = Jobs.of(device, part, layout, work)
         # Threads take suspended realizations one at a time.
         jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
-        fitting = max(1, int(0.8 * available_memory()) // slot_memory(part, layout))
-        count = min(self.threads, work.stop - work.start, fitting)
+        count, each = min(self.threads, work.stop - work.start), slot_memory(part, layout)
+        if count * each > NEVER_TOO_MUCH:
+            count = max(1, min(count, int(0.8 * available_memory()) // each))
         lanes = min(layout.variant.interleave, -((work.start - work.stop) // count))
         yield from _in_threads([Runner(device, part, layout, jobs, lanes) for _ in range(count)], control)
 

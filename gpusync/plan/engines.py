@@ -1,7 +1,7 @@
 """Which engine runs a sweep point. The choice rests on that point alone, so a sweep gives the bits of its runs."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import get_args
 
 import numpy as np
@@ -69,8 +69,8 @@ class Choice:
         self.model, self.config, self.numbers = model, model.config, model.numbers
         numbers, count = self.numbers, len(self.numbers["drive"])
         self.retains, self.inhibits, self.floored = numbers["retain"] > 0, model.inhibition > 0, model.meets_floor
-        found = {name: np.broadcast_to(feature.when(model), count) for name, feature in FEATURES.items()}
-        self.features = {name: is_on for name, is_on in found.items() if is_on.any()}
+        found = {name: feature.when(model) for name, feature in FEATURES.items()}
+        self.features = {name: np.full(count, is_on) for name, is_on in found.items() if np.count_nonzero(is_on)}
         self.needs = {"keyed": self._offered("keyed") + self._keyed()}
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
@@ -86,10 +86,11 @@ class Choice:
         }
         self.needs |= {name: self._offered(name) + needs() for name, (suits, needs) in others.items() if suits}
         self.needs = {name: self.needs[name] for name in ENGINES if name in self.needs}
-        met = [_all_met(needs, count) for needs in self.needs.values()]
-        self.engine = np.select(met, [ENGINES.index(name) for name in self.needs], ENGINES.index("general"))
+        self.engine = np.full(count, ENGINES.index("general"))
+        for name in reversed(self.needs):
+            self.engine[_all_met(self.needs[name], count)] = ENGINES.index(name)
 
-    @property
+    @cached_property
     def is_excitable(self) -> Array:
         """Where the units in a window are one integer each, though only pulses and kicks make them fire."""
         model, numbers, noise = self.model, self.numbers, self.config.noise
@@ -111,7 +112,7 @@ class Choice:
         )
 
     def takes(self, *engines: Engine) -> Array:
-        return np.isin(self.engine, [ENGINES.index(name) for name in engines])
+        return np.array([name in engines for name in ENGINES])[self.engine]
 
     def obstacles(self, point: int) -> tuple[str, ...]:
         """For each engine that would be faster, the first thing that keeps the point off it."""

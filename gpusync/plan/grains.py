@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, remembering
 
 ONE = 9e12  # grains to the threshold, and to the unit of time
 TIE = 9.0  # a state this close to the threshold is on it
 _BLOCK = 1 << 15
 
 
+@remembering
 def grains(values: ArrayLike) -> Array:
     """Values in grains. A decimal that misses a whole number only by its binary rounding becomes that number."""
     scaled = np.array(values, dtype=float, order="C")

@@ -119,6 +119,10 @@ class Part:
         return "losses" in self.features
 
     @property
+    def has_records(self) -> bool:
+        return self.spikes or self.events or bool(self.observables)
+
+    @property
     def counts_units(self) -> bool:
         return "units/firings" in self.unit_columns
 

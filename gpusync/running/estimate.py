@@ -17,7 +17,7 @@ from gpusync.plan.activity import Activity, least_activity, likely_activity
 from gpusync.store.format import Shape
 
 _OUTCOME_BYTES = 33 + 8 + 8 + 24  # the columns, the realization's number, an offset and a row of the histograms
-_JOURNAL_BYTES = 120  # what the journal adds to that
+_LEAST_JOURNAL = 0.4  # as a share of the file, since it keeps small counts in a byte or two
 _SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
@@ -39,12 +39,12 @@ def _record_bytes(part: Part, activity: Activity) -> float:
 def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity]) -> float:
     shape = Shape(plan.config)
     fixed = stored_bytes(plan.config) + plan.jobs * (_OUTCOME_BYTES + 8 * shape.units * len(shape.by_unit))
-    return fixed + sum(_record_bytes(part, activity_of(part)) for part in plan.parts)
+    return fixed + sum(_record_bytes(part, activity_of(part)) for part in plan.parts if part.has_records)
 
 
 def least_disk(plan: Plan) -> float:
     """While the file is being made, the journal exists beside it."""
-    return 2 * _file_bytes(plan, least_activity) + plan.jobs * _JOURNAL_BYTES
+    return (1 + _LEAST_JOURNAL) * _file_bytes(plan, least_activity)
 
 
 def likely_file(plan: Plan) -> float:
@@ -72,12 +72,14 @@ def _snapshot_bytes(part: Part) -> float:
 def likely_disk(plan: Plan, threads: int) -> float:
     """The journal, and beside it the snapshots or the file."""
     snapshots = max(_snapshot_bytes(part) * (1 + min(threads, part.jobs)) for part in plan.parts)
-    return likely_file(plan) + plan.jobs * _JOURNAL_BYTES + max(likely_file(plan), snapshots)
+    return likely_file(plan) + max(likely_file(plan), snapshots)
 
 
 def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
-    """With one realization at a time."""
-    return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in plan.parts)
+    """With one realization at a time, of the largest network of each kind."""
+    by_size = sorted(plan.parts, key=lambda part: (part.size, part.links.count))
+    largest = {(part.engine, part.features): part for part in by_size}
+    return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in largest.values())
 
 
 def likely_memory(plan: Plan, threads: int) -> float:

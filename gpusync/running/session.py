@@ -87,6 +87,8 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
                 }
                 journal.append(harvest.backend, tables)
                 journal.forget_snapshots_of(number, harvest.finished)
+            else:
+                journal.flush()
             if harvest.snapshot:
                 journal.save_snapshot(number, harvest.snapshot)
             elif durable.is_due():
@@ -97,6 +99,7 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
                 raise Unfinished(f"the progress could not be shown: {error}") from None
             if (line := progress.line_if_due()) and request.logs_progress:
                 request.say(line)
+    journal.flush()
 
 
 def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backlog: Backlog) -> None:

@@ -19,6 +19,7 @@ from gpusync.config import Config
 from gpusync.config.stored import split
 from gpusync.rows import NOT_RUN, Table
 from gpusync.store.checksums import BLOCK, checksum_of_root, checksums_of
+from gpusync.store.files import syncing
 from gpusync.store.format import Shape, create_skeleton, filled_datasets
 from gpusync.store.frames import write_all
 from gpusync.store.journal import Contents
@@ -154,9 +155,10 @@ def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[],
                 datasets[f"{stream}/offset"].write(start, offset.read(start, stop))
         for name, kind in () if complete else shape.by_realization.items():
             datasets[name].fill(np.nan if kind is np.float64 else NOT_RUN)
-        for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
-            pause()
-            for stream, table in tables.items():
-                _place(stream, table, shape, datasets)
-        _seal(file, flat, pause)
+        with syncing(file):
+            for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
+                pause()
+                for stream, table in tables.items():
+                    _place(stream, table, shape, datasets)
+            _seal(file, flat, pause)
     return complete

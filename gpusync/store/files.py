@@ -3,7 +3,10 @@
 import contextlib
 import os
 import shutil
+import threading
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 
 def beside(out: Path, suffix: str) -> Path:
@@ -18,6 +21,31 @@ def sync(path: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+@contextlib.contextmanager
+def syncing(file: BinaryIO) -> Iterator[None]:
+    """Keeps the disk busy while a file is being written, so that its last sync has little to wait for."""
+    done, errors = threading.Event(), list[OSError]()
+
+    def keep_syncing() -> None:
+        try:
+            while not done.wait(0.005):
+                os.fsync(file.fileno())
+        except OSError as error:  # which no later sync would report again
+            errors.append(error)
+
+    thread = threading.Thread(target=keep_syncing)
+    with contextlib.suppress(RuntimeError):  # the system's limit on threads
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if thread.ident:
+            thread.join()
+    if errors:
+        raise errors[0]
 
 
 def publish(temporary: Path, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -19,12 +20,21 @@ from gpusync.store.files import beside, discard, publish, sync
 from gpusync.store.frames import Frame, read_frames, write_frame
 from gpusync.version import ARITHMETIC
 
-JOURNAL_VERSION = 2
+JOURNAL_VERSION = 3
 _PIECES = ("jobs", "first", "rows")
+_SMALL_TABLES, _MOST_HELD, _LONGEST_HOLD = 1 << 15, 64, 0.05  # in bytes, in appends and in seconds
 
 
 def folder_of(out: Path) -> Path:
     return beside(out, ".partial")
+
+
+def _narrowed(column: Array) -> Array:
+    """Most counts fit into a byte or two."""
+    if column.dtype.kind != "i" or column.size < 1000:
+        return column
+    bits = np.bitwise_or.reduce(column, axis=None)
+    return column.astype(np.min_scalar_type(bits), copy=False) if 0 <= bits < 1 << 16 else column
 
 
 def _tables_in(frame: Frame) -> dict[str, Table]:
@@ -32,7 +42,7 @@ def _tables_in(frame: Frame) -> dict[str, Table]:
     for stream in frame.about.get("streams", ()):
         arrays = {name.split("/", 1)[1]: array for name, array in frame.arrays.items() if name.split("/")[0] == stream}
         if arrays:
-            jobs, first, rows = (arrays.pop(f"@{name}") for name in _PIECES)
+            jobs, first, rows = (arrays.pop(f"@{name}").astype(np.int64, copy=False) for name in _PIECES)
             tables[stream] = Table(jobs, first, rows, arrays)
     return tables
 
@@ -88,6 +98,9 @@ class Journal:
             raise
         self._latest: dict[tuple[int, int], Path] = {}  # by part and job: the file of its newest snapshot
         self._files: set[Path] = set()
+        self._held: list[dict[str, Table]] = []
+        self._held_kind: tuple = ()
+        self._last_write = 0.0
 
     @staticmethod
     def create(folder: Path, config: Config, earlier: Iterable[tuple[str, dict[str, Table], int]] = ()) -> "Journal":
@@ -107,7 +120,8 @@ class Journal:
         return Journal(folder)
 
     def close(self) -> None:
-        self.file.close()
+        with self.file:
+            self.flush()
 
     def _write(self, about: dict[str, Any], arrays: dict[str, Array]) -> None:
         write_frame(self.file, about, arrays)
@@ -118,13 +132,31 @@ class Journal:
         self._write({"version": JOURNAL_VERSION, "config": text}, inputs)
 
     def append(self, backend: str, tables: dict[str, Table], arithmetic: int = ARITHMETIC) -> None:
-        arrays: dict[str, Array] = {}
-        for stream, table in tables.items():
-            arrays |= {f"{stream}/@{name}": getattr(table, name) for name in _PIECES}
-            arrays |= {f"{stream}/{name}": column for name, column in table.columns.items()}
-        self._write({"backend": backend, "arithmetic": arithmetic, "streams": list(tables)}, arrays)
+        """Small tables that follow one another closely share a frame. They are written by `flush` at the latest."""
+        columns = [column for table in tables.values() for column in table.columns.values()]
+        kind = (backend, arithmetic, list(tables), [column.shape[1:] for column in columns])
+        is_small = sum(column.nbytes for column in columns) < _SMALL_TABLES
+        if kind != self._held_kind or not is_small:
+            self.flush()
+        self._held_kind = kind
+        self._held.append(tables)
+        if not is_small or len(self._held) >= _MOST_HELD or time.monotonic() > self._last_write + _LONGEST_HOLD:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held, arrays = self._held, [], dict[str, Array]()
+        if not held:
+            return
+        for stream in held[0]:
+            table = Table.joined([tables[stream] for tables in held]) if len(held) > 1 else held[0][stream]
+            arrays |= {f"{stream}/@{name}": _narrowed(getattr(table, name)) for name in _PIECES}
+            arrays |= {f"{stream}/{name}": _narrowed(column) for name, column in table.columns.items()}
+        backend, arithmetic, streams, _ = self._held_kind
+        self._write({"backend": backend, "arithmetic": arithmetic, "streams": streams}, arrays)
+        self._last_write = time.monotonic()
 
     def make_durable(self) -> None:
+        self.flush()
         os.fsync(self.file.fileno())
         sync(self.folder.parent)
 

@@ -1,7 +1,6 @@
 """Scattered rows of an array that lies in a file, read and written in bounded memory."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO, NamedTuple
@@ -22,24 +21,23 @@ class RawArray:
     dtype: np.dtype
     length: int
     row_shape: tuple[int, ...] = ()
+    written: int = 0  # rows up to the last that this object has written
 
     @property
     def row_bytes(self) -> int:
         return self.dtype.itemsize * math.prod(self.row_shape)
 
-    def read(self, start: int, stop: int) -> Array:
+    def read(self, start: int, stop: int, most: int | None = None) -> Array:
+        """Any beyond the `most` rows are left at 0."""
         rows = np.zeros((stop - start, *self.row_shape), self.dtype)
         self.file.seek(self.offset + start * self.row_bytes)
-        read_into(self.file, rows)
+        read_into(self.file, rows[:most])
         return rows
 
     def write(self, start: int, rows: Array) -> None:
         self.file.seek(self.offset + start * self.row_bytes)
-        data = np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8)
-        write_all(self.file, data)
-        if len(data) >= _WINDOW // 8 and hasattr(os, "posix_fadvise"):
-            # Sends it on its way to the disk now, so that the final sync has less to wait for.
-            os.posix_fadvise(self.file.fileno(), self.file.tell() - len(data), len(data), os.POSIX_FADV_DONTNEED)
+        write_all(self.file, np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8))
+        self.written = max(self.written, start + len(rows))
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         step = max(1, _WINDOW // self.row_bytes)
@@ -61,7 +59,7 @@ class RawArray:
             if isinstance(there, slice):
                 self.write(first, rows[here])
                 continue
-            window = self.read(first, last)
+            window = self.read(first, last, max(self.written - first, 0))
             _whole_rows(window)[there] = _whole_rows(np.ascontiguousarray(rows[here], self.dtype))
             self.write(first, window)
 

@@ -20,7 +20,9 @@ GENERIC i64 row_words(const Context& c, Stream stream) {
 }
 
 // A CPU's thread has a pool of its own.
-INLINE i64 take(i64& counter, i64 amount) { return ON_CPU ? (counter += amount) - amount : claim(&counter, amount); }
+INLINE i64 take(i64& counter, i64 amount) {
+  return ON_CPU ? (counter += amount) - amount : claim(&counter, amount);
+}
 
 GENERIC bool take_page(Context& c, Stream stream, i64 rows) {
   const auto& launch = c.launch;

@@ -117,13 +117,15 @@ INNER_LOOP i64 run_lanes(const Launch& shared, Slot* slots) {
       waits_for_host |= !is_ready && own.step != IDLE;
       if (is_ready) given.take(lane, own), vectors.take(lane, own);
     }
-    const i64 allowed = waits_for_host || __builtin_popcount(lanes_of(is_busy)) < FEWEST_IN_LANES ? 0 : budget;
+    const i64 allowed =
+        waits_for_host || __builtin_popcount(lanes_of(is_busy)) < FEWEST_IN_LANES ? 0 : budget;
     Lanes<Slot> all = {first, vectors, slots, &given.point, given};
     take_steps(all, is_busy, queueing, left = allowed);
     vectors = all, budget -= allowed - left;
   } while (left > 0);
   for_lanes(is_busy, leave_lane);
-  for_lanes(is_busy && !waits_for_host, [&](int lane) { serve(slots[lane], budget, true), budget = slots[lane].budget; });
+  for_lanes(is_busy && !waits_for_host,
+            [&](int lane) { serve(slots[lane], budget, true), budget = slots[lane].budget; });
   return budget;
 }
 

@@ -203,7 +203,9 @@ INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) 
 }
 
 // Threads beyond the last slot only vote.
-INLINE bool is_slot(const Launch& launch, int slot) { return !(IN_THREAD || IN_VECTORS) || slot < launch.slots; }
+INLINE bool is_slot(const Launch& launch, int slot) {
+  return !(IN_THREAD || IN_VECTORS) || slot < launch.slots;
+}
 
 // `shared` is this team's room for the hot arrays, if the mapping has any.
 GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* shared) {

@@ -102,12 +102,15 @@ struct Power : BentPhase {
   NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::pow(x * GRAIN, 1 / c.point->shape) * ONE;
   }
-  // A pulse that is small beside x stretches the phase by a share that a binomial series gives to the last bit.
+  // A pulse that is small beside x stretches the phase by a share that a binomial series gives to the last
+  // bit.
   static constexpr bool ADDS = true;
   NUMERIC static Number added(const Context& c, Number level, Number pulse) {
     const auto* term = c.point->binomial;
     const Number x = state_of(c, level), u = pulse / x, u2 = u * u, u4 = u2 * u2;
-    const auto four = [&](int k) { return (term[k] + u * term[k + 1]) + u2 * (term[k + 2] + u * term[k + 3]); };
+    const auto four = [&](int k) {
+      return (term[k] + u * term[k + 1]) + u2 * (term[k + 2] + u * term[k + 3]);
+    };
     const Number stretched = level + (level * u) * (four(0) + u4 * (four(4) + u4 * four(8)));
     const auto is_small = magnitude(u) <= c.point->binomial_reach;
     return where_needed(!is_small, [&]() { return level_of(c, x + pulse); }, stretched);
@@ -138,7 +141,8 @@ struct Quadratic : BentPhase {
   // A negative bottom has passed the threshold.
   template <class Number>
   INLINE static Number level_at(Number top, Number bottom) {
-    const Number left = larger(bottom, 0.0), from_end = ONE * (left / (maths::PI * magnitude(top) + 2 * left));
+    const Number left = larger(bottom, 0.0),
+                 from_end = ONE * (left / (maths::PI * magnitude(top) + 2 * left));
     return where(top < 0 && bottom >= 0, from_end, ONE - from_end);
   }
   // Where a unit gets to from V = 0, over its drive: tan(root time) / root, for the root of the drive.

@@ -65,11 +65,12 @@ OUT_OF_LINE double across(const double* piece, double x, double r, double pulse)
 NUMERIC Number follow_response(const Context& c, Number x, Number pulse) {
   const Found<Number> piece = find(c, RESPONSE, x);
   Number moved = x + piece.value * pulse * maths::exprel(piece.slope * pulse);
-  const auto leaves =
-      (moved > piece.until && piece.until < FAR) || (moved < piece.from && piece.from > c.launch.pieces[FROM]);
+  const auto leaves = (moved > piece.until && piece.until < FAR) ||
+                      (moved < piece.from && piece.from > c.launch.pieces[FROM]);
   for_lanes(leaves, [&](int k) {
     const double start = in_lane(x, k);
-    in_lane(moved, k) = across(piece_at(c, RESPONSE, start), start, in_lane(piece.value, k), in_lane(pulse, k));
+    in_lane(moved, k) =
+        across(piece_at(c, RESPONSE, start), start, in_lane(piece.value, k), in_lane(pulse, k));
   });
   return moved;
 }

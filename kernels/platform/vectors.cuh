@@ -84,11 +84,11 @@ LANEWISE Wholes as_bits(Register comparison) {
   LANEWISE
 
 // GCC would also copy a whole struct in narrow pieces, and then wait to read them as one.
-#define MADE_OF_REGISTERS(Type, Register)                        \
-  Register r[sizeof...(K)];                                      \
-  Type() = default;                                              \
+#define MADE_OF_REGISTERS(Type, Register)                            \
+  Register r[sizeof...(K)];                                          \
+  Type() = default;                                                  \
   LANEWISE Type(decltype(void(K), Register())... all) : r{all...} {} \
-  LANEWISE Type(const Type& other) : r{other.r[K]...} {}         \
+  LANEWISE Type(const Type& other) : r{other.r[K]...} {}             \
   LANEWISE Type& operator=(const Type& other) { return ((r[K] = other.r[K]), ...), *this; }
 
 template <int... K>
@@ -117,9 +117,9 @@ struct Vector {
   MADE_OF_REGISTERS(Vector, Register)
   LANEWISE Vector(T all) : r{(void(K), all - Register{})...} {}
 
-#define ARITHMETIC(sign)                                                                        \
+#define ARITHMETIC(sign)                                                                       \
   friend LANEWISE Vector operator sign(Vector x, Vector y) { return {x.r[K] sign y.r[K]...}; } \
-  friend LANEWISE void operator sign##=(Vector& x, Vector y) { x = x sign y; }
+  friend LANEWISE void operator sign## = (Vector & x, Vector y) { x = x sign y; }
 #define COMPARISON(sign) \
   friend LANEWISE Test operator sign(Vector x, Vector y) { return {as_bits(x.r[K] sign y.r[K])...}; }
   // clang-format off
@@ -131,7 +131,9 @@ struct Vector {
   friend LANEWISE Vector where(Test condition, Vector if_so, Vector if_not) {
     return {blend(condition.r[K], if_so.r[K], if_not.r[K])...};
   }
-  friend LANEWISE Vector only(Test condition, Vector x) { return {Register(condition.r[K] & Wholes(x.r[K]))...}; }
+  friend LANEWISE Vector only(Test condition, Vector x) {
+    return {Register(condition.r[K] & Wholes(x.r[K]))...};
+  }
   friend LANEWISE Vector only_above(Vector x, Vector bound) { return only(x > bound, x); }
   friend LANEWISE Vector smaller(Vector x, Vector y) { return {lower(x.r[K], y.r[K])...}; }
   friend LANEWISE Vector larger(Vector x, Vector y) { return {higher(x.r[K], y.r[K])...}; }
@@ -179,7 +181,8 @@ LANEWISE Four<Real<K...>> gathered_four(Whole<K...> index, Find find) {
   put_in_memory(index);
   UNROLLED for (int k = 0; k < REGISTERS; ++k) {
     const Two* rows[VECTOR];
-    UNROLLED for (int lane = 0; lane < VECTOR; ++lane) rows[lane] = (const Two*)find(in_lane(index, k * VECTOR + lane));
+    UNROLLED for (int lane = 0; lane < VECTOR; ++lane) rows[lane] =
+        (const Two*)find(in_lane(index, k * VECTOR + lane));
     UNROLLED for (int half = 0; half < 2; ++half) {
       Reals &first = found.at[2 * half].r[k], &second = found.at[2 * half + 1].r[k];
       if constexpr (HAS_AVX && VECTOR == 4) {

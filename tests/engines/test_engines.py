@@ -15,6 +15,7 @@ from tests.support import FULL_RECORDS, all_to_all, assert_agree, assert_same_bi
 W1, W6, W7 = workloads.delayed_lattice(), workloads.delayed_all_to_all(), workloads.all_to_all_currents()
 W5 = workloads.sparse_inhibition(200)
 LOG, LINEAR = {"unit": {"rise": "log", "b": 3}}, {"unit": {"rise": "linear"}}
+POWER = {"unit": {"rise": "power", "exponent": 2}}
 DRIVES = {"unit.drive": None, "disorder.drive": {"distribution": "normal", "mean": 2, "std": 0.1}}
 DELAYS = {"coupling.delay": 0, "disorder.delay": {"distribution": "uniform", "low": 0, "high": 0.1}}
 INHIBITED = {"coupling.total": -0.2}
@@ -62,7 +63,14 @@ PATHS = {
         for own in (False, True)
     ],
     "groups": [(workloads.all_to_all(), {}), (workloads.all_to_all(), {"network.self_links": True})],
-    "general": [("corral_leaky", {"coupling.response_leak": 1}), ("zeitler_alpha", {})],
+    "lockstep": [(name, {}) for name in ("zeitler_map", "zeitler_alpha", "mirollo_strogatz_ring", "phase_response")],
+    "dense": [
+        ("phase_response", {"network.size": 33}),
+        ("quadratic_bistability", {}),
+        (W6, POWER),
+        (workloads.sparse_inhibition(200), LOG),
+    ],
+    "general": [("corral_leaky", {"coupling.response_leak": 1}), (W6, POWER | {"coupling.trigger": "first"})],
 }
 
 
@@ -76,13 +84,9 @@ def test_each_model_takes_its_engine(engine):
     [
         (W1, {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster windows engine"),
         (W1, DELAYS, "keyed", "disorder.delay keeps it off the faster windows engine"),
-        (W5, {"unit.floor": 0}, "general", "unit.floor keeps it off the faster keyed engine"),
-        (
-            W6,
-            {"unit": {"rise": "power", "exponent": 2}},
-            "general",
-            "unit.rise keeps it off the faster mean-field engine",
-        ),
+        (W5, {"unit.floor": 0, "network.size": 1000}, "general", "unit.floor keeps it off the faster keyed engine"),
+        (W6, POWER, "dense", "unit.rise keeps it off the faster mean-field engine"),
+        (lattice((4, 4)), {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster lockstep"),
         (W1, {}, "windows", None),
     ],
 )

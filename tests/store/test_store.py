@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpusync
 from gpusync.analysis.tidy import TABLES
 from gpusync.store import reading
-from gpusync.store.raw import RawArray
+from gpusync.store.raw import Pieces, RawArray
 from gpusync.version import ARITHMETIC
 from tests.support import ROOT, assert_agree, assert_same_bits, datasets, lattice, model
 
@@ -160,9 +160,9 @@ def test_pieces_land_in_their_places_in_any_order_and_overlap(tmp_path, pieces):
     expected[rows - 1] = rows
     with (tmp_path / "raw").open("w+b", buffering=0) as file:
         array = RawArray(file, 24, np.dtype(np.int64), 3400)
-        array.scatter(starts, lengths, rows)
+        array.scatter(Pieces(starts, lengths), rows)
         assert array.read(0, 3400).tolist() == expected.tolist()
-        assert array.gather(starts).tolist() == expected[starts].tolist()
+        assert array.gather(Pieces(starts, np.ones_like(starts))).tolist() == expected[starts].tolist()
 
 
 def test_a_file_repeats_its_run_with_no_other_file(tmp_path):

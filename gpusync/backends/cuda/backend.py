@@ -46,6 +46,9 @@ class CudaDevice:
     def __init__(self, cupy: Any, kernel: Any, geometry: Geometry) -> None:
         self.cupy, self.kernel, self.geometry = cupy, kernel, geometry
 
+    def empty(self, count: int) -> Any:
+        return self.cupy.empty(count, dtype=np.int64)
+
     def zeros(self, count: int, dtype: Any) -> Any:
         return self.cupy.zeros(count, dtype=dtype)
 

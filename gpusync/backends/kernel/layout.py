@@ -95,9 +95,9 @@ class Layout:
         return {name: np.ascontiguousarray(each) for name, each in tables.items() if each is not None and each.size}
 
 
-def layout_of(part: Part, variant: Variant) -> Layout:
+def layout_of(part: Part, variant: Variant, declared: Declarations | None = None) -> Layout:
     """The variant may be that of a larger network of the same kind."""
-    declared = declarations_of(part, variant.mapping, variant.on)
+    declared = declared or declarations_of(part, variant.mapping, variant.on)
     arrays: dict[str, Placed] = {}
     position = hot_bytes = 0
     alignment = 64 if "vectors" in variant.on and variant.interleave == 1 else 16

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import Snapshot
 
 LAUNCH_SECONDS = 0.1
+FEWEST_FOR_A_HELPER = 4096  # segments
 _PULSE_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (
     dtype_of(name).itemsize // 8 for name in ("Pulse", "Segment", "Counters")
 )
@@ -28,6 +30,9 @@ class Device(Protocol):
 
     name: str
     first_budget: int
+
+    def empty(self, count: int) -> Any:
+        """Words that are written before they are read."""
 
     def zeros(self, count: int, dtype: Any) -> Any: ...
 
@@ -77,8 +82,8 @@ class Runner:
             "pulses": device.zeros(
                 max(1, slots * layout.variant.queues * self.queue_capacity * _PULSE_WORDS), np.int64
             ),
-            "pool": device.zeros(pool.words, np.int64),
-            "segments": device.zeros(pool.segments * _SEGMENT_WORDS, np.int64),
+            "pool": device.empty(pool.words),
+            "segments": device.empty(pool.segments * _SEGMENT_WORDS),
             "counters": device.zeros(_COUNTER_WORDS, np.int64),
         }
         self.arguments = np.zeros((), layout.variant.struct("launch"))
@@ -114,13 +119,11 @@ class Runner:
         self.pace.note(seconds, bool(counters["out_of_budget"]))
         return counters
 
-    def _drain(self, counters: Array) -> Harvest:
+    def _drain(self, counters: Array) -> tuple[Array, Array]:
+        """The segments and the words of the pool, which may share its memory."""
         count = min(int(counters["segments"]), int(self.arguments["segment_capacity"]))
-        if not count:
-            return Harvest(self.device.name)
         segments = self._read("segments", count * _SEGMENT_WORDS).view(dtype_of("Segment"))
-        words = self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
-        return Harvest(self.device.name, tables_of(self.part, segments, words))
+        return segments, self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
 
     def _lengthen_queues(self, capacity: int) -> None:
         """A position indexes a queue modulo its capacity, so repeating the queue keeps every pulse in place."""
@@ -202,20 +205,40 @@ class Runner:
                 self.device.write(self.buffers["pulses"], pulses.ravel())
         self.device.write(self.buffers["slot_states"], states.ravel())
 
-    def run(self, control: Control) -> Iterator[Harvest]:
-        checkpoint, idle = Timer(control.checkpoint_seconds), True
-        while True:
+    def _launches(self, control: Control) -> Iterator[tuple[Harvest, Array, bool]]:
+        """Each launch's harvest without its tables, its counters, and whether it is the last."""
+        checkpoint, idle, is_last = Timer(control.checkpoint_seconds), True, False
+        while not is_last:
             if idle and self.jobs.suspended:
                 self._restore()
             takes_new_jobs = not self.jobs.suspended
             counters = self._launch(takes_new_jobs)
-            harvest, idle, stopping = self._drain(counters), not counters["busy"], control.stop.is_set()
-            harvest.under_way[id(self)] = self._progress()
+            harvest, idle, stopping = Harvest(self.device.name), not counters["busy"], control.stop.is_set()
+            harvest.under_way[id(self)] = 0 if idle else self._progress()
             harvest.is_preparing = bool(counters["wiring"])
             if counters["queues_full"]:  # before a snapshot, or its next run would wait for the same
                 self._make_room(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
             if not idle and (stopping or checkpoint.is_due()):
                 harvest.snapshot = self._suspend()
-            yield harvest
-            if stopping or (idle and takes_new_jobs and not counters["out_of_budget"]):
-                return
+            is_last = stopping or (idle and takes_new_jobs and not counters["out_of_budget"])
+            yield harvest, counters, is_last
+
+    def _filled(self, harvest: Harvest, segments: Array, words: Array) -> Harvest:
+        return replace(harvest, tables=tables_of(self.part, segments, words))
+
+    def run(self, control: Control) -> Iterator[Harvest]:
+        """Many short records are made into tables during the next launch."""
+        waiting: list[Future[Harvest]] = []
+        with ThreadPoolExecutor(1) as helper:
+            for harvest, counters, is_last in self._launches(control):
+                if waiting:
+                    yield waiting.pop().result()
+                segments, words = self._drain(counters)
+                if is_last or harvest.snapshot or len(segments) < FEWEST_FOR_A_HELPER:
+                    yield self._filled(harvest, segments, words)
+                    continue
+                copies = segments.view(np.int64).copy().view(segments.dtype), words.copy()
+                try:
+                    waiting.append(helper.submit(self._filled, harvest, *copies))
+                except RuntimeError:  # the system's limit on threads
+                    yield self._filled(harvest, segments, words)

@@ -63,13 +63,17 @@ _known: WeakKeyDictionary[Part, dict[Mapping, Variant]] = WeakKeyDictionary()
 _shared = cache(lambda variant: variant)  # so that the many parts of a sweep hold one between them
 
 
-def variant_of(part: Part, mapping: Mapping) -> Variant:
-    if mapping in (known := _known.setdefault(part, {})):
-        return known[mapping]
+def declared_variant(part: Part, mapping: Mapping) -> tuple[Variant, Declarations]:
     components = all_components()
     needs = {f"needs_{hook}": False for hook in HOOKS}
     needs |= {f"needs_{hook}": True for name in part.features for hook in components[name].hooks}
     on: On = On(mapping, lambda name: needs[name] if name in needs else components[name].is_on(part, on))
     names = frozenset(name for name in (*components, *needs) if getattr(on, name))
-    known[mapping] = _shared(Variant(mapping, names, tuple(declarations_of(part, mapping, names).fields.values())))
+    declared = declarations_of(part, mapping, names)
+    return _shared(Variant(mapping, names, tuple(declared.fields.values()))), declared
+
+
+def variant_of(part: Part, mapping: Mapping) -> Variant:
+    if mapping not in (known := _known.setdefault(part, {})):
+        known[mapping] = declared_variant(part, mapping)[0]
     return known[mapping]

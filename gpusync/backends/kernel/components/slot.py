@@ -18,7 +18,7 @@ stateless(
     in_warp=lambda part, on: on.mapping == "warp",
     synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # it ends when all fire at once
     looks_back=lambda part, on: on.second_pass or "longest_interval" in part.observables,  # beyond the last firing
-    records=lambda part, on: part.spikes or part.events or part.observables,
+    records=lambda part, on: part.has_records,
 )
 stateless("platform/team_alone.cuh", solo=lambda part, on: on.on_cpu or on.in_thread)
 
