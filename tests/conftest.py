@@ -40,9 +40,12 @@ def real_flags(request, monkeypatch):
         monkeypatch.delenv("CXX")
 
 
-@pytest.fixture(params=["cpu", "numpy"])
-def backend(request):
-    return request.param
+@pytest.fixture(params=["cpu", "numpy", pytest.param("cpu without lockstep", marks=pytest.mark.slow)])
+def backend(request, monkeypatch):
+    """The small models of most tests can also try the engines that larger ones would take."""
+    if "without" in request.param:
+        monkeypatch.setattr("gpusync.plan.engines.LARGEST_IN_LOCKSTEP", 0)
+    return request.param.split()[0]
 
 
 @pytest.fixture

@@ -38,8 +38,9 @@ KINDS = {
     "keyed_mutual": "mutual leaky positive two_kinds refractory large",
     "mean_field_exponential": "all_to_all leaky positive exponential delay strengths units flight",
     "lockstep_pair": "pair log scaled_phase delay inhibit floor locked phase",
-    "lockstep_ring": "lattice leaky positive shells absorb synchrony times",
-    "lockstep_alpha": "graph leaky positive alpha delay inhibit refractory drives strobe",
+    "lockstep_lattice": "lattice leaky positive absorb synchrony times",
+    "lockstep_alpha": "graph leaky positive alpha inhibit refractory drives strobe",
+    "lockstep_delays": "graph linear delay inhibit retain refractory locked",
     "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
     "lockstep_tables": "all_to_all table phase_response proportional spread",
     "dense_power": "all_to_all power absorb synchrony times large",
@@ -59,7 +60,17 @@ def kind_for(engine, seed):
         ["linear", "leaky positive", "leaky", "log", "power"][: {"keyed": 2, "mean_field": 4}.get(engine, 5)]
     )
     currents = ["square", "alpha"] * (rise not in ("log", "power"))
+    responses = ["", "", "cap", "leaky_response", "power_response", "table_response", "scaled_phase"]
     choices, options = {
+        "lockstep": (
+            [["pair", "lattice", "graph", "all_to_all"], responses + currents * 2, ["", "delay"], ["", "drives"]],
+            "refractory inhibit floor absorb no_chain retain self_links strengths proportional shells units"
+            + " tail" * bool(currents),
+        ),
+        "dense": (
+            [["all_to_all large"], responses, ["", "delay", "drawn_delays"], ["", "", "drives", "drawn_drives"]],
+            "refractory inhibit floor absorb no_chain retain self_links strengths proportional lossy",
+        ),
         "windows": (
             [["lattice windows", "lattice windows shells both_signs", "graph windows"], ["", "", "", *currents]],
             "retain refractory inhibit strengths drives total",

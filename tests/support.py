@@ -71,7 +71,8 @@ def engines_of(config):
 
 
 def both(config):
-    return gpusync.run(config, backend="cpu"), gpusync.run(config, backend="numpy")
+    """On one thread, where three small realizations are enough to go in lanes."""
+    return gpusync.run(config, backend="cpu", threads=1), gpusync.run(config, backend="numpy")
 
 
 def datasets(path):

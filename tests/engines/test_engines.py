@@ -107,9 +107,9 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
         *(pytest.param(k, marks=pytest.mark.slow) for k in range(4, 100)),
     ],
 )
-@pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed"])
+@pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed", "lockstep", "dense"])
 def test_random_models_full_of_ties_agree(engine, number):
-    candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(20))
+    candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(40))
     assert_agree(*both(next(config for config in candidates if engines_of(config) == [engine])))
 
 
@@ -121,7 +121,8 @@ def tied(config, changes, levels=20):
 
 TIED = {
     "windows": tied(lattice((12, 14), weight=[0.1, -0.05]), {"coupling.delay": [0.05, 0.15], "unit.refractory": 0.1}),
-    "keyed": tied(lattice((5, 6), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
+    "keyed": tied(lattice((5, 7), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
+    "lockstep": tied(lattice((5, 6), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
     "mean_field": tied(all_to_all(41, -0.4, 3), {"coupling.delay": 0.15, "unit.refractory": 0.1, "unit.floor": 0}),
 }
 
@@ -216,7 +217,7 @@ def test_a_unit_alone_with_a_link_to_itself(backend):
 
 def test_a_mean_field_falls_silent_at_its_last_pulse_and_not_at_a_release():
     changes = {"unit": {"rise": "leaky", "leak": 1, "drive": 0.5, "refractory": 0.5}, "coupling.delay": 0.1}
-    config = model(all_to_all(30, 0.1, 3), changes | {"initial.high": 1.2})
+    config = model(all_to_all(40, 0.1, 3), changes | {"initial.high": 1.2})
     assert engines_of(config) == ["mean_field"]
     assert_agree(*both(config))
     assert gpusync.run(config).status[0] == 4

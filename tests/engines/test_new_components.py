@@ -55,9 +55,11 @@ MODELS = {
     "windows": model(lattice((8, 8), weight=0.05, max_time=5), {"coupling.delay": 0.1}),
     "keyed": model(lattice((8, 8), weight=0.05, max_time=5), {"coupling.delay": 0.001}),
     "general": model(lattice((8, 8), weight=0.05, max_time=5), {"coupling.delay": 0.1, "coupling.cap": 1}),
-    "mean_field": model(all_to_all(9, 0.2, 5), {"coupling.delay": 0.1}),
+    "mean_field": model(all_to_all(41, 0.2, 5), {"coupling.delay": 0.1}),
+    "lockstep": model(all_to_all(9, 0.2, 5), {"coupling.delay": 0.1, "run.realizations": 9}),
+    "dense": model(all_to_all(41, 0.2, 5), {"coupling.delay": 0.1, "unit": {"rise": "power", "exponent": 1}}),
 }
-GROUPS = model(all_to_all(9, 0.2, 5), {"coupling.absorb": True})
+GROUPS = model(all_to_all(41, 0.2, 5), {"coupling.absorb": True})
 
 
 @pytest.fixture
