@@ -68,7 +68,8 @@ def kind_for(engine, seed):
             + " tail" * bool(currents),
         ),
         "dense": (
-            [["all_to_all large"], responses, ["", "delay", "drawn_delays"], ["", "", "drives", "drawn_drives"]],
+            # Many pulses that each scale the phase magnify rounding beyond any tolerance.
+            [["all_to_all large"], responses[:-1], ["", "delay", "drawn_delays"], ["", "", "drives", "drawn_drives"]],
             "refractory inhibit floor absorb no_chain retain self_links strengths proportional lossy",
         ),
         "windows": (

@@ -100,7 +100,7 @@ class Extremes:
 
     @cached_property
     def outruns_phase(self) -> Array:
-        """Whether a log unit's e^(b x) can get so small that its phase holds x to fewer than nine digits."""
+        """Whether a log unit's e^(b x) can get so far from 1 that its phase holds x to fewer than nine digits."""
         numbers, config, b = self.numbers, self.config, self.numbers["shape"]
         if config.unit.rise != "log" or config.coupling.response == "phase":
             return np.zeros(len(b), dtype=bool)
@@ -113,9 +113,10 @@ class Extremes:
         # A drive makes up for earlier pulses at once. Drawn ones above 0 are hardly ever small enough to matter.
         is_driven = self.lowest_drive >= (0 if config.disorder.drive else 1e-3 / numbers["time_scale"])
         sink = np.minimum(np.where(is_driven | (down == 0), down, np.inf), np.maximum(-numbers["floor"], 0))
-        keeps_excess = (numbers["retain"] > 0) | (config.coupling.transfer == "proportional") | (down > 0)
-        height = np.maximum(self.highest_start, 1) + up
-        return np.where(b > 0, sink - np.minimum(self.lowest_start, 0), height * keeps_excess) * np.abs(b) > 16
+        uses_excess = (numbers["retain"] > 0) | (config.coupling.transfer == "proportional")
+        height = (np.maximum(self.highest_start, 1) + up) * (uses_excess | (down > 0))
+        escapes = uses_excess & (numbers["response_exponent"] > 1)  # within a pulse, to where a phase overflows
+        return escapes | (np.where(b > 0, sink - np.minimum(self.lowest_start, 0), height) * np.abs(b) > 16)
 
     def rise_in(self, time: Array) -> Array:
         """How far the clock of integer keys moves in a time, in thresholds."""

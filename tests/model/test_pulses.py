@@ -177,3 +177,10 @@ def test_a_response_may_jump(backend, response, start, weight, expected, order):
     config = graph(2, [[0, 1, weight]], [1, start], 0.5, drive=[1, 1e-13])
     config["coupling"] = {"response": response, "response_curve": curve}
     assert gpusync.run(config, backend=backend).final_state[0, 1] == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_log_unit_that_escapes_to_infinity_within_a_pulse_is_a_runaway_if_it_retains(backend):
+    """dx/ds = x^2 takes 0.9 to infinity within a pulse of 1.2."""
+    config = graph(2, [[0, 1, 1.2]], [1, 0.9], 0.1, rise="log", b=3, retain=0.001)
+    config["coupling"] = {"response": "power", "response_exponent": 2}
+    assert gpusync.run(config, backend=backend).status.tolist() == [3]
