@@ -22,7 +22,7 @@ def small_models() -> dict[str, Model]:
         "Alpha pairs": load_config("zeitler_alpha", {"sweep": {}} | to_a_time),
         "Rings of 8": ring.replace({"network.shape": [8], "run.realizations": 500_000}),
         "Rings of 20": ring,
-        "phase_response": load_config("phase_response", {"run.realizations": 2000}),
+        "phase_response": load_config("phase_response", {"run.realizations": 10_000}),
     }
 
 

@@ -253,5 +253,5 @@ def history_depth(part: Part) -> int:
 def history(own: Declarations, part: Part, on: On) -> None:
     own.settings(depth=history_depth(part))
     own.array("times", "double", part.size * history_depth(part))
-    own.array("counts", "i64" if on.in_lockstep else "u8", part.size)
-    own.array("latest", "double", part.size * on.in_lockstep)
+    own.array("counts", "i64" if on.in_lockstep else "u8", part.size, hot=on.in_lockstep)
+    own.array("latest", "double", part.size * on.in_lockstep, hot=True)

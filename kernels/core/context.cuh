@@ -35,7 +35,7 @@ struct SlotBase : Scalars {
   mutable Impulse<double> memo;  // the last one
 
   INLINE Scalars& scalars() { return *this; }
-  INLINE int size() const { return int(launch.size); }
+  INLINE int size() const { return PAIR ? 2 : int(launch.size); }
   INLINE bool leads() const { return team.lane() == 0; }
   INLINE Share<int> units() const { return share(team, size()); }
   INLINE Share<int> units(Piece piece) const {

@@ -42,5 +42,7 @@ INLINE Phase phase_of(int step) {
 }
 // How much a waiting thread counts towards its phase's turn. All reach the costly test for a lock once a
 // cycle, so it pays to let them gather there. Few are between realizations at once, and they should not stand
-// idle.
-INLINE constexpr int urgency(int phase) { return phase == LOCK_PHASE ? 1 : phase == FIRING_PHASE ? 4 : 16; }
+// idle, unless a start costs many steps, as in lockstep.
+INLINE constexpr int urgency(int phase) {
+  return phase == LOCK_PHASE ? 1 : phase == FIRING_PHASE || IN_LOCKSTEP ? 4 : 16;
+}

@@ -61,18 +61,9 @@ struct Queueing {
 // Takes steps until some lanes need more than that.
 template <class Slot>
 INLINE void take_steps(Lanes<Slot>& c, Mask is_busy, Queueing& queueing, i64& budget) {
-  constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
   while (!c.stored.stopped && budget > 0) {
     const Mask is_free = NEEDS_AFTER_FIRST_UNIT ? is_busy && !queueing.lanes : is_busy;
-    Next<Wide> next = next_instant(c);
-    Mask pauses = is_free && next.clock > c.stored.pause, lanes = is_free && !pauses;
-    if constexpr (IN_HALVES) {
-      take_arrivals(c, next, lanes && has_arrivals(c, next));
-      next = next_instant(c), pauses = is_free && next.clock > c.stored.pause;
-      lanes = is_free && !pauses && !has_arrivals(c, next);
-    }
-    c.stored.stopped |= lanes_of(pauses);
-    step<!IN_HALVES>(c, next, lanes);
+    c.stored.stopped |= lanes_of(step(c, is_free, c.stored.pause));
     budget -= WIDTH * (1 + c.size() / 4);
     const Mask arrivals = observe_all(c);
     if constexpr (NEEDS_AFTER_FIRST_UNIT) queueing.join(c, arrivals, is_busy);

@@ -196,10 +196,12 @@ GENERIC void take_steps(Context& c, bool goes_on) {
     goes_on = take_step(c);
 }
 
-INLINE void copy_words(const Team& team, char* to, const char* from, i64 bytes) {
-  team.sync();
-  for (i64 word : share(team, bytes / 8)) ((i64*)to)[word] = ((const i64*)from)[word];
-  team.sync();
+// In an interleaved tile, a slot has one word in each row.
+GENERIC void copy_hot_arrays(const Context& c, char* to, char* from) {
+  c.team.sync();
+  for (i64 word : share(c.team, c.launch.hot_bytes / 8))
+    c.template array<i64>(to, 0)[word] = c.template array<i64>(from, 0)[word];
+  c.team.sync();
 }
 
 // Threads beyond the last slot only vote.
@@ -207,14 +209,29 @@ INLINE bool is_slot(const Launch& launch, int slot) {
   return !(IN_THREAD || IN_VECTORS) || slot < launch.slots;
 }
 
+INLINE Stored without_pages(Stored stored) {
+  UNROLLED for (Page& page : stored.pages) page = {};
+  return stored;
+}
+
 // `shared` is this team's room for the hot arrays, if the mapping has any.
-GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* shared) {
+GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* shared, Stored* nearer = nullptr) {
   SlotState& saved = launch.slot_states[is_slot(launch, slot) ? slot : 0];
   char* workspace = launch.workspaces + i64(slot / INTERLEAVE) * INTERLEAVE * launch.workspace_bytes;
   char* hot = SHARED_STATE ? shared : workspace;
-  Context c = {{{}, launch, team, slot, hot, workspace, saved.stored, nullptr, {}, portion(launch)}};
+  Context c = {{{},
+                launch,
+                team,
+                slot,
+                hot,
+                workspace,
+                nearer ? *nearer : saved.stored,
+                nullptr,
+                {},
+                portion(launch)}};
   if (is_slot(launch, slot)) c.scalars() = saved.scalars;
-  if constexpr (SHARED_STATE) copy_words(team, shared, workspace, launch.hot_bytes);
+  if (nearer) *nearer = without_pages(saved.stored);
+  if (SHARED_STATE && is_slot(launch, slot)) copy_hot_arrays(c, shared, workspace);
   if (c.step != IDLE) find_point(c);
   if (is_slot(launch, slot)) once(team, [&]() { output::forget_pages(c); });
   event_queue::forget(c);
@@ -224,7 +241,7 @@ GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* share
 GENERIC void close_slot(Context& c) {
   const Launch& launch = c.launch;
   record::gather_tally(c);
-  if constexpr (SHARED_STATE) copy_words(c.team, c.cold, c.hot, launch.hot_bytes);
+  if constexpr (SHARED_STATE) copy_hot_arrays(c, c.cold, c.hot);
   once(c.team, [&]() {
     launch.slot_states[c.slot].scalars = c;
     if (c.step == IDLE) c.stored.job = NO_JOB;
@@ -236,7 +253,9 @@ GENERIC void close_slot(Context& c) {
 }
 
 GENERIC void run_slot(const Launch& launch, Team team, int slot, char* shared) {
-  Context c = open_slot<Context>(launch, team, slot, shared);
+  Stored nearer;
+  Context c = open_slot<Context>(launch, team, slot, shared, IN_LOCKSTEP ? &nearer : nullptr);
   take_steps(c, is_slot(launch, slot));
   if (is_slot(launch, slot)) close_slot(c);
+  if (IN_LOCKSTEP && is_slot(launch, slot)) launch.slot_states[slot].stored = without_pages(nearer);
 }

@@ -72,16 +72,14 @@ INLINE bool go_on(Context& c) {
   do {
     if (c.step == FIND_INSTANT) {
       if constexpr (QUEUED)
-        if (!queues_have_room(c, [&](int) { return fronts::most_in_a_sweep(c); })) return false;
-      const auto next = next_instant(c);
-      if (RARELY(next.clock > next_pause(c))) {
-        pause(c, next);
-      } else if constexpr (ALONE) {
-        step<true>(c, next, true);
+        if (!fronts::have_room(c)) return false;
+      const Key until = next_pause(c);
+      if (RARELY(ALONE ? step(c, true, until) : next_instant(c).clock > until))
+        pause(c, next_instant(c));
+      else if constexpr (ALONE)
         c.step = c.front ? SWEEP : FIND_INSTANT, c.budget -= 1 + c.size() / 4;
-      } else {
+      else
         return c.step = OPEN_INSTANT, true;
-      }
     }
     if (!observe(c, has_turn)) return false;
   } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));

@@ -11,6 +11,7 @@ enum EventState : i64 { OVER, GOES_ON, RAN_AWAY };
 // Currents start through their rings even without a delay, so that a square pulse ends as it began.
 constexpr bool AT_ONCE = UNDELAYED_TOO && INSTANTANEOUS;
 constexpr bool FLOWS_APART = !INSTANTANEOUS || SLOW_RESET;  // since arrivals change the flow
+constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
 
 #define IN_STEP                                                                                    \
   template <class Context, class Number = typename Context::Number, class Whole = WholeOf<Number>, \
@@ -203,8 +204,7 @@ NUMERIC void take_arrivals(Context& c, Next<Number> next, MaskOf<Number> lanes) 
 }
 
 // Leaves the front that has fired, the state of its event, and the wait for the next firing.
-template <bool DELIVERS, class Context, class Number>
-INLINE void step(Context& c, Next<Number> next, MaskOf<Number> lanes) {
+NUMERIC void sweep(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   using Whole = WholeOf<Number>;
   using Mask = MaskOf<Number>;
   const Mask goes_on = c.event_state == i64(GOES_ON), emits = !UNCHAINED || !goes_on;
@@ -212,7 +212,7 @@ INLINE void step(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   if constexpr (NEEDS_TIME) c.time = absolute_now(c);
   Mask is_instant = goes_on, diverged = false;
   if constexpr (FLOWS_APART) is_instant = flow_apart(c, lanes, lapse) || goes_on;
-  if constexpr (QUEUED && DELIVERS) is_instant = deliver(c, lanes && !goes_on) || is_instant;
+  if constexpr (QUEUED && !IN_HALVES) is_instant = deliver(c, lanes && !goes_on) || is_instant;
 
   const Number threshold = where(ALPHA ? lanes && is_instant : lanes, c.point->due_level, 2 * FAR);
   dense::Outlook<Number> outlook;
@@ -220,7 +220,7 @@ INLINE void step(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   Number total = 0;
   for_units(c, [&](int unit) {
     Number level = FLOWS_APART ? at<Number>(c.level(), unit) : dense::flowed<Number>(c, unit, lapse);
-    if constexpr (DELIVERS && IN_FLIGHT && INSTANTANEOUS) level = with_arrivals(c, unit, level);
+    if constexpr (!IN_HALVES && IN_FLIGHT && INSTANTANEOUS) level = with_arrivals(c, unit, level);
     const Mask fires = (ALPHA ? dense::snapped(c, unit, level) : level) >= threshold;
     front += only(fires, Whole(front_of_one(c, unit)));
     const Number height = dense::reset(c, unit, level, fires, diverged);
@@ -244,6 +244,20 @@ INLINE void step(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   diverged = diverged || (has_more && c.event_size > c.point->firing_limit) || (has_fired && is_flooded(c));
   c.event_state = where(diverged, Whole(RAN_AWAY), only(has_more, Whole(GOES_ON)));
   c.wait = ALPHA ? only(!has_more, outlook.wait(c)) : outlook.wait(c);
+}
+
+// Lanes go no further than the key `pause`. Returns those that it has stopped.
+NUMERIC MaskOf<Number> step(Context& c, MaskOf<Number> lanes, Number pause) {
+  Next<Number> next = next_instant(c);
+  MaskOf<Number> pauses = lanes && next.clock > pause;
+  if constexpr (IN_HALVES) {
+    if (const auto hears = lanes && !pauses && has_arrivals(c, next); !IS_SLOT<Context> || any(hears))
+      take_arrivals(c, next, hears), next = next_instant(c), pauses = lanes && next.clock > pause;
+    lanes = lanes && !has_arrivals(c, next);
+  }
+  c.front = 0;
+  if (!IS_SLOT<Context> || any(lanes && !pauses)) sweep(c, next, lanes && !pauses);
+  return pauses;
 }
 
 }  // namespace lockstep

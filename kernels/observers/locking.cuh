@@ -31,7 +31,7 @@ struct Locking : LockingState {
   NUMERIC Range<Number> latest_cycles(Context& c, MaskOf<Number> lanes, int cycle, Number time, Number period,
                                       Number tolerance) const {
     Range<Number> range = {period, period};
-    for (int unit : Share<int>{1 + c.team.lane(), PAIR ? 2 : c.size(), c.team.size()}) {
+    for (int unit : Share<int>{1 + c.team.lane(), c.size(), c.team.size()}) {
       const auto firings = c.history().template of<Number>(unit);
       const Number last = c.history().template last<Number>(unit);
       const Number length =

@@ -30,6 +30,10 @@ INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value;
 // How many threads of the warp say so.
 INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
 INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
+INLINE char* shared_bytes() {
+  extern __shared__ i64 shared_memory[];
+  return (char*)shared_memory;
+}
 #define RARELY(condition) (condition)
 #define UNROLLED _Pragma("unroll")
 #else
@@ -59,6 +63,7 @@ INLINE __attribute__((always_inline)) void prefetch(const void* address) { __bui
 INLINE i64 claim(i64* counter, i64 amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED); }
 INLINE int votes_in_warp(bool value) { return value; }
 INLINE int thread_number() { return 0; }
+INLINE char* shared_bytes() { return nullptr; }
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 #define UNROLLED _Pragma("GCC unroll 16")
 #endif

@@ -51,6 +51,7 @@ INLINE int first_where(const Team&, int count, Test passes) {
 
 // Calls run(team, slot, shared memory).
 template <class Run>
-INLINE void form_team(const Launch&, Run run) {
-  run(Team{}, thread_number(), nullptr);
+INLINE void form_team(const Launch& launch, Run run) {
+  const int tile = thread_number() % BLOCK_THREADS / INTERLEAVE;
+  run(Team{}, thread_number(), shared_bytes() + tile * INTERLEAVE * int(launch.hot_bytes));
 }

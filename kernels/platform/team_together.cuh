@@ -132,12 +132,11 @@ INLINE int first_where(const Team& team, int count, Test passes) {
 // Calls run(team, slot, shared memory for the hot arrays).
 template <class Run>
 INLINE void form_team(const Launch& launch, Run run) {
-  extern __shared__ i64 shared_memory[];
   const int teams = IN_WARP ? BLOCK_THREADS / 32 : 1, index = IN_WARP ? threadIdx.x / 32 : 0;
   const int slot = blockIdx.x * teams + index;
   if (slot >= launch.slots) return;
   char* room =
-      (char*)shared_memory + index * (int(sizeof(TeamScratch)) + (SHARED_STATE ? int(launch.hot_bytes) : 0));
+      shared_bytes() + index * (int(sizeof(TeamScratch)) + (SHARED_STATE ? int(launch.hot_bytes) : 0));
   const Team team = {(TeamScratch*)room};
   if (team.lane() < 8) team.scratch->counters[team.lane()] = 0;
   for (int k : Share<int>{team.lane(), NEAR_TALLY, team.size()}) team.scratch->tally[k] = 0;

@@ -47,9 +47,18 @@ NUMERIC void push(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entr
   for_slots(c, lanes && is_taken, [&](auto& own, int k) {
     const Queue behind = queue(own, ring);
     behind[behind.tail++] = {in_lane(entry.key, k), in_lane(entry.strength, k), in_lane(entry.front, k)};
-    if constexpr (!IS_SLOT<Context>)
-      if (RARELY(behind.room() < most_in_a_sweep(c))) c.stored.stopped |= 1 << k;
+    if (!RARELY(behind.room() < most_in_a_sweep(c))) return;
+    if constexpr (IS_SLOT<Context>)
+      c.unsaved.has_room = false;
+    else
+      c.slots[k].unsaved.has_room = false, c.stored.stopped |= 1 << k;
   });
+}
+
+// For the next sweep. If not, the host is asked for longer queues.
+GENERIC bool have_room(Context& c) {
+  return c.unsaved.has_room ||
+         (c.unsaved.has_room = queues_have_room(c, [&](int) { return most_in_a_sweep(c); }));
 }
 
 // Removes the first entry in some lanes. Returns whether any has another.

@@ -16,7 +16,8 @@ _IN_A_THREAD = ("groups", "lockstep")  # whatever is asked, since they have no w
 _THREADS_TO_FILL = 128  # for each multiprocessor
 # By the most units. With 384, two blocks still have 80 registers a thread.
 _BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
-_FEWEST_RESIDENT_WARPS = 16  # shared memory is given up sooner than go below this
+# Shared memory is given up sooner than go below this. Other threads keep arrays that are not all of whole words.
+_FEWEST_RESIDENT_WARPS = {"teams": 16, "lockstep": 6}
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 KERNEL_NAME = "advance_slots"
@@ -79,11 +80,12 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     threads = _block_threads(part, mapping)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
-    if mapping == "thread":
-        return Geometry(layout_of(part, replace(variant, interleave=32)) if layout.is_small else layout, threads, 0)
-    teams = threads // 32 if mapping == "warp" else 1
+    if mapping == "thread" and layout.is_small:
+        layout = layout_of(part, variant := replace(variant, interleave=32))
+    teams = {"thread": threads, "warp": threads // 32, "block": 1}[mapping]
     scratch, with_state = (teams * (variant.struct("scratch").itemsize + hot) for hot in (0, layout.hot_bytes))
     warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
-    if with_state > limits.shared_per_block or warps < _FEWEST_RESIDENT_WARPS:
+    fewest = _FEWEST_RESIDENT_WARPS.get(part.engine if mapping == "thread" else "teams", math.inf)
+    if with_state > limits.shared_per_block or warps < fewest:
         return Geometry(layout, teams, scratch)
     return Geometry(replace(layout, variant=replace(variant, shared_state=True)), teams, with_state)

@@ -84,19 +84,19 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     )
     own.table("channel_senders", "i64", lambda: incoming().senders)
     own.table("single_fronts", "i64", lambda: (1 << 32) + (1 << np.arange(part.size)))
-    own.array("sent", "double", part.size + 1, saved=False)  # the last is that of no unit
-    own.array("arrived", "double", part.size, saved=False)
-    own.array("memos", "double", 3 * part.size)
+    remembers = part.response in ("leaky", "scaled_phase") or part.rise == "log"
+    own.array("sent", "double", part.size + 1, hot=True, saved=False)  # the last is that of no unit
+    own.array("arrived", "double", part.size * on.in_flight, hot=True, saved=False)
+    own.array("memos", "double", 3 * part.size * remembers, hot=True)
     own.stored("i64", "memo_point")  # that they are of, from 1 on
     own.scalars("i64", "front", "fired", "event_size", "event_sweeps", "event_state")
     own.scalars("double", "wait")  # for the next firing
-    for name, kind in {
-        "first_keys": "Key",
-        "first_strengths": "double",
-        "first_fronts": "i64",
-        "in_rings": "i64",
-    }.items():
-        own.array(name, kind, queue_count(part, on))
+    own.members("unsaved", "bool", "has_room")  # in its queues, as far as is known
+    queues = queue_count(part, on)
+    own.array("first_keys", "Key", queues, hot=True)
+    own.array("first_fronts", "i64", queues, hot=True)
+    own.array("first_strengths", "double", queues * on.strengths, hot=True)
+    own.array("in_rings", "i64", queues * on.may_flood, hot=True)
 
 
 stateless("drivers/lockstep.cuh", in_vectors=lambda part, on: on.in_lockstep and on.on_cpu)

@@ -89,7 +89,7 @@ def dense(own: Declarations, part: Part, on: On) -> None:
         own.array("since", "Key", size, hot=True)
     if not on.instantaneous:
         own.parameter("per_width", lambda: 1 / grains(numbers["width"]))
-        own.array("currents", "double", 2 * size)
+        own.array("currents", "double", 2 * size, hot=True)
     if on.slow_reset:
         own.parameter("tail_rate", lambda: numbers["reset_tail"] / numbers["reset_width"])
         own.array("tails", "double", size)
