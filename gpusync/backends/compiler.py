@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -79,22 +80,25 @@ def _words_of(text: str) -> list[str]:
 _passed_over: set[str] = set()  # programs that failed where a later one worked
 
 
-def _compilers() -> list[list[str]]:
+def _candidates(named: list[str]) -> Iterator[list[str]]:
+    yield from [named] if named else [["c++"], ["g++"], ["clang++"]]
+    yield from [] if named else _zig()
+
+
+def _compilers() -> Iterator[list[str]]:
     """Those to try, in turn. One that CXX names is the only one."""
-    named = _words_of(os.environ.get("CXX", ""))
-    found = []
-    for command in [named] if named else [["c++"], ["g++"], ["clang++"], *_zig()]:
-        path = shutil.which(command[0])
-        if path and (named or path not in _passed_over):
-            found.append([path, *command[1:]])
-    if found:
-        return found
+    named, path = _words_of(os.environ.get("CXX", "")), None
+    for command in _candidates(named):
+        if (found := shutil.which(command[0])) and (named or found not in _passed_over):
+            yield [path := found, *command[1:]]
+    if path:
+        return
     problem = f"the compiler '{named[0]}' that CXX names was not found" if named else "no C++ compiler was found"
     raise BackendError(f"{problem}; for the speed of the cpu back end, {how_to_install()}")
 
 
 def find_compiler() -> list[str]:
-    return _compilers()[0]
+    return next(_compilers())
 
 
 @cache

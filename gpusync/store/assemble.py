@@ -4,9 +4,8 @@ HDF5 lays the file out, and the rows then go to their places by plain writes. Th
 order they were finished in, and a full disk is an ordinary error.
 """
 
-import contextlib
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -56,11 +55,14 @@ class _Careful:
         self.error: OSError | None = None
         self.read, self.seek, self.tell, self.flush = file.read, file.seek, file.tell, file.flush
 
-    def __enter__(self) -> None:
-        pass
+    def __enter__(self) -> "_Careful":
+        return self
 
     def __exit__(self, *_: object) -> None:
-        if self.error:  # the cause of whatever else went wrong
+        self.raise_error()  # the cause of whatever else went wrong
+
+    def raise_error(self) -> None:
+        if self.error:
             raise self.error
 
     def _attempt(self, action: Callable[[], object]) -> None:
@@ -77,25 +79,15 @@ class _Careful:
         self._attempt(lambda: self.file.truncate(size))
 
 
-@contextlib.contextmanager
-def _through_hdf5(file: BinaryIO, mode: str) -> Iterator[h5py.File]:
-    careful = _Careful(file)
-    # From version 1.8 on, HDF5's own structures have checksums.
-    with careful, h5py.File(careful, mode, libver=("v108", "v108")) as hdf5:
-        yield hdf5
-
-
-def _lay_out(file: BinaryIO, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]) -> dict[str, RawArray]:
-    """Writes the file's structure and its inputs, and returns its datasets as flat arrays."""
+def _lay_out(
+    hdf5: h5py.File, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]
+) -> tuple[dict[str, h5py.Dataset], dict[str, Array]]:
+    """Writes the file's structure. Returns its datasets, and the inputs that belong in some of them."""
     text, inputs = split(shape.config)
-    with _through_hdf5(file, "w") as hdf5:
-        create_skeleton(hdf5, shape, origin, row_counts, text, inputs)
-        hdf5["config"].attrs["checksums"] = np.array([checksum_of_root(hdf5.attrs, text.encode())], np.uint64)
-        found = filled_datasets(hdf5).items()
-        datasets = {name: RawArray(file, each.id.get_offset() or 0, each.dtype, each.size) for name, each in found}
-    for name, array in inputs.items():
-        datasets[name].write(0, array)
-    return datasets
+    create_skeleton(hdf5, shape, origin, row_counts, text, inputs)
+    hdf5["config"].attrs["checksums"] = np.array([checksum_of_root(hdf5.attrs, text.encode())], np.uint64)
+    hdf5.flush()
+    return filled_datasets(hdf5), inputs
 
 
 def _by_rows(datasets: dict[str, RawArray], shape: Shape) -> dict[str, RawArray]:
@@ -105,15 +97,12 @@ def _by_rows(datasets: dict[str, RawArray], shape: Shape) -> dict[str, RawArray]
     }
 
 
-def _seal(file: BinaryIO, datasets: dict[str, RawArray], pause: Callable[[], None]) -> None:
-    checksums: dict[str, list[int]] = {name: [] for name, dataset in datasets.items() if dataset.length}
-    for name, found in checksums.items():
-        for start in range(0, datasets[name].length, 16 * BLOCK):
-            pause()
-            found += checksums_of(datasets[name].read(start, min(start + 16 * BLOCK, datasets[name].length)))
-    with _through_hdf5(file, "r+") as hdf5:
-        for name, found in checksums.items():
-            hdf5[name].attrs["checksums"] = np.array(found, np.uint64)
+def _checksums(dataset: RawArray, pause: Callable[[], None]) -> Array:
+    found = []
+    for start in range(0, dataset.length, 16 * BLOCK):
+        pause()
+        found += checksums_of(dataset.read(start, min(start + 16 * BLOCK, dataset.length)))
+    return np.array(found, np.uint64)
 
 
 def _widened(states: Array, dataset: RawArray) -> Array:
@@ -141,6 +130,13 @@ def _place(stream: str, table: Table, shape: Shape, datasets: dict[str, RawArray
             dataset.scatter(pieces, _widened(column, dataset))
 
 
+def _fill(contents: Contents, shape: Shape, datasets: dict[str, RawArray], pause: Callable[[], None]) -> None:
+    for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
+        pause()
+        for stream, table in tables.items():
+            _place(stream, table, shape, datasets)
+
+
 def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[], None] = lambda: None) -> bool:
     """Returns whether every realization has ended. `pause` is called between steps, and may raise to give up."""
     shape = Shape(config)
@@ -148,17 +144,23 @@ def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[],
         offsets, complete = _offsets(contents, shape, scratch)
         row_counts = {stream: int(offset.read(shape.total, shape.total + 1)[0]) for stream, offset in offsets.items()}
         origin = {"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}
-        flat = _lay_out(file, shape, origin, row_counts)
-        datasets = _by_rows(flat, shape)
-        for stream, offset in offsets.items():
-            for start, stop in offset.blocks():
-                datasets[f"{stream}/offset"].write(start, offset.read(start, stop))
-        for name, kind in () if complete else shape.by_realization.items():
-            datasets[name].fill(np.nan if kind is np.float64 else NOT_RUN)
-        with syncing(file):
-            for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
-                pause()
-                for stream, table in tables.items():
-                    _place(stream, table, shape, datasets)
-            _seal(file, flat, pause)
+        # From version 1.8 on, HDF5's own structures have checksums.
+        with _Careful(file) as careful, h5py.File(careful, "w", libver=("v108", "v108")) as hdf5:
+            found, inputs = _lay_out(hdf5, shape, origin, row_counts)
+            careful.raise_error()
+            flat = {
+                name: RawArray(file, each.id.get_offset() or 0, each.dtype, each.size) for name, each in found.items()
+            }
+            datasets = _by_rows(flat, shape)
+            for name, array in inputs.items():
+                flat[name].write(0, array)
+            for stream, offset in offsets.items():
+                for start, stop in offset.blocks():
+                    datasets[f"{stream}/offset"].write(start, offset.read(start, stop))
+            for name, kind in () if complete else shape.by_realization.items():
+                datasets[name].fill(np.nan if kind is np.float64 else NOT_RUN)
+            with syncing(file):
+                _fill(contents, shape, datasets, pause)
+                for name in (name for name, each in flat.items() if each.length):
+                    found[name].attrs["checksums"] = _checksums(flat[name], pause)
     return complete

@@ -136,13 +136,17 @@ def create_skeleton(
 
 def filled_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     """All but the config and the axes without values."""
-    found: dict[str, Any] = {}
-    file.visititems(found.__setitem__)
-    return {
-        name: item
-        for name, item in found.items()
-        if isinstance(item, h5py.Dataset) and name != "config" and _BARE not in str(item.attrs.get("NAME"))
-    }
+    found: dict[str, h5py.Dataset] = {}
+
+    # Through h5py's low level, which takes a third of the time of `visititems`.
+    def note(name: bytes, about: h5py.h5o.ObjInfo) -> None:
+        if about.type == h5py.h5o.TYPE_DATASET and name != b"config":
+            dataset = h5py.Dataset(h5py.h5d.open(file.id, name))
+            if dataset.dtype.itemsize != 4 or _BARE not in str(dataset.attrs.get("NAME")):
+                found[name.decode()] = dataset
+
+    h5py.h5o.visit(file.id, note, info=True)
+    return found
 
 
 def check_format(file: h5py.File, name: object) -> None:

@@ -18,13 +18,18 @@ constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
             class Mask = MaskOf<Number>>                                                           \
   INLINE
 
-// Those of a pair are written out, so that they stay in registers.
+// Those of a pair are written out, so that they stay in registers. Where a unit takes only a few operations,
+// so does the loop itself, unless it is unrolled.
 template <class Context, class Visit>
 INLINE void for_units(const Context& c, Visit visit) {
-  if constexpr (PAIR)
+  constexpr bool IS_BRIEF = ON_CPU && !IS_SLOT<Context> && STEADY && response::IS_SUM && !NEEDS_ON_FIRING;
+  if constexpr (PAIR) {
     visit(0), visit(1);
-  else
+  } else if constexpr (IS_BRIEF) {
+    BY_FOURS for (int unit = 0, size = c.size(); unit < size; ++unit) visit(unit);
+  } else {
     for (int unit : Share<int>{0, c.size(), 1}) visit(unit);
+  }
 }
 
 template <class Number>

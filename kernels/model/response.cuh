@@ -28,6 +28,7 @@ INLINE Number power(Number y, Number pulse, Number p, Number e) {
 constexpr bool ADDS = !POWER_RESPONSE && !TABLE_RESPONSE && !LEAKY_RESPONSE && !PHASE_RESPONSE;
 // Whether an impulse takes an exponential. Most pulses are like the last, which saves it.
 constexpr bool REMEMBERS = LEAKY_RESPONSE || SCALED_PHASE_RESPONSE || (ADDS && RISE_IS<Log>);
+constexpr bool IS_SUM = ADDS && !REMEMBERS && rise::IS_STATE;  // of the level and the pulse
 
 NUMERIC Impulse<Number> impulse_of(const Context& c, Number pulse) {
   // The leaky response adds this many times its rate at the start.

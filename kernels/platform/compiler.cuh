@@ -36,6 +36,7 @@ INLINE char* shared_bytes() {
 }
 #define RARELY(condition) (condition)
 #define UNROLLED _Pragma("unroll")
+#define BY_FOURS
 #else
 #define INLINE inline
 // Everything that it calls is inlined, so that its state can stay in registers.
@@ -66,6 +67,7 @@ INLINE int thread_number() { return 0; }
 INLINE char* shared_bytes() { return nullptr; }
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 #define UNROLLED _Pragma("GCC unroll 16")
+#define BY_FOURS _Pragma("GCC unroll 4")
 #endif
 
 // A function of a slot is a template, so that `if constexpr` can discard what the model does not have.

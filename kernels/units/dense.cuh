@@ -148,8 +148,7 @@ struct Outlook {
 NUMERIC Number jumped(const Context& c, int unit, Number level, Number pulse, MaskOf<Number> hears,
                       Number* memo, int apart) {
   hears = hears && is_free<Number>(c, unit);
-  if constexpr (response::ADDS && !response::REMEMBERS && rise::IS_STATE && UNCLAMPED)
-    return level + only(hears, pulse);
+  if constexpr (response::IS_SUM && UNCLAMPED) return level + only(hears, pulse);
   hears = hears && pulse != 0;
   if (!any(hears)) return level;
   pulse = response::capped(c, pulse);
