@@ -40,7 +40,7 @@ KINDS = {
     "lockstep_pair": "pair log scaled_phase delay inhibit floor locked phase",
     "lockstep_lattice": "lattice leaky positive absorb synchrony times",
     "lockstep_alpha": "graph leaky positive alpha inhibit refractory drives strobe",
-    "lockstep_delays": "graph linear delay inhibit retain refractory locked",
+    "lockstep_delays": "graph linear delay inhibit retain refractory locked small",
     "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
     "lockstep_tables": "all_to_all table phase_response proportional spread",
     "dense_power": "all_to_all power absorb synchrony times large",
@@ -119,7 +119,9 @@ def random_kind(seed):
 def _network(has, rng, config):
     """Returns the number of units, and how many pulses each gets."""
     network, coupling = config["network"], config["coupling"]
-    size = int(rng.integers(36, 70) if has("large") else rng.integers(3, 14)) + 90 * has("windows")
+    size = int(rng.integers(36, 70) if has("large") else rng.integers(3, 9 if has("small") else 14)) + 90 * has(
+        "windows"
+    )
     if has("pair"):
         network |= {"kind": "pair"}
         return 2, 1

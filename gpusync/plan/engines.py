@@ -9,7 +9,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.plan.components import HOOKS
 from gpusync.plan.extremes import Extremes
-from gpusync.plan.features import FEATURES
+from gpusync.plan.features import FEATURES, UNLIKE
 from gpusync.plan.part import Engine
 
 ENGINES: tuple[Engine, ...] = get_args(Engine)  # the fastest first
@@ -223,8 +223,16 @@ class Choice:
         model, leak, draws = self.model, self.numbers["leak"], self.config.disorder.drive
         # Its steps towards the threshold are no instants, so the network must not fall silent after one.
         never_silent = (leak >= 0) & ((model.lowest_drive if draws else model.highest_drive) > leak)
+        # A step passes over all units, where other engines touch a few. These make a pass dearer, or add some.
+        are_unlike = np.any([is_on for name, is_on in self.features.items() if name in UNLIKE], axis=0)
+        is_sparse = model.links.topology != "all_to_all" and not self.config.coupling.decays
+        takes_time = (model.delays[1] > 0) | (self.numbers["width"] > 0)
+        largest = LARGEST_IN_LOCKSTEP / (1 + are_unlike) / (1 + (takes_time & is_sparse))
         return [
             *self._dense_units(),
+            Need(
+                "network", "fewer units, beside delays, currents, refractoriness or drives", model.links.size <= largest
+            ),
             Need("network.kind", "the same links in every realization", not model.links.recipe),
             Need(
                 self._drive_key,

@@ -87,6 +87,7 @@ def test_each_model_takes_its_engine(engine):
         (W5, {"unit.floor": 0, "network.size": 1000}, "general", "unit.floor keeps it off the faster keyed engine"),
         (W6, POWER, "dense", "unit.rise keeps it off the faster mean-field engine"),
         (lattice((4, 4)), {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster lockstep"),
+        (lattice((5, 5)), {"coupling.delay": 0.001}, "keyed", "lockstep engine, which needs fewer units"),
         (W1, {}, "windows", None),
     ],
 )
@@ -122,7 +123,9 @@ def tied(config, changes, levels=20):
 TIED = {
     "windows": tied(lattice((12, 14), weight=[0.1, -0.05]), {"coupling.delay": [0.05, 0.15], "unit.refractory": 0.1}),
     "keyed": tied(lattice((5, 7), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
-    "lockstep": tied(lattice((5, 6), weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}),
+    "lockstep": tied(
+        lattice((2, 4), "open", weight=[0.1, -0.05]), {"coupling.delay": [0, 0.15], "unit.refractory": 0.1}
+    ),
     "mean_field": tied(all_to_all(41, -0.4, 3), {"coupling.delay": 0.15, "unit.refractory": 0.1, "unit.floor": 0}),
 }
 

@@ -144,12 +144,12 @@ def test_without_a_compiler_the_first_use_is_checked_against_numpy(emulated_gpu,
 @pytest.mark.parametrize(
     ("name", "changes", "mapping", "shared"),
     [
-        ("zeitler_map", {}, "thread", False),
+        ("zeitler_map", {}, "thread", True),
         ("mirollo_strogatz", {}, "thread", False),
         ("herz_hopfield", {}, "warp", False),
         ("herz_hopfield", {"network.shape": [16, 16]}, "warp", True),
         ("herz_hopfield", {"network.shape": [64, 64], "coupling.delay": 0.05, "coupling.weight": 0.1}, "block", True),
-        ("herz_hopfield", {"network.shape": [4, 4], "run.realizations": 10**5}, "thread", False),
+        ("herz_hopfield", {"network.shape": [4, 4], "run.realizations": 10**5}, "thread", True),
         (
             "herz_hopfield",
             {"network.shape": [4, 4], "run.realizations": 100, "coupling.trigger": "first"},
