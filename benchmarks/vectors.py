@@ -15,23 +15,21 @@ def _sizes(count: int) -> Model:
 def small_models() -> dict[str, Model]:
     inhibition = {"coupling": {"weight": -0.1, "delay": 0.2}, "run.realizations": 100_000}
     to_a_time = {"run": {"realizations": 40_000, "max_time": 14}}
-    ring = load_config("mirollo_strogatz_ring", {"run.realizations": 100_000})
     return {
         "zeitler_map": load_config("zeitler_map"),
         "Pairs with delayed inhibition, to a lock": load_config("zeitler_map", {"sweep": {}} | inhibition),
         "Alpha pairs": load_config("zeitler_alpha", {"sweep": {}} | to_a_time),
-        "Rings of 8": ring.replace({"network.shape": [8], "run.realizations": 500_000}),
-        "Rings of 20": ring,
+        "Rings of 8": workloads.rings(8, 500_000),
+        "Rings of 20": workloads.rings(20, 100_000),
         "phase_response": load_config("phase_response", {"run.realizations": 10_000}),
     }
 
 
 def dense_models() -> dict[str, Model]:
-    power = {"unit": {"rise": "power", "exponent": 1.25}, "initial": {"variable": "phase"}}
     active = {"sweep": {}, "initial.low": 0.8, "initial.high": 0.85, "run.realizations": 2, "run.max_time": 60}
     return {
         "phase_response, 1,000 units": load_config("phase_response", {"network.size": 1000, "run.realizations": 2}),
-        "A power rise, 1,000 units": workloads.delayed_all_to_all(max_time=20) | power | {"coupling": {"total": 0.2}},
+        "A power rise, 1,000 units": workloads.dense(),
         "quadratic_bistability": load_config("quadratic_bistability", active),
     }
 

@@ -78,7 +78,7 @@ def bench(
     ] = None,
     seconds: Annotated[float, typer.Option(min=0, help="Grow each ensemble until it takes about this long.")] = 2.0,
     workload: Annotated[
-        list[str] | None, typer.Option(metavar="W1|W2|W3|W4|pairs", help="May be repeated. [default: all]")
+        list[str] | None, typer.Option(metavar="W1|W2|W3|W4|pairs|rings|dense", help="May be repeated. [default: all]")
     ] = None,
     json: Json = False,
 ) -> None:

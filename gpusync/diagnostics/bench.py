@@ -19,6 +19,8 @@ WORKLOADS = {
     "W3": workloads.avalanches(),
     "W4": workloads.avalanches(1024, 3),
     "pairs": workloads.pair_map(couplings=20),
+    "rings": workloads.rings(),
+    "dense": workloads.dense(),
 }
 _GROWTH = 8
 

@@ -73,3 +73,16 @@ def all_to_all_currents(size: int = 1000, max_time: float = 1000, realizations: 
     """W7: leaky units, all-to-all, under alpha pulses, in partial synchrony."""
     unit, coupling = {"rise": "leaky", "drive": 1.3, "leak": 1.0}, {"total": 0.4, "shape": "alpha", "width": 0.1111}
     return delayed_all_to_all(size, 0, max_time, realizations) | {"unit": unit, "coupling": coupling}
+
+
+def rings(size: int = 20, realizations: int = 1000) -> Workload:
+    """Leaky units on a ring, until synchrony."""
+    network = {"kind": "lattice", "shape": [size], "boundary": "periodic"}
+    run = {"realizations": realizations, "seed": 1, "max_time": 5000, "stop": "synchrony"}
+    return delayed_lattice() | {"network": network, "coupling": {"weight": 0.1, "absorb": True}, "run": run}
+
+
+def dense(size: int = 1000, max_time: float = 20) -> Workload:
+    """All-to-all units with a power for a rise, which no common map can move."""
+    tables = {"unit": {"rise": "power", "exponent": 1.25}, "coupling": {"total": 0.2}, "initial": {"variable": "phase"}}
+    return delayed_all_to_all(size, 0, max_time) | tables

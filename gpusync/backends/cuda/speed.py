@@ -17,13 +17,14 @@ class Speed:
 
 
 _SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.02, 0.1)}
-_WINDOW_IN_A_BLOCK = Speed(0.6, 0.6)
+# A CPU's thread has vectors for small networks, so it takes many more of them for a GPU to win.
+_OF_ENGINES = {("windows", "block"): Speed(0.6, 0.6), ("lockstep", "thread"): Speed(0.003, 0.5)}
 _SECONDS_FOR_A_LINK = 1e-6  # in one lane, which waits for device memory a few times
 
 
 def _speed(part: Part, limits: Limits) -> float:
     mapping = choose_mapping(part, limits)
-    speed = _WINDOW_IN_A_BLOCK if (part.engine, mapping) == ("windows", "block") else _SPEEDS[mapping]
+    speed = _OF_ENGINES.get((part.engine, mapping), _SPEEDS[mapping])
     return min(part.jobs * speed.alone, limits.sms * speed.multiprocessor)
 
 
