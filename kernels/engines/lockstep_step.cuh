@@ -10,7 +10,8 @@ enum EventState : i64 { OVER, GOES_ON, RAN_AWAY };
 
 // Currents start through their rings even without a delay, so that a square pulse ends as it began.
 constexpr bool AT_ONCE = UNDELAYED_TOO && INSTANTANEOUS;
-constexpr bool FLOWS_APART = !INSTANTANEOUS || SLOW_RESET;  // since arrivals change the flow
+constexpr bool FLOWS_APART = !INSTANTANEOUS || SLOW_RESET;     // since arrivals change the flow
+constexpr bool HAS_CHAINS = AT_ONCE || RETAINS || SLOW_RESET;  // or else an event is one sweep
 constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
 
 #define IN_STEP                                                                                    \
@@ -36,6 +37,8 @@ template <class Number>
 struct Next {
   Number wait, clock, arrival;
 };
+
+IN_STEP Mask is_in_event(const Context& c) { return HAS_CHAINS && c.event_state == i64(GOES_ON); }
 
 // Within an avalanche the wait is 0.
 IN_STEP Next<Number> next_instant(const Context& c) {
@@ -109,13 +112,13 @@ IN_STEP Mask deliver(Context& c, Mask opens) {
 // Puts some of the front on its way, on one channel.
 NUMERIC void enqueue(Context& c, int channel, WholeOf<Number> front, Number strength) {
   const auto& p = *c.point;
-  front &= c.launch.channel_senders[channel] | ~UNIT_BITS;
+  front &= (PAIR ? 2 >> channel : c.launch.channel_senders[channel]) | ~UNIT_BITS;
   MaskOf<Number> lanes = (front & UNIT_BITS) != 0 && p.weight[channel] != 0;
   if constexpr (AT_ONCE) lanes = lanes && p.delay_ticks[channel] != 0;
   const auto push = [&](int ring, Number ticks) {
     fronts::push(c, ring, lanes, fronts::Entry<Number>{c.clock + keys::gain(c) * ticks, strength, front});
   };
-  if (!any(lanes)) return;
+  if ((!PAIR || ALPHA) && !any(lanes)) return;
   push(channel, p.delay_ticks[channel]);
   if constexpr (SQUARE) push(CHANNELS + channel, p.end_ticks[channel]);
 }
@@ -192,8 +195,7 @@ NUMERIC dense::Lapse<Number> go_to(Context& c, Next<Number> next, MaskOf<Number>
 
 // Whether pulses arrive at the next instant.
 NUMERIC MaskOf<Number> has_arrivals(const Context& c, Next<Number> next) {
-  return c.event_state != i64(GOES_ON) &&
-         next.arrival <= next.clock + c.point->tie_ticks * keys::gain_at(c, next.clock);
+  return !is_in_event(c) && next.arrival <= next.clock + c.point->tie_ticks * keys::gain_at(c, next.clock);
 }
 
 // The first half of a step, where its pulses are jumps. Most instants need only one half.
@@ -212,7 +214,7 @@ NUMERIC void take_arrivals(Context& c, Next<Number> next, MaskOf<Number> lanes) 
 NUMERIC void sweep(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   using Whole = WholeOf<Number>;
   using Mask = MaskOf<Number>;
-  const Mask goes_on = c.event_state == i64(GOES_ON), emits = !UNCHAINED || !goes_on;
+  const Mask goes_on = is_in_event(c), emits = !UNCHAINED || !goes_on;
   const auto lapse = go_to(c, next, lanes);
   if constexpr (NEEDS_TIME) c.time = absolute_now(c);
   Mask is_instant = goes_on, diverged = false;
@@ -245,7 +247,7 @@ NUMERIC void sweep(Context& c, Next<Number> next, MaskOf<Number> lanes) {
                  fronts::Entry<Number>{c.clock + keys::gain(c) * c.point->tail_ticks, 1, front});
   if constexpr (RINGS) emit_delayed(c, only(emits, front));
   if constexpr (AT_ONCE) emit_at_once(c, emits, total, outlook);
-  const Mask has_more = has_fired && outlook.top >= c.point->due_level;
+  const Mask has_more = HAS_CHAINS && has_fired && outlook.top >= c.point->due_level;
   diverged = diverged || (has_more && c.event_size > c.point->firing_limit) || (has_fired && is_flooded(c));
   c.event_state = where(diverged, Whole(RAN_AWAY), only(has_more, Whole(GOES_ON)));
   c.wait = ALPHA ? only(!has_more, outlook.wait(c)) : outlook.wait(c);

@@ -35,7 +35,9 @@ INLINE Entry<Number> first(const Context& c, int ring) {
 NUMERIC void set_first(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entry) {
   const Entry<Number> old = first(c, ring);
   at<Number>(c.first_keys(), ring) = where(lanes, entry.key, old.key);
-  at<WholeOf<Number>>(c.first_fronts(), ring) = where(lanes, entry.front, old.front);
+  // In a pair, the channel tells the sender.
+  if constexpr (!PAIR || MAY_FLOOD || TAILS)
+    at<WholeOf<Number>>(c.first_fronts(), ring) = where(lanes, entry.front, old.front);
   if constexpr (STRENGTHS) at<Number>(c.first_strengths(), ring) = where(lanes, entry.strength, old.strength);
 }
 
