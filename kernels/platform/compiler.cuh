@@ -38,7 +38,11 @@ INLINE char* shared_bytes() {
 #define UNROLLED _Pragma("unroll")
 #define BY_FOURS
 #else
+#ifdef __clang__  // whose `flatten` goes only one call deep
+#define INLINE __attribute__((always_inline)) inline
+#else
 #define INLINE inline
+#endif
 // Everything that it calls is inlined, so that its state can stay in registers.
 #define INNER_LOOP static __attribute__((noinline, flatten))
 #define OUT_OF_LINE static __attribute__((noinline, flatten, unused))
