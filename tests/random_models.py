@@ -59,7 +59,9 @@ def kind_for(engine, seed):
     rise = rng.choice(
         ["linear", "leaky positive", "leaky", "log", "power"][: {"keyed": 2, "mean_field": 4}.get(engine, 5)]
     )
-    currents = ["square", "alpha"] * (rise not in ("log", "power"))
+    if engine in ("lockstep", "dense") and rng.random() < 0.3:
+        rise = rng.choice(["quadratic lorentzian", "table", "log stalling"])
+    currents = ["square", "alpha"] * rise.startswith(("linear", "leaky"))
     responses = ["", "", "cap", "leaky_response", "power_response", "table_response", "scaled_phase"]
     choices, options = {
         "lockstep": (

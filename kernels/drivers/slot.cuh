@@ -230,7 +230,7 @@ GENERIC Context open_slot(const Launch& launch, Team team, int slot, char* share
                 {},
                 portion(launch)}};
   if (is_slot(launch, slot)) c.scalars() = saved.scalars;
-  if (nearer) *nearer = without_pages(saved.stored);
+  if (nearer) *nearer = is_slot(launch, slot) ? without_pages(saved.stored) : Stored{};
   if (SHARED_STATE && is_slot(launch, slot)) copy_hot_arrays(c, shared, workspace);
   if (c.step != IDLE) find_point(c);
   if (is_slot(launch, slot)) once(team, [&]() { output::forget_pages(c); });

@@ -47,7 +47,7 @@ INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
   };
   if constexpr (ALL_TO_ALL) {
     for (int k : share(c.team, count)) write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k));
-  } else
+  } else {
     for (int channel = 0; channel < CHANNELS; ++channel) {
       if (c.point->weight[channel] == 0) continue;
       network::for_each_link(c, count, sender_at, channel, [&](network::Sender sender, i64 link, int target) {
@@ -61,6 +61,7 @@ INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
           network::hand_over(c, target, size * units::pulse_unit(c), ABSORBS, reached);
       });
     }
+  }
   const int added = written.close();
   once(c.team, [&]() {
     for (int k = 0; k < added; ++k) sift_up(heap.pulses, heap.tail, heap.pulses[heap.tail]), ++heap.tail;

@@ -163,8 +163,9 @@ struct Quadratic : BentPhase {
     const Ratio<Number> v = potential(level), by = tangent(drive, time * GRAIN);
     const Number top = v.top * by.bottom + drive * v.bottom * by.top;
     const Number bottom = v.bottom * by.bottom - v.top * by.top;
-    return where(time > 0 && (drive >= 0 || bottom != 0), level_at(top, bottom),
-                 level);  // or it rests for ever
+    // At the unstable rest both vanish. The bottom alone does so at the threshold.
+    const auto rests = drive < 0 && bottom == 0 && top <= 0x1p-40 * (v.top * by.bottom);
+    return where(time > 0 && !rests, level_at(top, bottom), level);
   }
   NUMERIC static Number time_to_threshold(const Context&, Number level, Number drive) {
     const Ratio<Number> v = potential(level);

@@ -67,12 +67,13 @@ def test_it_keeps_its_bits_on_each_mapping(any_gpu, kind, mapping):
 
 @every_kind
 def test_it_keeps_its_bits_through_snapshots_alone(kind, tmp_path, request):
-    """No attempt is long enough for a whole realization, and the threads change from one to the next."""
+    """Each attempt ends after a few short launches, and the threads change from one to the next."""
     slow_to_lock = {"coupling.weight": [-0.03, -0.02], "run.max_time": 100}  # a random pair locks within one launch
     config = model(random_model(KINDS[kind], 1), slow_to_lock if "pair" in KINDS[kind] else {})
     expected, out = gpusync.run(config, backend="cpu"), tmp_path / "out.h5"
     request.getfixturevalue("small_steps")
-    assert next(k for k in range(2000) if crash(config, out, 9, backend="cpu", threads=1 + k % 3)) >= 1
+    assert not crash(config, out, 2, backend="cpu", threads=1)
+    assert any(crash(config, out, 9, backend="cpu", threads=1 + k % 3) for k in range(2000))
     assert_same_bits(expected, out)
 
 

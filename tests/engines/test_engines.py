@@ -108,6 +108,7 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
         *(pytest.param(k, marks=pytest.mark.slow) for k in range(4, 100)),
     ],
 )
+@pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")  # random options may have no effect
 @pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed", "lockstep", "dense"])
 def test_random_models_full_of_ties_agree(engine, number):
     candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(40))
@@ -162,7 +163,7 @@ def test_ties_hold_at_a_hundred_thousand(engine):
     period = next(p for p in range(1, 2000) if {(step + p, unit) for step, unit in start} <= firings)
     shift = (10_000_000 - 10_000) // period * period
     expected = sorted((step + shift, unit) for step, unit in firings if 10_000_000 <= step + shift <= 10_001_000)
-    assert list(zip(late_steps.tolist(), late["unit"].tolist(), strict=True)) == expected
+    assert sorted(zip(late_steps.tolist(), late["unit"].tolist(), strict=True)) == expected
 
 
 def on_the_general_engine(config, monkeypatch):

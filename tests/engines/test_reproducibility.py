@@ -202,6 +202,7 @@ def test_a_sweep_point_gets_the_kernel_and_the_numbers_that_it_gets_alone(key):
         for key in AXES
     ],
 )
+@pytest.mark.filterwarnings("ignore:unit.reset_width")  # at the point without a tail
 def test_a_sweep_point_has_the_bits_that_it_has_alone(key):
     config = model(SWEPT, AXES[key][0] | {"sweep": {key: AXES[key][1]}})
     whole = gpusync.run(config, backend="cpu")

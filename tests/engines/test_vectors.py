@@ -103,3 +103,13 @@ def test_the_vectors_compile_for_avx_512_and_neon(kind, target, processor, width
     options = [*compiler.FLAGS, "-target", f"{target}-linux-gnu", f"-mcpu={processor}", "-c", "kernel.cpp"]
     done = subprocess.run([*compiler._zig()[0], *options], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("size", mostly_proof([10, 50], [50]))
+def test_quadratic_units_that_escape_against_their_drive_fire_on_time(size):
+    """V' = V^2 - 4 takes V to infinity in artanh(2 / V) / 2. A step often ends exactly there."""
+    potentials = np.random.default_rng(0).uniform(2.1, 30, (20, size))
+    start = 0.5 + np.arctan(potentials) / np.pi
+    changes = {"unit": {"rise": "quadratic", "drive": -4}, "initial.values": start, "run.realizations": 20}
+    results = gpusync.run(model(all_to_all(size, 0, 2), changes), backend="cpu", threads=1)
+    assert results["spikes/time"] == pytest.approx(np.sort(np.arctanh(2 / potentials) / 2).ravel(), abs=1e-11)

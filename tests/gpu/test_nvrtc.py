@@ -19,7 +19,11 @@ from tests.support import in_turn, model
 
 pytestmark = pytest.mark.skipif(importlib.util.find_spec("cupy") is None, reason="CuPy is not installed")
 TARGETS = ("sm_75", "sm_80", "sm_90", "sm_120")
-KERNELS = [(kind, mapping) for kind in KINDS for mapping in (["thread"] if kind.startswith("groups") else MAPPINGS)]
+KERNELS = [
+    (kind, mapping)
+    for kind in KINDS
+    for mapping in (["thread"] if kind.startswith(("groups", "lockstep")) else MAPPINGS)
+]
 
 
 def geometry(kind, mapping, architecture):

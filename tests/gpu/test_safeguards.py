@@ -36,7 +36,7 @@ FAULTS = {
     ),
     "square currents": (LATTICE, {"coupling.width": 0.05}, r"\[unit\] \+= steps;", "[unit] += 0;"),
     "alpha currents": (LATTICE, {"coupling.width": 0.05, "coupling.shape": "alpha"}, r"\+= area / width", "+= 0"),
-    "spikes": (LATTICE, {"record": {"spikes": True, "after": 40}}, r"\+ 1\] = units\[k\]", "+ 1] = 0"),
+    "spikes": (LATTICE, {"record": {"spikes": True, "after": 40}}, r"\+ 1\] = unit_at\(k\)", "+ 1] = 0"),
     "samples": (
         LATTICE,
         {"record": {"observables": ["firings"], "times": [40]}},

@@ -16,7 +16,7 @@ _IN_A_THREAD = ("groups", "lockstep")  # whatever is asked, since they have no w
 _THREADS_TO_FILL = 128  # for each multiprocessor
 # By the most units. With 384, two blocks still have 80 registers a thread.
 _BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
-# Shared memory is given up sooner than go below this. Other threads keep arrays that are not all of whole words.
+# Shared memory is given up sooner than go below this.
 _FEWEST_RESIDENT_WARPS = {"teams": 16, "lockstep": 6}
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -86,6 +86,8 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     scratch, with_state = (teams * (variant.struct("scratch").itemsize + hot) for hot in (0, layout.hot_bytes))
     warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
     fewest = _FEWEST_RESIDENT_WARPS.get(part.engine if mapping == "thread" else "teams", math.inf)
-    if with_state > limits.shared_per_block or warps < fewest:
+    # The threads of a tile each copy their own words, which narrower elements would share between them.
+    is_in_words = all(each.itemsize == 8 for each in layout.arrays.values() if each.offset < layout.hot_bytes)
+    if with_state > limits.shared_per_block or warps < fewest or (mapping == "thread" and not is_in_words):
         return Geometry(layout, teams, scratch)
     return Geometry(replace(layout, variant=replace(variant, shared_state=True)), teams, with_state)
