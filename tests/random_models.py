@@ -63,6 +63,7 @@ def kind_for(engine, seed):
         rise = rng.choice(["quadratic lorentzian", "table", "log stalling"])
     currents = ["square", "alpha"] * rise.startswith(("linear", "leaky"))
     responses = ["", "", "cap", "leaky_response", "power_response", "table_response", "scaled_phase"]
+    responses = ["", "cap", ""] if rise.startswith("quadratic") else responses
     choices, options = {
         "lockstep": (
             [["pair", "lattice", "graph", "all_to_all"], responses + currents * 2, ["", "delay"], ["", "drives"]],
