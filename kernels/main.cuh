@@ -7,12 +7,20 @@ template <class Slot, int... LANE>
 INLINE void run_slots(const Launch& launch);
 }
 
+template <class Team, class Run>
+INLINE void join_sectors(const Launch& launch, Crew crew, int number, Run run);
+
 GENERIC void run_launch(const Launch& launch) {
   if constexpr (IN_VECTORS)
     lockstep::run_slots<Context>(launch);
   else
-    form_team(launch,
-              [&](Team team, int slot, char* shared) { run_slot<Context>(launch, team, slot, shared); });
+    form_crew(launch, [&](auto crew, int number, char* shared) {
+      const auto run = [&](auto team, int slot) { run_slot<Context>(launch, team, slot, shared); };
+      if constexpr (SPLIT)
+        join_sectors<Team>(launch, crew, number, run);
+      else
+        run(crew, number);
+    });
 }
 
 #ifdef __CUDACC__

@@ -57,6 +57,21 @@ def emulated_gpu(request):
         yield gpu
 
 
+@pytest.fixture
+def splitting(emulated_gpu, monkeypatch):
+    """The emulated GPU, where it and the CPU split all that can be split. `sectors` collects how."""
+    from tests.emulated_cuda import split_everything
+
+    def noting(self, device, part, *others, start=runner.Runner.__init__):
+        emulated_gpu.sectors.add((device.name, part.sectors))
+        start(self, device, part, *others)
+
+    split_everything(monkeypatch, emulated_gpu)
+    emulated_gpu.sectors = set()
+    monkeypatch.setattr(runner.Runner, "__init__", noting)
+    return emulated_gpu
+
+
 @pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
 def any_gpu(request):
     """Makes the cuda back end usable: over the emulator, and on a real device where there is one."""

@@ -24,6 +24,9 @@ KINDS = {
     "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
     "windows_log": "graph log windows drives inhibit locked times",
     "windows_square": "lattice linear windows square strengths synchrony",
+    "windows_link_delays": "graph leaky positive windows spaced inhibit refractory lossy strobe",
+    "windows_drawn_delays": "random_in linear windows spaced two_kinds square drives times",
+    "windows_currents": "lattice leaky positive windows alpha slow_currents refractory retain times",
     "general_square_tail": "graph leaky positive delay square tail refractory inhibit drives retain large",
     "general_alpha_heap": "pair leaky alpha disorder inhibit refractory",
     "general_log_phase": "graph log scaled_phase delay inhibit floor locked phase large",
@@ -99,6 +102,26 @@ def kind_for(engine, seed):
     return " ".join([rise, *map(rng.choice, choices), *(word for word in options.split() if rng.random() < 0.3)])
 
 
+def window_kind(seed):
+    """A random kind in windows, on any network, with delays by link, currents and noise."""
+    rng = np.random.default_rng(seed)
+    rise = rng.choice(["linear", "leaky positive", "leaky positive", "leaky", "log"])
+    networks = "lattice lattice graph graph random_in random_out mutual rewired shortcuts geometric"
+    pulses = ["", "", "", *["square", "alpha", "exponential"] * (rise[:2] in ("li", "le"))]
+    noises = [
+        "",
+        "",
+        "",
+        "noise refractory drawn_kicks",
+        "noise refractory" + " excitable" * (rise == "leaky positive"),
+    ]
+    choices = (networks.split(), pulses, noises, ["", "spaced"], ["", "", "", "synchrony", "locked"], ["", "times"])
+    options = "retain inhibit strengths drives shells lossy units ties"
+    words = [word for word in options.split() if rng.random() < 0.25]
+    words += ["refractory"] * (rng.random() < 0.4)  # or strong pulses keep it out of windows
+    return " ".join(["windows", rise, *map(rng.choice, choices), *words])
+
+
 def random_kind(seed):
     rng = np.random.default_rng(seed)
     rise = rng.choice(["linear", "linear", "leaky", "leaky", "log", "power", "table"])
@@ -152,7 +175,7 @@ def _network(has, rng, config):
         network |= {"kind": "lattice", "shape": shape, "boundary": str(rng.choice(["open", "periodic"]))}
         return int(np.prod(shape)), 2 * len(shape) * (3 if has("shells") else 1)
     delays = [0, 0.1, 0.3] if has("delay") else np.arange(24) / 20 if has("many_delays") else []
-    delays = [0.05, 0.1, 0.3] if has("windows") else delays
+    delays = np.arange(2, 16) / 40 if has("spaced") else [0.05, 0.1, 0.3] if has("windows") else delays
     signs = [1, 1, -1] if has("inhibit") else [1]
     edges = [
         [int(rng.integers(size)), target, float(rng.choice([0.05, 0.1, 0.25]) * rng.choice(signs))]
@@ -179,7 +202,7 @@ def _coupling(has, rng, coupling, inputs):
             coupling["total"] = pick(0.3, 0.7)
         if has("delay") or has("many_delays"):
             coupling["delay"] = [pick(0, 0.1, 0.25), pick(0.05, 0.3, 1.3)] if entries else pick(0.05, 0.2, 1.3)
-        if has("windows"):
+        if has("windows") and not has("spaced"):
             coupling["delay"] = [pick(0.05, 0.1), pick(0.05, 0.15, 1.3)] if entries else pick(0.05, 0.1, 0.7)
     coupling |= {"absorb": has("absorb"), "chain": not has("no_chain")}
     optional = {
@@ -192,6 +215,7 @@ def _coupling(has, rng, coupling, inputs):
         "exponential": {"width": pick(0.02, 0.2), "shape": "exponential"},
         "lossy": {"probability": 0.7},
         "phase_response": {"response": "phase", "response_curve": PHASE_RESPONSE},
+        "slow_currents": {"width": 0.25},
         "scaled_phase": {"response": "scaled_phase"},
         "leaky_response": {"response": "leaky", "response_leak": pick(-1, 0, 1.5)},
         "power_response": {"response": "power", "response_exponent": pick(0.5, 1, 2)},
@@ -225,6 +249,8 @@ def _unit(has, rng, config, size):
     config["disorder"] = dict(
         draw for word, draw in draws.items() if has(word) or (has("disorder") and word.endswith("s"))
     )
+    if has("spaced") and not has("graph"):
+        config["disorder"]["delay"] = {"distribution": "uniform", "low": 0.05, "high": pick(0.06, 0.3, 1.5)}
     if has("drives") and "drive" not in config["disorder"]:
         unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
     elif rng.random() < 0.5 and "drive" not in config["disorder"]:

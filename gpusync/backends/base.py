@@ -56,6 +56,11 @@ class Work:
     done: Array | None = None
     snapshots: list[Snapshot] = field(default_factory=list)  # oldest first
 
+    @property
+    def left(self) -> int:
+        """The jobs that are not done, and at least 1."""
+        return max(self.stop - self.start - (0 if self.done is None else int(self.done.sum())), 1)
+
     def continuable(self, part: Part, format_name: str) -> tuple[list[tuple[Snapshot, Array]], Array | None]:
         """The rows of snapshots to go on from, and the mask of all jobs that need no fresh start."""
         usable = [snapshot for snapshot in self.snapshots if snapshot.format == format_name]

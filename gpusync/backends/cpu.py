@@ -1,9 +1,10 @@
-"""The kernels on CPU threads. Each thread is one slot, and takes the next realization from a shared counter."""
+"""The kernels on CPU threads. A slot has one, or one for each sector, and takes jobs from a shared counter."""
 
 import ctypes
 import queue
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,12 +15,13 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.compiler import find_compiler, load_library, program_of, vector_width
+from gpusync.backends.crew import helpers, launch_sectors
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
 from gpusync.backends.kernel.variant import Variant, declared_variant, variant_of
 from gpusync.machine import available_memory, usable_cores
-from gpusync.plan import Part
+from gpusync.plan import Part, sectors
 
 NEVER_TOO_MUCH = 1 << 26  # bytes, for which it is not worth asking the system
 
@@ -28,9 +30,8 @@ class HostDevice:
     name = "cpu"
     first_budget = 1 << 18
 
-    def __init__(self, source: str) -> None:
-        self.kernel = load_library(source).advance_slots
-        self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p], None
+    def __init__(self, kernel: Callable[[int], None], crews: ThreadPoolExecutor | None = None) -> None:
+        self.kernel, self.crews = kernel, crews
 
     def empty(self, count: int) -> Array:
         return np.empty(count, np.int64)
@@ -59,7 +60,16 @@ class HostDevice:
             raise MemoryError
 
     def launch(self, arguments: Array, slots: int) -> None:
-        self.kernel(arguments.ctypes.data)  # ctypes lets go of the GIL
+        if self.crews:
+            return launch_sectors(self.crews, self.kernel, arguments)
+        return self.kernel(arguments.ctypes.data)
+
+
+def _kernel_of(source: str) -> Callable[[int], None]:
+    """It lets go of the GIL."""
+    kernel = load_library(source).advance_slots
+    kernel.argtypes, kernel.restype = [ctypes.c_void_p], None
+    return kernel
 
 
 def slot_memory(part: Part, layout: Layout | None = None) -> int:
@@ -83,7 +93,7 @@ class CpuBackend:
     def __init__(self, threads: int | None = None) -> None:
         find_compiler()
         self.threads = threads or usable_cores()
-        self._device_for = cache(HostDevice)  # since the many parts of a sweep share a few kernels
+        self._kernel_for = cache(_kernel_of)  # since the many parts of a sweep share a few kernels
         self._prepared: set[object] = set()
 
     @property
@@ -96,10 +106,15 @@ class CpuBackend:
     def variant(self, part: Part) -> Variant:
         return _tuned(variant_of(part, "cpu"), vector_width())
 
+    def _split(self, part: Part, jobs: int) -> Part:
+        """Over no more threads than there are cores, since each waits for all."""
+        count = sectors.on_threads(part, jobs, min(self.threads, usable_cores())) if part.engine == "windows" else 1
+        return part if count == 1 else replace(part, sectors=count)
+
     def prepare(self, part: Part) -> None:
         """One part stands for all of its kind. If another needs a kernel of its own, that is compiled when it runs."""
         if (kind := (part.engine, part.features, part.traits)) not in self._prepared:
-            self._device_for(self.variant(part).source())
+            self._kernel_for(self.variant(self._split(part, part.jobs)).source())
             self._prepared.add(kind)
 
     def host_memory(self, part: Part) -> int:
@@ -109,13 +124,24 @@ class CpuBackend:
         return self.threads * self.variant(part).interleave
 
     def run(self, part: Part, work: Work, control: Control) -> Generator[Harvest, None, None]:
+        split = self._split(part, work.left)
+        if split is part:
+            yield from self._run(part, work, control, self.threads, None)
+            return
+        teams = min(self.threads, usable_cores()) // split.sectors
+        with helpers(teams * (split.sectors - 1)) as crews:
+            yield from self._run(split if crews else part, work, control, teams, crews)
+
+    def _run(
+        self, part: Part, work: Work, control: Control, teams: int, crews: ThreadPoolExecutor | None
+    ) -> Generator[Harvest, None, None]:
         variant, declared = declared_variant(part, "cpu")
         layout = layout_of(part, _tuned(variant, vector_width()), declared)
-        device = self._device_for(layout.variant.source())
+        device = HostDevice(self._kernel_for(layout.variant.source()), crews)
         jobs = Jobs.of(device, part, layout, work)
         # Threads take suspended realizations one at a time.
         jobs.suspended = [(snapshot, rows[k : k + 1]) for snapshot, rows in jobs.suspended for k in range(len(rows))]
-        count, each = min(self.threads, work.stop - work.start), slot_memory(part, layout)
+        count, each = min(teams, work.left), slot_memory(part, layout)
         if count * each > NEVER_TOO_MUCH:
             count = max(1, min(count, int(0.8 * available_memory()) // each))
         lanes = min(layout.variant.interleave, -((work.start - work.stop) // count))

@@ -63,6 +63,12 @@ def sparse_balance(size: int = 10_000, max_time: float = 300, realizations: int 
     return workload | {"coupling": {"weight": 0.02, "inhibitory_weight": -0.2, "delay": 0.05}}
 
 
+def own_delays(size: int = 2000, in_degree: int = 50, max_time: float = 100) -> Workload:
+    """W5's kind of network, with a delay of its own on each link."""
+    delays = {"delay": {"distribution": "uniform", "low": 0.02, "high": 0.08}}
+    return sparse_inhibition(size, in_degree, max_time, 1, True) | {"coupling": {"weight": -0.004}, "disorder": delays}
+
+
 def delayed_all_to_all(size: int = 1000, total: float = 0.2, max_time: float = 50, realizations: int = 1) -> Workload:
     """W6: leaky units, all-to-all, with a delay."""
     tables = {"network": {"kind": "all_to_all", "size": size}, "coupling": {"total": total, "delay": 0.1}}

@@ -80,13 +80,14 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "straight": straight,
         "far": far,
         **{name: is_on for name, is_on in choice.features.items() if FEATURES[name].is_compiled},
-        "rings": takes_time & (not by_link),
+        "rings": choice.takes("windows") | (takes_time & (not by_link)),
         "undelayed_too": ~numbers["delay"].all(axis=1) & (not by_link),  # some channels have no delay
         "may_flood": (model.flight_limit < NO_LIMIT) & (takes_time | by_link),
         "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky")),
         "negative_leak": (numbers["leak"] < 0) & ~keyed & ~choice.takes("groups"),
         "keyed": keyed,
         "excitable": choice.is_excitable,
+        "conserved": choice.is_conserved,
         "mean_field": choice.takes("mean_field"),
         "dense": dense,
         "steady": dense & rises_evenly & ~np.any(unlike, axis=0) & (warped | straight | (config.unit.rise != "leaky")),
@@ -152,7 +153,9 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             obstacles=choice.obstacles(chosen[0]),
             features=frozenset(name for name in FEATURES if kind.get(name)),
             traits=frozenset(name for name in TRAITS if kind[name]),
-            units=next((name for name in ("keyed", "excitable", "mean_field", "dense") if kind[name]), "general"),
+            units=next(
+                (name for name in ("keyed", "excitable", "conserved", "mean_field", "dense") if kind[name]), "general"
+            ),
             rise="linear" if kind["straight"] else config.unit.rise,
             outruns_phase=kind["far"],
             response=coupling.response,

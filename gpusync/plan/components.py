@@ -24,7 +24,9 @@ STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
 DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian")
 FAR = 1e300
 
-Place = Literal["constant", "type", "point", "launch", "table", "array", "scalars", "stored", "unsaved", "scratch"]
+Place = Literal[
+    "constant", "type", "point", "launch", "table", "array", "scalars", "stored", "unsaved", "scratch", "pulse"
+]
 
 
 class Field(NamedTuple):

@@ -1,5 +1,6 @@
 """Which engine runs a sweep point. The choice rests on that point alone, so a sweep gives the bits of its runs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import get_args
@@ -18,7 +19,10 @@ LEAST_DENSE_SHARE = 0.25  # of the units, that a pulse must reach for a pass ove
 COARSEST_TICKS = 64  # at which an integer key is as fine as a double
 FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
-MOST_LINKS_IN_WINDOWS = 32  # for each unit, on average; but kicks cost far less in windows than as instants
+LINKS_OF_A_FIRING = 4  # that cost as much as it does, where they would take a heap or exponentials without windows
+MOST_WINDOWS_FOR_A_LINK = 20  # through which a firing waits, where its links have delays of their own
+MOST_LINKS_AT_ANY_SIZE = 32  # for each unit; with more, a small network is dense
+LARGEST_NEEDLESS_TABLE = 1 << 27  # links that the other engines would draw again at each firing
 KICKS_IN_A_WINDOW = 6  # of each excitable unit
 
 _IN_ALL = {"start", "rebase", "absorb", "unchained"}
@@ -41,7 +45,7 @@ OFFERS = {
     "mean_field": _IN_INSTANTS | _UNLIKE_KEYS | {"leaky_response", "slow_reset", "cap"},
     "windows": _IN_ALL_BUT_GROUPS
     | _UNLIKE_KEYS
-    | {"power_rise", "table_rise", "kicks", "losses"}
+    | {"power_rise", "table_rise", "kicks", "losses", "link_delays", "drawn_delays"}
     | {"start_unit", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"}
     | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit"},
     "keyed": _IN_INSTANTS | {"losses"},
@@ -60,6 +64,12 @@ class Need:
 
 def _all_met(needs: list[Need], count: int) -> Array:
     return reduce(np.logical_and, (need.is_met for need in needs), np.ones(count, dtype=bool))
+
+
+def conserved_span(numbers: Mapping[str, Array]) -> Array:
+    """How far from the origin of time conserved units may get. They lose up to e^3 of their precision there."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(3 * np.minimum(numbers["width"], 1 / np.abs(numbers["leak"])), 16 * numbers["time_scale"])
 
 
 class Choice:
@@ -101,6 +111,13 @@ class Choice:
         is_sinking = (numbers["leak"] >= 0) & (model.highest_drive <= numbers["leak"]) & model.has_equal_drives
         is_noisy = model.is_noisy & (low >= 0) & (high <= 1) & (self.config.unit.rise in ("linear", "leaky"))
         return self.takes("windows") & is_plain & is_sinking & is_noisy
+
+    @property
+    def is_conserved(self) -> Array:
+        """Where the exponentials that a window's pulses share outweigh a pass over all units every few widths."""
+        numbers = self.numbers
+        pulses = conserved_span(numbers) / numbers["time_scale"] * self.model.links.mean_degree
+        return self.takes("windows") & (pulses >= 1) & self.config.coupling.decays
 
     @property
     def window(self) -> Array:
@@ -290,22 +307,29 @@ class Choice:
     def _windows(self) -> list[Need]:
         model, numbers, links = self.model, self.numbers, self.model.links
         period, (shortest, longest) = numbers["time_scale"], model.delays
-        least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size)
-        is_sparse = ((links.mean_degree <= MOST_LINKS_IN_WINDOWS and links.most_senders <= 1024) | model.is_noisy) & (
-            links.count <= 2**30 - 2
+        by_link = bool({"link_delays", "drawn_delays"} & set(self.features))
+        is_costly = by_link | ((numbers["width"] > 0) & self.config.coupling.decays)
+        worth = np.where(is_costly, max(links.mean_degree / LINKS_OF_A_FIRING, 1), 1)
+        least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size) / worth
+        if by_link:
+            usual = np.minimum(longest, 3 * draws.typical_size) if (draws := self.config.disorder.delay) else longest
+            least = np.maximum(least, (usual - shortest) / (MOST_WINDOWS_FOR_A_LINK * max(links.mean_degree, 1)))
+        is_sparse = links.mean_degree <= max(MOST_LINKS_AT_ANY_SIZE, LEAST_DENSE_SHARE * links.size)
+        needs_no_table = links.recipe is not None and links.recipe.kind in ("outgoing", "shortcuts")
+        fits = (
+            not needs_no_table or links.mean_degree <= MOST_LINKS_AT_ANY_SIZE or links.count <= LARGEST_NEEDLESS_TABLE
         )
+        links_key = {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight")
         is_watched = self.config.run.stop == "locked" or self.config.record.strobe is not None
         return [
             Need("noise.rate", "no noise beside a strobe or `locked`", ~(model.is_noisy & is_watched)),
             Need("unit.refractory", "one beside noise", ~model.is_noisy | (numbers["refractory"] > 0)),
             Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),
+            Need(links_key, "links to at most a quarter of the units", is_sparse | is_costly | model.is_noisy),
             Need(
-                {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight"),
-                f"at most {MOST_LINKS_IN_WINDOWS} links for each unit",
-                is_sparse,
+                links_key, "fewer links, for a table of them", (fits | model.is_noisy) & (links.count < 2**30 - 2**16)
             ),
             Need(self._delay_key, "delays in which several units fire", np.minimum(shortest, longest) >= least),
-            Need(self._delay_key, "delays of at most a few periods", longest + numbers["width"] <= 8 * period),
             Need(
                 self._weight_key,
                 "excitation that sums to less than 1, or a refractory period",

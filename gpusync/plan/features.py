@@ -170,7 +170,7 @@ def drawn_strengths(own: Declarations, part: Part, on: On) -> None:
 def drawn_delays(own: Declarations, part: Part, on: On) -> None:
     own.distribution("draws", of="delay")
     own.settings(count=part.drawn_delays)
-    own.array("ticks", "double", part.drawn_delays)
+    own.array("ticks", "double", part.drawn_delays * on.heap)
     own.stored("double", "longest_so_far")
 
 

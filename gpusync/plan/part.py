@@ -68,7 +68,9 @@ class Part:
     obstacles: tuple[str, ...]  # to the faster engines
     features: frozenset[str]  # those of plan/features.py that are compiled in
     traits: frozenset[str]
-    units: Literal["keyed", "excitable", "mean_field", "dense", "general"]  # how the kernels keep their states
+    units: Literal[
+        "keyed", "excitable", "conserved", "mean_field", "dense", "general"
+    ]  # how the kernels keep their states
     rise: str
     outruns_phase: bool  # log units must be kept by their states
     response: str
@@ -91,6 +93,7 @@ class Part:
     observables: tuple[str, ...]
     sample_times: Array | None
     strobe: int | None
+    sectors: int = 1  # into which a back end has split each realization
 
     @property
     def size(self) -> int:
@@ -130,6 +133,11 @@ class Part:
     def keeps_history(self) -> bool:
         """Whether the units' last few firing times are needed."""
         return "history" in self.features
+
+    @property
+    def by_link(self) -> bool:
+        """Whether it is in windows, and its links have delays of their own."""
+        return self.engine == "windows" and bool({"link_delays", "drawn_delays"} & self.features)
 
     @property
     def jobs(self) -> int:

@@ -59,7 +59,8 @@ def likely_file(plan: Plan) -> float:
 
 def _pulses_bytes(part: Part, activity: Activity) -> float:
     numbers, links = part.numbers, part.links
-    by_link = links.topology != "all_to_all" and (links.delay is not None or "delay" in part.disorder)
+    has_own = links.delay is not None or "delay" in part.disorder
+    by_link = has_own and links.topology != "all_to_all" and part.engine != "windows"
     delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.mean())
     in_flight = activity.rate * np.minimum(delay, numbers["max_time"]) * (links.mean_degree if by_link else 1)
     return _PULSE_BYTES * float(in_flight.max()) * links.size

@@ -12,7 +12,7 @@ from gpusync.config.stored import large_values, without
 from gpusync.errors import warn
 from gpusync.inputs.curves import interpolation_error
 from gpusync.machine import available_memory, in_bytes, usable_cores
-from gpusync.plan import make_plan
+from gpusync.plan import make_plan, sectors
 from gpusync.running import estimate
 from gpusync.running.progress import forebodings
 
@@ -26,6 +26,7 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
     estimate.require_disk(estimate.least_disk(plan), out)
     for message in forebodings(plan):
         warn(message)
+    split = [sectors.on_threads(part, part.jobs, threads) for part in plan.parts]
     curves = {"unit.curve": config.unit.curve, "coupling.response_curve": config.coupling.response_curve}
     large = large_values(config)
     resolved = without(config, list(large))
@@ -40,8 +41,10 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
         "realizations": plan.jobs,
         "engines": sorted({part.engine_in_reports for part in plan.parts}),
         "obstacles": list(dict.fromkeys(obstacle for part in plan.parts for obstacle in part.obstacles)),
+        "kept_whole_by": list(dict.fromkeys(filter(None, map(sectors.obstacle, plan.parts)))),
+        "sectors": max(split),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
-        "threads": min(threads, plan.jobs),
+        "threads": min(threads, plan.jobs * max(split)),
         "memory_bytes": int(estimate.likely_memory(plan, threads)),
         "memory_bytes_per_thread": int(memory),
         "memory_bytes_available": available_memory(),
@@ -56,6 +59,14 @@ def _value(value: Any) -> str:
     return text if len(text) <= 90 else f"{text[:70]} ... ({len(value):,} entries)"
 
 
+def _splitting(report: dict[str, Any]) -> str:
+    if report["sectors"] > 1:
+        return f"Splitting: a realization is split over {report['sectors']} threads here"
+    if report["kept_whole_by"]:
+        return f"Splitting: a realization cannot be split, since {'; '.join(report['kept_whole_by'])}"
+    return "Splitting: a realization can be split, which does not pay for this run on this machine's threads"
+
+
 def report_as_text(report: dict[str, Any]) -> str:
     lines = [f"{key} = {_value(value)}" for key, value in flatten(report["config"]).items() if value not in ({}, [])]
     lines += [
@@ -64,6 +75,7 @@ def report_as_text(report: dict[str, Any]) -> str:
         f"Valid: {report['model']}; {report['realizations']:,} realization{'s' * (report['realizations'] > 1)}",
         f"Engine: {', '.join(report['engines']).replace('field', 'mean field')}",
         *(f"  {obstacle}" for obstacle in report["obstacles"]),
+        _splitting(report),
     ]
     lines += [
         f"{key}: linear interpolation, with an error of about {error:.1e}"

@@ -39,11 +39,11 @@ struct SlotBase : Scalars {
   INLINE bool leads() const { return team.lane() == 0; }
   INLINE Share<int> units() const { return share(team, size()); }
   INLINE Share<int> units(Piece piece) const {
-    return {int(smaller(piece.begin, launch.size)) + team.lane(), int(smaller(piece.end, launch.size)),
-            team.size()};
+    const int first = int(smaller(piece.begin, launch.size));
+    return share(team, int(smaller(piece.end, launch.size)) - first).from(first);
   }
   // The budget counts steps that follow one another, so that it lasts about as long in every phase.
-  INLINE void spend_together(i64 steps) { budget -= SOLO ? steps : 4 + i64(u64(steps) / team.size()); }
+  INLINE void spend_together(i64 steps) { budget -= LONE ? steps : 4 + i64(u64(steps) / team.size()); }
   INLINE Seed seed() const {
     return {u64(point->seed), u64(stored.job) & ((u64(1) << REALIZATION_BITS) - 1)};
   }
@@ -80,6 +80,14 @@ GENERIC typename Context::Number in_lanes(const Context& c, const double& parame
 
 GENERIC void find_point(Context& c) { c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS); }
 
+// A CPU's thread owns a stretch of the units, and no other touches them within a window.
+GENERIC int owner_of(const Context& c, int unit) {
+  if constexpr (BY_OWNERS) return int(product(2 * u64(u32(unit)), c.launch.per_stretch).high);
+  return 0;
+}
+GENERIC int own_sector(const Context& c) { return BY_OWNERS ? c.team.sector : 0; }
+GENERIC int owners(const Context& c) { return BY_OWNERS ? c.team.sectors : 1; }
+
 // `fronts` holds two lists: the front, and the units that it reaches.
 GENERIC int spare_start(const Context& c) { return c.size() + 1 - c.front_start; }
 GENERIC Array<int> spare_of(const Context& c) { return c.fronts().from(spare_start(c)); }
@@ -103,7 +111,7 @@ GENERIC bool has_fired_now(const Context& c, int unit) {
 // Gives the next piece of `total` items to `work`. After the last one, it goes on to the step `then`.
 template <class Context, class Work>
 INLINE void piece_by_piece(Context& c, i64 total, Step then, Work work) {
-  const Piece piece = {c.cursor, smaller(total, c.cursor + (SOLO ? 4096 : 32768))};
+  const Piece piece = {c.cursor, smaller(total, c.cursor + i64(SOLO ? 4096 : 32768) * c.team.sectors)};
   work(piece);
   c.spend_together(piece.end - piece.begin);
   c.cursor = piece.end < total ? piece.end : 0;

@@ -8,7 +8,7 @@
 namespace keys {
 
 // Whether the clock is plain time, but for the warp.
-constexpr bool UNSCALED = GENERAL || EXCITABLE;
+constexpr bool UNSCALED = GENERAL || EXCITABLE || CONSERVED;
 // The key of a time far away saturates here. Those of units and pulses stay well below it.
 constexpr double LARGEST = KEYED ? 8e18 : FAR;
 

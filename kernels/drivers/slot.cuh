@@ -170,12 +170,12 @@ GENERIC bool take_step(Context& c) {
 
 // A team spends its budget in portions, and the first to spend all ends the launch. Otherwise the device
 // would stand half empty while the slowest finish.
-constexpr int PORTIONS = SOLO ? 1 : 32;
+constexpr int PORTIONS = LONE ? 1 : 32;
 
 INLINE i64 portion(const Launch& launch) { return (launch.budget + PORTIONS - 1) / PORTIONS; }
 
 GENERIC bool gets_more_budget(Context& c, int& portions_left) {
-  if (SOLO || c.team.any(c.leads() && c.team.peek(c.launch.counters->out_of_budget))) return false;
+  if (LONE || c.team.any(c.leads() && c.team.peek(c.launch.counters->out_of_budget))) return false;
   for (; c.budget <= 0 && portions_left; --portions_left) c.budget += portion(c.launch);
   return c.budget > 0;
 }

@@ -18,6 +18,7 @@ GENERIC void rebase(Context& c) {
   const keys::Rebase rebased = keys::rebase_at(c, keys::time_of(c, c.edge));
   c.team.sync();
   units::rebase(c, rebased);
+  if constexpr (BY_LINK) link_delays::rebase(c, rebased);
   rebase_pulses(c, rebased);
   move_origin(c, rebased.time);
   c.edge = rebased(c.edge);
@@ -38,13 +39,25 @@ GENERIC Key full_edge(const Context& c, Key start) {
   return start + Key(keys::gain_at(c, start) * c.point->window_ticks);
 }
 
-// Where the next window starts: at the last one's edge, or if no pulse is near, at whatever happens next.
+// Whether any unit will fire if no pulse comes. Under alpha currents, a key is only a bound.
+GENERIC bool any_will_fire(Context& c) {
+  bool found = false;
+  for (int unit : c.units())
+    if ((found = units::will_fire(c, unit))) break;
+  return c.team.any_after_sync(found);
+}
+
+// Where the next window starts: at the last one's edge, or after a few empty ones at whatever may happen
+// next. NEVER if nothing will.
 GENERIC Key next_start(Context& c) {
   drop_linkless(c);
   Key first = next_arrival(c);
   if (first <= full_edge(c, c.edge)) return c.edge;
+  if constexpr (!KICKS)
+    if (first == NEVER && !any_will_fire(c)) return NEVER;
+  if (c.empty_windows < 4) return c.edge;
   for (int unit : c.units()) {
-    if (units::fires_before(c, unit, ALPHA ? NEVER : first)) first = smaller(first, c.key()[unit]);
+    first = smaller(first, larger(c.key()[unit], c.edge));
     if constexpr (KICKS) first = smaller(first, larger(c.kicks().next(unit), c.edge));
   }
   first = team_min(c.team, first);
@@ -54,15 +67,21 @@ GENERIC Key next_start(Context& c) {
 
 GENERIC bool watches(const Context& c) { return NEEDS_AFTER_FIRST_UNIT || c.launch.strobe_unit >= 0; }
 
-// Whether a sender may have a link to unit 0, where a hook waits for that, or to the strobe.
-GENERIC bool reaches_watched(const Context& c, int sender) {
-  if constexpr (!DRAWN)
-    return c.launch.reaches_watched[sender];
-  else
-    for (int link = c.drawn_start()[sender]; link < c.drawn_start()[sender + 1]; ++link)
-      if (const int target = network::target_of(c, sender, link); !target || target == c.launch.strobe_unit)
-        return true;
-  return false;
+// The first arrival of a pulse that may be at unit 0 where a hook waits for that, or at the strobe.
+GENERIC Key arrival_at_watched(Context& c, int number) {
+  const Pulse& pulse = arrivals::pulse_at(c, number);
+  const int sender = int(pulse.unit);
+  if (!DRAWN && !c.launch.reaches_watched[sender]) return NEVER;
+  if constexpr (!TABULATED) return pulse.key;
+  const network::Links links = network::links_of(c, sender, number % QUEUES % CHANNELS);
+  for (i64 link = links.begin; link < links.end; ++link) {
+    if (const int target = network::target_of(c, sender, link); target && target != c.launch.strobe_unit)
+      continue;
+    if constexpr (BY_LINK)
+      if (!link_delays::is_to_come(c, pulse, link)) continue;
+    return arrivals::key_of(c, {number, int(link)});
+  }
+  return NEVER;
 }
 
 // The stop rule and the strobe look at all units just as one of them fires. That unit fires at its key or on
@@ -78,38 +97,38 @@ GENERIC Key edge_for_watched(Context& c, Key edge) {
 #pragma unroll
   for (int index = 0; index < QUEUES; ++index)
     for (int k : share(c.team, due.count[index])) {
-      const Pulse& pulse = arrivals::pulse_at(c, k * QUEUES + index);
-      if (!reaches_watched(c, int(pulse.unit))) continue;
-      first = smaller(first, pulse.key);
-      break;
+      if (arrivals::pulse_at(c, k * QUEUES + index).key >= first) break;
+      first = smaller(first, arrival_at_watched(c, k * QUEUES + index));
     }
   first = team_min(c.team, first);
   c.team.sync();
   return first < edge ? smaller(first + 2 * tie_at(c, first), edge) : edge;
 }
 
-GENERIC auto time_for_hooks(const Context& c, int firing) {
+GENERIC auto time_for_hooks(const Context& c, Key key) {
   if constexpr (NEEDS_TIME)
-    return firings::time_of(c, firing);
+    return absolute_time(c, keys::time_of(c, key));
   else
     return NoTime();
 }
 
 // Resets the units that fire, and keeps what the stop rule and the strobe need.
-GENERIC void reset_all(Context& c, int count) {
+GENERIC void reset_all(Context& c, int count, Key last) {
   const Entries fired = firings::sorted(c);
   bool diverged = false, first_fired = false, strobed = false;
-  for (int k : share(c.team, count)) {
-    const int unit = fired.unit[k];
-    units::set_clock(c, fired.key[k]);
+  firings::for_each(c, last, [&](int unit, Key key) {
+    if constexpr (CONSERVED)
+      keys::set_clock(c, key);
+    else
+      units::set_clock(c, key);
     units::reset(c, unit, diverged);
-    hooks::on_firing(c, true, unit, time_for_hooks(c, k));
+    hooks::on_firing(c, true, unit, time_for_hooks(c, key));
     if constexpr (NEEDS_AFTER_FIRST_UNIT) first_fired |= unit == 0;
     if constexpr (RECORDS) strobed |= unit == c.launch.strobe_unit;
-  }
+  });
   if (is_replaying(c)) hooks::after_replayed(c, count, [=](int k) { return fired.unit[k]; });
   if constexpr (NEEDS_AFTER_FIRST_UNIT) c.first_fired = c.team.any(first_fired);
-  if constexpr (RECORDS) c.strobed = c.team.any(strobed);
+  if constexpr (RECORDS && !SPLIT) c.strobed = c.team.any(strobed);
   c.team.sync();
 }
 
@@ -120,6 +139,7 @@ GENERIC bool ends_in_synchrony(const Context& c) {
 // Takes every unit through the window: its pulses until it fires, its reset, and the rest of its pulses.
 GENERIC void run_window(Context& c, Key start, Key edge) {
   Key last = c.clock;
+  if constexpr (BY_LINK) c.unsaved.last_arrival = LONG_AGO;
   const arrivals::Due due = arrivals::due_until(c, edge);
   if constexpr (KICKS_IN_ADVANCE) c.kicks_in_advance().open_window(c, c.edge, edge);
   const int refused = arrivals::deliver(c, due, edge, [&](int unit, double size) {
@@ -129,25 +149,21 @@ GENERIC void run_window(Context& c, Key start, Key edge) {
   });
   if constexpr (KICKS) noise::close_window(c, edge);
   // A little less than a tie, so that no rounding leaves out a unit that has refused a pulse.
-  firings::find(c, start, edge, edge - tie_at(c, edge) * 15 / 16);
+  const Key last_instant = edge - tie_at(c, edge) * 15 / 16;
+  firings::find(c, start, edge, last_instant);
   const int count = c.front_size;
-  reset_all(c, count);
+  reset_all(c, count, last_instant);
   const bool goes_on = !ends_in_synchrony(c);
   arrivals::deliver_refused(c, goes_on ? refused : 0, [&](int unit, double size) {
     units::hit(c, unit, size);
     return true;
   });
-#pragma unroll
-  for (int index = 0; index < QUEUES; ++index)
-    network::spend_on_links(
-        c, due.count[index], [&](int k) { return int(arrivals::pulse_at(c, k * QUEUES + index).unit); },
-        index % CHANNELS);
-  const Key last_arrival = arrivals::discard(c, due);
+  const Key last_arrival = arrivals::discard(c, due, edge);
   if (count) last = firings::sorted(c).key[count - 1];
   // A network that falls silent does so at its last pulse.
   if (goes_on && last_arrival > last + tie_at(c, last)) last = last_arrival;
   units::set_clock(c, last);
-  c.edge = edge;
+  c.edge = edge, c.empty_windows = count ? 0 : smaller(c.empty_windows + 1, 4);
   c.step = CLOSE_EVENT;
   c.spend_together(count + c.size() / 32);
   if constexpr (KICKS) c.spend_together(i64((1 + c.kicks().in_a_span(c.point->window_ticks)) * c.size()));
@@ -184,7 +200,7 @@ GENERIC void enqueue_all(Context& c, int count) {
   const Entries fired = firings::sorted(c);
   if constexpr (STRENGTHS)
     for (int k : share(c.team, count))
-      hooks::on_emission(c, true, fired.unit[k], time_for_hooks(c, k), c.emitted()[k] = 1);
+      hooks::on_emission(c, true, fired.unit[k], time_for_hooks(c, fired.key[k]), c.emitted()[k] = 1);
   for (int index = 0; index < QUEUES; ++index) {
     if (c.point->weight[index % CHANNELS] == 0) continue;
     const double ticks = ticks_in_ring(c, index);
@@ -194,6 +210,7 @@ GENERIC void enqueue_all(Context& c, int count) {
       const Entry sender = fired(k);
       ring[tail + k] = network::pulse_from(network::sender_now(c, sender.unit, k),
                                            sender.key + Key(keys::gain_at(c, sender.key) * ticks));
+      if constexpr (BY_LINK) link_delays::start(c, ring[tail + k]);
     }
     once(c.team, [&]() { ring.tail = tail + count; });
   }

@@ -1,5 +1,5 @@
-// A drawn delay for each link, or in an all-to-all network for each sender. They are kept as ticks at a gain
-// of 1.
+// A drawn delay for each link, or in an all-to-all network for each sender. For the heap, they are kept as
+// ticks at a gain of 1.
 #pragma once
 #include "core/keys.cuh"
 
@@ -16,15 +16,19 @@ struct DrawnDelays : DrawnDelaysState {
     double longest = 0;
     for (i64 k : share(c.team, smaller(piece.end, count) - piece.begin)) {
       const double delay = ONE * delay_of(c, piece.begin + k);
-      longest = larger(longest, delay / ONE), ticks[piece.begin + k] = keys::span(c, delay);
+      longest = larger(longest, delay / ONE);
+      if constexpr (HEAP) ticks[piece.begin + k] = keys::span(c, delay);
     }
     longest = team_max(c.team, longest);
     once(c.team, [&]() { longest_so_far = larger(longest_so_far, longest); });
   }
 
-  // The links of a drawn network are known by their ends, and their delays are drawn pulse by pulse.
+  // The links of a drawn network are known by their ends. Without windows, they are drawn pulse by pulse.
+  GENERIC double delay_of(const Context& c, int sender, i64 link, int target) const {
+    return delay_of(c, DRAWN ? sender * c.launch.size + target : link);
+  }
   GENERIC double ticks_of(const Context& c, int sender, i64 link, int target) const {
-    return DRAWN ? keys::span(c, ONE * delay_of(c, sender * c.launch.size + target)) : ticks[link];
+    return DRAWN ? keys::span(c, ONE * delay_of(c, sender, link, target)) : ticks[link];
   }
 
   template <class Context, class Put>

@@ -26,7 +26,7 @@ GENERIC void draw_drives(Context& c, Piece piece) {
 template <class Context, class Store>
 INLINE void draw_initial_levels(Context& c, Piece piece, Store store) {
   const Seed seed = c.seed();
-  const int end = int(piece.end);
+  const int first = int(piece.begin / 4), end = int(piece.end);
   const bool is_phase = c.launch.initial_is_phase;
   const auto start = [&](int unit, double value) {
     store(unit, is_phase ? rise::level_at_phase(c, value, drive_of(c, unit)) : rise::level_of(c, value));
@@ -36,7 +36,7 @@ INLINE void draw_initial_levels(Context& c, Piece piece, Store store) {
     for (int unit : c.units(piece)) start(unit, c.launch.initial[row * c.launch.initial_stride + unit]);
   } else {
     const double low = c.point->low, range = c.point->high - low;
-    for (int block : Share<int>{int(piece.begin / 4) + c.team.lane(), (end + 3) / 4, c.team.size()}) {
+    for (int block : share(c.team, (end + 3) / 4 - first).from(first)) {
       Words words = philox(seed, DRAW_INITIAL, 0, block);
       for (int unit = 4 * block; unit < smaller(4 * block + 4, end); ++unit) {
         start(unit, low + maths::round_down(unit_interval(words.a) * range));

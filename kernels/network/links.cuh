@@ -27,8 +27,14 @@ INLINE Sender sender_of(const Pulse& pulse) {
   return {int(pulse.unit), STRENGTHS || SQUARE ? pulse.strength : 1, u32(pulse.unit >> 32)};
 }
 
+// A link's place in the host's table.
+GENERIC i64 as_given(const Context& c, i64 link) {
+  if constexpr (TABULATED && GRAPH) return c.given_link()[link];
+  return link;
+}
+
 GENERIC bool arrives(const Context& c, Sender sender, i64 link, int target) {
-  if constexpr (LOSSES) return c.losses().spares(c, sender.unit, sender.firing, link, target);
+  if constexpr (LOSSES) return c.losses().spares(c, sender.unit, sender.firing, as_given(c, link), target);
   return true;
 }
 
@@ -37,25 +43,41 @@ struct Links {
 };
 
 GENERIC bool sends_on(const Context& c, int unit, int channel) {
-  return CHANNELS == 1 || channel == (unit >= c.launch.recipe.first_inhibitory);
+  if constexpr (DRAWN && CHANNELS > 1) return channel == (unit >= c.launch.recipe.first_inhibitory);
+  return true;
+}
+
+// Of the host's table, which all slots share.
+GENERIC Links given_links(const Context& c, int unit, int channel) {
+  i64 row = unit;
+  if constexpr (STENCIL) row = c.launch.row_of[unit];
+  const i64* start = c.launch.link_start + row * CHANNELS + channel;
+  return {start[0], start[1]};
+}
+
+// A slot's own table has a cell for each sender, with its links onto one owner's units in one channel. A
+// drawn sender has only one channel.
+constexpr int TABLE_CHANNELS = DRAWN ? 1 : CHANNELS;
+GENERIC i64 cell_of(const Context& c, int owner, int sender, int channel) {
+  return (owner * c.launch.size + sender) * TABLE_CHANNELS + (DRAWN ? 0 : channel);
+}
+GENERIC Links tabulated_links(const Context& c, int owner, int unit, int channel) {
+  const i64 cell = cell_of(c, owner, unit, channel);
+  return {c.cell_start()[cell], c.cell_start()[cell + sends_on(c, unit, channel)]};
 }
 
 // Not for a network that is drawn again at each firing, which has no table.
 GENERIC Links links_of(const Context& c, int unit, int channel) {
-  if constexpr (DRAWN) {
-    return {c.drawn_start()[unit], c.drawn_start()[unit + sends_on(c, unit, channel)]};
-  } else {
-    i64 row = unit;
-    if constexpr (STENCIL) row = c.launch.row_of[unit];
-    const i64* start = c.launch.link_start + row * CHANNELS + channel;
-    return {start[0], start[1]};
-  }
+  if constexpr (TABULATED)
+    return tabulated_links(c, own_sector(c), unit, channel);
+  else
+    return given_links(c, unit, channel);
 }
 
 // Of each link's target from its sender.
 GENERIC auto offsets_of(const Context& c) {
-  if constexpr (DRAWN)
-    return c.drawn_offset();
+  if constexpr (TABULATED)
+    return c.table_offset();
   else
     return c.launch.link_offset;
 }
@@ -70,7 +92,7 @@ GENERIC __attribute__((always_inline)) void prefetch_links(const Context& c, int
 // A pulse of its channel's size, as one link carries it.
 GENERIC double on_link(const Context& c, double size, i64 link, int target) {
   if constexpr (WEIGHTED && DRAWN) return size * (1.0 / c.in_degree()[target]);
-  if constexpr (WEIGHTED && !DRAWN) return size * c.launch.link_factor[link];
+  if constexpr (WEIGHTED && !DRAWN) return size * c.launch.link_factor[as_given(c, link)];
   return size;
 }
 
@@ -78,10 +100,15 @@ GENERIC bool has_links(const Context& c, int sender, int channel) {
   bool found = false;
   if constexpr (DRAWN && !TABULATED) {
     if (sends_on(c, sender, channel)) recipes::draw_links(c, sender, {0, 1}, [&](int, int) { found = true; });
+  } else if constexpr (DRAWN) {
+    for (int owner = 0; owner < owners(c) && !found; ++owner) {
+      const Links links = tabulated_links(c, owner, sender, channel);
+      found = links.begin < links.end;
+    }
   } else {
-    const Links links = links_of(c, sender, channel);
+    const Links links = given_links(c, sender, channel);
     for (i64 link = links.begin; link < links.end && !found; ++link)
-      found = DRAWN || on_link(c, 1, link, 0) != 0;
+      found = !WEIGHTED || c.launch.link_factor[link] != 0;
   }
   return found;
 }
@@ -90,11 +117,14 @@ GENERIC bool has_links(const Context& c, int sender, int channel) {
 GENERIC Share<int> senders(const Context& c, int count) {
   return {int(c.team.lane() / u32(LANES_PER_SENDER)), count, c.team.size() / LANES_PER_SENDER};
 }
+GENERIC Turns own_turns(const Context& c) {
+  return {int(c.team.lane() % u32(LANES_PER_SENDER)), LANES_PER_SENDER};
+}
 
 // Calls visit(link, target) for the links of a sender that fall to this lane.
 template <class Context, class Visit>
 INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit) {
-  const Turns turns = {int(c.team.lane() % u32(LANES_PER_SENDER)), LANES_PER_SENDER};
+  const Turns turns = own_turns(c);
   if constexpr (DRAWN && !TABULATED) {
     if (sends_on(c, sender, channel))
       recipes::draw_links(c, sender, turns, [&](int, int target) { visit(0, target); });
@@ -114,10 +144,10 @@ INLINE void spend_on_links(Context& c, int count, UnitAt unit_at, int channel) {
   if constexpr (GRAPH && !LANE_FOR_EACH_LINK) {
     i64 total = 0;
     for (int k : share(c.team, count)) {
-      const Links links = links_of(c, unit_at(k), channel);
+      const Links links = given_links(c, unit_at(k), channel);
       total += links.end - links.begin;
     }
-    c.budget -= team_sum(c.team, total) / (4 * LANES_PER_SENDER);
+    c.budget -= team_sum(c.team, total) / (4 * LANES_PER_SENDER * (ON_CPU ? 1 : c.team.sectors));
   } else {
     c.spend_together(count * c.launch.links_per_row / (DRAWN && !TABULATED ? 1 : 4));
   }

@@ -1,73 +1,151 @@
-// A slot's table of a drawn network's links, by sender. It is made in pieces, between which a launch may end.
-// A snapshot leaves it out, since a slot that finds another network in its table draws its own again.
+// A slot's own table of links, by sender: of a drawn network, or of a graph whose links must be put in the
+// order of their owners or their delays. It is made in pieces, between which a launch may end. A snapshot
+// leaves it out, since a slot that finds another network in its table makes its own again.
 #pragma once
-#include "network/recipes.cuh"
+#include "core/keys.cuh"
+#include "network/links.cuh"
+#include "platform/sort.cuh"
 
 namespace wiring {
 
-enum Stage { CLEAR, PLACE, COUNT, ADD_UP, FILL, DONE };
-// What the array `wiring` holds. The realization counts from 1, so that 0 is none.
-enum { SEED, REALIZATION, STAGE, CURSOR };
+enum Stage { CLEAR, PLACE, COUNT, ADD_UP, FILL, ORDER, DONE };
+// What the array `wiring` holds. The job counts from 1, so that 0 is none.
+enum { SEED, JOB, STAGE, CURSOR };
 
+// What the table depends on. The ticks of a delay differ from one sweep point to the next.
+GENERIC u64 job_of(const Context& c) {
+  const u64 realization = c.seed().realization, point = BY_LINK ? c.stored.job - realization : 0;
+  if constexpr (DRAWN && !DRAWN_DELAYS) return 1 + recipes::seed(c).realization;
+  return 1 + point + (DRAWN_DELAYS ? realization : 0);
+}
 GENERIC bool is_ours(const Context& c) {
-  return c.wiring()[SEED] == recipes::seed(c).seed &&
-         c.wiring()[REALIZATION] == recipes::seed(c).realization + 1;
+  return c.wiring()[SEED] == c.point->seed && c.wiring()[JOB] == job_of(c);
 }
 GENERIC bool is_done(const Context& c) { return is_ours(c) && c.wiring()[STAGE] == DONE; }
 
-// First how many links a sender has, then where they start, and once they are filled in, where they end.
-GENERIC int& mark_of(const Context& c, int sender) { return c.drawn_start()[sender + 1]; }
+GENERIC i64 cells(const Context& c) { return network::cell_of(c, owners(c), 0, 0); }
+// First how many links a cell has, then where they start, and once they are filled in, where they end.
+GENERIC int& mark_of(const Context& c, i64 cell) { return c.cell_start()[cell + 1]; }
 
-GENERIC void clear(Context& c, int unit) {
-  mark_of(c, unit) = 0;
-  if constexpr (WEIGHTED) c.in_degree()[unit] = 0;
-  if constexpr (GEOMETRIC) c.cells()[unit] = 0;
+// Calls visit(source, target, its number in its cell so far, its place in the host's table) for a unit's
+// links.
+template <class Context, class Visit>
+INLINE void enter_links(const Context& c, int unit, Visit visit) {
+  const auto enter = [&](int source, int target, int channel, i64 given) {
+    int& mark =
+        mark_of(c, network::cell_of(c, INCOMING ? own_sector(c) : owner_of(c, target), source, channel));
+    // Only where a unit draws links both ways can two threads come to one cell.
+    visit(source, target, MUTUAL || REWIRED ? c.team.add(mark, 1) : crew_of(c.team).add(mark, 1), given);
+  };
+  if constexpr (DRAWN)
+    recipes::draw_links(c, unit, {0, 1}, [&](int source, int target) { enter(source, target, 0, 0); });
+  for (int channel = 0; GRAPH && channel < CHANNELS; ++channel) {
+    const network::Links links = network::given_links(c, unit, channel);
+    for (i64 link = links.begin; link < links.end; ++link)
+      enter(unit, unit + c.launch.link_offset[link], channel, link);
+  }
+}
+
+GENERIC void clear(Context& c, i64 cell) {
+  mark_of(c, cell) = 0;
+  if (cell >= c.size()) return;
+  if constexpr (WEIGHTED && DRAWN) c.in_degree()[cell] = 0;
+  if constexpr (GEOMETRIC) c.cells()[cell] = 0;
 }
 
 GENERIC void count(Context& c, int unit) {
-  recipes::draw_links(c, unit, {0, 1}, [&](int source, int target) {
-    c.team.add(mark_of(c, source), 1);
-    if constexpr (WEIGHTED) c.team.add(c.in_degree()[target], 1);
+  enter_links(c, unit, [&](int, int target, int, i64) {
+    if constexpr (WEIGHTED && DRAWN) c.team.add(c.in_degree()[target], 1);
   });
 }
 
 // The total so far waits behind the last mark.
 GENERIC void add_up(Context& c, Piece piece) {
-  int total = piece.begin ? mark_of(c, c.size()) : 0;
-  for (i64 first = piece.begin; first < piece.end; first += c.team.size()) {
-    const int unit = int(first) + c.team.lane();
-    const Sums links = c.team.sums(unit < piece.end ? mark_of(c, unit) : 0);
-    if (unit < piece.end) mark_of(c, unit) = total + links.before;
-    total += links.total;
-  }
-  once(c.team, [&]() { mark_of(c, c.size()) = total; });
+  const Share<i64> own = stretch(c.team, piece.end - piece.begin).from(piece.begin);
+  const int earlier = piece.begin ? mark_of(c, cells(c)) : 0;
+  int place = 0;
+  for (i64 cell : own) place += mark_of(c, cell);
+  const Sums links = c.team.sums(place);
+  place = earlier + links.before;
+  for (i64 cell : own) place += mark_of(c, cell), mark_of(c, cell) = place - mark_of(c, cell);
+  once(c.team, [&]() { mark_of(c, cells(c)) = earlier + links.total; });
+}
+
+// Beyond the shortest, at a gain of 1.
+GENERIC double ticks_of_delay(const Context& c, int source, int target, i64 given) {
+  double delay;
+  if constexpr (DRAWN_DELAYS)
+    delay = ONE * c.drawn_delays().delay_of(c, source, given, target);
+  else
+    delay = c.launch.link_delay[given];
+  return keys::span(c, larger(delay - c.point->shortest_delay, 0.0));
 }
 
 GENERIC void fill(Context& c, int unit) {
-  const Array<int> offsets = c.drawn_offset();
-  recipes::draw_links(c, unit, {0, 1}, [&](int source, int target) {
-    offsets[c.team.add(mark_of(c, source), 1)] = target - source;
+  const Array<int> offsets = c.table_offset();
+  enter_links(c, unit, [&](int source, int target, int link, i64 given) {
+    offsets[link] = target - source;
+    if constexpr (GRAPH) c.given_link()[link] = int(given);
+    if constexpr (BY_LINK) c.link_ticks()[link] = ticks_of_delay(c, source, target, given);
   });
+}
+
+struct Wire {
+  double ticks;
+  int name;  // by which those of one delay are in the same order in any table
+  INLINE bool operator<(Wire other) const {
+    return (ticks < other.ticks) | ((ticks == other.ticks) & (name < other.name));
+  }
+};
+
+// Sorts each of a sender's cells by delay. A graph with such delays has one channel.
+GENERIC void order(Context& c, int sender) {
+  Array<int> names = c.table_offset();
+  if constexpr (GRAPH) names = c.given_link();
+  for (int owner = 0; owner < owners(c); ++owner) {
+    const i64 cell = network::cell_of(c, owner, sender, 0);
+    const int first = c.cell_start()[cell], end = c.cell_start()[cell + 1];
+    const Array<double> ticks = c.link_ticks();
+    sort_alone(
+        end - first, [=](int k) { return Wire{ticks[first + k], names[first + k]}; },
+        [=](int k, Wire wire) { ticks[first + k] = wire.ticks, names[first + k] = wire.name; });
+    for (int link = first; GRAPH && link < end; ++link)
+      c.table_offset()[link] = c.launch.link_offset[names[link]];
+  }
+}
+
+// Each owner takes the piece of its own units.
+GENERIC Share<int> units_in(const Context& c, Piece piece) {
+  if constexpr (!BY_OWNERS) return c.units(piece);
+  const Share<int> own = c.units();
+  return {own.at + int(piece.begin), int(smaller<i64>(own.at + piece.end, own.limit)), 1};
 }
 
 template <class Context>
 INNER_LOOP void go_on(Context& c) {
   const int stage = is_ours(c) ? int(c.wiring()[STAGE]) : CLEAR;
-  const i64 begin = is_ours(c) ? c.wiring()[CURSOR] : 0;
-  const i64 work = stage == COUNT || stage == FILL ? 1 + i64(c.launch.recipe.mean_degree) / 8 : 1;
-  const Piece piece = {begin, smaller(begin + larger(4096 / work, i64(1)) * (SOLO ? 1 : 32), c.launch.size)};
+  const bool by_cells = stage == CLEAR || stage == ADD_UP;
+  const i64 begin = is_ours(c) ? c.wiring()[CURSOR] : 0,
+            total = by_cells ? cells(c) : (c.size() - 1) / owners(c) + 1;
+  const i64 work = by_cells || stage == PLACE ? 1 : 1 + c.launch.links_per_row / (BY_LINK ? 1 : 8);
+  const i64 length = larger(4096 / work, i64(1)) * (SOLO ? 1 : 32) * (BY_OWNERS ? 1 : c.team.sectors);
+  const Piece piece = {begin, smaller(begin + length, total)};
   if (stage == ADD_UP) add_up(c, piece);
-  for (int unit : c.units(piece)) {
-    if (stage == CLEAR) clear(c, unit);
+  if (stage == CLEAR)
+    for (i64 cell : share(c.team, piece.end - begin).from(begin)) clear(c, cell);
+  for (int unit : units_in(c, by_cells ? Piece{} : piece)) {
     if constexpr (GEOMETRIC)
       if (stage == PLACE) recipes::place(c, unit);
     if (stage == COUNT) count(c, unit);
     if (stage == FILL) fill(c, unit);
+    if constexpr (BY_LINK)
+      if (stage == ORDER) order(c, unit);
   }
-  c.spend_together((piece.end - piece.begin) * work);
+  c.spend_together((piece.end - begin) * work * owners(c));
+  const int next = stage + 1 == ORDER && !BY_LINK ? DONE : stage + 1;
   once(c.team, [&]() {
-    c.wiring()[SEED] = recipes::seed(c).seed, c.wiring()[REALIZATION] = recipes::seed(c).realization + 1;
-    c.wiring()[STAGE] = stage + (piece.end == c.size()), c.wiring()[CURSOR] = piece.end % c.size();
+    c.wiring()[SEED] = c.point->seed, c.wiring()[JOB] = job_of(c);
+    c.wiring()[STAGE] = piece.end == total ? next : stage, c.wiring()[CURSOR] = piece.end % total;
   });
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 #include "observers/record.cuh"
 #include "model/initial.cuh"
+#include "queues/sector_sort.cuh"
 
 namespace observables {
 
@@ -46,11 +47,15 @@ struct Groups {
 
 // States within the tie window are one.
 GENERIC Groups groups(Context& c) {
-  const Array<Key> keys = c.sampled_key(), sorted = SOLO ? c.sampled_key().from(c.size()) : keys;
+  const Array<Key> keys = c.sampled_key(), sorted = LONE ? c.sampled_key().from(c.size()) : keys;
   // Sixteenths of a grain are fine enough for a tie, and as whole numbers they suit every kind of key.
   for (int unit : c.units()) keys[unit] = Key(i64(larger(-4e18, smaller(16 * c.sampled()[unit], 4e18))));
   c.team.sync();
-  if constexpr (SOLO)
+  const Share<int> own = c.units();
+  if constexpr (BY_OWNERS)
+    sort_in_sectors(c, own.limit - own.at, [=](int k) { return Entry{keys[own.at + k], own.at + k}; }, keys,
+                    {sorted, c.sampled_unit()});
+  else if constexpr (SOLO)
     sort_by_key(
         c.size(), [=](int unit) { return Entry{keys[unit], unit}; }, keys, {sorted, c.sampled_unit()},
         c.sampled_unit().from(c.size()), c.sampled_unit().from(2 * i64(c.size())));

@@ -34,11 +34,11 @@ GENERIC void write_row(Context& c, Stream stream, i64 first, i64 second, i64 thi
   output::keep(c, stream, 1);
 }
 
-// The tally holds the count of each size, and after it that of the same number of sweeps. A team counts the
+// The tally holds the count of each size, and after it that of the same number of sweeps. A crew counts the
 // commonest in shared memory until `gather_tally`.
 GENERIC void add_to_tally(Context& c, int place, int amount) {
   if constexpr (!SOLO)
-    if (place < NEAR_TALLY) return void(c.team.add(c.team.scratch->tally[place], amount));
+    if (place < NEAR_TALLY) return void(crew_of(c.team).add(c.team.scratch->tally[place], amount));
   c.team.add(c.tally()[place], i64(amount));
 }
 
@@ -51,9 +51,11 @@ GENERIC void gather_tally(Context& c) {
     c.stored.firings += c.team.exchange(c.tally()[EARLY_FIRINGS], i64(0));
   }
   if constexpr (!SOLO) {
+    const Crew crew = c.team;
     c.team.sync();
-    for (int place : share(c.team, NEAR_TALLY))
-      if (const int amount = c.team.exchange(c.team.scratch->tally[place], 0)) c.tally()[place] += amount;
+    for (int place : Share<int>{crew.lane(), NEAR_TALLY, crew.size()})
+      if (const i64 amount = crew.exchange(c.team.scratch->tally[place], 0))
+        c.team.add(c.tally()[place], amount);
     c.team.sync();
   }
 }

@@ -26,14 +26,20 @@ INLINE void prefetch(const void*) {}
 INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u64)amount); }
 #ifdef __CUDA_ARCH__
 INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value; }
-#endif
-// How many threads of the warp say so.
-INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
-INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
+// The halves of a barrier between blocks. Their fences make each block's writes visible to the others.
+INLINE i64 arrive_at(i64& counter) { return __threadfence(), claim(&counter, 1); }
+INLINE void wait_until(const i64& counter, i64 goal) {
+  while (relaxed_load(counter) < goal) continue;
+  __threadfence();
+}
 INLINE char* shared_bytes() {
   extern __shared__ i64 shared_memory[];
   return (char*)shared_memory;
 }
+#endif
+// How many threads of the warp say so.
+INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
+INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define RARELY(condition) (condition)
 #define UNROLLED _Pragma("unroll")
 #define BY_FOURS

@@ -9,7 +9,8 @@ struct Share {
   INLINE Share begin() const { return *this; }
   INLINE Share end() const { return *this; }
   INLINE bool operator!=(const Share&) const { return at < limit; }
-  INLINE void operator++() { at = SOLO ? at + step : unforeseen(at + step); }
+  INLINE void operator++() { at = LONE ? at + step : unforeseen(at + step); }
+  INLINE Share from(Index first) const { return {first + at, first + limit, step}; }
   INLINE Index operator*() const { return at; }
 };
 

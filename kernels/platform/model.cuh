@@ -2,6 +2,10 @@
 // on, and the structs of their parameters and scalars. gpusync/plan/components.py describes them.
 #pragma once
 #include "platform/maths.cuh"
+
+template <class Member>
+struct SectorsOf;
+
 #include "platform/generated.cuh"
 
 constexpr double GRAIN = 1 / ONE;

@@ -3,17 +3,21 @@
 #include "platform/team.cuh"
 
 // Shell's sort. It is plain insertion for the short lists that are the rule.
-template <class T>
-INLINE void sort_alone(Array<T> items, int count) {
+template <class Get, class Put>
+INLINE void sort_alone(int count, Get get, Put put) {
   int gap = 1;
   while (gap < count / 9) gap = 3 * gap + 1;
   for (; gap; gap /= 3)
     for (int i = gap; i < count; ++i) {
-      const T item = items[i];
+      const auto item = get(i);
       int j = i;
-      for (; j >= gap && item < items[j - gap]; j -= gap) items[j] = items[j - gap];
-      items[j] = item;
+      for (; j >= gap && item < get(j - gap); j -= gap) put(j, get(j - gap));
+      put(j, item);
     }
+}
+template <class T>
+INLINE void sort_alone(Array<T> items, int count) {
+  sort_alone(count, [=](int k) { return items[k]; }, [=](int k, T item) { items[k] = item; });
 }
 
 // A bitonic network in which every comparison ascends, so that it needs no padding to a power of two.
@@ -70,13 +74,14 @@ INLINE void sort_entries_together(const Team& team, Entries entries, int count) 
 template <class ForEachDue, class RoomFor>
 INLINE int sort_between(const Team& team, ForEachDue for_each_due, Array<Key> keys, Key lowest, Key highest,
                         Entries sorted, RoomFor room_for, Array<int> team_buckets) {
-  const float scale = (TEAM_BUCKETS - 1) / larger(float(highest - lowest), 1e-30f);
+  const int buckets = TEAM_BUCKETS * team.sectors;
+  const float scale = (buckets - 1) / larger(float(highest - lowest), 1e-30f);
   const auto bucket_of = [=](Key key) {
-    return int(smaller(float(larger(key - lowest, Key(0))) * scale, TEAM_BUCKETS - 1.0f));
+    return int(smaller(float(larger(key - lowest, Key(0))) * scale, buckets - 1.0f));
   };
   for_each_due([&](int unit) { team.add(team_buckets[bucket_of(keys[unit])], 1); });
   team.sync();
-  const int each = TEAM_BUCKETS / team.size();
+  const int each = TEAM_BUCKETS / crew_of(team).size();
   const Array<int> own = team_buckets.from(team.lane() * each);
   int start = 0, fullest = 0;
   for (int k = 0; k < each; ++k) start += own[k], fullest = larger(fullest, own[k]);
@@ -113,15 +118,29 @@ INLINE void insertion_sort(Entries entries, int count) {
   }
 }
 
+struct KeyRange {
+  Key lowest, highest;
+  // Returns what gives a key's bucket, of so many of equal width.
+  INLINE auto cut_into(int buckets) const {
+    const double scale = highest > lowest ? (buckets - 1) / larger(double(highest - lowest), 1 / FAR) : 0;
+    return [scale, lowest = lowest](Key key) { return int(double(key - lowest) * scale); };
+  }
+};
+
+template <class EntryAt>
+INLINE KeyRange range_of(int count, EntryAt entry_at) {
+  KeyRange range = {NEVER, -NEVER};
+  for (int k = 0; k < count; ++k)
+    range = {smaller(range.lowest, entry_at(k).key), larger(range.highest, entry_at(k).key)};
+  return range;
+}
+
 // Deals entries into buckets of equal width, and notes where each ends. Returns the size of the fullest, or 0
 // if all keys are equal.
 template <class EntryAt>
 INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int buckets) {
-  Key lowest = NEVER, highest = -NEVER;
-  for (int k = 0; k < count; ++k)
-    lowest = smaller(lowest, entry_at(k).key), highest = larger(highest, entry_at(k).key);
-  const double scale = highest > lowest ? (buckets - 1) / larger(double(highest - lowest), 1 / FAR) : 0;
-  const auto bucket_of = [=](Key key) { return int(double(key - lowest) * scale); };
+  const KeyRange range = range_of(count, entry_at);
+  const auto bucket_of = range.cut_into(buckets);
   for (int b = 0; b < buckets; ++b) ends[b] = 0;
   for (int k = 0; k < count; ++k) ++ends[bucket_of(entry_at(k).key)];
   int fullest = 0;
@@ -133,7 +152,7 @@ INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int
     const Entry entry = entry_at(k);
     dealt.put(ends[bucket_of(entry.key)]++, entry.key, entry.unit);
   }
-  return double(highest - lowest) > 1 / FAR ? fullest : 0;
+  return double(range.highest - range.lowest) > 1 / FAR ? fullest : 0;
 }
 
 // A list that would not fit in the cache with its buckets is first dealt into buckets that do.

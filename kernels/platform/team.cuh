@@ -1,24 +1,37 @@
-// The lanes that run one realization together: a single thread, a warp or a block.
-// Every lane takes the same path through the engine, and holds its own copy of the scalar state.
+// The lanes that run one realization together: a crew, which is a thread, a warp or a block, or one crew for
+// each sector. Every lane takes the same path through the engine, and holds its own copy of the scalar state.
 #pragma once
 #include "platform/chosen.cuh"
 
+using Count = CountOf<Team>;
+
+INLINE const Crew& crew_of(const Team& team) { return team; }
+
+// A lane's share as one stretch.
+template <class Index>
+INLINE Share<Index> stretch(const Team& team, Index count) {
+  const i64 length = (i64(count) + team.size() - 1) / team.size(), first = length * team.lane();
+  return {Index(smaller<i64>(first, count)), Index(smaller<i64>(first + length, count)), 1};
+}
+
+// A GPU's lanes want neighbouring words, and a CPU's threads distant ones.
 template <class Index>
 INLINE Share<Index> share(const Team& team, Index count) {
+  if constexpr (BY_OWNERS) return stretch(team, count);
   return {Index(team.lane()), count, Index(team.size())};
 }
 
 // Reductions agree on a value. They are not barriers.
 template <class T>
 INLINE T team_min(const Team& team, T value) {
-  return team.reduce(value, [](T a, T b) { return smaller(a, b); });
+  return team.reduce(value, value, [](T a, T b) { return smaller(a, b); });
 }
 template <class T>
 INLINE T team_max(const Team& team, T value) {
-  return team.reduce(value, [](T a, T b) { return larger(a, b); });
+  return team.reduce(value, value, [](T a, T b) { return larger(a, b); });
 }
 INLINE i64 team_sum(const Team& team, i64 value) {
-  return team.reduce(value, [](i64 a, i64 b) { return a + b; });
+  return team.reduce(value, i64(0), [](i64 a, i64 b) { return a + b; });
 }
 
 // Changes memory that every lane reads.

@@ -1,13 +1,14 @@
-// A team of one lane: a thread of a CPU or of a GPU.
+// A crew of one lane: a thread of a CPU or of a GPU.
 #pragma once
 #include "platform/lanes.cuh"
 
-struct Team {
+struct Crew {
+  static constexpr int sector = 0, sectors = 1;
   INLINE int lane() const { return 0; }
   INLINE int size() const { return 1; }
   INLINE void sync() const {}
   template <class T, class Combine>
-  INLINE T reduce(T value, Combine) const {
+  INLINE T reduce(T value, T, Combine) const {
     return value;
   }
   template <class T>
@@ -33,9 +34,10 @@ struct Team {
   }
 };
 
-struct Count {
+template <class Team>
+struct CountOf {
   int count = 0;
-  INLINE Count(const Team&, ListCounter) {}
+  INLINE CountOf(const Team&, ListCounter) {}
   INLINE int next() { return count++; }
   INLINE void append_if(bool wanted, Array<int> items, int item) {
     // Whether a pulse lifts its target is unpredictable, so a store that may be overwritten beats a branch.
@@ -45,13 +47,13 @@ struct Count {
 };
 
 template <class Test>
-INLINE int first_where(const Team&, int count, Test passes) {
+INLINE int first_where(const Crew&, int count, Test passes) {
   return first_where(count, passes);
 }
 
-// Calls run(team, slot, shared memory).
+// Calls run(crew, its number, shared memory).
 template <class Run>
-INLINE void form_team(const Launch& launch, Run run) {
+INLINE void form_crew(const Launch& launch, Run run) {
   const int tile = thread_number() % BLOCK_THREADS / INTERLEAVE;
-  run(Team{}, thread_number(), shared_bytes() + tile * INTERLEAVE * int(launch.hot_bytes));
+  run(Crew{}, thread_number(), shared_bytes() + tile * INTERLEAVE * int(launch.hot_bytes));
 }

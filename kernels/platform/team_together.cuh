@@ -1,9 +1,9 @@
-// A team of many lanes: a warp or a block.
+// A crew of many lanes: a warp or a block.
 #pragma once
 #include "platform/lanes.cuh"
 
 constexpr u32 ALL_LANES = 0xffffffff;
-constexpr int WARPS = IN_WARP ? 1 : BLOCK_THREADS / 32;  // of a team
+constexpr int WARPS = IN_WARP ? 1 : BLOCK_THREADS / 32;  // of a crew
 
 template <class T, class Combine>
 INLINE T reduce_in_warp(T value, Combine combine) {
@@ -13,14 +13,16 @@ INLINE T reduce_in_warp(T value, Combine combine) {
   return value;
 }
 
-struct Team {
+struct Crew {
+  static constexpr int sector = 0, sectors = 1;
   TeamScratch* scratch;
 
   INLINE int lane() const { return IN_WARP ? threadIdx.x % 32 : threadIdx.x; }
   INLINE int size() const { return 32 * WARPS; }
+  INLINE int* counters() const { return scratch->counters; }
   INLINE void sync() const { IN_WARP ? __syncwarp() : __syncthreads(); }
   template <class T, class Combine>
-  INLINE T reduce(T value, Combine combine) const {
+  INLINE T reduce(T value, T, Combine combine) const {
     value = reduce_in_warp(value, combine);
     if constexpr (IN_WARP) return value;
     T* partial = (T*)scratch->partial;
@@ -94,24 +96,25 @@ struct Team {
 };
 
 // A count that all lanes raise. It is zero between uses.
-struct Count {
+template <class Team>
+struct CountOf {
   Team team;
   ListCounter counter;
-  INLINE Count(const Team& team, ListCounter counter) : team(team), counter(counter) {}
-  INLINE int next() { return atomicAdd(&team.scratch->counters[counter], 1); }
+  INLINE CountOf(const Team& team, ListCounter counter) : team(team), counter(counter) {}
+  INLINE int next() { return atomicAdd(&team.counters()[counter], 1); }
   INLINE void append_if(bool wanted, Array<int> items, int item) {
     if (wanted) items[next()] = item;
   }
   // For a count that is not needed. Barriers must part this from its uses.
   INLINE void discard() {
-    if (team.lane() == 0) team.scratch->counters[counter] = 0;
+    if (team.lane() == 0) team.counters()[counter] = 0;
   }
   // Also a barrier: what the lanes wrote before it is visible after it.
   INLINE int close() {
     team.sync();
-    const int count = team.scratch->counters[counter];
+    const int count = team.counters()[counter];
     team.sync();
-    if (team.lane() == 0) team.scratch->counters[counter] = 0;
+    if (team.lane() == 0) team.counters()[counter] = 0;
     team.sync();
     return count;
   }
@@ -119,26 +122,26 @@ struct Count {
 
 // Each warp tries 32 places at a time.
 template <class Test>
-INLINE int first_where(const Team& team, int count, Test passes) {
+INLINE int first_where(const Crew& crew, int count, Test passes) {
   int low = 0;
   for (int left = count; left;) {
-    const int step = (left + 31) / 32, place = (team.lane() % 32 + 1) * step - 1;
+    const int step = (left + 31) / 32, place = (crew.lane() % 32 + 1) * step - 1;
     const int passed_over = __popc(__ballot_sync(ALL_LANES, place < left && !passes(low + place))) * step;
     low += passed_over, left = smaller(left - passed_over, step - 1);
   }
   return low;
 }
 
-// Calls run(team, slot, shared memory for the hot arrays).
+// Calls run(crew, its number, shared memory for the hot arrays).
 template <class Run>
-INLINE void form_team(const Launch& launch, Run run) {
-  const int teams = IN_WARP ? BLOCK_THREADS / 32 : 1, index = IN_WARP ? threadIdx.x / 32 : 0;
-  const int slot = blockIdx.x * teams + index;
-  if (slot >= launch.slots) return;
+INLINE void form_crew(const Launch& launch, Run run) {
+  const int crews = IN_WARP ? BLOCK_THREADS / 32 : 1, index = IN_WARP ? threadIdx.x / 32 : 0;
+  const int number = blockIdx.x * crews + index;
+  if (IN_WARP && number >= launch.slots) return;
   char* room =
       shared_bytes() + index * (int(sizeof(TeamScratch)) + (SHARED_STATE ? int(launch.hot_bytes) : 0));
-  const Team team = {(TeamScratch*)room};
-  if (team.lane() < 8) team.scratch->counters[team.lane()] = 0;
-  for (int k : Share<int>{team.lane(), NEAR_TALLY, team.size()}) team.scratch->tally[k] = 0;
-  run(team, slot, room + sizeof(TeamScratch));
+  const Crew crew = {(TeamScratch*)room};
+  if (crew.lane() < 8) crew.scratch->counters[crew.lane()] = 0;
+  for (int k : Share<int>{crew.lane(), NEAR_TALLY, crew.size()}) crew.scratch->tally[k] = 0;
+  run(crew, number, room + sizeof(TeamScratch));
 }

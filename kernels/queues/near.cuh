@@ -1,6 +1,6 @@
 // Finding the few units whose keys are near, in one lane, and having their neighbourhoods fetched.
 #pragma once
-#include "core/context.cuh"
+#include "network/links.cuh"
 
 namespace near {
 
@@ -39,8 +39,8 @@ GENERIC __attribute__((always_inline)) void prefetch_around(const Context& c, in
   if constexpr (GENERAL && BY_INSTANTS) prefetch(&c.pulse_sum()[unit]);
   hooks::prefetch_unit(c, unit);
   if constexpr (STAMPS) prefetch(&c.stamps()[unit]);
-  if constexpr (TABULATED) prefetch(&c.drawn_start()[unit]);
-  if constexpr (GRAPH) prefetch(c.launch.link_start + i64(unit) * CHANNELS);
+  if constexpr (TABULATED) prefetch(&c.cell_start()[network::cell_of(c, own_sector(c), unit, 0)]);
+  if constexpr (GRAPH && !TABULATED) prefetch(c.launch.link_start + i64(unit) * CHANNELS);
   if constexpr (STENCIL) {
     prefetch(c.launch.row_of + unit);
     if (unit <= reach || unit + reach >= c.size()) return;

@@ -26,10 +26,11 @@ GENERIC Queue queue(const Context& c, int index) {
 // Whether all queues have room for so many pulses. If not, the host is asked for longer ones.
 template <class Context, class Needed>
 INLINE bool queues_have_room(Context& c, Needed needed) {
-  bool fits = true;
-  for (int index = 0; index < QUEUES; ++index) fits &= queue(c, index).room() >= needed(index);
-  if (RARELY(!fits) && c.leads()) claim(&c.launch.counters->queues_full, 1);
-  return fits;
+  i64 lacking = 0;
+  for (int index = 0; index < QUEUES; ++index)
+    lacking = larger<i64>(lacking, needed(index) - queue(c, index).room());
+  if (RARELY(lacking) && c.leads()) claim(&c.launch.counters->lacking_room, lacking);
+  return !lacking;
 }
 
 GENERIC void empty_queues(Context& c) {

@@ -179,6 +179,8 @@ GENERIC bool fires_before(Context& c, int unit, Key key) {
   return c.key()[unit] < key;
 }
 
+GENERIC bool will_fire(Context& c, int unit) { return fires_before(c, unit, NEVER); }
+
 GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
   if constexpr (ALPHA)
     if (at_threshold(c, unit)) c.key()[unit] = solve(c, unit);

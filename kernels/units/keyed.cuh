@@ -80,6 +80,7 @@ GENERIC double reset(Context& c, int unit, bool& diverged) {
 // In windows.
 
 GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
+GENERIC bool will_fire(Context&, int) { return true; }
 
 GENERIC Key amount_of(const Context& c, int unit, double size) {
   return select(is_held(c, unit), Key(0), Key(size * pulse_unit(c)));
@@ -92,8 +93,8 @@ GENERIC Key out_of_reach(const Context& c, Key edge) {
 
 // Such a unit can take its pulses in any order, and from all lanes at once.
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far) {
-  if (c.team.peek(c.key()[unit]) <= far) return false;
-  c.team.add(c.key()[unit], -amount_of(c, unit, size));
+  if (crew_of(c.team).peek(c.key()[unit]) <= far) return false;
+  crew_of(c.team).add(c.key()[unit], -amount_of(c, unit, size));
   return true;
 }
 

@@ -4,7 +4,7 @@
 //   next_firing(c, arrival)   needs_rebase(c)   take_due(c, reached)   at_threshold(c, unit)
 //   fire(c, unit, reached, diverged)   settle(c, reached)   pulse_unit(c)
 // or for windows
-//   fires_before(c, unit, key)   reset(c, unit, diverged)   hit(c, unit, size)
+//   fires_before(c, unit, key)   will_fire(c, unit)   reset(c, unit, diverged)   hit(c, unit, size)
 #pragma once
 #include "core/clock.cuh"
 
@@ -19,6 +19,8 @@ INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached);
 template <class Context, class ForEachSender>
 INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_each_sender);
 GENERIC bool is_spent(const Context& c);
+GENERIC bool will_fire(Context& c, int unit);
+GENERIC Moment moment_at(const Context& c, Key key);
 GENERIC Key out_of_reach(const Context& c, Key edge);
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 

@@ -20,6 +20,8 @@ EmulatedIndex emulated_block_size();
 // Waits for the other lanes, and returns the values that they all brought.
 const unsigned long long* emulated_meet(int meeting, int line, unsigned mask, unsigned long long value);
 void emulated_maybe_switch();
+void emulated_wait();
+char* emulated_shared();
 }
 #define threadIdx emulated_thread_index()
 #define blockIdx emulated_block_index()
@@ -66,6 +68,16 @@ inline T atomicCAS(T* address, T expected, T value) {
 
 inline long long relaxed_load(const long long& value) { return __atomic_load_n(&value, __ATOMIC_RELAXED); }
 
+// The kernels' fences, as what they are to a sanitizer.
+inline long long arrive_at(long long& counter) {
+  emulated_maybe_switch();
+  return __atomic_fetch_add(&counter, 1, __ATOMIC_RELEASE);
+}
+inline void wait_until(const long long& counter, long long goal) {
+  while (relaxed_load(counter) < goal) emulated_wait();
+  __atomic_load_n(&counter, __ATOMIC_ACQUIRE);
+}
+
 inline long long __double_as_longlong(double value) { return emulated_cast<long long>(value); }
 inline double __longlong_as_double(long long bits) { return emulated_cast<double>(bits); }
 inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
@@ -79,6 +91,7 @@ inline int __ffsll(long long value) { return __builtin_ffsll(value); }
 
 constexpr int EMULATED_SHARED_BYTES = 256 * 1024;
 __attribute__((visibility("default"))) long long shared_memory[EMULATED_SHARED_BYTES / 8];
+inline char* shared_bytes() { return emulated_shared(); }
 
 // 0 for an integer, 1 for a floating-point number, 2 for a pointer, 3 for a struct.
 template <class T>

@@ -1,5 +1,6 @@
-// Runs the threads of a block as fibers, in a seeded random order. This file is built without sanitizers, and
-// tells them which meetings order memory: barriers do, shuffles and ballots do not.
+// Runs the threads of a block, or of all blocks of a cooperative launch, as fibers, in a seeded random order.
+// This file is built without sanitizers, and tells them which meetings order memory: barriers do, shuffles
+// and ballots do not.
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,7 +26,7 @@ OPTIONAL void __asan_unpoison_memory_region(const void* address, size_t size);
 
 namespace {
 
-constexpr int MOST_THREADS = 1024, STACK_BYTES = 256 * 1024;
+constexpr int MOST_THREADS = 4096, MOST_WAITS = 1 << 20, STACK_BYTES = 256 * 1024;
 const char* const MEETING_NAMES[] = {"__syncthreads", "__syncthreads_or", "__syncwarp", "a shuffle",
                                      "a ballot"};
 
@@ -46,9 +47,11 @@ struct Place {
 };
 
 Fiber fibers[MOST_THREADS], scheduler;
-Place places[MOST_THREADS / 32 + 1];
-int runnable[MOST_THREADS], runnable_count, current, threads, finished;
-unsigned block_index;
+Place warps[MOST_THREADS / 32], blocks[MOST_THREADS / 32];
+int runnable[MOST_THREADS], runnable_count, current, threads, waits;
+unsigned first_block;
+char* shared;
+size_t shared_stride;
 u64 random_state, block_end;
 void (*kernel)(void**);
 void** kernel_arguments;
@@ -88,27 +91,27 @@ __attribute__((noinline)) void run_another(Fiber& from) {
 void lane_main() {
   kernel(kernel_arguments);
   if (__tsan_release) __tsan_release(&block_end);
-  ++finished;
   run_another(fibers[current]);
 }
 
-void run_block() {
-  memset(places, 0, sizeof places);
+void run_blocks(int count) {
+  const int lanes = count * threads;
+  memset(warps, 0, lanes / 32 * sizeof(Place)), memset(blocks, 0, count * sizeof(Place));
   scheduler.started = true;
   scheduler.sanitizer = __tsan_get_current_fiber ? __tsan_get_current_fiber() : nullptr;
-  for (int lane = 0; lane < threads; ++lane) {
+  for (int lane = 0; lane < lanes; ++lane) {
     if (!fibers[lane].stack) fibers[lane].stack = (char*)malloc(STACK_BYTES);
     fibers[lane].started = false;
     fibers[lane].sanitizer = __tsan_create_fiber ? __tsan_create_fiber(0) : nullptr;
     runnable[lane] = lane;
   }
-  runnable_count = threads, finished = 0;
+  runnable_count = lanes, waits = 0;
   run_another(scheduler);
   if (__tsan_acquire) __tsan_acquire(&block_end);
-  for (int lane = 0; lane < threads && __tsan_destroy_fiber; ++lane)
+  for (int lane = 0; lane < lanes && __tsan_destroy_fiber; ++lane)
     __tsan_destroy_fiber(fibers[lane].sanitizer);
-  for (const Place& place : places)
-    if (place.arrived && !failure[0])
+  for (int k = 0; k < lanes / 32 + count; ++k)
+    if (const Place& place = k < count ? blocks[k] : warps[k - count]; place.arrived && !failure[0])
       snprintf(failure, sizeof failure, "not all lanes reach %s at line %d", MEETING_NAMES[place.meeting],
                place.line);
 }
@@ -117,9 +120,16 @@ void run_block() {
 
 extern "C" {
 
-EmulatedIndex emulated_thread_index() { return {unsigned(current)}; }
-EmulatedIndex emulated_block_index() { return {block_index}; }
+EmulatedIndex emulated_thread_index() { return {unsigned(current % threads)}; }
+EmulatedIndex emulated_block_index() { return {first_block + current / threads}; }
 EmulatedIndex emulated_block_size() { return {unsigned(threads)}; }
+char* emulated_shared() { return shared + current / threads * shared_stride; }
+
+void emulated_wait() {
+  if (++waits > MOST_WAITS) snprintf(failure, sizeof failure, "blocks wait for one another in vain");
+  runnable[runnable_count++] = current;
+  run_another(fibers[current]);
+}
 
 void emulated_maybe_switch() {
   if (random_below(2)) return;
@@ -129,10 +139,10 @@ void emulated_maybe_switch() {
 
 const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
   const int lane = current;
+  waits = 0;
   const bool whole_block = meeting <= SYNC_THREADS_OR, orders_memory = meeting <= SYNC_WARP;
-  Place& place = places[whole_block ? MOST_THREADS / 32 : lane / 32];
-  const int turn = place.round % 2, first = whole_block ? 0 : lane / 32 * 32,
-            expected = whole_block ? threads : 32;
+  Place& place = whole_block ? blocks[lane / threads] : warps[lane / 32];
+  const int turn = place.round % 2, expected = whole_block ? threads : 32, first = lane / expected * expected;
   if (mask != ~0u)
     snprintf(failure, sizeof failure, "a partial mask at line %d, which is not emulated", line);
   if (!place.arrived) place.meeting = meeting, place.line = line, place.values[turn][0] = 0;
@@ -153,19 +163,26 @@ const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
   return place.values[turn];
 }
 
-// Returns what went wrong, or an empty text. Blocks run one after another, starting from a random one.
-const char* emulated_launch(void (*entry)(void**), void** arguments, unsigned blocks, int block_threads,
-                            char* shared, size_t shared_bytes, size_t shared_capacity, u64 seed) {
+// Returns what went wrong, or an empty text. Unless they run together, blocks run one after another, starting
+// from a random one.
+const char* emulated_launch(void (*entry)(void**), void** arguments, unsigned block_count, int block_threads,
+                            int are_together, char* memory, size_t shared_bytes, size_t capacity, u64 seed) {
   kernel = entry, kernel_arguments = arguments, threads = block_threads, random_state = seed, failure[0] = 0;
-  if (__asan_poison_memory_region)
-    __asan_poison_memory_region(shared + shared_bytes, shared_capacity - shared_bytes);
-  const unsigned start = random_below(blocks);
-  for (unsigned count = 0; count < blocks && !failure[0]; ++count) {
-    block_index = (start + count) % blocks;
-    memset(shared, 0xA5, shared_bytes);  // a block finds its shared memory in any state
-    run_block();
+  shared = memory, shared_stride = (shared_bytes + 127) / 64 * 64;
+  const unsigned together = are_together ? block_count : 1,
+                 start = are_together ? 0 : random_below(block_count);
+  if (together * threads > MOST_THREADS || together * shared_stride > capacity)
+    return "too many blocks to emulate";
+  if (__asan_poison_memory_region) __asan_poison_memory_region(shared, capacity);
+  for (unsigned count = 0; count < block_count && !failure[0]; count += together) {
+    first_block = (start + count) % block_count;
+    for (char* own = shared; own < shared + together * shared_stride; own += shared_stride) {
+      if (__asan_unpoison_memory_region) __asan_unpoison_memory_region(own, shared_bytes);
+      memset(own, 0xA5, shared_bytes);  // a block finds its shared memory in any state
+    }
+    run_blocks(together);
   }
-  if (__asan_unpoison_memory_region) __asan_unpoison_memory_region(shared, shared_capacity);
+  if (__asan_unpoison_memory_region) __asan_unpoison_memory_region(shared, capacity);
   return failure;
 }
 }

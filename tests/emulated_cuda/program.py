@@ -40,6 +40,7 @@ def lanes():
         pointer,
         ctypes.c_uint,
         ctypes.c_int,
+        ctypes.c_int,
         pointer,
         size,
         size,
@@ -90,7 +91,7 @@ class Program:
         bounds = re.search(r"int BLOCK_THREADS = (\d+)", source)
         self.most_threads = int(bounds[1]) if bounds else 1024
 
-    def launch(self, values, blocks, threads, shared_bytes, seed):
+    def launch(self, values, blocks, threads, together, shared_bytes, seed):
         """`values` are the parameters' bytes. Returns what went wrong, or an empty text."""
         buffers = [ctypes.create_string_buffer(value) for value in values]
         pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
@@ -99,6 +100,8 @@ class Program:
         with _ONE_AT_A_TIME:
             return (
                 lanes()
-                .emulated_launch(entry, pointers, blocks, threads, shared, shared_bytes, SHARED_CAPACITY, seed)
+                .emulated_launch(
+                    entry, pointers, blocks, threads, together, shared, shared_bytes, SHARED_CAPACITY, seed
+                )
                 .decode()
             )

@@ -38,6 +38,7 @@ class EmulatedGpu:
     shared_per_block: int = 99 * 1024
     shared_per_sm: int = 100 * 1024
     blocks_per_sm: int = 8
+    multiprocessors: int = 1
     edit_source: object = None
     launches: list = field(default_factory=list)
     allocations: weakref.WeakValueDictionary = field(default_factory=weakref.WeakValueDictionary)
@@ -66,7 +67,7 @@ class EmulatedGpu:
             "name": b"emulated GPU",
             "major": 8,
             "minor": 6,
-            "multiProcessorCount": 1,
+            "multiProcessorCount": self.multiprocessors,
             "maxThreadsPerMultiProcessor": 1536,
             "maxBlocksPerMultiProcessor": self.blocks_per_sm,
             "sharedMemPerMultiprocessor": self.shared_per_sm,
@@ -165,11 +166,21 @@ class RawKernel:
         return value.tobytes()
 
     def __call__(self, grid, block, args, **kwargs):
-        shared_bytes, parameters = kwargs.pop("shared_mem", 0), self._program.parameters
-        if kwargs or not all(isinstance(shape, tuple) and len(shape) == 1 and shape[0] >= 1 for shape in (grid, block)):
+        self.kernel(grid, block, args, enable_cooperative_groups=False, **kwargs)
+
+    @property
+    def kernel(self):
+        return self._launch
+
+    def _launch(self, grid, block, args, shared_mem=0, *, enable_cooperative_groups=False):
+        shared_bytes, parameters, together = shared_mem, self._program.parameters, enable_cooperative_groups
+        if not all(isinstance(shape, tuple) and len(shape) == 1 and shape[0] >= 1 for shape in (grid, block)):
             raise Misuse("a launch takes a grid and a block as tuples; one dimension is emulated")
         if block[0] > self._program.most_threads or block[0] % 32:
             raise Misuse(f"a block of {block[0]} threads is not whole warps within the kernel's bounds")
+        resident = min(self._gpu.blocks_per_sm, 65536 // (self.num_regs * block[0])) * self._gpu.multiprocessors
+        if together and grid[0] > resident:
+            raise Misuse(f"CuPy would cut a cooperative launch of {grid[0]} blocks down to the {resident} that fit")
         if shared_bytes > self._shared_limit:
             raise Misuse(f"{shared_bytes} bytes of shared memory need max_dynamic_shared_size_bytes")
         if len(args) != len(parameters):
@@ -177,8 +188,11 @@ class RawKernel:
         values = [self._bytes_of(argument, parameters[k][0], parameters[k][1:]) for k, argument in enumerate(args)]
         if sum(map(len, values)) > 4096:
             raise Misuse("the arguments take more than 4 kB")
-        self._gpu.launches.append({"blocks": grid[0], "threads": block[0], "shared": shared_bytes})
-        if failure := self._program.launch(values, grid[0], block[0], shared_bytes, self._gpu.random.getrandbits(64)):
+        self._gpu.launches.append(
+            {"blocks": grid[0], "threads": block[0], "shared": shared_bytes, "together": together}
+        )
+        seed = self._gpu.random.getrandbits(64)
+        if failure := self._program.launch(values, grid[0], block[0], together, shared_bytes, seed):
             raise Misuse(failure)
 
 

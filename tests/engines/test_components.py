@@ -1,6 +1,7 @@
 """One suite for every component. The kinds of random models turn each on and off."""
 
 import re
+from dataclasses import replace
 from typing import get_args
 
 import pytest
@@ -13,7 +14,7 @@ from gpusync.backends.kernel.components import all_components
 from gpusync.backends.kernel.layout import layout_of
 from gpusync.backends.kernel.source import headers
 from gpusync.backends.kernel.variant import Mapping, variant_of
-from gpusync.plan import make_plan
+from gpusync.plan import make_plan, sectors
 from gpusync.plan.components import HOOKS
 from gpusync.plan.engines import ENGINES
 from tests.interruptions import crash
@@ -35,9 +36,14 @@ def part_of(kind):
     return make_plan(model(random_model(KINDS[kind], 0))).parts[0]
 
 
+def variants_of(part):
+    split = [(replace(part, sectors=3), mapping) for mapping in ("cpu", "block") if not sectors.obstacle(part)]
+    return [(each, variant_of(each, mapping)) for each, mapping in [*((part, m) for m in get_args(Mapping)), *split]]
+
+
 def test_the_kinds_turn_every_component_on_and_off():
     """The components are taken from the product, so a new one fails this until a kind has it."""
-    variants = [variant_of(part_of(kind), mapping) for kind in KINDS for mapping in get_args(Mapping)]
+    variants = [variant for kind in KINDS for _, variant in variants_of(part_of(kind))]
     assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
     in_all = frozenset.intersection(*(variant.on for variant in variants))
     assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records", "pieces"}
@@ -88,8 +94,7 @@ def test_it_keeps_its_bits_in_a_sweep(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_its_snapshots_suit_every_mapping(kind):
-    part = part_of(kind)
-    assert len({layout_of(part, variant_of(part, mapping)).snapshot_format for mapping in get_args(Mapping)}) == 1
+    assert len({layout_of(*each).snapshot_format for each in variants_of(part_of(kind))}) == 1
 
 
 @pytest.mark.parametrize("name", [name for name, each in all_components().items() if each.has_struct])

@@ -35,11 +35,14 @@ PATHS = {
             {"coupling.width": 0.05, "coupling.shape": "alpha"},
             DRIVES,
             LOG,
+            DELAYS | {"disorder.delay.low": 0.01},
+            {"network": workloads.sparse_inhibition(1000, 200)["network"], "coupling.weight": -0.01},
         )
     ],
     "keyed": [
         (W5, {}),
         (workloads.sparse_balance(200), {}),
+        (W1, DELAYS | {"disorder.delay.low": 0.003, "disorder.delay.high": 4}),
         (W1, DELAYS),
         (W1, {"coupling.delay": 1e-4}),
         (workloads.avalanches(), {}),
@@ -131,12 +134,28 @@ TIED = {
 }
 
 
+TIED_LINKS = {
+    "kind": "graph",
+    "size": 168,
+    "edges": [[k % 168, k * 31 // 5 % 168, [0.1, -0.05][k % 2], (2 + k % 11) / 40] for k in range(1000)],
+}
+
+
 def with_windows_of(monkeypatch, length):
     monkeypatch.setattr(Extremes, "window", property(lambda self: np.full(1, length)))
 
 
 @pytest.mark.parametrize("length", [0.05 - 5e-12, 0.025, 0.025 - 1e-12, 0.025 + 3e-13])
-@pytest.mark.parametrize("changes", [{}, {"unit.drive": [1, 2] * 84}], ids=["keys", "levels"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"unit.drive": [1, 2] * 84},
+        {"network": TIED_LINKS, "coupling": {}},
+        {"coupling.width": 0.2, "coupling.shape": "alpha"},
+    ],
+    ids=["keys", "levels", "delays by link", "currents"],
+)
 def test_ties_on_a_windows_edge_stay_ties_and_the_edge_leaves_no_trace(monkeypatch, changes, length):
     """All instants are multiples of 0.025, so these windows end on them, or creep across their tie windows."""
     config = TIED["windows"].replace(changes)

@@ -1,14 +1,11 @@
 """The cuda back end, over the emulator and on a real device where there is one."""
 
 import json
-import os
-import subprocess
 
 import pytest
 
 import gpusync
 from gpusync.backends.choose import MAPPINGS
-from gpusync.backends.compiler import find_compiler
 from gpusync.backends.cuda import driver
 from gpusync.backends.cuda.limits import ARCHITECTURES
 from gpusync.backends.cuda.mapping import geometry_of
@@ -16,13 +13,13 @@ from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pool import PoolSize
 from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
+from tests.emulated_cuda.processes import run_emulated
 from tests.random_models import KINDS, field_kind, random_kind, random_model
 from tests.support import (
     CASES,
     FULL_RECORDS,
     assert_matches_case,
     assert_same_bits,
-    in_process,
     in_turn,
     lattice,
     model,
@@ -201,34 +198,6 @@ def test_the_doctor_tests_each_mapping(any_gpu, cli):
     assert cli("doctor").out.count("agrees with the CPU") == 3
 
 
-def run_emulated(config, folder, mapping, sanitizer=None):
-    """The command line over the emulator, in a process of its own."""
-    (folder / "config.json").write_text(model(config).to_json())
-    environment = dict(os.environ)
-    if sanitizer:
-        name = f"-print-file-name=lib{sanitizer[0]}san.so"
-        if "zig" in find_compiler()[0]:
-            pytest.skip("zig has no sanitizer library to preload")
-        library = subprocess.run([*find_compiler(), name], capture_output=True, text=True, check=True).stdout.strip()
-        environment |= {"EMULATED_CUDA_SANITIZER": sanitizer, "LD_PRELOAD": library}
-        environment |= {
-            "ASAN_OPTIONS": "detect_leaks=0",
-            "TSAN_OPTIONS": "halt_on_error=1:ignore_noninstrumented_modules=1",
-        }
-    arguments = (
-        "run",
-        folder / "config.json",
-        "-o",
-        folder / "out.h5",
-        "--backend",
-        "cuda",
-        "--mapping",
-        mapping,
-        "--overwrite",
-    )
-    return in_process(*arguments, module="tests.emulated_cuda", env=environment)
-
-
 def test_the_command_line_runs_over_the_emulator(tmp_path, cli):
     assert "emulated GPU" in run_emulated(SMALL, tmp_path, "warp").stderr
     assert json.loads(cli("summary", "out.h5", "--json").out)["backend"] == "cuda"
@@ -256,7 +225,7 @@ def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
 
 @pytest.mark.proof
 def test_the_address_sanitizer_catches_a_missing_bound(tmp_path, monkeypatch):
-    monkeypatch.setenv("EMULATED_CUDA_REMOVE", "if (slot >= launch.slots) return;")
+    monkeypatch.setenv("EMULATED_CUDA_REMOVE", "if (IN_WARP && number >= launch.slots) return;")
     assert "AddressSanitizer" in run_emulated(SMALL, tmp_path, "warp", "address").stderr
 
 

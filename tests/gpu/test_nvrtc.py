@@ -12,6 +12,7 @@ from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.cuda import offline
 from gpusync.backends.cuda.limits import ARCHITECTURES
 from gpusync.backends.cuda.mapping import geometry_of
+from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
 from gpusync.resources import shipped_configs
 from tests.random_models import KINDS, random_model
@@ -24,6 +25,11 @@ KERNELS = [
     for kind in KINDS
     for mapping in (["thread"] if kind.startswith(("groups", "lockstep")) else MAPPINGS)
 ]
+LARGE = {
+    "torus": (workloads.delayed_lattice(1024), {}),
+    "own delays": (workloads.own_delays(100_000), {}),
+    "currents": (workloads.delayed_lattice(1024), {"coupling.shape": "exponential", "coupling.width": 0.5}),
+}
 
 
 def geometry(kind, mapping, architecture):
@@ -49,6 +55,13 @@ def test_every_kind_compiles(kind, mapping, architecture):
     chosen = geometry(kind, mapping, architecture)
     usage = offline.usage_in(offline._compile(chosen.layout.variant.source(), architecture), chosen, architecture)
     assert usage.occupancy > 0
+
+
+@pytest.mark.parametrize(("name", "architecture"), in_turn(LARGE, TARGETS))
+def test_large_delayed_networks_compile_for_the_whole_device(name, architecture):
+    chosen = geometry_of(make_plan(model(*LARGE[name])).parts[0], ARCHITECTURES[architecture])
+    assert chosen.sectors > 1
+    assert offline.compile_for(chosen, architecture).spill_bytes <= 128
 
 
 @pytest.mark.parametrize(("name", "architecture"), in_turn(shipped_configs(), TARGETS, every=3))

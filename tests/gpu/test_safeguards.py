@@ -35,7 +35,13 @@ FAULTS = {
         r"\1 return 0;",
     ),
     "square currents": (LATTICE, {"coupling.width": 0.05}, r"\[unit\] \+= steps;", "[unit] += 0;"),
-    "alpha currents": (LATTICE, {"coupling.width": 0.05, "coupling.shape": "alpha"}, r"\+= area / width", "+= 0"),
+    "alpha currents": (LATTICE, {"coupling.width": 0.01, "coupling.shape": "alpha"}, r"\+= area / width", "+= 0"),
+    "conserved currents": (
+        LATTICE,
+        {"coupling.width": 0.2, "coupling.shape": "alpha"},
+        r"own.level \+= size",
+        "own.level += 0",
+    ),
     "spikes": (LATTICE, {"record": {"spikes": True, "after": 40}}, r"\+ 1\] = unit_at\(k\)", "+ 1] = 0"),
     "samples": (
         LATTICE,
@@ -98,7 +104,11 @@ def test_queues_stay_within_the_hosts_memory(emulated_gpu, monkeypatch):
         sizes.append((self.device.name == "cuda") * self.slots * capacity * 24)
         lengthen(self, capacity)
 
-    changes = {"network.size": 100, "coupling.weight": 1e-4, "run": {"realizations": 8, "max_time": 0.5}}
+    changes = {
+        "network.size": 100,
+        "coupling": {"weight": 1e-4, "trigger": "first"},
+        "run": {"realizations": 8, "max_time": 0.5},
+    }
     config, sizes = model(RANDOM, changes | DRAWN_DELAYS), []
     monkeypatch.setattr(cuda, "check_against_host", lambda *_: None)
     monkeypatch.setattr(cuda.CudaBackend, "_slots", lambda *_: 8)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -71,9 +72,14 @@ class CudaDevice:
             raise MemoryError
 
     def launch(self, arguments: Array, slots: int) -> None:
-        grid, block = (self.geometry.blocks(slots),), (self.geometry.block_threads,)
-        # CuPy passes a host array of one element by value, as the struct that the kernel takes.
-        self.kernel(grid, block, (arguments.reshape(1),), shared_mem=self.geometry.shared_bytes)
+        block, shared = (self.geometry.block_threads,), self.geometry.shared_bytes
+        values = (arguments.reshape(1),)  # CuPy passes a host array of one element by value, as the kernel's struct
+        if self.geometry.sectors == 1:
+            self.kernel((-(-slots // self.geometry.slots_per_block),), block, values, shared_mem=shared)
+        else:
+            # A RawModule with this option would link a library of the toolkit, which the kernels do not need.
+            grid = (slots * int(arguments["sectors"]),)
+            self.kernel.kernel(grid, block, values, shared_mem=shared, enable_cooperative_groups=True)
         self.cupy.cuda.runtime.deviceSynchronize()
 
 
@@ -152,9 +158,12 @@ class CudaBackend:
             if (needed := device_bytes(part, layout, 1)) > (free := self._free_memory()):
                 raise DoesNotFit(f"one realization needs {in_bytes(needed)}, and the GPU has {in_bytes(free)} free")
 
+    def _resident(self, device: CudaDevice) -> int:
+        return device.geometry.resident_slots(self.limits, device.kernel.num_regs) * self.limits.sms
+
     def _slots(self, device: CudaDevice, part: Part, layout: Layout, jobs: int) -> int:
         """As many as can be resident at once, since each takes new realizations until none is left."""
-        slots = min(jobs, device.geometry.resident_slots(self.limits, device.kernel.num_regs) * self.limits.sms)
+        slots = min(jobs, max(self._resident(device) // layout.declared.part.sectors, 1))
         room = min(self._free_memory() // 2, available_memory() // _HOST_COPIES)  # half is left for queues that grow
         while slots > 1 and device_bytes(part, layout, slots) > room:
             slots = slots * 3 // 4
@@ -168,8 +177,10 @@ class CudaBackend:
     def _run(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
         """Out of memory, here or there, it starts the unfinished realizations again in fewer slots."""
         done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
+        if device.geometry.sectors > 1:
+            part = replace(part, sectors=min(device.geometry.sectors, max(self._resident(device) // work.left, 1)))
         layout = layout_of(part, device.geometry.layout.variant)
-        slots = self._slots(device, part, layout, int((~done).sum()) or 1)
+        slots = self._slots(device, part, layout, work.left)
         while True:
             try:
                 jobs = Jobs.of(device, part, layout, Work(work.start, work.stop, done, work.snapshots))

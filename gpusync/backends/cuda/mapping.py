@@ -9,11 +9,13 @@ from gpusync.backends.cuda.limits import Limits
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.variant import Mapping, variant_of
 from gpusync.plan import Part
+from gpusync.plan.sectors import most_sectors
 
 LARGEST_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_WARP = 24, 96, 192
 LARGEST_FOR_A_WARP = 1 << 20  # beyond which a pass over all units, which cannot pause, would take a warp too long
 _IN_A_THREAD = ("groups", "lockstep")  # whatever is asked, since they have no work to share
 _THREADS_TO_FILL = 128  # for each multiprocessor
+FEWEST_SECTORS = 3  # below which the barriers between blocks cost more than they gain
 # By the most units. With 384, two blocks still have 80 registers a thread.
 _BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
 # Shared memory is given up sooner than go below this.
@@ -37,8 +39,9 @@ class Geometry:
     def block_threads(self) -> int:
         return self.layout.variant.block_threads
 
-    def blocks(self, slots: int) -> int:
-        return -(-slots // self.slots_per_block)
+    @property
+    def sectors(self) -> int:
+        return self.layout.declared.part.sectors
 
     def resident_slots(self, limits: Limits, registers: int) -> int:
         """On one multiprocessor."""
@@ -68,6 +71,12 @@ def choose_mapping(part: Part, limits: Limits) -> Mapping:
     return "warp" if part.size <= LARGEST_FOR_A_WARP else "block"
 
 
+def sectors_on(part: Part, limits: Limits) -> int:
+    """For the block mapping, where two blocks fit a multiprocessor."""
+    sectors = min(2 * limits.sms // part.jobs, most_sectors(part, "cuda")) if part.jobs < limits.sms else 1
+    return sectors if sectors >= FEWEST_SECTORS else 1
+
+
 def _block_threads(part: Part, mapping: Mapping) -> int:
     if mapping != "block":
         return 64
@@ -78,6 +87,8 @@ def _block_threads(part: Part, mapping: Mapping) -> int:
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:
     mapping = "thread" if part.engine in _IN_A_THREAD else cast(Mapping, override) or choose_mapping(part, limits)
     threads = _block_threads(part, mapping)
+    if mapping == "block" and (sectors := sectors_on(part, limits)) > 1:
+        part = replace(part, sectors=sectors)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
     if mapping == "thread" and layout.is_small:
@@ -88,6 +99,7 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     fewest = _FEWEST_RESIDENT_WARPS.get(part.engine if mapping == "thread" else "teams", math.inf)
     # The threads of a tile each copy their own words, which narrower elements would share between them.
     is_in_words = all(each.itemsize == 8 for each in layout.arrays.values() if each.offset < layout.hot_bytes)
-    if with_state > limits.shared_per_block or warps < fewest or (mapping == "thread" and not is_in_words):
+    cannot_share = part.sectors > 1 or (mapping == "thread" and not is_in_words)
+    if with_state > limits.shared_per_block or warps < fewest or cannot_share:
         return Geometry(layout, teams, scratch)
     return Geometry(replace(layout, variant=replace(variant, shared_state=True)), teams, with_state)

@@ -15,7 +15,7 @@ _ENUMS = {
     "Observable": OBSERVABLES,
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
-_STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch"}
+_STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch", "Pulse": "pulse"}
 
 
 def _model(constants: Mapping[str, int], fields: Sequence[Field]) -> Iterable[str]:

@@ -46,7 +46,7 @@ class Layout:
     @property
     def slot_bytes(self) -> int:
         """All that one realization takes, with its queues at their first size."""
-        pulses = self.variant.queues * FIRST_QUEUE_CAPACITY * dtype_of("Pulse").itemsize
+        pulses = self.variant.queues * FIRST_QUEUE_CAPACITY * self.variant.struct("pulse").itemsize
         return self.workspace_bytes + self.variant.slot_state.itemsize + pulses
 
     @property

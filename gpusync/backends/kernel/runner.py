@@ -20,9 +20,7 @@ from gpusync.rows import Snapshot
 
 LAUNCH_SECONDS = 0.1
 FEWEST_FOR_A_HELPER = 4096  # segments
-_PULSE_WORDS, _SEGMENT_WORDS, _COUNTER_WORDS = (
-    dtype_of(name).itemsize // 8 for name in ("Pulse", "Segment", "Counters")
-)
+_SEGMENT_WORDS, _COUNTER_WORDS = (dtype_of(name).itemsize // 8 for name in ("Segment", "Counters"))
 
 
 class Device(Protocol):
@@ -75,12 +73,12 @@ class Runner:
     def __init__(self, device: Device, part: Part, layout: Layout, jobs: Jobs, slots: int) -> None:
         self.device, self.part, self.layout, self.jobs, self.slots = device, part, layout, jobs, slots
         pool = pool_size(part, slots)
-        self.queue_capacity = FIRST_QUEUE_CAPACITY
+        self.queue_capacity, self.pulse_words = FIRST_QUEUE_CAPACITY, layout.variant.struct("pulse").itemsize // 8
         self.buffers = {
             "slot_states": device.zeros(slots * layout.variant.slot_state.itemsize // 8, np.int64),
             "workspaces": device.zeros(layout.padded(slots) * layout.workspace_bytes, np.uint8),
             "pulses": device.zeros(
-                max(1, slots * layout.variant.queues * self.queue_capacity * _PULSE_WORDS), np.int64
+                max(1, slots * layout.variant.queues * self.queue_capacity * self.pulse_words), np.int64
             ),
             "pool": device.empty(pool.words),
             "segments": device.empty(pool.segments * _SEGMENT_WORDS),
@@ -104,7 +102,9 @@ class Runner:
         return self._read("slot_states").reshape(self.slots, -1)
 
     def _pulses(self) -> Array:
-        return self._read("pulses").reshape(self.slots, self.layout.variant.queues, self.queue_capacity, _PULSE_WORDS)
+        return self._read("pulses").reshape(
+            self.slots, self.layout.variant.queues, self.queue_capacity, self.pulse_words
+        )
 
     def _launch(self, takes_new_jobs: bool) -> Array:
         for name, buffer in self.buffers.items():
@@ -132,7 +132,9 @@ class Runner:
 
     def _make_room(self, capacity: int) -> None:
         if capacity > self.queue_capacity:
-            self.device.require_room_for_queues(8 * _PULSE_WORDS * self.slots * self.layout.variant.queues * capacity)
+            self.device.require_room_for_queues(
+                8 * self.pulse_words * self.slots * self.layout.variant.queues * capacity
+            )
             self._lengthen_queues(capacity)
 
     def _progress(self) -> float:
@@ -216,8 +218,9 @@ class Runner:
             harvest, idle, stopping = Harvest(self.device.name), not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = 0 if idle else self._progress()
             harvest.is_preparing = bool(counters["wiring"])
-            if counters["queues_full"]:  # before a snapshot, or its next run would wait for the same
-                self._make_room(self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2))
+            if lacking := int(counters["lacking_room"]):  # before a snapshot, or its next run would wait for the same
+                least = self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2)
+                self._make_room(max(least, 1 << (lacking // self.slots).bit_length()))
             if not idle and (stopping or checkpoint.is_due()):
                 harvest.snapshot = self._suspend()
             is_last = stopping or (idle and takes_new_jobs and not counters["out_of_budget"])

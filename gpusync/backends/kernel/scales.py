@@ -8,6 +8,7 @@ from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.plan import Part
 from gpusync.plan.components import FAR
+from gpusync.plan.engines import conserved_span
 from gpusync.plan.grains import ONE, TIE, grains
 
 _EXCITABLE_STEPS = 32.0  # to a grain: a kick then stays below 2^52, and a deficit leaves room for marks
@@ -47,6 +48,8 @@ class Clock:
 
     def _longest(self) -> Array:
         """Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows."""
+        if self.part.units == "conserved":
+            return conserved_span(self.numbers)
         longest = 3 / self.rise if self.part.keyed else 16 * self.numbers["time_scale"]
         is_bounded = self._shrinks() | (self.part.units in ("keyed", "excitable"))
         return np.where(is_bounded, np.minimum(longest, 1.375 / np.abs(self.numbers["leak"])), longest)

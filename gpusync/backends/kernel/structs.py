@@ -18,10 +18,14 @@ RECORDS = {
     # A run of rows in the output pool that belong to one realization and one stream, and the room that is left in it.
     "Segment": dict.fromkeys(("job", "stream", "first_row", "rows", "word"), "i64"),
     "Page": dict.fromkeys(("segment", "word", "room"), "i64"),
-    # What a launch reports: how much of the pool it took, and how many slots are in each state.
-    "Counters": dict.fromkeys(("words", "segments", "busy", "out_of_budget", "queues_full", "wiring"), "i64"),
-    # Where pulses get lost, the upper half of `unit` says which firing of that sender it is.
-    "Pulse": {"key": "Key", "strength": "double", "unit": "i64"},
+    # What a launch reports: how much of the pool it took, how many slots are in each state, and how many pulses
+    # their queues lack room for.
+    "Counters": dict.fromkeys(("words", "segments", "busy", "out_of_budget", "lacking_room", "wiring"), "i64"),
+    # A thread that may wait for the others of its team: its lock, and the host's functions for that.
+    "Sleeper": {"is_asleep": "i64"} | dict.fromkeys(("lock", "acquire", "release"), "void*"),
+    # The lapse from the origin of time under alpha currents, and what a pulse of size 1 then adds at the origin.
+    "Moment": dict.fromkeys(("s", "kept", "fade", "steady", "flat", "sloped"), "double")
+    | dict.fromkeys(("level_per_pulse", "value_per_pulse", "growth_per_pulse"), "double"),
     # The affine map of a mean field: the anchor of a unit at the threshold, and the gain apart from the clock's.
     "Map": {"mark": "maths::Sum", "scale": "double"},
 }

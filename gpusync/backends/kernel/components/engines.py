@@ -32,7 +32,7 @@ def _reaches_watched(part: Part) -> Array | None:
 
 
 def _window_pulses(part: Part, on: On) -> int:
-    return part.links.count * (2 if on.square else 1) + 1
+    return part.links.count * (2 if on.square else 1) + part.sectors
 
 
 def _declare_instants(own: Declarations, part: Part, on: On) -> None:
@@ -108,18 +108,34 @@ def kicks_in_advance(own: Declarations, part: Part, on: On) -> None:
         own.array(name, kind, part.size, saved=False)
 
 
-@component(lambda part, on: on.by_windows and on.solo, "engines/arrivals_alone.cuh")
+@component(lambda part, on: on.by_windows and on.lone, "engines/arrivals_alone.cuh")
 def arrivals_alone(own: Declarations, part: Part, on: On) -> None:
-    own.array("arrivals", "int", 2 * _window_pulses(part, on), saved=False, is_list=True)
+    size, pulses, links = part.size, _window_pulses(part, on), part.links
+    lists = {"arrivals": ("int", 2 * pulses)}
+    if on.by_link:
+        lists |= dict.fromkeys(("arrival_key", "ordered_key"), ("Key", pulses))
+        lists |= dict.fromkeys(("ordered_arrival", "spare_arrivals"), ("int", pulses))
+        lists["arrival_buckets"] = ("int", bucket_count(pulses, part.sectors))
+    if on.by_owners:
+        own.members("unsaved", "i64", "first_arrival")
+        own.members("unsaved", "int", "own_due")
+        lists["due_units"] = ("int", size)
+    if on.by_owners and on.stencil:
+        steps, queues = np.abs(links.offset), queue_count(part, on)
+        own.settings(stencil_reach=np.minimum(steps, size - steps).max(initial=0), most_senders=links.most_senders)
+        own.array("route_marks", "u64", part.sectors * queues * (size // 64 + 1), saved=False)
+        lists["routes"] = ("int", pulses + queues * size)
+    for name, (kind, length) in lists.items():
+        own.array(name, kind, length, saved=False, is_list=True)
 
 
-@component(lambda part, on: on.by_windows and not on.solo, "engines/arrivals_together.cuh")
+@component(lambda part, on: on.by_windows and not on.lone, "engines/arrivals_together.cuh")
 def arrivals_together(own: Declarations, part: Part, on: On) -> None:
     size, pulses = part.size, _window_pulses(part, on)
     own.array("arrivals", "int", 3 * pulses, saved=False, is_list=True)
     own.array("arrival_lists", "int", (size + 1) // 2 if on.keyed else size, hot=True, saved=False)
     own.array("refused", "int", pulses if on.keyed else size, saved=False)
-    own.array("team_buckets", "int", TEAM_BUCKETS, hot=True, saved=False)
+    own.array("team_buckets", "int", TEAM_BUCKETS * part.sectors, hot=True, saved=False)
     own.array("near_list", "int", min(size, NEAR_LIST), hot=True, saved=False)
     own.array("far_list", "int", size, saved=False)
 
@@ -130,9 +146,10 @@ def by_windows(own: Declarations, part: Part, on: On) -> None:
     own.parameter("window_ticks", lambda: Clock(part).ticks(part.numbers["window"]))
     own.table("reaches_watched", "u8", lambda: _reaches_watched(part))
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
-    declare_sorting(own, part.size, saved=True)
+    declare_sorting(own, part.size, saved=True, sectors=part.sectors if on.by_owners else 1)
     own.scalars("Key", "edge")  # the pulses up to here have been delivered
     own.scalars("int", "front_size", "events")  # of the last window
+    own.scalars("int", "empty_windows")  # in a row, without a firing
     if on.needs_after_first_unit:
         own.scalars("int", "first_fired")
     if on.records:

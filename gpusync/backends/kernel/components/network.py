@@ -16,17 +16,18 @@ _PREFETCH_FROM = 1 << 15  # units, below which the keys stay in a core's own cac
 
 
 def _lanes_per_sender(part: Part, on: On) -> int:
-    """A block's window has a sender for every lane."""
-    if on.solo or (on.by_windows and not on.in_warp):
-        return 1
+    """A block's window has a sender for every lane, which pays unless its links fill a warp."""
     links = part.links
     degree = math.ceil(links.mean_degree if links.recipe else len(links.offset) / max(len(links.start) - 1, 1))
+    degree //= 8 if on.by_link else 1  # only some are due in each window
+    if on.lone or (on.by_windows and not on.in_warp and degree < 32 and not on.by_link):
+        return 1
     return min(32, 1 << max(degree - 1, 0).bit_length())
 
 
 def _has_lane_for_each_link(part: Part, on: On) -> bool:
     lanes = _lanes_per_sender(part, on)
-    return lanes > 1 and not on.drawn and np.diff(part.links.start).max(initial=0) <= lanes
+    return lanes > 1 and not (on.drawn or on.by_link) and np.diff(part.links.start).max(initial=0) <= lanes
 
 
 def _prefetch_reach(part: Part) -> int:
@@ -43,7 +44,7 @@ def _prefetch_reach(part: Part) -> int:
 def _is_tabulated(part: Part, on: On) -> bool:
     """Where a sender can draw its targets again, a table is kept only while a CPU reads it faster than it draws."""
     if not (recipe := part.links.recipe):
-        return False
+        return on.by_link or (on.by_owners and on.graph)
     if recipe.kind in ("outgoing", "shortcuts") and not recipe.normalized and not on.by_windows:
         return on.on_cpu and recipe.most_links <= LARGEST_WILLING_TABLE
     if recipe.most_links >= 2**31:
@@ -103,10 +104,13 @@ def drawn(own: Declarations, part: Part, on: On) -> None:
 
 @component(_is_tabulated)
 def tabulated(own: Declarations, part: Part, on: On) -> None:
-    own.array("drawn_start", "int", part.size + 2, saved=False)
-    own.array("drawn_offset", "int", part.links.count, saved=False)
+    links, owners = part.links, part.sectors if on.by_owners else 1
+    own.array("cell_start", "int", owners * part.size * (1 if on.drawn else links.channels) + 2, saved=False)
+    own.array("table_offset", "int", links.count, saved=False)
+    if on.graph:
+        own.array("given_link", "int", links.count, saved=False)
     own.array("wiring", "u64", 4, saved=False)
-    if on.weighted:
+    if on.weighted and on.drawn:
         own.array("in_degree", "int", part.size, saved=False)
     if on.geometric:
         own.array("positions", "int", 3 * part.size, saved=False)

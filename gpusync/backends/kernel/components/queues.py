@@ -1,5 +1,7 @@
 """The event queue, which finds the next firing, and the pulses in flight."""
 
+import numpy as np
+
 from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.backends.kernel.components.slot import bucket_count
 from gpusync.backends.kernel.scales import Clock
@@ -14,7 +16,7 @@ SHORTLIST_LENGTH = 128
 
 def _scans(part: Part, on: On) -> bool:
     all_move = on.all_to_all and not on.mean_field and not on.kicks
-    return not on.by_instants or on.dense or all_move or part.size <= (LARGEST_SCAN if on.solo else 32)
+    return not on.by_instants or on.dense or all_move or part.size <= (LARGEST_SCAN if on.lone else 32)
 
 
 stateless("queues/scan.cuh", scan=_scans)
@@ -25,13 +27,13 @@ stateless(
 )
 
 
-def declare_sorting(own: Declarations, size: int, *, saved: bool) -> None:
+def declare_sorting(own: Declarations, size: int, *, saved: bool, sectors: int = 1) -> None:
     own.array("sorted_key", "Key", size, saved=saved, is_list=True)
     own.array("sorted_unit", "int", size, saved=saved, is_list=True)
-    own.array("buckets", "int", bucket_count(size), saved=False)
+    own.array("buckets", "int", bucket_count(size, sectors), saved=False)
 
 
-@component(lambda part, on: not on.scan and on.solo, "queues/calendar.cuh")
+@component(lambda part, on: not on.scan and on.lone, "queues/calendar.cuh")
 def calendar(own: Declarations, part: Part, on: On) -> None:
     """A day has a few hundred entries, which are sorted within a core's own cache."""
     late, days = part.size // 64 + 64, -(-part.size // 4096)
@@ -61,10 +63,16 @@ def tournament(own: Declarations, part: Part, on: On) -> None:
     own.members("unsaved", "bool", "stale")
 
 
-@component(lambda part, on: on.link_delays or on.drawn_delays)
+@component(lambda part, on: (on.link_delays or on.drawn_delays) and not on.by_windows)
 def heap(own: Declarations, part: Part, on: On) -> None:
-    own.table("link_delay", "double", lambda: None if part.links.delay is None else grains(part.links.delay))
     own.parameter("width_ticks", lambda: Clock(part).ticks(part.numbers["width"]))
+
+
+@component(lambda part, on: part.by_link, "queues/link_delays.cuh")
+def by_link(own: Declarations, part: Part, on: On) -> None:
+    own.in_grains("shortest_delay")
+    own.array("link_ticks", "double", part.links.count, saved=False)
+    own.members("unsaved", "Key", "last_arrival")  # of a pulse that has ended in this window
 
 
 def queue_count(part: Part, on: On) -> int:
@@ -76,11 +84,19 @@ def pulses(own: Declarations, part: Part, on: On) -> None:
     numbers, clock, channels = part.numbers, Clock(part), part.links.channels
     queues = queue_count(part, on)
     own.constants(QUEUES=queues)
+    delay = np.repeat(numbers["shortest_delay"][:, None], channels, axis=1) if on.by_link else numbers["delay"]
+    own.members("pulse", "Key", "key")
+    own.members("pulse", "double", "strength")
+    own.members("pulse", "i64", "unit")  # where pulses get lost, its upper half says which firing of that sender it is
+    if on.by_link:
+        own.members("pulse", "double", "gain", "next_ticks")
+        own.members("pulse", "i64", "passed")
+    own.table("link_delay", "double", lambda: None if part.links.delay is None else grains(part.links.delay))
     own.settings("Pulse*", pulses=None)
     own.settings(queue_capacity=None)
     own.as_they_are("flight_limit", kind="i64")  # more pulses in a queue are a runaway
-    own.parameter("delay_ticks", lambda: clock.ticks(numbers["delay"]), each_of=channels)
-    own.parameter("end_ticks", lambda: clock.ticks(numbers["delay"] + numbers["width"][:, None]), each_of=channels)
+    own.parameter("delay_ticks", lambda: clock.ticks(delay), each_of=channels)
+    own.parameter("end_ticks", lambda: clock.ticks(delay + numbers["width"][:, None]), each_of=channels)
     own.parameter("arrival_tie_ticks", lambda: TIE * numbers["tie_scale"] * clock.rate)
     if on.tails:
         own.parameter("tail_ticks", lambda: clock.ticks(numbers["reset_width" if on.slow_reset else "refractory"]))

@@ -8,7 +8,8 @@ from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import ONE, TIE, grains
 
 MOST_BUCKETS, CROWD = 16384, 12  # of a sort; a bucket with more entries than a crowd is dealt again
-TEAM_BUCKETS = 768  # of a sort by a team, a multiple of its size
+TEAM_BUCKETS = 768  # for each crew that sorts, a multiple of its size
+SLICES_OF_A_SECTOR = 16  # in a sort by threads: their counts fill a cache line
 NEAR_TALLY = 64  # counts that a team keeps in shared memory
 SUMMED_RUN = 64  # units that one lane adds up
 
@@ -19,24 +20,46 @@ stateless(
     synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # it ends when all fire at once
     looks_back=lambda part, on: on.second_pass or "longest_interval" in part.observables,  # beyond the last firing
     records=lambda part, on: part.has_records,
+    solo=lambda part, on: on.lone and not on.split,
 )
-stateless("platform/team_alone.cuh", solo=lambda part, on: on.on_cpu or on.in_thread)
+stateless("platform/team_alone.cuh", lone=lambda part, on: on.on_cpu or on.in_thread)  # a crew is one lane
 
 
-def bucket_count(size: int) -> int:
+def bucket_count(size: int, sectors: int = 1) -> int:
     """The buckets of a sort are followed by the stack of the crowded ones."""
-    return min(2 * size, MOST_BUCKETS) + 2 * size // CROWD + 2
+    return (min(2 * size, MOST_BUCKETS) if sectors == 1 else sectors * (MOST_BUCKETS + 4)) + 2 * size // CROWD + 2
 
 
-@component(lambda part, on: not on.solo, "platform/team_together.cuh")
+@component(lambda part, on: not on.lone, "platform/team_together.cuh")
 def together(own: Declarations, part: Part, on: On) -> None:
     own.members("scratch", "i64", "partial", each_of=32)
     own.members("scratch", "int", "counters", each_of=8)
     own.members("scratch", "int", "tally", each_of=NEAR_TALLY)
 
 
+@component(lambda part, on: part.sectors > 1)
+def split(own: Declarations, part: Part, on: On) -> None:
+    own.settings(sectors=part.sectors, sector=0)  # a CPU's thread is told its own
+    own.array("meeting", "i64", 32 + 2 * part.sectors, saved=False)
+
+
+stateless("platform/sectors_on_blocks.cuh", on_blocks=lambda part, on: on.split and not on.on_cpu)
+
+
+@component(lambda part, on: on.split and on.on_cpu, "platform/sectors_on_threads.cuh")
+def by_owners(own: Declarations, part: Part, on: On) -> None:
+    own.settings("Sleeper*", sleepers=None)
+    own.settings("u64", per_stretch=2**63 // -(-part.size // part.sectors) + 1)  # a division, as a product
+    own.members("scratch", "int", "tally", each_of=NEAR_TALLY)
+    own.members("scratch", "int", "spins")
+    own.array("slice_ends", "int", SLICES_OF_A_SECTOR * part.sectors**2, saved=False)
+    own.array("sliced_key", "Key", part.size, saved=False, is_list=True)
+    own.array("sliced_unit", "int", part.size, saved=False, is_list=True)
+
+
 @component()
 def jobs(own: Declarations, part: Part, on: On) -> None:
+    own.alias("Team", f"SectorsOf<struct {'Thread' if on.on_cpu else 'Block'}>" if on.split else "struct Crew")
     own.settings(size=part.size, realizations=part.realizations, first_realization=part.first_realization)
     own.settings(first_job=None, last_job=None, budget=None, slots=None, hot_bytes=None, workspace_bytes=None)
     own.settings("i64*", next_job=None)
@@ -81,7 +104,7 @@ def second_pass(own: Declarations, part: Part, on: On) -> None:
 @component()
 def output(own: Declarations, part: Part, on: On) -> None:
     own.constants(MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
-    own.constants(NEAR_TALLY=NEAR_TALLY, SUMMED_RUN=SUMMED_RUN)
+    own.constants(NEAR_TALLY=NEAR_TALLY, SUMMED_RUN=SUMMED_RUN, SLICES_OF_A_SECTOR=SLICES_OF_A_SECTOR)
     own.settings(pool_words=None, page_words=None, segment_capacity=None)
     own.settings("i64*", pool=None)
     own.settings("Segment*", segments=None)

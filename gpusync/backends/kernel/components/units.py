@@ -56,6 +56,19 @@ def excitable(own: Declarations, part: Part, on: On) -> None:
     own.array("deficit", "i64", part.size, hot=True)
 
 
+@component(lambda part, on: part.units == "conserved", "units/conserved.cuh")
+def conserved(own: Declarations, part: Part, on: On) -> None:
+    own.array("courses", "double", 4 * part.size)
+    own.array("stages", "int", part.size)
+    own.members("unsaved", "Moment", "moment")  # of the clock
+
+
+@component(lambda part, on: on.conserved and not (on.lone or on.by_link))
+def shares_moments(own: Declarations, part: Part, on: On) -> None:
+    """The lanes that deliver a pulse are not the one that lists it."""
+    own.array("moments", "Moment", part.size * part.links.channels, saved=False, is_list=True)
+
+
 @component(lambda part, on: part.units == "general" and not on.by_groups, "units/general.cuh")
 def general(own: Declarations, part: Part, on: On) -> None:
     own.array("level", "double", part.size, hot=True)

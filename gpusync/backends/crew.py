@@ -1,0 +1,61 @@
+"""The threads that run the sectors of split realizations."""
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+from gpusync.arrays import Array
+from gpusync.backends.kernel.structs import dtype_of
+
+
+@contextmanager
+def helpers(count: int) -> Iterator[ThreadPoolExecutor | None]:
+    """A pool with all its threads started, since sectors wait for one another. None if the system has too few."""
+    with ThreadPoolExecutor(max(count, 1)) as pool:
+        started = threading.Event()
+        try:
+            for _ in range(count):
+                pool.submit(started.wait)
+            has_all = True
+        except RuntimeError:
+            has_all = False
+        finally:
+            started.set()
+        yield pool if has_all else None
+
+
+@contextmanager
+def _sleepers(count: int) -> Iterator[Array]:
+    """Python's own locks are there on every system, and need neither a header in the kernels nor the GIL."""
+    python = ctypes.pythonapi
+    allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", python))
+    acquire = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)(("PyThread_acquire_lock", python))
+    release, free = (
+        ctypes.PYFUNCTYPE(None, ctypes.c_void_p)((f"PyThread_{name}_lock", python)) for name in ("release", "free")
+    )
+    sleepers, locks = np.zeros(count, dtype_of("Sleeper")), [allocate() for _ in range(count)]
+    sleepers["acquire"], sleepers["release"] = (ctypes.cast(each, ctypes.c_void_p).value for each in (acquire, release))
+    sleepers["lock"] = locks
+    for lock in locks:
+        acquire(lock, 0)
+    try:
+        yield sleepers
+    finally:
+        for lock in locks:
+            release(lock)
+            free(lock)
+
+
+def launch_sectors(pool: ThreadPoolExecutor, kernel: Callable[[int], None], arguments: Array) -> None:
+    """This thread takes the first."""
+    own = np.repeat(arguments.reshape(1), int(arguments["sectors"]))
+    with _sleepers(len(own)) as sleepers:
+        own["sector"], own["sleepers"] = range(len(own)), sleepers.ctypes.data
+        others = [pool.submit(kernel, own[sector:].ctypes.data) for sector in range(1, len(own))]
+        kernel(own.ctypes.data)
+        for other in others:
+            other.result()

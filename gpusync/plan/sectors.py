@@ -1,0 +1,57 @@
+"""Whether one realization can be split into sectors, and into how many that pays. No bit depends on it."""
+
+import numpy as np
+
+from gpusync.plan.activity import likely_activity
+from gpusync.plan.part import Part
+
+# The steps of a window that make a thread or a block worth its barriers. A step is about a nanosecond of a CPU.
+LEAST_STEPS = {"cpu": 20_000, "cuda": 12_000}
+_FIRING_STEPS, _KICK_STEPS, _UNIT_STEPS = 25, 5, 0.1
+_SCALING = 0.85  # the power of their number by which threads speed up one realization
+
+
+def obstacle(part: Part) -> str | None:
+    """What keeps it whole, with the key if one does."""
+    if part.engine != "windows":
+        named = next((each for each in part.obstacles if "windows engine" in each), None)
+        if named:
+            return f"{named.split(' keeps ')[0]} keeps it off the windows engine, which alone can"
+        if part.links.topology == "all_to_all":
+            return "network.kind gives every unit all pulses"
+        if (part.numbers["shortest_delay"] == 0).any():
+            return "coupling.delay is 0, so an avalanche crosses the network at once"
+    elif part.stop == "locked":
+        return "run.stop ends a window at each pulse onto unit 0"
+    elif part.strobe is not None:
+        return "record.strobe ends a window at each pulse onto its unit"
+    return None if part.engine == "windows" else "network.size is small enough for a faster engine"
+
+
+def _steps_in_a_window(part: Part) -> float:
+    numbers = part.numbers
+    rate = likely_activity(part).rate if part.stop == "time" else 1 / numbers["time_scale"]
+    link_steps = 1 if part.units == "excitable" else 2 if part.keyed and not part.by_link else 6
+    steps = rate * (_FIRING_STEPS + link_steps * part.links.mean_degree) + _KICK_STEPS * numbers["kick_rate"]
+    return part.size * float(np.min(steps * np.minimum(numbers["window"], numbers["max_time"]) + _UNIT_STEPS))
+
+
+def most_sectors(part: Part, backend: str) -> int:
+    if part.engine != "windows" or obstacle(part):
+        return 1
+    most = min(_steps_in_a_window(part) / LEAST_STEPS[backend], part.size)
+    if backend == "cpu" and part.links.topology != "stencil":
+        # Each thread looks up every sender in a table of its own, which must stay small beside the links.
+        most = min(most, max((4 + part.links.mean_degree / 4) / (1 if part.links.recipe else part.links.channels), 2))
+    return max(int(most), 1)
+
+
+def on_threads(part: Part, jobs: int, threads: int) -> int:
+    """The sectors with which so many realizations end soonest."""
+    if jobs >= threads:
+        return 1
+
+    def duration(sectors: int) -> float:
+        return -(-jobs // (threads // sectors)) / sectors**_SCALING
+
+    return min(range(1, min(most_sectors(part, "cpu"), threads) + 1), key=duration)

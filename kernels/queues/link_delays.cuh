@@ -1,0 +1,86 @@
+// Pulses in flight on links that have their own delays, for windows. A firing is one entry of a delay ring,
+// with the key of the shortest delay. From there it goes through its sender's links, which are sorted by
+// their ticks beyond that. It has arrived on those with fewer than `next_ticks`, which holds in any table of
+// the network.
+#pragma once
+#include "queues/rings.cuh"
+
+namespace link_delays {
+
+GENERIC Key key_at(const Context& c, const Pulse& pulse, i64 link) {
+  return pulse.key + Key(pulse.gain * c.link_ticks()[link]);
+}
+
+GENERIC bool is_to_come(const Context& c, const Pulse& pulse, i64 link) {
+  return c.link_ticks()[link] >= pulse.next_ticks;
+}
+
+INLINE bool is_due(const Pulse& pulse, double ticks, Key edge) {
+  return pulse.gain * ticks <= double(edge - pulse.key);
+}
+
+template <class Test>
+INLINE i64 first_link(network::Links links, Test passes) {
+  return links.begin +
+         first_where(int(links.end - links.begin), [&](int k) { return passes(links.begin + k); });
+}
+
+// The ticks of the link that a pulse has come to, or FAR beyond the last, whose arrival is then noted.
+GENERIC double ticks_at(Context& c, const Pulse& pulse, network::Links links, i64 link) {
+  if (link < links.end) return c.link_ticks()[link];
+  if (links.begin < links.end)
+    c.unsaved.last_arrival = larger(c.unsaved.last_arrival, key_at(c, pulse, link - 1));
+  return FAR;
+}
+
+// Calls visit(link, target, key). A single lane remembers how many links it has passed, and moves the pulse
+// on.
+template <class Context, class Visit>
+INLINE void for_due_links(Context& c, Pulse& in_ring, int channel, Key edge, Visit visit) {
+  const Pulse pulse = in_ring;
+  if (!is_due(pulse, pulse.next_ticks, edge)) return;
+  const int sender = int(pulse.unit);
+  const network::Links links = network::links_of(c, sender, channel);
+  const Turns turns = network::own_turns(c);
+  i64 link = links.begin + pulse.passed;
+  if (!SOLO || RARELY(link < links.end && !is_to_come(c, pulse, link)))
+    link = turns.first + first_link(links, [&](i64 other) { return is_to_come(c, pulse, other); });
+  for (; link < links.end && is_due(pulse, c.link_ticks()[link], edge); link = unforeseen(link + turns.step))
+    visit(link, network::target_of(c, sender, link), key_at(c, pulse, link));
+  if constexpr (SOLO)
+    in_ring.passed = link - links.begin, in_ring.next_ticks = ticks_at(c, pulse, links, link);
+}
+
+// Moves a ring's first pulses on to the edge. Returns how many, from its head on, have arrived on all links.
+GENERIC int finish(Context& c, int index, int count, Key edge) {
+  const Queue ring = queue(c, index);
+  int finished = count;
+  for (int k : share(c.team, count)) {
+    Pulse& pulse = ring[ring.head + k];
+    if (!SOLO && is_due(pulse, pulse.next_ticks, edge)) {
+      pulse.next_ticks = FAR;
+      for (int owner = 0; owner < owners(c); ++owner) {
+        const network::Links links = network::tabulated_links(c, owner, int(pulse.unit), index % CHANNELS);
+        const i64 next =
+            first_link(links, [&](i64 link) { return !is_due(pulse, c.link_ticks()[link], edge); });
+        pulse.next_ticks = smaller(pulse.next_ticks, ticks_at(c, pulse, links, next));
+      }
+    }
+    if (pulse.next_ticks < FAR) finished = smaller(finished, k);
+    if (SOLO && finished < count) break;
+  }
+  c.spend_together(count);
+  return team_min(c.team, finished);
+}
+
+// The gain of a key that lies far back cannot be worked out from it.
+GENERIC void rebase(Context& c, keys::Rebase rebased) {
+  for (int index = 0; index < QUEUES; ++index) {
+    const Queue ring = queue(c, index);
+    for (i64 k : share(c.team, ring.tail - ring.head)) ring[ring.head + k].gain *= rebased.shrink;
+  }
+}
+
+GENERIC void start(const Context& c, Pulse& pulse) { pulse.gain = keys::gain_at(c, pulse.key); }
+
+}  // namespace link_delays
