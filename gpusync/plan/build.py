@@ -12,7 +12,7 @@ from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
 from gpusync.plan.extremes import NO_LIMIT, Extremes
-from gpusync.plan.features import FEATURES, UNLIKE
+from gpusync.plan.features import FEATURES
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -68,10 +68,9 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     keyed = choice.takes("keyed", "windows") & choice.has_keys
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
-    by_link = bool({"link_delays", "drawn_delays"} & set(choice.features))
+    by_link = choice.by_link
     dense, far = choice.takes("lockstep", "dense"), model.outruns_phase & ~straight
     warped = may_warp & ~straight & choice.can_warp & ~choice.takes("groups")
-    unlike = [is_on for name, is_on in choice.features.items() if name in UNLIKE]
     rises_evenly = (numbers["drive"] > numbers["leak"]) & ~far & (config.unit.rise != "quadratic")
     return {
         "delayed": numbers["delay"].any(axis=1),
@@ -90,7 +89,7 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "conserved": choice.is_conserved,
         "mean_field": choice.takes("mean_field"),
         "dense": dense,
-        "steady": dense & rises_evenly & ~np.any(unlike, axis=0) & (warped | straight | (config.unit.rise != "leaky")),
+        "steady": dense & rises_evenly & ~choice.are_unlike & (warped | straight | (config.unit.rise != "leaky")),
         "unclamped": dense & np.isinf(numbers["cap"]) & np.isinf(numbers["floor"]),
         "warped": warped,
         "excites": keyed & choice.takes("windows") & (model.excitation > 0),

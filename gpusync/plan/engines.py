@@ -81,6 +81,8 @@ class Choice:
         self.retains, self.inhibits, self.floored = numbers["retain"] > 0, model.inhibition > 0, model.meets_floor
         found = {name: feature.when(model) for name, feature in FEATURES.items()}
         self.features = {name: np.full(count, is_on) for name, is_on in found.items() if np.count_nonzero(is_on)}
+        self.are_unlike = np.any([is_on for name, is_on in self.features.items() if name in UNLIKE], axis=0)
+        self.by_link = bool({"link_delays", "drawn_delays"} & set(self.features))
         self.needs = {"keyed": self._offered("keyed") + self._keyed()}
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
@@ -241,10 +243,9 @@ class Choice:
         # Its steps towards the threshold are no instants, so the network must not fall silent after one.
         never_silent = (leak >= 0) & ((model.lowest_drive if draws else model.highest_drive) > leak)
         # A step passes over all units, where other engines touch a few. These make a pass dearer, or add some.
-        are_unlike = np.any([is_on for name, is_on in self.features.items() if name in UNLIKE], axis=0)
         is_sparse = model.links.topology != "all_to_all" and not self.config.coupling.decays
         takes_time = (model.delays[1] > 0) | (self.numbers["width"] > 0)
-        largest = LARGEST_IN_LOCKSTEP / (1 + are_unlike) / (1 + (takes_time & is_sparse))
+        largest = LARGEST_IN_LOCKSTEP / (1 + self.are_unlike) / (1 + (takes_time & is_sparse))
         return [
             *self._dense_units(),
             Need(
@@ -307,11 +308,10 @@ class Choice:
     def _windows(self) -> list[Need]:
         model, numbers, links = self.model, self.numbers, self.model.links
         period, (shortest, longest) = numbers["time_scale"], model.delays
-        by_link = bool({"link_delays", "drawn_delays"} & set(self.features))
-        is_costly = by_link | ((numbers["width"] > 0) & self.config.coupling.decays)
+        is_costly = self.by_link | ((numbers["width"] > 0) & self.config.coupling.decays)
         worth = np.where(is_costly, max(links.mean_degree / LINKS_OF_A_FIRING, 1), 1)
         least = period * max(1 / MOST_WINDOWS_IN_A_PERIOD, FEWEST_IN_A_WINDOW / links.size) / worth
-        if by_link:
+        if self.by_link:
             usual = np.minimum(longest, 3 * draws.typical_size) if (draws := self.config.disorder.delay) else longest
             least = np.maximum(least, (usual - shortest) / (MOST_WINDOWS_FOR_A_LINK * max(links.mean_degree, 1)))
         is_sparse = links.mean_degree <= max(MOST_LINKS_AT_ANY_SIZE, LEAST_DENSE_SHARE * links.size)

@@ -1,6 +1,7 @@
 """The connections of a network, in one form for all its kinds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -95,6 +96,7 @@ class Links:
         place, channel = np.divmod(np.repeat(np.arange(len(cells)), counts), self.channels)
         return place, ranges(self.start[cells], counts), channel
 
+    @cached_property
     def incoming(self) -> Incoming:
         """For a small network. A list is filled up to an even length, of at least 2, with the sender `size`."""
         if self.topology == "all_to_all":

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,16 @@ from gpusync.plan import Part, Plan
 from gpusync.plan.activity import Activity, least_activity, likely_activity
 from gpusync.store.format import Shape
 
-_OUTCOME_BYTES = 33 + 8 + 8 + 24  # the columns, the realization's number, an offset and a row of the histograms
-_LEAST_JOURNAL = 0.4  # as a share of the file, since it keeps small counts in a byte or two
+
+class _RowBytes(NamedTuple):
+    outcome: int
+    spike: int
+    event: int
+
+
+# An outcome has its columns, the realization's number, an offset and a row of the histograms.
+_IN_FILE = _RowBytes(33 + 8 + 8 + 24, 12, 24)
+_LEAST_IN_JOURNAL = _RowBytes(3 * 8 + 3, 8 + 1, 8 + 2)  # which keeps a small count in one byte
 _SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
@@ -25,26 +34,26 @@ _PULSE_BYTES = 32
 _RUNNING_BYTES = 30e6  # the libraries that a run loads after its plan
 
 
-def _record_bytes(part: Part, activity: Activity) -> float:
+def _record_bytes(part: Part, activity: Activity, row: _RowBytes) -> float:
     numbers = part.numbers
     firings = activity.rate * (numbers["max_time"] - numbers["after"])
     samples = firings.sum() if part.strobe is not None else 0
     if part.sample_times is not None and part.stop == "time":
         samples = np.searchsorted(part.sample_times, numbers["max_time"], "right").sum()
     sample_bytes = 8 * (1 + len(part.observables) + part.size * ("state" in part.observables))
-    spikes = part.size * (firings * (12 * part.spikes + 24 * part.events / activity.event_size)).sum()
+    spikes = part.size * (firings * (row.spike * part.spikes + row.event * part.events / activity.event_size)).sum()
     return float(spikes + samples * sample_bytes) * part.realizations
 
 
-def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity]) -> float:
+def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity], row: _RowBytes = _IN_FILE) -> float:
     shape = Shape(plan.config)
-    fixed = stored_bytes(plan.config) + plan.jobs * (_OUTCOME_BYTES + 8 * shape.units * len(shape.by_unit))
-    return fixed + sum(_record_bytes(part, activity_of(part)) for part in plan.parts if part.has_records)
+    fixed = stored_bytes(plan.config) + plan.jobs * (row.outcome + 8 * shape.units * len(shape.by_unit))
+    return fixed + sum(_record_bytes(part, activity_of(part), row) for part in plan.parts if part.has_records)
 
 
 def least_disk(plan: Plan) -> float:
     """While the file is being made, the journal exists beside it."""
-    return (1 + _LEAST_JOURNAL) * _file_bytes(plan, least_activity)
+    return sum(_file_bytes(plan, least_activity, row) for row in (_IN_FILE, _LEAST_IN_JOURNAL))
 
 
 def likely_file(plan: Plan) -> float:
@@ -77,10 +86,11 @@ def likely_disk(plan: Plan, threads: int) -> float:
 
 
 def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
-    """With one realization at a time, of the largest network of each kind."""
-    by_size = sorted(plan.parts, key=lambda part: (part.size, part.links.count))
-    largest = {(part.engine, part.features): part for part in by_size}
-    return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in largest.values())
+    """With one realization at a time, of the networks of each kind that have the most units or links."""
+    largest: set[Part] = set()
+    for measure in (lambda part: part.size, lambda part: part.links.count):
+        largest.update({(part.engine, part.features): part for part in sorted(plan.parts, key=measure)}.values())
+    return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in largest)
 
 
 def likely_memory(plan: Plan, threads: int) -> float:

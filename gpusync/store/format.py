@@ -138,7 +138,7 @@ def filled_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     """All but the config and the axes without values."""
     found: dict[str, h5py.Dataset] = {}
 
-    # Through h5py's low level, which takes a third of the time of `visititems`.
+    # Through h5py's low level, since `visititems` makes an object of every group and axis.
     def note(name: bytes, about: h5py.h5o.ObjInfo) -> None:
         if about.type == h5py.h5o.TYPE_DATASET and name != b"config":
             dataset = h5py.Dataset(h5py.h5d.open(file.id, name))

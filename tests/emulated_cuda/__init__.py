@@ -9,7 +9,7 @@ def split_everything(monkeypatch, gpu):
     """As if the smallest window were worth it, and the machines were large. Three realizations get nine blocks."""
     monkeypatch.setattr("gpusync.plan.sectors.LEAST_STEPS", {"cpu": 1e-9, "cuda": 1e-9})
     monkeypatch.setattr("gpusync.backends.cpu.usable_cores", lambda: 64)
-    gpu.multiprocessors = 5
+    gpu.multiprocessors = 10
 
 
 def without_first_statement(piece):

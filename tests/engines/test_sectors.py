@@ -116,8 +116,8 @@ def test_a_gpu_splits_only_large_realizations_that_do_not_fill_it():
     def sectors_of(changes):
         return geometry_of(make_plan(LARGE.replace(changes)).parts[0], ARCHITECTURES["sm_80"]).sectors
 
-    assert sectors_of({}) >= ARCHITECTURES["sm_80"].sms
-    assert sectors_of({"run.realizations": 10}) == 21
+    assert sectors_of({}) == ARCHITECTURES["sm_80"].sms
+    assert sectors_of({"run.realizations": 10}) == 10
     assert sectors_of({"run.realizations": 200}) == sectors_of({"network.shape": [32, 32]}) == 1
 
 

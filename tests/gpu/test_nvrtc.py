@@ -61,7 +61,7 @@ def test_every_kind_compiles(kind, mapping, architecture):
 def test_large_delayed_networks_compile_for_the_whole_device(name, architecture):
     chosen = geometry_of(make_plan(model(*LARGE[name])).parts[0], ARCHITECTURES[architecture])
     assert chosen.sectors > 1
-    assert offline.compile_for(chosen, architecture).spill_bytes <= 128
+    assert offline.compile_for(chosen, architecture).spill_bytes == 0
 
 
 @pytest.mark.parametrize(("name", "architecture"), in_turn(shipped_configs(), TARGETS, every=3))

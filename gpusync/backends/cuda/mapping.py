@@ -51,12 +51,13 @@ class Geometry:
 def leanest(geometry: Geometry, build: Callable[[str], Built], stack_bytes: Callable[[Built], int]) -> Built:
     """The build with the fewest registers that spills none: a spill would sit on the path from event to event.
 
-    Only where the next try would leave a block alone on its multiprocessor is a small spill the lesser evil.
+    Only where the next try would leave a block alone on its multiprocessor is a small spill the lesser evil,
+    unless a split realization has no more blocks anyway.
     """
     tries = (max(1, 65536 // (registers * geometry.block_threads)) for registers in REGISTER_LIMITS)
     for blocks in dict.fromkeys(tries):
         built = build(replace(geometry.layout.variant, blocks_per_sm=blocks).source())
-        if stack_bytes(built) <= _SMALL_SPILL * (blocks == 2):
+        if stack_bytes(built) <= _SMALL_SPILL * (blocks == 2 and geometry.sectors == 1):
             break
     return built
 
@@ -72,8 +73,8 @@ def choose_mapping(part: Part, limits: Limits) -> Mapping:
 
 
 def sectors_on(part: Part, limits: Limits) -> int:
-    """For the block mapping, where two blocks fit a multiprocessor."""
-    sectors = min(2 * limits.sms // part.jobs, most_sectors(part, "cuda")) if part.jobs < limits.sms else 1
+    """For the block mapping. Each has a multiprocessor."""
+    sectors = min(limits.sms // part.jobs, most_sectors(part, "cuda")) if part.jobs < limits.sms else 1
     return sectors if sectors >= FEWEST_SECTORS else 1
 
 

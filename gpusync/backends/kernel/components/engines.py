@@ -1,7 +1,5 @@
 """The loops: from instant to instant, from window to window, and from group to group."""
 
-from functools import cache
-
 import numpy as np
 
 from gpusync.arrays import Array
@@ -74,15 +72,15 @@ def by_instants(own: Declarations, part: Part, on: On) -> None:
 @component(lambda part, on: part.engine == "lockstep", "engines/lockstep.cuh")
 def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     _declare_instants(own, part, on)
-    incoming = cache(lambda: part.links.incoming())
-    own.table("incoming_rest", "int", lambda: incoming().rest)
-    own.table("incoming_sender", "int", lambda: incoming().sender)
+    links = part.links
+    own.table("incoming_rest", "int", lambda: links.incoming.rest)
+    own.table("incoming_sender", "int", lambda: links.incoming.sender)
     own.table(
         "incoming_factor",
         "double",
-        lambda: grains(incoming().factor) if part.links.factor_is_weight else incoming().factor,
+        lambda: grains(links.incoming.factor) if links.factor_is_weight else links.incoming.factor,
     )
-    own.table("channel_senders", "i64", lambda: incoming().senders)
+    own.table("channel_senders", "i64", lambda: links.incoming.senders)
     own.table("single_fronts", "i64", lambda: (1 << 32) + (1 << np.arange(part.size)))
     remembers = part.response in ("leaky", "scaled_phase") or part.rise == "log"
     own.array("sent", "double", part.size + 1, hot=True, saved=False)  # the last is that of no unit

@@ -59,7 +59,7 @@ stateless(
     stencil=lambda part, on: part.links.topology == "stencil",
     graph=lambda part, on: part.links.topology == "graph",
     pair=lambda part, on: on.in_lockstep and part.links.is_pair,
-    long_lists=lambda part, on: on.in_lockstep and not on.all_to_all and np.ptp(part.links.incoming().rest),
+    long_lists=lambda part, on: on.in_lockstep and not on.all_to_all and np.ptp(part.links.incoming.rest),
     self_links=lambda part, on: part.links.to_itself,
     weighted=lambda part, on: part.links.factor is not None or (part.links.recipe and part.links.recipe.normalized),
     lane_for_each_link=_has_lane_for_each_link,

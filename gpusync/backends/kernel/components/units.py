@@ -31,6 +31,10 @@ def has_units(own: Declarations, part: Part, on: On) -> None:
     own.parameter("sender_step", lambda: 1 / sender_unit(part))
 
 
+def _in_whole_vectors(size: int) -> int:
+    return size + -size % WIDEST
+
+
 def _declare_currents(own: Declarations, size: int, on: On) -> None:
     if on.square:
         own.array("current", "i64", size)
@@ -90,7 +94,7 @@ stateless("platform/vectors.cuh", vectors=lambda part, on: on.dense and on.on_cp
 
 @component(lambda part, on: part.units == "dense", "units/dense.cuh")
 def dense(own: Declarations, part: Part, on: On) -> None:
-    numbers, size = part.numbers, part.size if on.in_lockstep else part.size + -part.size % WIDEST
+    numbers, size = part.numbers, part.size if on.in_lockstep else _in_whole_vectors(part.size)
     if not on.vectors:
         own.alias("Wide", "double")
     own.parameter("due_level", lambda: ONE - TIE * numbers["tie_scale"] / numbers["time_scale"])
@@ -110,7 +114,7 @@ def dense(own: Declarations, part: Part, on: On) -> None:
 
 @component(lambda part, on: part.engine == "dense", "units/dense_passes.cuh")
 def dense_passes(own: Declarations, part: Part, on: On) -> None:
-    size = part.size + -part.size % WIDEST
+    size = _in_whole_vectors(part.size)
     own.array("pulse_sum", "i64", size, hot=True, saved=False)
     own.scalars("i64", "common_sum")
     if on.absorbs_in_passes:
@@ -119,7 +123,7 @@ def dense_passes(own: Declarations, part: Part, on: On) -> None:
 
 @component(lambda part, on: on.dense_passes and on.on_cpu and (part.rise == "table" or part.response in _BY_TABLE))
 def keeps_pieces(own: Declarations, part: Part, on: On) -> None:
-    size, curves = part.size + -part.size % WIDEST, 3 if part.rise == "table" else 1
+    size, curves = _in_whole_vectors(part.size), 3 if part.rise == "table" else 1
     own.settings(kept_units=size)
     own.array("kept_pieces", "double", 4 * curves * size, saved=False)
     own.members("unsaved", "int", "passing")  # the first unit of the vector
