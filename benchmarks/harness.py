@@ -16,6 +16,8 @@ from typing import Any
 
 import gpusync
 from gpusync.backends.compiler import branch_padding
+from gpusync.backends.cpu import CpuBackend
+from gpusync.plan import make_plan
 
 HERE = Path(__file__).parent
 Model = dict[str, Any] | gpusync.Config
@@ -42,9 +44,9 @@ class Bench:
         """Times `gpusync.run`, from the config to the finished file. The kernel is compiled beforehand."""
         brief = {"run.realizations": 1, "run.max_time": 1e-9, "record.after": 0}
         times = gpusync.load_config(config).record.times
-        gpusync.run(
-            gpusync.load_config(config, brief | {"record.times": None if times is None else [0]}), backend="cpu"
-        )
+        short = gpusync.load_config(config, brief | {"record.times": None if times is None else [0]})
+        gpusync.run(short, backend="cpu", threads=threads)
+        CpuBackend(threads).prepare(make_plan(gpusync.load_config(config)).parts[0])  # a longer run may be split
 
         def timed() -> tuple[float, gpusync.Results]:
             (self.folder / "out.h5").unlink(missing_ok=True)
@@ -74,7 +76,11 @@ class Bench:
     def now_and_before(self, config: Model) -> list[dict[str, tuple[float, ...]]]:
         """The figures of timer.py for this tree and for that of the commit. A first run of each compiles."""
         # Without the defaults, among which are keys that the commit does not know.
-        keys = gpusync.load_config(config).model_dump_json(exclude_unset=True, exclude_none=True)
+        keys = (
+            json.dumps(config)
+            if isinstance(config, dict)
+            else config.model_dump_json(exclude_unset=True, exclude_none=True)
+        )
 
         def ask(timer: subprocess.Popen) -> dict[str, float]:
             assert timer.stdin and timer.stdout

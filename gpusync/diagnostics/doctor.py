@@ -62,7 +62,8 @@ def _mapping(mapping: str) -> Finding:
     ]
     try:
         backend = CudaBackend(mapping)
-        for model in models + [workloads.all_to_all(100, 3)] * (mapping == "thread"):
+        own = {"thread": [workloads.all_to_all(100, 3)], "block": [workloads.delayed_lattice(256)]}  # which is split
+        for model in models + own.get(mapping, []):
             backend.prepare(_part(model))
     except GpusyncError as error:
         return Finding(f"{mapping} mapping", f"FAILED: {error}", is_fault=True)

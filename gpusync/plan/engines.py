@@ -22,7 +22,7 @@ MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
 LINKS_OF_A_FIRING = 4  # that cost as much as it does, where they would take a heap or exponentials without windows
 MOST_WINDOWS_FOR_A_LINK = 20  # through which a firing waits, where its links have delays of their own
 MOST_LINKS_AT_ANY_SIZE = 32  # for each unit; with more, a small network is dense
-LARGEST_NEEDLESS_TABLE = 1 << 27  # links that the other engines would draw again at each firing
+MOST_LINKS_TO_LIST = 1 << 27  # beyond which the other engines are worth the memory that they save
 KICKS_IN_A_WINDOW = 6  # of each excitable unit
 
 _IN_ALL = {"start", "rebase", "absorb", "unchained"}
@@ -315,10 +315,8 @@ class Choice:
             usual = np.minimum(longest, 3 * draws.typical_size) if (draws := self.config.disorder.delay) else longest
             least = np.maximum(least, (usual - shortest) / (MOST_WINDOWS_FOR_A_LINK * max(links.mean_degree, 1)))
         is_sparse = links.mean_degree <= max(MOST_LINKS_AT_ANY_SIZE, LEAST_DENSE_SHARE * links.size)
-        needs_no_table = links.recipe is not None and links.recipe.kind in ("outgoing", "shortcuts")
-        fits = (
-            not needs_no_table or links.mean_degree <= MOST_LINKS_AT_ANY_SIZE or links.count <= LARGEST_NEEDLESS_TABLE
-        )
+        is_lean = links.mean_degree <= MOST_LINKS_AT_ANY_SIZE and not self.by_link
+        most_links = np.where(is_lean | (model.is_noisy & (not self.by_link)), 2**30 - 2**16, MOST_LINKS_TO_LIST)
         links_key = {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight")
         is_watched = self.config.run.stop == "locked" or self.config.record.strobe is not None
         return [
@@ -326,9 +324,7 @@ class Choice:
             Need("unit.refractory", "one beside noise", ~model.is_noisy | (numbers["refractory"] > 0)),
             Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),
             Need(links_key, "links to at most a quarter of the units", is_sparse | is_costly | model.is_noisy),
-            Need(
-                links_key, "fewer links, for a table of them", (fits | model.is_noisy) & (links.count < 2**30 - 2**16)
-            ),
+            Need(links_key, "fewer links, for its lists of them", links.count <= most_links),
             Need(self._delay_key, "delays in which several units fire", np.minimum(shortest, longest) >= least),
             Need(
                 self._weight_key,

@@ -42,8 +42,11 @@ GENERIC Key full_edge(const Context& c, Key start) {
 // Whether any unit will fire if no pulse comes. Under alpha currents, a key is only a bound.
 GENERIC bool any_will_fire(Context& c) {
   bool found = false;
+  if constexpr (CONSERVED && !NEGATIVE_LEAK)  // a drive can say so without a search
+    for (int unit : c.units())
+      if ((found = drive_of(c, unit) > c.point->leak)) break;
   for (int unit : c.units())
-    if ((found = units::will_fire(c, unit))) break;
+    if (found || (found = units::will_fire(c, unit))) break;
   return c.team.any_after_sync(found);
 }
 

@@ -15,7 +15,7 @@ enum { SEED, JOB, STAGE, CURSOR };
 // What the table depends on. The ticks of a delay differ from one sweep point to the next.
 GENERIC u64 job_of(const Context& c) {
   const u64 realization = c.seed().realization, point = BY_LINK ? c.stored.job - realization : 0;
-  if constexpr (DRAWN && !DRAWN_DELAYS) return 1 + recipes::seed(c).realization;
+  if constexpr (DRAWN && !BY_LINK) return 1 + recipes::seed(c).realization;
   return 1 + point + (DRAWN_DELAYS ? realization : 0);
 }
 GENERIC bool is_ours(const Context& c) {
