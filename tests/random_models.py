@@ -46,6 +46,10 @@ KINDS = {
     "lockstep_delays": "graph linear delay inhibit retain refractory locked small",
     "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
     "lockstep_tables": "all_to_all table phase_response proportional spread",
+    "lockstep_stimuli": "pair leaky positive delay refractory kick step gain repeats release facilitation",
+    "general_redraws": "lattice linear retain thresholds new_thresholds new_strengths new_delays choice units times",
+    "mean_field_stimuli": "all_to_all leaky positive delay kick step new_drives large synchrony",
+    "windows_stimuli": "lattice leaky positive windows refractory kick gain release times",
     "dense_power": "all_to_all power absorb synchrony times large",
     "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
     "dense_quadratic": "all_to_all quadratic self_links lorentzian delay refractory units large",
@@ -120,6 +124,21 @@ def window_kind(seed):
     words = [word for word in options.split() if rng.random() < 0.25]
     words += ["refractory"] * (rng.random() < 0.4)  # or strong pulses keep it out of windows
     return " ".join(["windows", rise, *map(rng.choice, choices), *words])
+
+
+def perturbed_kind(seed):
+    """A random kind for any engine, with stimuli, resources or new draws."""
+    rng = np.random.default_rng(seed)
+    engine = rng.choice(["lockstep", "dense", "windows", "keyed", "mean_field", "any", "any", "any"])
+    words = (random_kind(seed) if engine == "any" else kind_for(engine, seed)).split()
+    options = ["kick", "kick", "hard", "step", "gain", "release", "facilitation", "choice", "ties"]
+    if "locked" not in words:
+        delays = {"delay", "many_delays", "windows", "disorder", "drawn_delays"}
+        options += ["repeats", "new_strengths", *["new_drives"] * ("quadratic" not in words)]
+        options += ["new_delays"] * (not delays & set(words)) + ["thresholds", "new_thresholds"] * ("linear" in words)
+    if {"phase", "scaled_phase"} & set(words):
+        options = [word for word in options if "thresholds" not in word]
+    return " ".join(words + [word for word in options if rng.random() < 0.3])
 
 
 def random_kind(seed):
@@ -216,6 +235,8 @@ def _coupling(has, rng, coupling, inputs):
         "lossy": {"probability": 0.7},
         "phase_response": {"response": "phase", "response_curve": PHASE_RESPONSE},
         "slow_currents": {"width": 0.25},
+        "release": {"release": 0.4, "recovery": 1.5},
+        "facilitation": {"release": 0.8, "recovery": 0.5, "facilitation": 1.0},
         "scaled_phase": {"response": "scaled_phase"},
         "leaky_response": {"response": "leaky", "response_leak": pick(-1, 0, 1.5)},
         "power_response": {"response": "power", "response_exponent": pick(0.5, 1, 2)},
@@ -224,6 +245,41 @@ def _coupling(has, rng, coupling, inputs):
     }
     for word, keys in optional.items():
         coupling |= keys if has(word) else {}
+
+
+def _new_draws(has, disorder):
+    draws = {
+        "drive": ([1.5, 1.5, 2, 2.5], {"distribution": "uniform", "low": 1.4, "high": 2.2}),
+        "threshold": ([0.75, 1, 1, 2], {"distribution": "normal", "mean": 1.2, "std": 0.3, "low": 0.5, "high": 2}),
+        "strength": ([0.5, 1], {"distribution": "uniform", "low": 0.2, "high": 1}),
+        "delay": ([0.1 * has("all_to_all"), 0.05, 0.3], {"distribution": "exponential", "mean": 0.2}),
+    }
+    for name, (values, smooth) in draws.items():
+        if has(f"new_{name}s") or (name == "threshold" and has("thresholds")):
+            disorder[name] = {"distribution": "choice", "values": values} if has("choice") else smooth
+        if has(f"new_{name}s"):
+            disorder.setdefault("redraw", []).append(name)
+
+
+def _stimuli(has, rng, size):
+    """At round times, so that they tie with firings, pulses, samples and one another."""
+    values = {
+        "kick": [-0.25, -0.1, 0.1, 0.2, 0.25] + [1.0] * has("hard"),
+        "drive": [-0.25, 0, 0.5],
+        "gain": [0.5, 1, 1.25],
+    }
+    tables = []
+    for kind in (kind for kind, word in {"kick": "kick", "drive": "step", "gain": "gain"}.items() if has(word)):
+        for repeats in range(1 + has("repeats")):
+            times = np.sort(
+                rng.choice(np.arange(0, 21, 1 + 4 * (kind == "kick")) / 20 * (2 - repeats), 2, replace=False)
+            )
+            value = rng.choice(values[kind], rng.choice([2, None]))
+            table = {"times": times.round(2).tolist(), kind: np.asarray(value).tolist()} | (
+                {"period": 1.25} if repeats else {}
+            )
+            tables.append(table | ({"units": list(range(0, size, 2))} if rng.random() < 0.5 else {}))
+    return tables
 
 
 def _unit(has, rng, config, size):
@@ -251,6 +307,7 @@ def _unit(has, rng, config, size):
     )
     if has("spaced") and not has("graph"):
         config["disorder"]["delay"] = {"distribution": "uniform", "low": 0.05, "high": pick(0.06, 0.3, 1.5)}
+    _new_draws(has, config["disorder"])
     if has("drives") and "drive" not in config["disorder"]:
         unit["drive"] = rng.choice([1.5, 1.75, 2], size).tolist()
     elif rng.random() < 0.5 and "drive" not in config["disorder"]:
@@ -298,6 +355,8 @@ def random_model(kind, seed):
         "after": float(rng.choice([0, 0.5])),
     }
     watched = OBSERVABLES[:-1] if has("all_to_all") else OBSERVABLES
+    watched = watched + ["resources"] * ("release" in config["coupling"])
+    config["stimulus"] = _stimuli(has, rng, size)
     if has("times"):
         config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}
     if has("strobe"):

@@ -105,7 +105,7 @@ def _are_shifted(shape: tuple[int, ...], new: Pattern, known: Pattern) -> bool:
 def sameness_of(config: Config, symmetry: bool | None) -> Sameness:
     """By default permutations are merged, since they would make nearly every start an attractor of its own."""
     network, drive = config.network, config.unit.drive
-    is_even = not any(draws for _, draws in config.disorder) and (drive is None or np.ptp(drive) == 0)
+    is_even = not config.disorder.distributions and (drive is None or np.ptp(drive) == 0)
     if is_even and network.kind == "all_to_all" and symmetry is not False:
         return _are_permuted
     if not symmetry:

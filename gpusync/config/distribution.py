@@ -1,12 +1,14 @@
 """The distributions of [disorder] and of the noise's kicks."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gpusync import portable
-from gpusync.config.fields import LARGEST, Bounded, Section
+from gpusync.arrays import Array
+from gpusync.config.fields import LARGEST, Bounded, Data, Section, folder_of
+from gpusync.inputs.lists import read_list
 
 _PARAMETERS = {
     "uniform": ("low", "high"),
@@ -14,31 +16,44 @@ _PARAMETERS = {
     "lognormal": ("mean", "std"),
     "exponential": ("mean",),
     "lorentzian": ("centre", "half_width"),
+    "choice": ("values",),
 }
 
 
 class Distribution(Section):
-    distribution: Literal["uniform", "normal", "lognormal", "exponential", "lorentzian"]
+    distribution: Literal["uniform", "normal", "lognormal", "exponential", "lorentzian", "choice"]
     low: Bounded | None = None
     high: Bounded | None = None
     mean: Bounded | None = None
     std: Annotated[Bounded, Field(gt=0)] | None = None
     centre: Bounded | None = None
     half_width: Annotated[Bounded, Field(gt=0)] | None = None
+    values: Data = None
+
+    @field_validator("values")
+    @classmethod
+    def _read_values(cls, value: Any, info: ValidationInfo) -> Array:
+        values = read_list(value, folder_of(info))
+        if abs(values).max() > LARGEST:
+            raise ValueError(f"must be at most {LARGEST:g} in size")
+        return values
 
     @model_validator(mode="after")
     def _check_parameters(self) -> "Distribution":
-        needed = _PARAMETERS[self.distribution]
+        needed, limits = _PARAMETERS[self.distribution], ("low", "high") * (self.distribution != "choice")
         for key in list(type(self).model_fields)[1:]:
             if key in needed and getattr(self, key) is None:
                 raise ValueError(f"{key}: is required by the {self.distribution} distribution")
-            if key not in ("low", "high", *needed) and getattr(self, key) is not None:
+            if key not in (*limits, *needed) and getattr(self, key) is not None:
                 raise ValueError(f"{key}: has no meaning for the {self.distribution} distribution")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("low: is above high")
         if self.distribution in ("lognormal", "exponential") and not (self.mean or 0) > 0:
             raise ValueError("mean: must be positive")
-        if self.distribution != "uniform" and self._below(self.high, 1) - self._below(self.low, 0) < 0.01:
+        if (
+            self.distribution not in ("uniform", "choice")
+            and self._below(self.high, 1) - self._below(self.low, 0) < 0.01
+        ):
             raise ValueError("low: less than 1% of the distribution lies between low and high")
         return self
 
@@ -65,6 +80,8 @@ class Distribution(Section):
 
     def bounds(self) -> tuple[float, float]:
         """Values that no draw exceeds, since draws are made from 53 random bits."""
+        if self.distribution == "choice":
+            return float(self.values.min()), float(self.values.max())
         centre, spread = self.centre_and_spread()
         low, high = {
             "uniform": (-math.inf, math.inf),
@@ -80,6 +97,6 @@ class Distribution(Section):
     @property
     def typical_size(self) -> float:
         """Of the larger draws, where the bounds may lie far out in a tail."""
-        if self.distribution == "uniform":
+        if self.distribution in ("uniform", "choice"):
             return max(map(abs, self.bounds()))
         return abs(self.mean or self.centre or 0) + (self.std or self.half_width or 0)

@@ -80,5 +80,16 @@ def _cycles_by_chance(config: Config) -> Iterator[str]:
         )
 
 
+def _late_stimuli(config: Config) -> Iterator[str]:
+    end = max(_values(config, "run.max_time"))
+    for place, table in enumerate(config.stimulus):
+        if table.times[0] > end and f"stimulus.{place}.times.0" not in config.sweep:
+            yield f"stimulus.{place}.times: has no effect, since all lie after run.max_time"
+        if table.times[-1] > end and table.period is None and config.run.stop != "time":
+            yield f"stimulus.{place}.times: run.stop is never tested, since the last lies after run.max_time"
+
+
 def doubts(config: Config) -> Iterator[str]:
-    return itertools.chain(_idle_keys(config), _rounded_shares(config), _cycles_by_chance(config))
+    return itertools.chain(
+        _idle_keys(config), _rounded_shares(config), _cycles_by_chance(config), _late_stimuli(config)
+    )

@@ -135,8 +135,7 @@ def to_list(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _times(value: Any) -> Array:
-    times = as_numbers(list_or_range(value))
+def increasing(times: Array) -> Array:
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("must increase, from 0 or later")
     return times
@@ -150,7 +149,7 @@ Count = Annotated[int, BeforeValidator(count)]
 Numbers = Annotated[Any, BeforeValidator(lambda value: None if value is None else number_or_list(value))]
 Times = Annotated[
     Any,
-    BeforeValidator(lambda value: None if value is None else _times(value)),
+    BeforeValidator(lambda value: None if value is None else increasing(as_numbers(list_or_range(value)))),
     PlainSerializer(to_list, when_used="json"),
 ]
 Data = Annotated[Any, PlainSerializer(to_list, when_used="json")]

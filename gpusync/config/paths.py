@@ -57,5 +57,6 @@ def flatten(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in data.items():
         value = table_of(value) if isinstance(value, Section) else value
+        value = {str(place): table for place, table in enumerate(value)} if key == "stimulus" else value
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
     return flat

@@ -11,6 +11,7 @@ from gpusync.config.unit import RISES
 
 MOST_SHELLS = 16
 HIGHEST_START = 100
+LOWEST_THRESHOLD = 1e-6
 _NETWORK_KEYS = {
     "lattice": (("shape", "boundary"), ("size",)),
     "all_to_all": (("size",), ("self_links",)),
@@ -111,6 +112,13 @@ def _unit(config: Tables) -> Iterator[str]:
     for what, needed in needs_phase.items():
         if needed and drives and drives[0] <= least:
             yield f"{key}: {what} needs units that fire by themselves, with a drive above {least:g}"
+        if needed and config.disorder.threshold:
+            yield f"disorder.threshold: {what} needs the threshold 1, at which the phase ends"
+    lowered = sum(min(np.min(table.drive), 0) for table in config.stimulus if table.kind == "drive")
+    if lowered and config.coupling.response in ("scaled_phase", "phase"):
+        lowest = drives[0] if drives else float(np.min(RISES[unit.rise].usual_drive(np.array([leak]))))
+        if lowest + lowered <= least:
+            yield f"stimulus.drive: a response to the phase needs drives that stay above {least:g}"
     if unit.reset_tail and not unit.reset_width:
         yield "unit.reset_tail: needs a unit.reset_width above 0, over which it drains"
     if unit.reset_tail and unit.rise not in ("linear", "leaky"):
@@ -137,6 +145,7 @@ def _can_inhibit(config: Tables) -> bool:
     values = [coupling.weight, coupling.inhibitory_weight, coupling.total, None if edges is None else edges[:, 2]]
     values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
     values.append(config.noise.draws.bounds() if config.noise.draws else config.noise.weight)
+    values += [table.kick for table in config.stimulus]
     return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
 
 
@@ -211,6 +220,38 @@ def _disorder(config: Tables) -> Iterator[str]:
         low, high = disorder.delay.bounds()
         if low < 0 or high <= 0:
             yield "disorder.delay: must draw positive delays; set its low"
+        if disorder.delay.distribution == "choice" and low == 0 and config.network.kind == "all_to_all":
+            yield "disorder.delay: an all-to-all network cannot choose the delay 0 for some senders; give a tiny one"
+    if disorder.threshold:
+        if config.unit.rise != "linear":
+            yield 'disorder.threshold: needs unit.rise = "linear"'
+        low, high = disorder.threshold.bounds()
+        if low < LOWEST_THRESHOLD or high > HIGHEST_START:
+            yield f"disorder.threshold: must draw from {LOWEST_THRESHOLD:g} to {HIGHEST_START}; set its low and its high"
+    for name in disorder.redraw:
+        if name not in disorder.distributions:
+            yield f"disorder.redraw: cannot draw the {name} again without a distribution in disorder.{name}"
+    if disorder.redraw and config.run.stop in ("locked", "periodic"):
+        yield f'disorder.redraw: leaves no cycle for run.stop = "{config.run.stop}" to find'
+
+
+def _resources(config: Tables) -> Iterator[str]:
+    coupling = config.coupling
+    if (coupling.release is None) != (coupling.recovery is None):
+        yield "coupling.release: and coupling.recovery need each other"
+    if coupling.facilitation and coupling.release is None:
+        yield "coupling.facilitation: has no meaning without coupling.release"
+    if "resources" in config.record.observables and coupling.release is None:
+        yield "record.observables: resources has no meaning without coupling.release"
+
+
+def _stimuli(config: Tables) -> Iterator[str]:
+    for place, table in enumerate(config.stimulus):
+        if table.period is not None and config.run.stop in ("locked", "periodic"):
+            yield (
+                f'stimulus.{place}.period: run.stop = "{config.run.stop}" tests the network alone, after the last '
+                'stimulus; take stop = "time" with record.units to measure entrainment'
+            )
 
 
 def _noise(config: Tables) -> Iterator[str]:
@@ -236,5 +277,5 @@ def _record(config: Tables) -> Iterator[str]:
 
 def problems(config: Tables) -> list[str]:
     # The other rules rely on the number of units.
-    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _noise, _record)
+    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _resources, _stimuli, _noise, _record)
     return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

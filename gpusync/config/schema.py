@@ -13,7 +13,7 @@ from gpusync.config.distribution import Distribution
 from gpusync.config.fields import suggestion, table_of
 from gpusync.config.network import Network
 from gpusync.config.paths import with_value
-from gpusync.config.sections import Tables
+from gpusync.config.sections import SECTIONS, Tables
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
 from gpusync.formatting import brief
@@ -116,15 +116,14 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def all_keys() -> list[str]:
-    sections: dict[str, Any] = {
-        name: field.annotation for name, field in Config.model_fields.items() if name != "sweep"
-    }
-    return [f"{table}.{key}" for table, section in sections.items() for key in section.model_fields]
+    return [f"{table}.{key}" for table, section in SECTIONS.items() for key in section.model_fields]
 
 
 def _unknown_key(place: list[str]) -> str:
     key, table = ".".join(place), ".".join(place[:-1])
-    section: Any = Distribution if len(place) > 2 else Config.model_fields[table].annotation if table else Config
+    section: Any = (
+        Config if not table else Distribution if len(place) > 2 and place[0] != "stimulus" else SECTIONS[place[0]]
+    )
     hint = suggestion(place[-1], section.model_fields).replace("mean ", f"mean {table}." if table else "mean ", 1)
     if elsewhere := [name for name in all_keys() if name.endswith("." + place[-1].lower())]:
         hint = hint or f"; did you mean {' or '.join(elsewhere)}?"
@@ -141,6 +140,7 @@ def _describe(error: Any) -> str:
         return f"{key}: is required"
     if error["type"] == "value_error":
         names_its_key = ": " in message and message.split(": ")[0].isidentifier() and isinstance(error["input"], dict)
+        names_its_key |= key == "stimulus" and message.split(".")[0].isdecimal()
         return message if not key else f"{key}.{message}" if names_its_key else f"{key}: {message}"
     if error["type"] == "model_type":
         return f"{key}: must be a table"

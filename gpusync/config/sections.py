@@ -23,19 +23,22 @@ from gpusync.config.fields import (
     Times,
     folder_of,
     number,
+    table_of,
 )
 from gpusync.config.network import Network
+from gpusync.config.stimulus import MOST_STIMULI, Stimulus
 from gpusync.config.unit import Unit
 from gpusync.errors import warn
 from gpusync.inputs.curves import STATE_NAMES, is_phase, read_phase_response, read_response_curve
 from gpusync.inputs.grids import Grid
+from gpusync.inputs.lists import read_units
 from gpusync.inputs.values import read_values
 
 MOST_REALIZATIONS = 10_000_000_000
 LONGEST_RUN = 1e12
 
 Observable = Literal[
-    "state", "total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group"
+    "state", "total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group", "resources"
 ]
 
 
@@ -53,6 +56,9 @@ class Coupling(Section):
     response_curve: Data = None
     cap: Annotated[Bounded, Field(gt=0)] | None = None
     probability: Share = 1.0
+    release: Annotated[Number, Field(ge=1e-6, le=1)] | None = None
+    recovery: Annotated[Number, Field(ge=1e-9, le=LONGEST_RUN)] | None = None
+    facilitation: Duration = 0.0
     absorb: StrictBool = False
     chain: StrictBool = True
     trigger: Literal["all", "first", "random"] = "all"
@@ -84,8 +90,9 @@ class Noise(Section):
 
     @field_validator("weight", mode="before")
     @classmethod
-    def _number_or_distribution(cls, value: Any) -> float | Distribution:
-        return TypeAdapter(Distribution if isinstance(value, dict | Distribution) else Bounded).validate_python(value)
+    def _number_or_distribution(cls, value: Any, info: ValidationInfo) -> float | Distribution:
+        kind = Distribution if isinstance(value, dict | Distribution) else Bounded
+        return TypeAdapter(kind).validate_python(value, context=info.context)
 
     @property
     def draws(self) -> Distribution | None:
@@ -116,6 +123,12 @@ class Disorder(Section):
     drive: Distribution | None = None
     strength: Distribution | None = None
     delay: Distribution | None = None
+    threshold: Distribution | None = None
+    redraw: tuple[Literal["drive", "threshold", "strength", "delay"], ...] = ()
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return {name: draws for name, draws in self if isinstance(draws, Distribution)}
 
 
 class Run(Section):
@@ -162,6 +175,7 @@ class Tables(Section):
     noise: Noise = Field(default_factory=Noise)
     initial: Initial = Field(default_factory=Initial)
     disorder: Disorder = Field(default_factory=Disorder)
+    stimulus: tuple[Stimulus, ...] = ()
     run: Run
     record: Record = Field(default_factory=Record)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
@@ -183,3 +197,26 @@ class Tables(Section):
         except ValueError as error:
             is_unnamed = isinstance(table[name], str | Path) and Path(table[name]).name not in str(error)
             raise ValueError(f"{name}: {f'{table[name]}: ' if is_unnamed else ''}{error}") from None
+
+    @field_validator("stimulus", mode="before")
+    @classmethod
+    def _find_units(cls, tables: Any, info: ValidationInfo) -> Any:
+        if not isinstance(tables, list | tuple) or len(tables) > MOST_STIMULI:
+            raise ValueError(f"must be a list of up to {MOST_STIMULI} tables, each headed [[stimulus]] in TOML")
+        network, found = info.data.get("network"), list(tables)
+        for place, table in enumerate(map(table_of, tables)):
+            if table.get("units") is not None and network is not None:
+                try:
+                    units = read_units(table["units"], folder_of(info), network.units, network.nodes or ())
+                except ValueError as error:
+                    raise ValueError(f"{place}.units: {error}") from None
+                found[place] = table | {"units": units}
+        return found
+
+
+# The keys of each table. Those of `stimulus` are in a list.
+SECTIONS: dict[str, Any] = {
+    name: Stimulus if name == "stimulus" else field.annotation
+    for name, field in Tables.model_fields.items()
+    if name != "sweep"
+}

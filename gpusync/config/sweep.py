@@ -1,16 +1,18 @@
 """The [sweep] table: which keys it may name, and the values of its axes."""
 
 import math
+import re
 from typing import Any, get_args, get_origin
 
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion
-from gpusync.config.sections import Tables
+from gpusync.config.sections import SECTIONS
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
 _LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
 _FIXED = ("run.realizations", "run.first_realization", "network.first_node")
-_DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "noise.weight")
+_DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "disorder.threshold", "noise.weight")
+_OF_A_STIMULUS = re.compile(r"stimulus\.\d+\.(period|(kick|drive|gain)(\.\d+)?|times\.\d+)")
 
 
 def _holds(annotation: Any, kind: type) -> bool:
@@ -21,7 +23,7 @@ def _holds(annotation: Any, kind: type) -> bool:
 
 def _keys_of(kind: type) -> tuple[str, ...]:
     """Those that the schema gives one number of a kind."""
-    tables: dict[str, Any] = {name: field.annotation for name, field in Tables.model_fields.items() if name != "sweep"}
+    tables = {name: section for name, section in SECTIONS.items() if name != "stimulus"}
     return tuple(
         f"{table}.{key}"
         for table, section in (tables | dict.fromkeys(_DRAWN, Distribution)).items()
@@ -54,10 +56,14 @@ def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _check_key(key: str, others: list[str]) -> None:
     stem, indices = ".".join(key.split(".")[:2]), key.split(".")[2:]
-    if key not in _NUMERIC and not (stem in _LISTS and indices and all(index.isdecimal() for index in indices)):
-        raise ValueError(f"is not a numeric key that can be swept{suggestion(key, _NUMERIC)}")
-    if key != stem and stem in others:
-        raise ValueError(f"is part of {stem}, which is swept too")
+    is_entry = stem in _LISTS and indices and all(index.isdecimal() for index in indices)
+    if key not in _NUMERIC and not is_entry and not _OF_A_STIMULUS.fullmatch(key):
+        hint = (
+            "; try stimulus.0.kick or stimulus.0.times.0" if key.startswith("stimulus") else suggestion(key, _NUMERIC)
+        )
+        raise ValueError(f"is not a numeric key that can be swept{hint}")
+    if whole := next((other for other in others if key.startswith(f"{other}.")), None):
+        raise ValueError(f"is part of {whole}, which is swept too")
 
 
 def read_axes(table: Any) -> dict[str, list[Any]]:

@@ -131,6 +131,10 @@ class Table:
                 rows.append(Row(number, cells[self._margin :]))
         return rows
 
+    def all_rows(self) -> list[Row]:
+        """For a small file, in place of reading it in blocks."""
+        return self.head + self.split(line for text in self._blocks for line in self._content(text))
+
     def _parsed(self, text: str, width: int, readers: Readers) -> Array | None:
         """A block by NumPy's parser, or None if it is not that plain."""
         names: dict[int, Any] = {k: each for k, each in readers.items() if isinstance(each, Codes) and k < width}

@@ -20,6 +20,7 @@ def least_activity(part: Part) -> Activity:
     """That of units which run freely, and which excitation can only add to."""
     numbers = part.numbers
     is_plain = part.stop == "time" and not part.disorder and part.drives is None and part.response == "additive"
+    is_plain &= not part.stimuli
     slowest = np.minimum(numbers["drive"], numbers["drive"] - numbers["leak"])
     # A network that can run away may end at once.
     may_pause = (

@@ -18,6 +18,7 @@ from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
 from gpusync.plan.part import TRAITS, Draws, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
+from gpusync.plan.stimuli import schedules
 
 MOST_STRUCTURES = 100_000
 LONGEST_CYCLES = (1, 8, 16, 32, 64)  # the defaults to choose from
@@ -126,6 +127,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
     numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
     numbers |= {"lowest_drive": choice.model.lowest_drive, "highest_drive": choice.model.highest_drive}
+    numbers["kicks_at_once"] = choice.model.kicks
     numbers["shortest_delay"] = choice.model.delays[0]
     numbers["window"] = choice.window
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
@@ -135,8 +137,8 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     if (numbers["probability"] < 1).any():
         network = links.with_twins(network)
     disorder = {
-        name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds())
-        for name, draws in (*config.disorder, ("kick", config.noise.draws))
+        name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds(), draws.values)
+        for name, draws in (*config.disorder.distributions.items(), ("kick", config.noise.draws))
         if draws
     }
     for code in np.unique(codes):
@@ -171,6 +173,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             rise_curve=config.unit.curve,
             response_curve=_with_outer_pieces(coupling.response_curve),
             disorder=disorder,
+            stimuli=schedules(config),
             spikes=record.spikes,
             events=record.events,
             unit_columns=unit_columns(config),

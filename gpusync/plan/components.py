@@ -5,7 +5,7 @@ from it. docs/architecture.md describes the hooks.
 """
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ HOOKS = (
 )
 # These get a mask first, of the lanes that they concern.
 STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
-DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian")
+DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", "choice")
 FAR = 1e300
 
 Place = Literal[
@@ -105,7 +105,16 @@ class Declarations:
 
     def distribution(self, name: str, of: str) -> None:
         draws = self.part.disorder.get(of)
-        self._add("launch", "Distribution", name, draws and (DISTRIBUTIONS.index(draws.kind), *astuple(draws)[1:]))
+        count = 0 if draws is None or draws.values is None else len(draws.values)
+        numbers = draws and (
+            DISTRIBUTIONS.index(draws.kind),
+            count or draws.centre,
+            draws.spread,
+            draws.low,
+            draws.high,
+        )
+        self._add("launch", "Distribution", name, numbers)
+        self.table(f"{name}_values", "double", lambda: draws and draws.values)
 
     def table(self, name: str, kind: str, values: Callable[[], Array | None]) -> None:
         """An array that all slots read, or a null pointer."""

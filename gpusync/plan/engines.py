@@ -26,16 +26,18 @@ MOST_LINKS_TO_LIST = 1 << 27  # beyond which the other engines are worth the mem
 KICKS_IN_A_WINDOW = 6  # of each excitable unit
 
 _IN_ALL = {"start", "rebase", "absorb", "unchained"}
-_IN_ALL_BUT_GROUPS = _IN_ALL | {"inhibition", "retains", "refractory", "delays"}
+_IN_ALL_BUT_GROUPS = _IN_ALL | {"inhibition", "retains", "refractory", "delays", "stimuli", "given_kicks"}
 _IN_INSTANTS = _IN_ALL_BUT_GROUPS | {
     *HOOKS,
     "proportional",
     "one_by_one",
     "link_delays",
     "drawn_delays",
+    "redrawn_delay",
     "flight_limit",
 }
-_UNLIKE_KEYS = {"log_rise", "square", "alpha", "exponential", "floor", "unequal_drives", "drawn_drives"}
+_DRIVES = {"unequal_drives", "drawn_drives", "redrawn_drive", "drive_steps"}
+_UNLIKE_KEYS = {"log_rise", "square", "alpha", "exponential", "floor"} | _DRIVES
 _ANY_CURVE = {name for name in FEATURES if name.endswith(("_rise", "_response"))}
 _IN_DENSE_UNITS = _IN_ALL_BUT_GROUPS | _ANY_CURVE | {*HOOKS, "proportional", "cap", "floor"}
 # The hooks that each engine calls, and the features that it knows by name. The general engine has all.
@@ -49,7 +51,7 @@ OFFERS = {
     | {"start_unit", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"}
     | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit"},
     "keyed": _IN_INSTANTS | {"losses"},
-    "dense": _IN_DENSE_UNITS | {"unequal_drives", "drawn_drives", "drawn_delays", "losses", "flight_limit"},
+    "dense": _IN_DENSE_UNITS | _DRIVES | {"drawn_delays", "redrawn_delay", "losses", "flight_limit"},
 }
 
 
@@ -119,7 +121,8 @@ class Choice:
         """Where the exponentials that a window's pulses share outweigh a pass over all units every few widths."""
         numbers = self.numbers
         pulses = conserved_span(numbers) / numbers["time_scale"] * self.model.links.mean_degree
-        return self.takes("windows") & (pulses >= 1) & self.config.coupling.decays
+        keeps_drives = "drive_steps" not in self.features and "redrawn_drive" not in self.features
+        return self.takes("windows") & (pulses >= 1) & (self.config.coupling.decays and keeps_drives)
 
     @property
     def window(self) -> Array:
@@ -148,9 +151,9 @@ class Choice:
 
     @property
     def _weight_key(self) -> str:
-        if self.config.coupling.total is not None:
-            return "coupling.total"
-        return "network.edges" if self.model.links.factor_is_weight else "coupling.weight"
+        key = "network.edges" if self.model.links.factor_is_weight else "coupling.weight"
+        key = key if self.config.coupling.total is None else "coupling.total"
+        return key + "".join(f" or stimulus.{kind}" for kind in ("kick", "gain") if kind in self.model.stimuli)
 
     @property
     def _delay_key(self) -> str:
@@ -160,6 +163,8 @@ class Choice:
 
     @property
     def _drive_key(self) -> str:
+        if "drive" in self.model.stimuli:
+            return "stimulus.drive"
         return "disorder.drive" if self.config.disorder.drive else "unit.drive"
 
     @property
@@ -241,7 +246,9 @@ class Choice:
     def _lockstep(self) -> list[Need]:
         model, leak, draws = self.model, self.numbers["leak"], self.config.disorder.drive
         # Its steps towards the threshold are no instants, so the network must not fall silent after one.
-        never_silent = (leak >= 0) & ((model.lowest_drive if draws else model.highest_drive) > leak)
+        never_silent = (leak >= 0) & (
+            (model.lowest_drive if draws or "drive" in model.stimuli else model.highest_drive) > leak
+        )
         # A step passes over all units, where other engines touch a few. These make a pass dearer, or add some.
         is_sparse = model.links.topology != "all_to_all" and not self.config.coupling.decays
         takes_time = (model.delays[1] > 0) | (self.numbers["width"] > 0)
@@ -278,6 +285,7 @@ class Choice:
         held = (numbers["refractory"] > 0) | (coupling.absorb & (model.delays[1] == 0) & (numbers["width"] == 0))
         # A release is no instant of the model, so a network must not fall silent just after one.
         may_stall = (model.lowest_drive <= np.maximum(numbers["leak"], 0)) & (numbers["refractory"] > 0)
+        redraws = "redrawn_drive" in self.features
         is_unsure = may_stall & (coupling.decays | (numbers["leak"] < 0))
         return [
             *self._one_map(),
@@ -295,6 +303,22 @@ class Choice:
                 "unit.floor",
                 "equal drives, and a floor below the reset and the start",
                 ~self.floored | (is_lowest & model.has_equal_drives),
+            ),
+            # It applies a kick after the pulses that tie with it, and not with them.
+            Need(
+                "stimulus.kick",
+                "no floor and no cap beside kicks",
+                (model.kicks == 0) | (np.isinf(numbers["floor"]) & np.isinf(numbers["cap"])),
+            ),
+            Need(
+                "disorder.redraw",
+                "fixed pulses and a reset to 0 beside new drives",
+                ~((self.retains | (coupling.transfer == "proportional")) & redraws),
+            ),
+            Need(
+                "disorder.drive",
+                "a high that is near the usual draws",
+                (model.highest_drive * numbers["time_scale"] <= 16) | (not redraws),
             ),
             Need("coupling.trigger", '"all" beside retain', ~self.retains | (coupling.trigger == "all")),
             Need(

@@ -11,6 +11,7 @@ from gpusync.config import Config
 from gpusync.config.unit import RISES
 from gpusync.plan.grains import ONE
 from gpusync.plan.links import Links
+from gpusync.plan.stimuli import most_kicks
 
 FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
 FEWEST_IN_FLIGHT, NO_LIMIT = 1 << 18, 1 << 60
@@ -24,19 +25,30 @@ class Extremes:
         values = config.initial.scaled_values()
         self.lowest_start = numbers["low"] if values is None else values.min()
         self.highest_start = numbers["high"] if values is None else values.max()
-        self.has_equal_drives = not (config.disorder.drive or isinstance(config.unit.drive, np.ndarray))
-        self.lowest_drive, self.highest_drive = self._drives()
+        self.stimuli = {table.kind for table in config.stimulus}
+        has_own_drives = bool(config.disorder.drive) or isinstance(config.unit.drive, np.ndarray)
+        self.has_equal_drives = not has_own_drives and "drive" not in self.stimuli
+        lowest, highest = self._drives() if has_own_drives else (numbers["drive"],) * 2
+        self.lowest_drive, self.highest_drive = lowest + numbers["least_added"], highest + numbers["most_added"]
         self.is_noisy = (numbers["kick_rate"] > 0) & ((numbers["kick_weight"] != 0) | bool(config.noise.draws))
-        # The most that a unit gets of each sign when each of its senders fires once.
-        self.excitation, self.inhibition = self._incoming(1), self._incoming(-1)
+        self.kicks = self._kicks()
+        # The most that a unit gets of each sign when each of its senders fires once, with the kicks of stimuli.
+        self.excitation, self.inhibition = (
+            self._incoming(sign) * numbers["most_gain"] + self.kicks for sign in (1, -1)
+        )
         self.meets_floor = (self.inhibition > 0) & np.isfinite(numbers["floor"]) & (numbers["width"] == 0)
 
     def _drives(self) -> tuple[Array, Array]:
         drive, draws = self.config.unit.drive, self.config.disorder.drive
-        if self.has_equal_drives:
-            return self.numbers["drive"], self.numbers["drive"]
         low, high = draws.bounds() if draws else (drive.min(), drive.max())
         return np.full_like(self.numbers["drive"], low), np.full_like(self.numbers["drive"], high)
+
+    def _kicks(self) -> Array:
+        """The sum of those within the shortest interval between two firings, which is no longer than this span."""
+        if "kick" not in self.stimuli:
+            return self.numbers["largest_kick"]
+        span = np.maximum(1 / self.top_speed, self.numbers["refractory"])
+        return self.numbers["largest_kick"] * most_kicks(self.config, self.numbers, span)
 
     def _incoming(self, sign: int) -> Array:
         draws, links = self.config.disorder.strength, self.links

@@ -4,19 +4,20 @@ An engine takes a sweep point only if it offers what each of the point's feature
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, get_args
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, starts_of
 from gpusync.config.sections import Coupling
+from gpusync.config.stimulus import KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.components import Component, Declarations, Declare, On
 from gpusync.plan.extremes import Extremes
-from gpusync.plan.grains import ONE
-from gpusync.plan.part import Part
+from gpusync.plan.grains import ONE, grains
+from gpusync.plan.part import Part, Schedule
 
 KICKS_AHEAD = 16  # that a unit draws at a time
 
@@ -32,6 +33,7 @@ class Feature:
     is_lanewise: bool = False
     is_compiled: bool = True  # or else its numbers alone turn it on, and it splits no sweep
     columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
+    variables: int = 0  # that `for_each_variable` gives for a unit
     declare: Declare | None = None
 
     def needs(self, name: str) -> set[str]:
@@ -76,6 +78,17 @@ FEATURES: dict[str, Feature] = {
     "slow_reset": _above_0("unit.reset_tail", "an instantaneous reset"),
     "unequal_drives": Feature("unit.drive", "equal drives", lambda m: not m.has_equal_drives),
     "drawn_drives": Feature("disorder.drive", "equal drives", lambda m: bool(m.config.disorder.drive)),
+    **{
+        f"redrawn_{name}": Feature(
+            "disorder.redraw", f"a fixed {name}", lambda m, name=name: name in m.config.disorder.redraw
+        )  # type: ignore[misc]
+        for name in ("drive", "threshold", "delay")
+    },
+    "redrawn_strength": Feature(
+        "disorder.redraw", "", lambda m: "strength" in m.config.disorder.redraw, by_hooks_alone=True
+    ),
+    "given_kicks": Feature("stimulus.kick", "no kicks", lambda m: "kick" in m.stimuli),
+    "drive_steps": Feature("stimulus.drive", "drives that stay the same", lambda m: "drive" in m.stimuli),
     "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
     "link_delays": Feature("coupling.delay", "at most 8 distinct delays", lambda m: m.links.delay is not None),
     "inhibition": Feature("coupling.weight", "excitation", lambda m: m.inhibition > 0, is_compiled=False),
@@ -91,6 +104,10 @@ FEATURES: dict[str, Feature] = {
 }
 # With these, the highest unit need not be the first to fire.
 UNLIKE = frozenset({"unequal_drives", "refractory", "square", "alpha", "slow_reset"})
+
+
+def _sizes(schedule: Schedule, values: Array) -> Array:
+    return grains(values) if schedule.kind == "kick" else values
 
 
 def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str, **more: Any) -> Callable:
@@ -134,6 +151,91 @@ def losses(own: Declarations, part: Part, on: On) -> None:
     own.array("firings", "u32", part.size)
 
 
+@feature(
+    "stimulus",
+    "none",
+    lambda m: bool(m.stimuli),
+    "model/stimuli.cuh",
+    hooks=("start", "rebase"),
+)
+def stimuli(own: Declarations, part: Part, on: On) -> None:
+    tables = part.stimuli
+    lengths, are_chosen = np.array([len(each.times) for each in tables]), [each.members is not None for each in tables]
+    rows = [starts_of(lengths), lengths, [KINDS.index(each.kind) for each in tables]]
+    rows += [[each.values is not None for each in tables], np.cumsum(are_chosen) * are_chosen - 1]
+    own.settings(count=len(tables))
+    own.table("schedules", "i64", lambda: np.column_stack(rows).astype(np.int64))
+    own.table("times", "double", lambda: grains(np.concatenate([each.times for each in tables])))
+    own.table(
+        "values",
+        "double",
+        lambda: np.concatenate(
+            [0 * each.times if each.values is None else _sizes(each, each.values) for each in tables]
+        ),
+    )
+    own.table(
+        "usual_values",
+        "double",
+        lambda: np.column_stack(
+            [_sizes(each, column) for each, column in zip(tables, part.numbers["stimulus_value"].T, strict=True)]
+        ),
+    )
+    own.table("periods", "double", lambda: grains(part.numbers["stimulus_period"]))
+    own.table(
+        "members", "u8", lambda: np.array([each.members for each in tables if each.members is not None], np.uint8)
+    )
+    own.in_grains("last_stimulus")
+    own.array("progress", "double", 4 * len(tables))
+    own.stored("Key", "due")
+    own.stored("int", "unfinished")  # tables without a period
+
+
+@feature(
+    "stimulus.gain",
+    "none",
+    lambda m: "gain" in m.stimuli,
+    "model/gains.cuh",
+    hooks=("start_unit", "on_emission"),
+    by_hooks_alone=True,
+    is_lanewise=True,
+)
+def gains(own: Declarations, part: Part, on: On) -> None:
+    own.array("factors", "double", part.size)
+
+
+@feature(
+    "coupling.release",
+    "pulses of a fixed size",
+    lambda m: m.config.coupling.release is not None,
+    "model/resources.cuh",
+    hooks=("start_unit", "time", "on_emission", "for_each_variable", "write_sample"),
+    by_hooks_alone=True,
+    is_lanewise=True,
+    columns={"coupling.release": 1.0, "coupling.recovery": 1.0, "coupling.facilitation": 0.0},
+    variables=2,
+)
+def resources(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are("release", "time_scale")
+    own.parameter("recovery_rate", lambda: 1 / part.numbers["recovery"])
+    own.parameter("fading_rate", lambda: 1 / np.maximum(part.numbers["facilitation"], 1e-200))
+    own.array("senders", "double", (2 + on.facilitates) * part.size)
+
+
+FEATURES["facilitates"] = replace(_above_0("coupling.facilitation", ""), by_hooks_alone=True)
+
+
+@feature(
+    "disorder.redraw",
+    "none",
+    lambda m: bool(m.config.disorder.redraw),
+    "model/redraws.cuh",
+    hooks=("start_unit", "on_firing"),
+    by_hooks_alone=True,
+)
+def redraws(own: Declarations, part: Part, on: On) -> None:
+    own.array("firings", "i64", part.size)
+
+
 # Features write a unit's columns in this order, which is that of `unit_columns`.
 @feature(
     "record.units",
@@ -174,6 +276,18 @@ def drawn_delays(own: Declarations, part: Part, on: On) -> None:
     own.stored("double", "longest_so_far")
 
 
+@feature(
+    "disorder.threshold",
+    "one threshold",
+    lambda m: bool(m.config.disorder.threshold),
+    "model/drawn_thresholds.cuh",
+    hooks=("start_unit", "write_unit"),
+)
+def drawn_thresholds(own: Declarations, part: Part, on: On) -> None:
+    own.distribution("draws", of="threshold")
+    own.array("thresholds", "double", part.size)
+
+
 def _has_spread(model: Extremes) -> Array:
     return (model.numbers["spread"] > 0) & (model.config.run.stop == "synchrony")
 
@@ -201,10 +315,11 @@ def locking(own: Declarations, part: Part, on: On) -> None:
     "observers/periodic.cuh",
     hooks=("start", "rebase", "time", "after_instant", "next_time", "on_time", "for_each_variable"),
     by_hooks_alone=True,
+    variables=1,
 )
 def periodic(own: Declarations, part: Part, on: On) -> None:
-    variables = 1 + sum("for_each_variable" in FEATURES[name].hooks for name in part.features)
-    own.constants(VARIABLES=variables)  # of a unit: its state, and one for each feature that has any
+    variables = 1 + sum(FEATURES[name].variables for name in part.features)
+    own.constants(VARIABLES=variables)  # of a unit: its state, and those of the features
     own.as_they_are(
         "refractory", "time_scale", asked_tolerance="tolerance", least_window="lock_window", wait="comparison_delay"
     )

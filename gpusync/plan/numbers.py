@@ -11,6 +11,7 @@ from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.features import FEATURES
 from gpusync.plan.links import Links
+from gpusync.plan.stimuli import COLUMN, stimulus_numbers
 
 # Keys that a back end reads as numbers of the point, with the value that stands for "none".
 COLUMNS = {
@@ -38,6 +39,8 @@ COLUMNS = {
 
 def is_column(key: str, config: Config) -> bool:
     """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
+    if COLUMN.fullmatch(key):
+        return True
     if key.startswith("coupling.weight"):
         return (
             config.coupling.total is None and not config.network.edges_with_own("weight") and not _lists_links(config)
@@ -98,6 +101,7 @@ def _fastest_rate(config: Config, numbers: Mapping[str, Array]) -> Array:
         drive = np.full_like(drive, np.abs(config.unit.drive).max())
     elif config.disorder.drive:
         drive = np.full_like(drive, config.disorder.drive.typical_size)
+    drive = drive + np.maximum(numbers["most_added"], -numbers["least_added"])
     rate = RISES[config.unit.rise].pace(drive, numbers["shape"])
     return np.where(rate > 0, rate, 1.0)
 
@@ -114,14 +118,16 @@ def _firings_per_unit_limit(config: Config) -> int:
 
 def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
     """The config's numbers for `count` points, and those that follow from them."""
-    numbers = _scalars(config, swept, count)
+    numbers = _scalars(config, swept, count) | stimulus_numbers(config, swept, count)
+    facilitates = numbers["facilitation"] > 0
+    numbers["most_gain"] = numbers["most_gain"] / np.where(facilitates, numbers["release"], 1)
     numbers["weight"] = channel_weights(config, links, swept, count)
     delays = config.coupling.delay if links.channel_delays is None else links.channel_delays
     numbers["delay"] = _per_channel("coupling.delay", delays, swept, count, links.channels)
 
     longest_delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.max())
     strength = np.abs(config.disorder.strength.bounds()).max() if config.disorder.strength else 1.0
-    incoming = np.abs(numbers["weight"]) * links.most_incoming
+    incoming = np.abs(numbers["weight"]) * links.most_incoming * numbers["most_gain"][:, None]
     numbers["incoming"] = strength * (incoming.max(axis=1) if config.network.kind == "pair" else incoming.sum(axis=1))
     numbers["time_scale"] = 1 / _fastest_rate(config, numbers)
     # A long delay is only as precise as a double of its size.
@@ -133,6 +139,8 @@ def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], coun
     # An odd share, so that it meets no instant of a model in round numbers.
     numbers["comparison_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
     kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["kick_weight"])
+    threshold = config.disorder.threshold.bounds()[1] if config.disorder.threshold else 1
+    kick = np.maximum(np.maximum(kick, numbers["largest_kick"]), threshold)
     numbers["state_limit"] = (
         256
         * np.maximum(numbers["incoming"], np.clip(kick, 1, 1e3))

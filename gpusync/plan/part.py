@@ -34,10 +34,21 @@ def unit_columns(config: Config) -> tuple[str, ...]:
     """The datasets that have a value for each unit at a realization's end."""
     names = ["firings", "mean_interval", "cv", "drive", *["strength"] * bool(config.disorder.strength)]
     names += ["delay"] * bool(config.disorder.delay and config.network.kind == "all_to_all")
+    names += ["threshold"] * bool(config.disorder.threshold)
     return ("final_state",) * config.record.final_state + tuple(f"units/{name}" for name in names) * config.record.units
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """One stimulus. Its period, and a value for all its times, are numbers of the sweep point."""
+
+    kind: str
+    times: Array
+    values: Array | None
+    members: Array | None  # 1 for each unit that it acts on, unless that is all
+
+
+@dataclass(frozen=True, eq=False)
 class Draws:
     """A distribution, cut off at `low` and `high`."""
 
@@ -46,10 +57,13 @@ class Draws:
     spread: float
     low: float
     high: float
+    values: Array | None  # to choose from
 
     @property
     def middle(self) -> float:
         """Near the mean, where there is one."""
+        if self.values is not None:
+            return float(self.values.mean())
         if self.kind == "uniform":
             return (self.low + self.high) / 2
         return min(max(math.exp(self.centre) if self.kind == "lognormal" else self.centre, self.low), self.high)
@@ -87,6 +101,7 @@ class Part:
     rise_curve: Array | None
     response_curve: Array | None
     disorder: dict[str, Draws]  # and the sizes of kicks
+    stimuli: tuple[Schedule, ...]
     spikes: bool
     events: bool
     unit_columns: tuple[str, ...]

@@ -56,9 +56,10 @@ def forebodings(plan: Plan) -> Iterator[str]:
     for part in plan.parts:
         numbers = part.numbers
         delay = np.maximum(numbers["shortest_delay"], numbers["refractory"])
-        sustains = (numbers["excitation"] >= 1) & (delay > 0) & (numbers["max_time"] > _ENDLESS * delay)
+        excitation = numbers["excitation"] - numbers["kicks_at_once"]
+        sustains = (excitation >= 1) & (delay > 0) & (numbers["max_time"] > _ENDLESS * delay)
         if (points := np.flatnonzero(sustains & (delay < 1e-3 * numbers["time_scale"]))).size:
-            total, wait, end = numbers["excitation"][points[0]], delay[points[0]], numbers["max_time"][points[0]]
+            total, wait, end = excitation[points[0]], delay[points[0]], numbers["max_time"][points[0]]
             yield (
                 f"coupling.delay: a unit's pulses can sum to {total:.3g}, which reaches the threshold, so units may "
                 f"fire one another every {wait:.3g}, {end / wait:.1e} times until run.max_time. Such a run does not "

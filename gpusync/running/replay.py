@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.backends.choose import Options
 from gpusync.config.sections import Record
 from gpusync.errors import GpusyncError, InputError
+from gpusync.plan.stimuli import widens_kicks
 from gpusync.rows import OUTCOME_COLUMNS
 from gpusync.running.session import Request, run_to_file
 from gpusync.running.twins import TOLERANCE, Columns, departure, rounding_explains
@@ -39,6 +40,7 @@ def _judge(stored: Reader, again: Reader, realization: int, point: Point) -> tup
         return True, f"Realization {realization} matches the stored result."
     origin = f"{stored.backend} and gpusync {stored.version}"
     rounds_alike = file_of(stored).arithmetic == ARITHMETIC and "numpy" not in stored.backend + again.backend
+    rounds_alike &= not widens_kicks(stored.config)
     found = departure(old, new, 0 if rounds_alike else TOLERANCE)
     if not found:
         return True, (

@@ -63,7 +63,7 @@ def require_same_model(stored: Config, config: Config, out: Path) -> None:
         if values is not None and np.size(values) > each.network.units:  # further rows are for further realizations
             settings["initial.values"] = values[: stored.run.first_realization + stored.run.realizations]
     differing = [key for key in old | new if not same(old.get(key), new.get(key))]
-    differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder", "noise")]
+    differing = [key for key in differing if key not in ("run.realizations", "sweep", "disorder", "noise", "stimulus")]
     if differing:
         lines = "\n".join(_difference(key, old.get(key), new.get(key)) for key in differing)
         raise InputError(f"{out} was run with another model, so it cannot be resumed with this one:\n{lines}")

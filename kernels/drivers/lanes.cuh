@@ -34,7 +34,7 @@ struct Given {
   PointOf<Wide, Whole> point;
   Wide floor_level, record_from, pause;
   maths::SumOf<Wide> origin;
-  Mask replaying;
+  Mask replaying, is_tested;
   const Point* copied[WIDTH];
   u32 stopped;  // a bit for each lane whose slot has steps of its own to take
 
@@ -43,6 +43,7 @@ struct Given {
     in_lane(pause, lane) = next_pause(own), in_lane(replaying, lane) = -i64(is_replaying(own));
     in_lane(floor_level, lane) = stored.floor_level, in_lane(record_from, lane) = stored.record_from;
     in_lane(origin.value, lane) = stored.origin.value, in_lane(origin.error, lane) = stored.origin.error;
+    if constexpr (STIMULI) in_lane(is_tested, lane) = -i64(stimulation::is_over(own));
     if (copied[lane] == own.point) return;
     for (u32 word = 0; word < sizeof(Point) / 8; ++word)
       ((i64*)&point)[word * WIDTH + lane] = ((const i64*)own.point)[word];

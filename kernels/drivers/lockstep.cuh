@@ -38,8 +38,9 @@ GENERIC Mask observe_all(Context& c) {
     is_special = is_special || (is_recorded && c.clock >= c.stored.record_from);
   }
   for_slots(c, has_fired && is_special, [](auto& own, int) { own.step = SWEEP, observe(own); });
-  const Mask closes = has_fired && !is_special && c.event_state == i64(OVER);
+  Mask closes = has_fired && !is_special && c.event_state == i64(OVER);
   tally_events(c, closes);
+  if constexpr (STIMULI) closes = closes && c.stored.is_tested;
   hooks::after_instant(c, closes, time_for_hooks(c));
   return NEEDS_AFTER_FIRST_UNIT && closes && has_unit(c, c.fired, 0);
 }

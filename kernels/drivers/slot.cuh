@@ -104,10 +104,11 @@ GENERIC bool write_states(Context& c) {
       i64 column = keeps_states;
       hooks::write_unit(c, unit, [&](double value) { row[column++ * c.size() + unit] = bits_of(value); });
     }
+  const auto time = [&]() { return c.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c); };
   if constexpr (REDUCES)
-    if (is_sample) observables::write(c, row + 1);
+    if (is_sample) observables::write(c, row + 1, time());
   once(c.team, [&]() {
-    if (is_sample) row[0] = bits_of(c.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c));
+    if (is_sample) row[0] = bits_of(time());
     output::keep(c, stream, 1);
     localize_deadlines(c);
   });

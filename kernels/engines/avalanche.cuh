@@ -53,6 +53,7 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
   int newcomers = 0;
   for (int k : share(c.team, c.front_size)) {
     const int unit = front[k];
+    hooks::on_firing(c, true, unit, time_for_hooks(c));
     const double height = units::fire(c, unit, reached, diverged);
     if constexpr (STRENGTHS) {
       double strength = PROPORTIONAL ? height : 1;
@@ -61,7 +62,6 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
     }
     if constexpr (SYNCHRONY) newcomers += !has_fired_now(c, unit);
     if constexpr (STAMPS) c.stamps()[unit] = c.stamp;
-    hooks::on_firing(c, true, unit, time_for_hooks(c));
   }
   if constexpr (SYNCHRONY) c.distinct += int(team_sum(c.team, newcomers));
   if (is_replaying(c)) hooks::after_replayed(c, c.front_size, [=](int k) { return front[k]; });

@@ -1,7 +1,7 @@
 // What stands between two instants: stop rules, samples and the end of time.
 #pragma once
 #include "observers/record.cuh"
-#include "units/units.cuh"
+#include "engines/stimulation.cuh"
 
 GENERIC bool after_transient(const Context& c) { return c.clock >= c.stored.record_from; }
 
@@ -44,6 +44,7 @@ GENERIC void close_instant(Context& c) {
 
 GENERIC void apply_stop_rule(Context& c, bool any_has_fired, bool all_have_fired) {
   c.step = FIND_INSTANT;
+  if (!stimulation::is_over(c)) return;
   if (SYNCHRONY && all_have_fired) end_in_synchrony(c);
   if (NEEDS_AFTER_INSTANT && any_has_fired) hooks::after_instant(c, true, time_for_hooks(c));
   if (NEEDS_AFTER_FIRST_UNIT && !is_replaying(c) && has_fired_now(c, 0)) c.step = AFTER_FIRST_UNIT;

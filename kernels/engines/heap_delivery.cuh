@@ -46,7 +46,8 @@ INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
           network::pulse_from(content, arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -1);
   };
   if constexpr (ALL_TO_ALL) {
-    for (int k : share(c.team, count)) write(delay_of(c, 0, sender_at(k).unit, 0), sender_at(k));
+    for (int k : share(c.team, count))
+      write(delay_of(c, sender_at(k).unit, sender_at(k).unit, 0), sender_at(k));
   } else {
     for (int channel = 0; channel < CHANNELS; ++channel) {
       if (c.point->weight[channel] == 0) continue;

@@ -31,7 +31,7 @@ GENERIC void rebase(Context& c) {
 // For a network in which no unit is about to fire. Releases are no instants of the model.
 GENERIC bool is_silent(const Context& c, Key arrival) {
   if constexpr (HOLDS)
-    if (units::is_spent(c)) return !delivery::has_pulses(c);
+    if (units::is_spent(c)) return !delivery::has_pulses(c) && stimulation::next_key(c) == NEVER;
   return arrival == NEVER;
 }
 
@@ -42,9 +42,11 @@ GENERIC bool needs_rebase(const Context& c) {
 
 // Moves the clock to the next instant, unless a feature, a sample or the end comes first.
 GENERIC void find_instant(Context& c) {
-  const Key arrival = delivery::arrival(c), due = units::next_firing(c, arrival);
+  const Key arrival =
+      STIMULI ? smaller(delivery::arrival(c), stimulation::next_key(c)) : delivery::arrival(c);
+  const Key due = units::next_firing(c, arrival);
   if (!KEYED && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
-  Key next = QUEUED ? smaller(arrival, due) : due;
+  Key next = QUEUED || STIMULI ? smaller(arrival, due) : due;
   if constexpr (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.clock);
   if (is_interrupted(c, next)) return;
@@ -53,15 +55,31 @@ GENERIC void find_instant(Context& c) {
   if (RARELY(needs_rebase(c))) c.step = REBASE;
 }
 
-// Applies the pulses that are due, and finds the units at the threshold.
+// A mean field has released its units only once its rings have been delivered.
+GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
+  if constexpr (MEAN_FIELD) stimulation::restate(c, due);
+  if constexpr (GIVEN_KICKS && stimulation::SUMS_KICKS) {
+    for (int unit : c.units(due.kicks ? Piece{0, c.size()} : Piece{}))
+      if (const double kick = stimulation::kick_of(c, unit))
+        units::receive(c, unit, i64(kick * units::pulse_unit(c)), reached);
+  }
+}
+
+// Applies the stimuli and the pulses that are due, and finds the units at the threshold.
 GENERIC void open_instant(Context& c) {
   if constexpr (STAMPS) ++c.stamp;
   if constexpr (SYNCHRONY) c.distinct = 0;
   c.instant_firings = 0;
   c.budget -= 1;
+  stimulation::Due stimuli = {};
+  if constexpr (STIMULI) {
+    if (RARELY(c.clock > stimulation::last_key_before(c))) stimuli = stimulation::take(c);
+    if constexpr (!MEAN_FIELD) stimulation::restate(c, stimuli);
+  }
   List reached(c.team, REACHED_COUNTER, spare_of(c));
   units::take_due(c, reached);
   if constexpr (QUEUED) delivery::deliver(c, reached);
+  if constexpr (STIMULI) stimulate(c, stimuli, reached);
   units::settle(c, reached);
   avalanche::begin(c);
 }

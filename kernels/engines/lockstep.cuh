@@ -23,16 +23,40 @@ GENERIC void rebase_at(Context& c, Next<double> next) {
 
 // The first key at which a realization needs more than a step.
 GENERIC Key next_pause(const Context& c) {
-  const Key first = smaller(smaller(c.stored.deadline, c.point->rebase_ticks), engine::next_time(c));
+  Key first = smaller(smaller(c.stored.deadline, c.point->rebase_ticks), engine::next_time(c));
+  if constexpr (STIMULI) first = smaller(first, stimulation::last_key_before(c));
   return RECORDS ? smaller(first, c.stored.next_sample) : first;
 }
 
+// Opens an instant with stimuli, and leaves its firings to the next step.
+GENERIC void stimulate(Context& c, Next<double> next) {
+  const auto lapse = go_to(c, next, true);
+  if constexpr (FLOWS_APART) flow_apart(c, true, lapse);
+  for (int unit : c.units())
+    c.level()[unit] =
+        dense::snapped(c, unit, FLOWS_APART ? c.level()[unit] : dense::flowed<double>(c, unit, lapse));
+  const stimulation::Due due = stimulation::take(c);
+  stimulation::restate(c, due);
+  if constexpr (QUEUED) deliver(c, true);
+  for (int unit : c.units()) {
+    double pulse = due.kicks ? stimulation::kick_of(c, unit) : 0;
+    if constexpr (IN_FLIGHT && INSTANTANEOUS) pulse += c.team.exchange(c.arrived()[unit], 0.0);
+    c.level()[unit] = dense::snapped(c, unit, jumped(c, unit, c.level()[unit], pulse, true));
+  }
+  look_ahead(c);
+}
+
 GENERIC void pause(Context& c, Next<double> next) {
+  if (const Key key = larger(stimulation::next_key(c), c.clock); STIMULI && key < next.clock)
+    next = {key - c.clock, key, NEVER};
   if (next.clock >= NEVER) return end_with(c, SILENT);
   if constexpr (NEGATIVE_LEAK)
     if (const Key farthest = c.point->farthest_ticks; next.clock > farthest)
       next = {farthest - c.clock, farthest, NEVER};
-  if (!engine::is_interrupted(c, next.clock)) rebase_at(c, next);
+  if (engine::is_interrupted(c, next.clock)) return;
+  if constexpr (STIMULI)
+    if (next.clock <= c.point->rebase_ticks) return stimulate(c, next);
+  rebase_at(c, next);
 }
 
 GENERIC bool note_sweep(Context& c) {

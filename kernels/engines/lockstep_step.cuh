@@ -230,12 +230,12 @@ NUMERIC void sweep(Context& c, Next<Number> next, MaskOf<Number> lanes) {
     if constexpr (!IN_HALVES && IN_FLIGHT && INSTANTANEOUS) level = with_arrivals(c, unit, level);
     const Mask fires = (ALPHA ? dense::snapped(c, unit, level) : level) >= threshold;
     front += only(fires, Whole(front_of_one(c, unit)));
+    hooks::on_firing(c, fires, unit, time_for_hooks(c));
     const Number height = dense::reset(c, unit, level, fires, diverged);
     at<Number>(c.level(), unit) = level;
     if constexpr (AT_ONCE || STRENGTHS)
       total += at<Number>(c.sent(), unit) = strength_of(c, unit, fires && emits, height);
     if constexpr (!AT_ONCE) outlook.see(c, unit, level);
-    hooks::on_firing(c, fires, unit, time_for_hooks(c));
   });
   const Mask has_fired = front != 0;
   c.front = front, c.fired = only(goes_on, c.fired) | (front & UNIT_BITS);

@@ -4,6 +4,7 @@
 // It is also too short for a unit to fire twice, so each instant is one event of one sweep. A window ends
 // early wherever the states must be looked at, and where it ends leaves no trace in them.
 #pragma once
+#include "engines/stimulation.cuh"
 #include "engines/window_firings.cuh"
 
 namespace engine {
@@ -54,7 +55,7 @@ GENERIC bool any_will_fire(Context& c) {
 // next. NEVER if nothing will.
 GENERIC Key next_start(Context& c) {
   drop_linkless(c);
-  Key first = next_arrival(c);
+  Key first = smaller(next_arrival(c), stimulation::next_key(c));
   if (first <= full_edge(c, c.edge)) return c.edge;
   if constexpr (!KICKS)
     if (first == NEVER && !any_will_fire(c)) return NEVER;
@@ -124,8 +125,8 @@ GENERIC void reset_all(Context& c, int count, Key last) {
       keys::set_clock(c, key);
     else
       units::set_clock(c, key);
-    units::reset(c, unit, diverged);
     hooks::on_firing(c, true, unit, time_for_hooks(c, key));
+    units::reset(c, unit, diverged);
     if constexpr (NEEDS_AFTER_FIRST_UNIT) first_fired |= unit == 0;
     if constexpr (RECORDS) strobed |= unit == c.launch.strobe_unit;
   });
@@ -136,7 +137,7 @@ GENERIC void reset_all(Context& c, int count, Key last) {
 }
 
 GENERIC bool ends_in_synchrony(const Context& c) {
-  return SYNCHRONY && c.front_size == c.size() && c.events == 1;
+  return SYNCHRONY && c.front_size == c.size() && c.events == 1 && stimulation::is_over(c);
 }
 
 // Takes every unit through the window: its pulses until it fires, its reset, and the rest of its pulses.
@@ -173,7 +174,19 @@ GENERIC void run_window(Context& c, Key start, Key edge) {
   c.budget -= 8;
 }
 
-// Runs the next window, unless a sample, the end or a rebase comes first.
+// The edge of a window that holds the instants before the next stimulus, and none that ties with it.
+GENERIC Key edge_before_stimulus(const Context& c) {
+  const Key key = stimulation::next_key(c);
+  return key < NEVER ? key - tie_at(c, key) / 16 : NEVER;
+}
+
+GENERIC void stimulate(Context& c) {
+  units::set_clock(c, larger(stimulation::next_key(c), c.edge));
+  stimulation::restate(c, stimulation::take(c));
+  c.empty_windows = 0;
+}
+
+// Runs the next window, unless a sample, the end, a rebase or a stimulus comes first.
 GENERIC void open_window(Context& c) {
   const Key start = next_start(c);
   const Key sample = RECORDS ? edge_after(c, c.stored.next_sample) : NEVER,
@@ -187,8 +200,11 @@ GENERIC void open_window(Context& c) {
     end_with(c, TIMED_OUT);
   } else if (c.edge >= epoch) {
     c.step = REBASE;
+  } else if (STIMULI && c.edge >= edge_before_stimulus(c)) {
+    if constexpr (STIMULI) stimulate(c);
   } else {
-    const Key edge = smaller(smaller(full_edge(c, smaller(start, epoch)), epoch), smaller(sample, deadline));
+    Key edge = smaller(smaller(full_edge(c, smaller(start, epoch)), epoch), smaller(sample, deadline));
+    if constexpr (STIMULI) edge = smaller(edge, edge_before_stimulus(c));
     run_window(c, start, watches(c) ? edge_for_watched(c, edge) : edge);
   }
 }
@@ -235,7 +251,8 @@ GENERIC bool close_window(Context& c) {
 GENERIC void apply_stop_rule(Context& c) {
   c.step = FIND_INSTANT;
   if (ends_in_synchrony(c)) end_in_synchrony(c);
-  if constexpr (NEEDS_AFTER_FIRST_UNIT) hooks::after_first_unit(c, !is_replaying(c) && c.first_fired);
+  if constexpr (NEEDS_AFTER_FIRST_UNIT)
+    hooks::after_first_unit(c, !is_replaying(c) && c.first_fired && stimulation::is_over(c));
 }
 
 // Runs until the budget ends or something interrupts it. Returns false if it waits for the host.

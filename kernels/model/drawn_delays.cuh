@@ -6,8 +6,8 @@
 struct DrawnDelays : DrawnDelaysState {
   INLINE i64 how_many() const { return count; }
   INLINE double longest() const { return longest_so_far; }
-  GENERIC double delay_of(const Context& c, i64 link) const {
-    return draw(draws, c.seed(), DRAW_DELAY, link);
+  GENERIC double delay_of(const Context& c, i64 link, u64 firings = 0) const {
+    return draw(draws, draws_values, c.seed(), DRAW_DELAY, link, firings);
   }
 
   GENERIC void start(const Context&) const { longest_so_far = 0; }
@@ -24,11 +24,13 @@ struct DrawnDelays : DrawnDelaysState {
   }
 
   // The links of a drawn network are known by their ends. Without windows, they are drawn pulse by pulse.
-  GENERIC double delay_of(const Context& c, int sender, i64 link, int target) const {
-    return delay_of(c, DRAWN ? sender * c.launch.size + target : link);
+  GENERIC double link_delay(const Context& c, int sender, i64 link, int target) const {
+    u64 firings = 0;
+    if constexpr (REDRAWN_DELAY) firings = c.redraws().before_this(sender);
+    return delay_of(c, DRAWN ? sender * c.launch.size + target : link, firings);
   }
   GENERIC double ticks_of(const Context& c, int sender, i64 link, int target) const {
-    return DRAWN ? keys::span(c, ONE * delay_of(c, sender, link, target)) : ticks[link];
+    return DRAWN || REDRAWN_DELAY ? keys::span(c, ONE * link_delay(c, sender, link, target)) : ticks[link];
   }
 
   template <class Context, class Put>

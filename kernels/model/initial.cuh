@@ -3,19 +3,40 @@
 #include "core/keys.cuh"
 #include "model/rise.cuh"
 
-GENERIC double drive_of(const Context& c, int unit) {
-  if constexpr (DRAWN_DRIVES) return c.drawn_drive()[unit];
-  if constexpr (UNEQUAL_DRIVES && !DRAWN_DRIVES) return c.launch.drives[unit];
-  return c.point->drive;
+// Without the steps of stimuli.
+GENERIC double own_drive(const Context& c, int unit, u64 firings) {
+  if constexpr (DRAWN_DRIVES)
+    return draw(c.launch.drive_draws, c.launch.drive_draws_values, c.seed(), DRAW_DRIVE, unit, firings);
+  return UNEQUAL_DRIVES && (!DRIVE_STEPS || c.launch.drives) ? c.launch.drives[unit] : c.point->drive;
 }
 
-// Draws the drives of some units, and keeps track of the highest.
+GENERIC double drive_of(const Context& c, int unit) {
+  if constexpr (KEEPS_DRIVES) return c.unit_drive()[unit];
+  return own_drive(c, unit, 0);
+}
+
+// After a firing that draws it anew, or a step.
+GENERIC void renew_drive(const Context& c, int unit) {
+  u64 firings = 0;
+  if constexpr (REDRAWN_DRIVE) firings = c.redraws().count_of(unit);
+  double drive = own_drive(c, unit, firings);
+  if constexpr (DRIVE_STEPS) drive += c.stimuli().added_drive(c, unit);
+  if constexpr (KEEPS_DRIVES) c.unit_drive()[unit] = drive;
+  if constexpr (KEEPS_DRIVES && DENSE) c.own_drive()[unit] = drive;
+}
+
+GENERIC double threshold_of(const Context& c, int unit) {
+  if constexpr (DRAWN_THRESHOLDS) return c.drawn_thresholds().of(unit);
+  return ONE;
+}
+
+// Draws the drives of some units, and keeps track of the highest that any will have.
 GENERIC void draw_drives(Context& c, Piece piece) {
-  double highest = -FAR;
+  double highest = REDRAWN_DRIVE ? c.point->drive_bound : -FAR;
   for (int unit : c.units(piece)) {
-    if constexpr (DRAWN_DRIVES)
-      c.drawn_drive()[unit] = draw(c.launch.drive_draws, c.seed(), DRAW_DRIVE, unit);
-    highest = larger(highest, drive_of(c, unit));
+    const double drive = own_drive(c, unit, 0);
+    if constexpr (KEEPS_DRIVES) c.unit_drive()[unit] = drive;
+    highest = larger(highest, drive + c.point->most_added_drive);
   }
   highest = team_max(c.team, highest);
   once(c.team,

@@ -80,7 +80,8 @@ struct Kicks : KicksState {
   }
 
   GENERIC double size_of(const Context& c, int unit, u64 number) const {
-    return DRAWN_KICKS ? ONE * draw(sizes, c.seed(), DRAW_KICK_SIZE, number << 30 | unit) : size;
+    return DRAWN_KICKS ? ONE * draw(sizes, sizes_values, c.seed(), DRAW_KICK_SIZE, number << 30 | unit)
+                       : size;
   }
 
   // Returns the size of a unit's next kick, and goes on to the one after.

@@ -6,7 +6,7 @@ namespace response {
 
 // Whether a unit that is lifted to the threshold fires next, and to the same effect however far it was
 // lifted.
-constexpr bool EXCESS_IS_LOST = !RETAINS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
+constexpr bool EXCESS_IS_LOST = !RETAINS && !DRAWN_THRESHOLDS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
 
 // dx/ds = x^p, in terms of y, where x = y^e.
 template <class Number>

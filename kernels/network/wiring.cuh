@@ -75,7 +75,7 @@ GENERIC void add_up(Context& c, Piece piece) {
 GENERIC double ticks_of_delay(const Context& c, int source, int target, i64 given) {
   double delay;
   if constexpr (DRAWN_DELAYS)
-    delay = ONE * c.drawn_delays().delay_of(c, source, given, target);
+    delay = ONE * c.drawn_delays().link_delay(c, source, given, target);
   else
     delay = c.launch.link_delay[given];
   return keys::span(c, larger(delay - c.point->shortest_delay, 0.0));

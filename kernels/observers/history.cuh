@@ -60,13 +60,13 @@ struct History : HistoryState {
   }
 
   // The longest of the units' latest intervals, once each has one.
-  template <class Context, class Put>
-  INLINE void write_sample(const Context& c, Put put) const {
+  template <class Context, class Sample>
+  INLINE void write_sample(const Context& c, const Sample& sample) const {
     if (!observables::wants(c, LONGEST_INTERVAL)) return;
     double longest = 0;
     for (int unit : c.units()) longest = larger(longest, of(unit).span(1));
     longest = team_max(c.team, longest);
-    put(LONGEST_INTERVAL, longest < FAR ? longest : not_a_number());
+    sample.put(LONGEST_INTERVAL, longest < FAR ? longest : not_a_number());
   }
 };
 

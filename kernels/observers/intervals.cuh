@@ -35,6 +35,6 @@ struct Intervals : IntervalsState {
     put(own.firings > 1 ? own.mean : not_a_number());
     put(own.firings > 2 && own.mean > 0 ? square_root(own.squares / (own.firings - 1)) / own.mean
                                         : not_a_number());
-    put(drive_of(c, unit));
+    put(own_drive(c, unit, 0));
   }
 };

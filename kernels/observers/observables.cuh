@@ -32,7 +32,8 @@ GENERIC double order_parameter(Context& c) {
   const auto sum_of_cosines = [&](int lag) {
     return sum_over_units(c, [&](int unit) {
       if (!has_phase(unit)) return 0.0;
-      const double turns = rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / ONE;
+      const double turns =
+          rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / threshold_of(c, unit);
       return maths::cosine(magnitude(turns) < 1e14 ? turns : 0.0, lag);
     });
   };
@@ -74,15 +75,29 @@ GENERIC Groups groups(Context& c) {
   return {int(team_sum(c.team, found.count)), team_max(c.team, found.largest)};
 }
 
-GENERIC void write(Context& c, i64* values) {
-  const auto put = [&](int which, double value) {
+// What a feature needs to add an observable of its own.
+template <class Context>
+struct Sample {
+  Context& c;
+  i64* values;
+  double time;
+  INLINE void put(int which, double value) const {
     if (c.leads()) values[which] = bits_of(value);
-  };
+  }
+  template <class Term>
+  INLINE double sum(Term term) const {
+    return sum_over_units(c, term);
+  }
+};
+
+GENERIC void write(Context& c, i64* values, double time) {
+  const Sample<Context> sample = {c, values, time};
+  const auto put = [&](int which, double value) { sample.put(which, value); };
   c.team.sync();
   if (wants(c, TOTAL_STRESS))
     put(TOTAL_STRESS, sum_over_units(c, [&](int unit) { return c.sampled()[unit]; }) / ONE);
   if (wants(c, ORDER_PARAMETER)) put(ORDER_PARAMETER, order_parameter(c));
-  hooks::write_sample(c, put);
+  hooks::write_sample(c, sample);
   if (wants(c, FIRINGS)) put(FIRINGS, double(record::firings_so_far(c)));
   if constexpr (SORTS_STATES) {
     const Groups found = groups(c);

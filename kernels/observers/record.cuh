@@ -156,7 +156,10 @@ GENERIC bool histograms(Context& c) {
 GENERIC bool outcome(Context& c) {
   if (!output::reserve(c, OUTCOMES, 1)) return false;
   once(c.team, [&]() {
-    const Stored& stored = c.stored;
+    Stored& stored = c.stored;
+    if constexpr (STIMULI)
+      if (stored.status == CONVERGED)
+        stored.convergence_time = larger(stored.convergence_time, c.stimuli().last_stimulus / ONE);
     i64* row = output::next_row(c, OUTCOMES);
     row[0] = stored.status;
     row[1] = bits_of(stored.convergence_time);

@@ -12,7 +12,8 @@ enum Purpose {
   DRAW_LINKS,
   DRAW_KICK_TIME,
   DRAW_KICK_SIZE,
-  DRAW_LOSS
+  DRAW_LOSS,
+  DRAW_THRESHOLD
 };
 
 struct Seed {
@@ -41,11 +42,14 @@ OUT_OF_LINE Words philox(Seed key, Purpose purpose, u64 round, u64 index) {
 
 INLINE double unit_interval(u64 word) { return double(i64(word >> 11)) * 0x1p-53; }
 
-// Draws again until the value lies within the distribution's bounds.
-OUT_OF_LINE double draw(const Distribution& from, Seed key, Purpose purpose, u64 index) {
-  for (u64 attempt = 0;; ++attempt) {
-    const Words words = philox(key, purpose, attempt, index);
+// Tries again until the value lies within the distribution's bounds. A choice has its count in `centre`. What
+// is drawn anew at each firing has the count of those in the upper bits of its rounds.
+OUT_OF_LINE double draw(const Distribution from, const double* values, Seed key, Purpose purpose, u64 index,
+                        u64 firings = 0) {
+  for (u64 attempt = firings << 20;; ++attempt) {
+    const Words words = philox_in_line(key, purpose, attempt, index);
     const double u = unit_interval(words.a);
+    if (from.kind == DISTRIBUTION_CHOICE) return values[i64(u * from.centre)];
     if (from.kind == DISTRIBUTION_UNIFORM) return from.low + u * (from.high - from.low);
     double value;
     if (from.kind == DISTRIBUTION_EXPONENTIAL) {

@@ -147,11 +147,17 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
   alpha::Trajectory path = path_at(c, unit, c.unsaved.moment);
   const double level = path.start;
   if (RARELY(is_due)) path.start = larger(level, ONE);  // whatever the rounding
-  if (KICKS && kick != 0) {
+  if ((KICKS || GIVEN_KICKS) && kick != 0) {
     path.start = response::apply(c, path.start, kick, path.drive);
     own.level += (path.start - level) / c.unsaved.moment.kept;
   }
   schedule(c, unit, path, c.clock);
+}
+
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  for (int unit : c.units())
+    if (const double kick = change(unit)) hit(c, unit, 0, kick);
 }
 
 }  // namespace units

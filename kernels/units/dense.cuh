@@ -205,6 +205,16 @@ GENERIC void start(Context& c, Piece piece) {
   });
 }
 
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  const auto lapse = dense::lapse_of(c, c.ahead);
+  for (int unit : c.units()) {
+    if (c.ahead > 0) c.level()[unit] = dense::snapped(c, unit, dense::flowed<double>(c, unit, lapse));
+    change(unit);
+  }
+  c.ahead = 0;
+}
+
 // Brings the levels up to the clock, and sets that back.
 GENERIC void rebase(Context& c, keys::Rebase rebased) {
   const auto lapse = dense::lapse_of(c, c.ahead);

@@ -59,10 +59,10 @@ INLINE void pass(Context& c, List& front) {
   for (int unit : vectors(c)) {
     if constexpr (KEEPS_PIECES) c.unsaved.passing = unit;
     Wide level = OPENS ? flowed<Wide>(c, unit, lapse) : at<Wide>(c.level(), unit);
-    if constexpr (OPENS && IN_FLIGHT) level = snapped(c, unit, level);
+    if constexpr (OPENS && (IN_FLIGHT || GIVEN_KICKS)) level = snapped(c, unit, level);
     MaskOf<Wide> hears = true;
     if constexpr (ABSORBS_IN_PASSES && !OPENS) hears = at<Wide>(c.fired_in(), unit) != double(c.stamp);
-    if constexpr (OPENS ? IN_FLIGHT : UNDELAYED_TOO)
+    if constexpr (OPENS ? IN_FLIGHT || GIVEN_KICKS : UNDELAYED_TOO)
       level = jumped(c, unit, level, take_pulses(c, unit), hears, memo, 1);
     at<Wide>(c.level(), unit) = level;
     if (RARELY(any(level >= c.point->due_level)))

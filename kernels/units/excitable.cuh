@@ -60,4 +60,10 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
   c.key()[unit] = deficit <= threshold_at(c, c.clock) ? c.clock : NEVER;
 }
 
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  for (int unit : c.units())
+    if (const double kick = change(unit)) hit(c, unit, kick);
+}
+
 }  // namespace units

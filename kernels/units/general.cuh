@@ -64,7 +64,13 @@ GENERIC double level_now(const Context& c, int unit) {
   return flowed(c, level, steady_drive(c, unit), since);
 }
 
-GENERIC double state(const Context& c, int unit) { return rise::state_of(c, level_now(c, unit)); }
+// What a unit's level lacks of x, for a threshold of its own.
+GENERIC double shift_of(const Context& c, int unit) { return threshold_of(c, unit) - ONE; }
+
+GENERIC double state(const Context& c, int unit) {
+  if constexpr (DRAWN_THRESHOLDS) return level_now(c, unit) + shift_of(c, unit);
+  return rise::state_of(c, level_now(c, unit));
+}
 
 GENERIC Key solve(const Context& c, int unit) {
   Key& solved = c.solved()[unit];
@@ -84,7 +90,8 @@ GENERIC Key due(const Context& c, int unit) {
                                     : smaller(bound, NEVER);  // a key that is due is the truth
   }
   const double rate = RISE_IS<Leaky> ? drive - c.point->leak : drive;
-  if ((!Curve::LEVEL_IS_PHASE && !WARPED) || (RETAINS && REFRACTORY) || RARELY(rate <= 0)) {
+  if ((!Curve::LEVEL_IS_PHASE && !WARPED) || ((RETAINS || DRAWN_THRESHOLDS) && REFRACTORY) ||
+      RARELY(rate <= 0)) {
     if (level >= ONE - TIE) return c.clock;
     if (!WARPED || rate <= 0) return smaller(since + Curve::time_to_threshold(c, level, drive), NEVER);
   }
@@ -119,7 +126,7 @@ GENERIC void start(Context& c, Piece piece) {
   set_clock(c, 0);
   response::start(c);
   draw_initial_levels(c, piece, [&](int unit, double level) {
-    c.level()[unit] = level;
+    c.level()[unit] = DRAWN_THRESHOLDS ? level - shift_of(c, unit) : level;
     c.since()[unit] = 0;
     if constexpr (SQUARE) c.current()[unit] = 0;
     if constexpr (ALPHA) alpha::of(c, unit).set({0, 0}, 0);
@@ -136,9 +143,20 @@ GENERIC bool is_flooded(const Context& c, int unit) {
   return false;
 }
 
-// Resets a unit, and returns its state before that as a multiple of the threshold.
+// It loses 1 whatever its threshold, and may then get a new one.
+GENERIC rise::Reset<double> reset_at_own_threshold(Context& c, int unit) {
+  const auto& p = *c.point;
+  const double level = c.level()[unit], excess = (level > ONE + TIE ? level : ONE) + shift_of(c, unit) - ONE;
+  const double bounded = smaller(excess, p.state_limit);
+  c.drawn_thresholds().renew(c, unit);
+  return {p.retain * bounded + p.reset_tail - shift_of(c, unit), 1 + bounded * GRAIN,
+          (RETAINS || PROPORTIONAL) && excess > bounded};
+}
+
+// Resets a unit, and returns its state before that as a multiple of 1.
 GENERIC double reset(Context& c, int unit, bool& diverged) {
-  const auto reset = rise::reset_from(c, c.level()[unit]);
+  rise::Reset<double> reset = rise::reset_from(c, c.level()[unit]);
+  if constexpr (DRAWN_THRESHOLDS) reset = reset_at_own_threshold(c, unit);
   diverged |= reset.diverged || is_flooded(c, unit);
   c.level()[unit] = reset.level;
   c.since()[unit] = c.clock;
@@ -151,9 +169,13 @@ GENERIC double reset(Context& c, int unit, bool& diverged) {
 // Brings a unit up to the present, and applies a pulse and a kick. A square current's pulse is a whole number
 // of `steps`.
 GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double kick) {
-  const double jump = !INSTANTANEOUS ? kick : KICKS ? pulse + kick : pulse;
+  const double jump = !INSTANTANEOUS ? kick : KICKS || GIVEN_KICKS ? pulse + kick : pulse;
+  const auto jumped = [&](double level) {
+    if constexpr (!DRAWN_THRESHOLDS) return response::apply(c, level, jump, drive_of(c, unit));
+    return response::apply(c, level + shift_of(c, unit), jump, drive_of(c, unit)) - shift_of(c, unit);
+  };
   const auto move_to = [&](double level) {
-    c.level()[unit] = jump != 0 ? response::apply(c, level, jump, drive_of(c, unit)) : level;
+    c.level()[unit] = jump != 0 ? jumped(level) : level;
     c.since()[unit] = c.clock;
   };
   bool has_moved = false;
@@ -185,6 +207,18 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
   if constexpr (ALPHA)
     if (at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
   take_pulse(c, unit, size, i64(size * pulse_unit(c)), kick);
+}
+
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  for (int unit : c.units()) {
+    if constexpr (BY_WINDOWS)
+      hit(c, unit, 0);
+    else
+      take_pulse(c, unit, 0, 0, 0);
+    take_pulse(c, unit, 0, 0, change(unit));
+  }
+  event_queue::forget(c);
 }
 
 // From instant to instant.

@@ -106,6 +106,12 @@ GENERIC void hit(Context& c, int unit, double size) {
   if constexpr (KEEPS_SURPLUS) c.surplus()[unit] = due - key;
 }
 
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  for (int unit : c.units())
+    if (const double kick = change(unit)) hit(c, unit, kick);
+}
+
 // From instant to instant.
 
 GENERIC Key next_firing(Context& c, Key arrival) { return event_queue::earliest(c, arrival); }

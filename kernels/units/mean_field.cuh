@@ -32,6 +32,14 @@ INLINE void restate(Context& c, Key clock, Change change) {
   c.spend_together(c.size() / 4);
 }
 
+template <class Context, class Change>
+INLINE void stimulate(Context& c, Change change) {
+  restate(c, c.clock, [&](int unit, double level) {
+    const double kick = change(unit);
+    return kick == 0 || is_held(c, unit) ? level : response::apply(c, level, kick, 0);
+  });
+}
+
 GENERIC bool needs_rebase(const Context& c) {
   return c.clock > c.point->rebase_ticks || (!IS_PLAIN && !is_precise(c, c.map));
 }

@@ -92,7 +92,17 @@ def excerpt(part: Part, size: int) -> Part:
     else:
         links = _among(links, units := _linked_units(links, size))
     drives, initial = (None if each is None else each[..., units] for each in (part.drives, part.initial))
-    return replace(part, links=links, drives=drives, initial=initial, strobe=part.strobe and min(part.strobe, size - 1))
+    stimuli = tuple(
+        each if each.members is None else replace(each, members=each.members[units]) for each in part.stimuli
+    )
+    return replace(
+        part,
+        links=links,
+        stimuli=stimuli,
+        drives=drives,
+        initial=initial,
+        strobe=part.strobe and min(part.strobe, size - 1),
+    )
 
 
 def until(part: Part, max_time: Array) -> Part:
@@ -120,6 +130,22 @@ def pulse_lifetime(part: Part) -> Array:
     return delay + numbers["width"] + numbers["refractory"] + numbers["reset_width"]
 
 
+def _stimulated_within(part: Part, numbers: dict[str, Array], time: float) -> Part:
+    """One stimulus of each kind comes once, so the bounds hold."""
+    numbers["stimulus_period"], numbers["last_stimulus"] = 0 * numbers["stimulus_period"], 0 * numbers["after"] + time
+    kinds = {each.kind: place for place, each in enumerate(part.stimuli)}
+    stimuli = tuple(
+        replace(
+            each,
+            times=np.array([time * (1 + place) / len(part.stimuli) if place in kinds.values() else 1e9]),
+            values=None if each.values is None else each.values[:1],
+            members=None if each.members is None else np.arange(part.size, dtype=np.uint8) % 2,
+        )
+        for place, each in enumerate(part.stimuli)
+    )
+    return replace(part, stimuli=stimuli)
+
+
 def lively(part: Part, firings: int) -> Part:
     """A few units that fire at once and then get pulses, kicks and losses, whatever the part's own start and end."""
     part = _at_telling_points(part)
@@ -134,6 +160,8 @@ def lively(part: Part, firings: int) -> Part:
         numbers["kick_rate"] = np.maximum(numbers["kick_rate"], 1 / numbers["time_scale"])
     if part.lossy:
         numbers["probability"] = np.clip(numbers["probability"], 0.3, 0.7)
+    if part.stimuli:
+        part = _stimulated_within(part, numbers, max_time.min() / 2)
     spread = np.arange(part.size) * _GOLDEN % 1
     is_due = (np.arange(part.size) % 4 == 0) | (np.arange(part.size) == part.strobe)
     starts = np.stack([np.where(is_due, 1, spread), 1 - spread / 16, np.ones(part.size)])

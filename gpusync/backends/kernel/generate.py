@@ -12,7 +12,7 @@ _FOLDERS = ("platform", "queues", "model", "observers", "units", "engines", "dri
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams"),
-    "Observable": OBSERVABLES,
+    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],  # RESOURCES is the feature
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
 _STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch", "Pulse": "pulse"}

@@ -10,7 +10,16 @@ from gpusync.plan import Part
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
-OBSERVABLES = ("total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group", "state")
+OBSERVABLES = (
+    "total_stress",
+    "order_parameter",
+    "groups",
+    "longest_interval",
+    "firings",
+    "largest_group",
+    "resources",
+    "state",
+)
 SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
 MOST_BINS = 4096
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}

@@ -82,10 +82,11 @@ def pulse_unit(part: Part) -> Array:
     """Fixed-point steps to a grain, in sums of pulses and in integer keys."""
     if part.units in ("keyed", "excitable"):
         return part.numbers["ticks"] if part.keyed else np.full(len(part.points), _EXCITABLE_STEPS)
-    return _steps_for(ONE * np.maximum(part.numbers["incoming"], 1) * _headroom(part))
+    return _steps_for(ONE * np.maximum(part.numbers["incoming"] + part.numbers["kicks_at_once"], 1) * _headroom(part))
 
 
 def sender_unit(part: Part) -> Array:
     """Fixed-point steps to a sender of strength 1, in all-to-all sums."""
     draws = part.disorder.get("strength")
-    return _steps_for(part.size * (max(abs(draws.low), draws.high, 1) if draws else 1) * _headroom(part))
+    strongest = (max(abs(draws.low), draws.high, 1) if draws else 1) * part.numbers["most_gain"]
+    return _steps_for(part.size * strongest * _headroom(part))

@@ -36,20 +36,26 @@ class Batch:
     @staticmethod
     def start(part: Part, jobs: Array) -> "Batch":
         count, shape = len(jobs), (len(jobs), part.size)
-        state = {"jobs": jobs, "drive": draws.drives_of(part, jobs).copy(), "x": draws.initial_values(part, jobs)}
+        state = {"jobs": jobs, "own_drive": draws.drives_of(part, jobs).copy(), "x": draws.initial_values(part, jobs)}
         if part.initial_is_phase and part.rise != "linear":
-            state["x"] = rise_of(part, jobs[:, None] >> REALIZATION_BITS).state(state["x"] / ONE, state["drive"])
+            state["x"] = rise_of(part, jobs[:, None] >> REALIZATION_BITS).state(state["x"] / ONE, state["own_drive"])
         state["strength"] = (
             draws.disorder(part, jobs, "strength", part.size) if "strength" in part.disorder else np.ones(shape)
         )
+        has_thresholds = "threshold" in part.disorder
+        state["threshold"] = (
+            draws.in_whole_grains(draws.disorder(part, jobs, "threshold", part.size))
+            if has_thresholds
+            else np.full(shape, ONE)
+        )
+        state["gain"] = np.ones(shape)
         if part.drawn_delays:
             state["drawn_delay"] = ONE * draws.disorder(part, jobs, "delay", part.drawn_delays)
-        state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails")}
+        state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails", "added_drive")}
         if part.noisy:
             state["kicks"], (rows, units) = np.zeros(shape, np.int64), np.indices(shape).reshape(2, -1)
             state["kick_wait"] = draws.kick_gaps(part, jobs[rows], units, 0 * units).reshape(shape)
-        if part.lossy:
-            state["sent"] = np.zeros(shape, np.int64)
+        state["sent"] = np.zeros(shape, np.int64)  # the count of firings
         if part.counts_units:
             state |= {f"interval_{name}": np.zeros(shape) for name in ("firings", "last", "mean", "squares")}
         state |= {name: np.zeros(count) for name in ("time", "time_error")}
@@ -65,6 +71,10 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self["jobs"])
+
+    @property
+    def drive(self) -> Array:
+        return self["own_drive"] + self["added_drive"]
 
     @property
     def points(self) -> Array:
@@ -139,17 +149,16 @@ class Batch:
         count[at], last[at] = count[at] + 1, time
 
     def _by_unit(self, name: str) -> Array:
+        """Of what is drawn anew at each firing, the first draws."""
         if name == "final_state":
             return self["x"] / ONE
+        if (drawn := name.removeprefix("units/")) in self.part.disorder:
+            first = draws.disorder(self.part, self["jobs"], drawn, self.part.size)
+            return draws.in_whole_grains(first) / ONE if drawn == "threshold" else first
         count, mean = self["interval_firings"], np.where(self["interval_firings"] > 1, self["interval_mean"], np.nan)
         variance = self["interval_squares"] / np.where((count > 2) & (mean > 0), count - 1, np.nan)
         columns = {"firings": count, "mean_interval": mean, "cv": np.sqrt(variance) / mean}
-        columns |= {
-            "drive": self["drive"],
-            "strength": self["strength"],
-            "delay": self.state.get("drawn_delay", 0 * count) / ONE,
-        }
-        return columns[name.removeprefix("units/")]
+        return (columns | {"drive": self["own_drive"]})[drawn]
 
     def take_tables(self) -> dict[str, Table]:
         """All that has been recorded. Realizations that have ended add their last rows, and leave the batch."""

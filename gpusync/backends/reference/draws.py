@@ -14,7 +14,7 @@ from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
 
 # Every use of randomness has its own stream. The numbers are part of what a seed means.
-PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links", "kick_time", "kick_size", "loss")
+PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links", "kick_time", "kick_size", "loss", "threshold")
 
 
 def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) -> Array:
@@ -60,6 +60,8 @@ def initial_values(part: Part, jobs: Array) -> Array:
 
 
 def _candidates(draws: Draws, u: Array, v: Array) -> Array:
+    if draws.values is not None:
+        return draws.values[(u * len(draws.values)).astype(int)]
     if draws.kind == "uniform":
         return np.clip(draws.low + u * (draws.high - draws.low), draws.low, draws.high)
     if draws.kind == "exponential":
@@ -90,11 +92,20 @@ def disorder(part: Part, jobs: Array, purpose: str, count: int) -> Array:
     return np.reshape(rows, (len(jobs), count))
 
 
-def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array) -> Array:
-    """In a drawn network a link is known by its ends."""
+def in_whole_grains(thresholds: Array) -> Array:
+    return np.floor(ONE * thresholds + 0.5)
+
+
+def after_firings(part: Part, jobs: ArrayLike, purpose: str, index: Array, firings: Array | int) -> Array:
+    """What a unit or a link has after so many firings. The count lies in the upper bits of the rounds."""
     return values(
-        part.disorder["delay"], partial(words_at, part, jobs, "delay", index=source * np.int64(part.size) + target)
+        part.disorder[purpose], lambda attempt: words_at(part, jobs, purpose, (firings << 20) + attempt, index)
     )
+
+
+def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array, firings: Array | int = 0) -> Array:
+    """In a drawn network a link is known by its ends."""
+    return after_firings(part, jobs, "delay", source * np.int64(part.size) + target, firings)
 
 
 def kick_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws, flow, locking, periodic, pulses, sampling
+from gpusync.backends.reference import draws, flow, locking, periodic, pulses, resources, sampling, stimuli
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.pulses import Pulses
 from gpusync.backends.reference.response import respond
@@ -19,6 +19,8 @@ def step(batch: Batch) -> None:
     np.minimum.at(wait, batch["pulse_row"], batch["pulse_wait"])
     if batch.part.noisy:
         wait = np.minimum(wait, batch["kick_wait"].min(axis=1))
+    if batch.part.stimuli:
+        wait = np.minimum(wait, stimuli.waits(batch).min(axis=1))
 
     silent = running & np.isinf(wait)
     if batch.part.stop == "periodic":
@@ -32,12 +34,16 @@ def step(batch: Batch) -> None:
 
     # What happens within the tie window happens now.
     arrived = goes_on[:, None] & (time_to_fire <= (wait + tie)[:, None]) & (time_to_fire > 0)
-    batch["x"][arrived] = ONE
+    batch["x"][arrived] = batch["threshold"][arrived]
     batch["held_for"][batch["held_for"] <= tie[:, None]] = 0
     fired = Instant(batch, goes_on).run(np.where(goes_on, tie, -np.inf))
 
     _apply_stop_rule(batch, fired)
     ended = running & (batch["status"] != NOT_RUN)
+    converged = ended & (batch["status"] == CONVERGED)
+    batch["convergence_time"][converged] = np.maximum(batch["convergence_time"], batch.number("last_stimulus"))[
+        converged
+    ]
     batch["end_time"][ended] = np.where(timed_out, max_time / ONE, batch.now())[ended]
 
 
@@ -45,6 +51,7 @@ def _apply_stop_rule(batch: Batch, fired: Array) -> None:
     running = batch["status"] == NOT_RUN
     if batch.part.strobe is not None:
         sampling.sample_now(batch, running & fired[:, batch.part.strobe] & sampling.after_transient(batch))
+    running &= stimuli.are_over(batch)
     if batch.part.stop == "synchrony":
         together = running & (locking.have_all_fired(batch) if batch.number("spread").any() else fired.all(axis=1))
         batch["status"][together], batch["convergence_time"][together] = CONVERGED, batch.now()[together]
@@ -62,12 +69,11 @@ class Instant:
         self.recording = sampling.after_transient(batch)
 
     def run(self, window: Array) -> Array:
-        """Delivers the pulses that are due, then runs events until no unit is at the threshold. Returns who fired."""
+        """Makes the steps, delivers what is due, and runs events until no unit is at the threshold. Returns who fired."""
+        kicks = stimuli.take_due(self.batch, window) if self.part.stimuli else 0
         due, ended_tails = pulses.take_due(self.batch, window)
         np.subtract.at(self.batch["tails"], (ended_tails.row, ended_tails.unit), 1)
-        self._receive(pulses.summed(self.batch, due))
-        if self.part.noisy:
-            self._jump(pulses.take_kicks(self.batch, window))
+        self._receive(pulses.summed(self.batch, due), kicks + pulses.take_kicks(self.batch, window))
         rank = self._ranks()
         while (waiting := self._at_threshold()).any():
             if self.part.trigger == "all":
@@ -78,7 +84,7 @@ class Instant:
         return self.fired
 
     def _at_threshold(self) -> Array:
-        return (self.x >= ONE - TIE) & self.running[:, None]
+        return (self.x >= self.batch["threshold"] - TIE) & self.running[:, None]
 
     def _ranks(self) -> Array:
         """The order in which waiting units start events. Among equal ranks, the lowest index goes first."""
@@ -96,12 +102,13 @@ class Instant:
         batch = self.batch
         hits = hits[(batch["held_for"][hits.row, hits.unit] == 0) & (hits.size != 0)]
         at = hits.row, hits.unit
-        self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch["drive"][at])
+        self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch.drive[at])
 
-    def _receive(self, hits: Pulses) -> None:
+    def _receive(self, hits: Pulses, kicks: Array) -> None:
+        """Kicks are summed with instantaneous pulses."""
         batch = self.batch
         if self.part.pulse == "instant":
-            self._jump(hits)
+            kicks[hits.row, hits.unit] += hits.size
         else:
             changed = batch[
                 "current" if self.part.pulse == "square" or "exponential" in self.part.features else "growth"
@@ -109,6 +116,7 @@ class Instant:
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
             if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
                 changed[np.bincount(batch["pulse_row"], minlength=len(batch)) == 0] = 0
+        self._jump(Pulses(*np.nonzero(kicks), kicks[kicks != 0]))
 
     def _avalanche(self, rows: Array, units: Array) -> None:
         batch, started = self.batch, np.unique(rows)
@@ -138,6 +146,8 @@ class Instant:
         strength = self._reset(rows, units)
         candidates = rows * self.part.size + units
         if emits:
+            if "resources" in batch.state:
+                strength = strength * resources.spend(batch, rows, units)
             sent, delay = pulses.emitted(batch, rows, units, strength)
             at_once = (delay == 0) & (self.part.pulse == "instant")
             pulses.enqueue(batch, sent[~at_once], delay[~at_once])
@@ -148,14 +158,16 @@ class Instant:
             hits = pulses.summed(batch, sent[at_once])
             hits = hits[~self.fired[hits.row, hits.unit]] if self.part.absorb else hits
             if self.part.pulse == "instant":
-                self._receive(hits)
+                self._jump(hits)
             candidates = np.concatenate([candidates, hits.row * self.part.size + hits.unit])
-        return np.divmod(np.unique(candidates[self.x.ravel()[candidates] >= ONE - TIE]), self.part.size)
+        are_due = self.x.ravel()[candidates] >= batch["threshold"].ravel()[candidates] - TIE
+        return np.divmod(np.unique(candidates[are_due]), self.part.size)
 
     def _reset(self, rows: Array, units: Array) -> Array:
         """Returns the strength of each unit's pulse."""
         batch, at = self.batch, (rows, units)
-        excess = np.where(self.x[at] > ONE + TIE, self.x[at] - ONE, 0)
+        threshold = batch["threshold"][at]
+        excess = np.where(self.x[at] > threshold + TIE, self.x[at], threshold) - ONE
         retain, limit = batch.number("retain")[rows], batch.number("state_limit", True)[rows]
         flood = np.maximum(batch["current"][at], batch["growth"][at]) * batch.number("width", True)[rows]
         self._run_away(rows[((excess > limit) & ((retain > 0) | self.part.proportional)) | (flood > limit)])
@@ -170,11 +182,20 @@ class Instant:
         self.fired[at] = True
         if "fired" in batch.state:
             locking.note(batch, rows, units)
-        if self.part.lossy:
-            batch["sent"][at] += 1
+        batch["sent"][at] += 1
         kept = self.recording[rows]
         if self.part.counts_units:
             batch.note_intervals(rows[kept], units[kept])
         if self.part.spikes:
             batch.record("spikes", rows[kept], time=batch.now()[rows[kept]], unit=units[kept])
-        return batch["strength"][at] * (1 + excess / ONE if self.part.proportional else 1)
+        strength = batch["strength"][at] * batch["gain"][at] * (1 + excess / ONE if self.part.proportional else 1)
+        self._draw_anew(rows, units)
+        return strength
+
+    def _draw_anew(self, rows: Array, units: Array) -> None:
+        """Delays are drawn as the pulses are sent."""
+        batch = self.batch
+        for name, kept_as in {"drive": "own_drive", "threshold": "threshold", "strength": "strength"}.items():
+            if f"redrawn_{name}" in self.part.features:
+                new = draws.after_firings(self.part, batch["jobs"][rows], name, units, batch["sent"][rows, units])
+                batch[kept_as][rows, units] = draws.in_whole_grains(new) if name == "threshold" else new

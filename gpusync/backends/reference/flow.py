@@ -10,22 +10,27 @@ from gpusync.plan.grains import ONE, TIE
 
 
 def _steady_drive(batch: Batch) -> Array:
-    drive = batch["drive"] + batch["current"] if batch.part.pulse == "square" else batch["drive"]
+    drive = batch.drive + batch["current"] if batch.part.pulse == "square" else batch.drive
     if not batch.number("reset_tail").any():
         return drive
     return drive - batch["tails"] * (batch.number("reset_tail") / batch.number("reset_width"))[:, None]
+
+
+def _shifted(batch: Batch) -> Array:
+    """As if the threshold were 1. Only linear units have another, and their flow does not depend on x."""
+    return batch["x"] + (ONE - batch["threshold"])
 
 
 def _trajectory(batch: Batch) -> alpha.Trajectory:
     """From when each unit's refractory period ends."""
     width = batch.number("width", in_grains=True)[:, None]
     current = alpha.decayed(batch["current"], batch["growth"], batch["held_for"] / width)
-    return alpha.Trajectory(batch["x"], _steady_drive(batch), batch.number("leak")[:, None], width, *current)
+    return alpha.Trajectory(_shifted(batch), _steady_drive(batch), batch.number("leak")[:, None], width, *current)
 
 
 def time_to_fire(batch: Batch) -> Array:
     """For each unit, if no further pulse arrives."""
-    x, rise = batch["x"], rise_of(batch.part, batch.points[:, None])
+    x, rise = _shifted(batch), rise_of(batch.part, batch.points[:, None])
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)
         later = rise.time_to_threshold(np.minimum(path.state(np.full_like(x, alpha.SPENT)), ONE), path.drive)
@@ -41,7 +46,7 @@ def state_after(batch: Batch, wait: Array) -> Array:
     free = np.where(free > tie * (batch["held_for"] > 0), free, 0)  # a release within the tie window happens now
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)
-        return path.state(free / path.width)
+        return path.state(free / path.width) - (ONE - batch["threshold"])
     return rise_of(batch.part, batch.points[:, None]).flow(batch["x"], _steady_drive(batch), free)
 
 

@@ -19,13 +19,15 @@ class Samples:
     rise: Rise
     longest_interval: Array
     firings: Array
+    threshold: Array
+    resources: Array
 
 
 def order_parameter(samples: Samples) -> Array:
     """Units that never fire by themselves have no phase, and are left out. One that has stalled counts as 0."""
     has_phase = samples.rise.has_phase(samples.drive)
     with np.errstate(invalid="ignore"):
-        phases = np.nan_to_num(samples.rise.phase(samples.x, samples.drive), neginf=0)
+        phases = np.nan_to_num(samples.rise.phase(samples.x, samples.drive), neginf=0) * (ONE / samples.threshold)
         return np.abs((np.exp(2j * np.pi * phases) * has_phase).sum(axis=1)) / has_phase.sum(axis=1)
 
 
@@ -41,5 +43,6 @@ OBSERVABLES: dict[str, Callable[[Samples], Array]] = {
     "groups": lambda samples: _group_numbers(samples)[:, -1],
     "longest_interval": lambda samples: samples.longest_interval,
     "firings": lambda samples: samples.firings,
+    "resources": lambda samples: samples.resources.mean(axis=1),
     "largest_group": lambda samples: np.array([np.bincount(row).max() for row in _group_numbers(samples)]),
 }

@@ -6,7 +6,7 @@ The network is noted as an anchor, and compared with that a little after each fi
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import flow, locking
+from gpusync.backends.reference import flow, locking, resources
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import ONE, TIE
 from gpusync.rows import CONVERGED
@@ -18,7 +18,8 @@ def start(batch: Batch) -> None:
     count = len(batch)
     batch.state |= {name: np.zeros(count) for name in ("anchored", "renewal", "last_return", "cycle", "nearest_miss")}
     batch.state |= {name: np.zeros(count, np.int64) for name in ("watched", "returns")}
-    batch.state |= {"anchor": np.zeros((count, 2, batch.part.size)), "watched_fired": np.full(count, np.inf)}
+    variables = 4 if "resources" in batch.state else 2
+    batch.state |= {"anchor": np.zeros((count, variables, batch.part.size)), "watched_fired": np.full(count, np.inf)}
 
 
 def start_second_pass(batch: Batch, first: Batch, rows: Array) -> None:
@@ -54,7 +55,9 @@ def _distance(batch: Batch, rows: Array, time: Array) -> Array:
     states = flow.state_after(batch, wait)[rows] / ONE * batch.number("time_scale")[rows, None]
     left = (_memory(batch)[rows] - time)[:, None]
     trace = sum(np.maximum(left + locking.firing(batch, rows, back), 0) for back in range(batch.part.longest_cycle))
-    seen, is_new = np.stack([states, np.asarray(trace)], axis=1), batch["returns"][rows] < 0
+    spent = resources.of_all(batch, rows, time) if "resources" in batch.state else ()
+    others = (each * batch.number("time_scale")[rows, None] for each in spent)
+    seen, is_new = np.stack([states, np.asarray(trace), *others], axis=1), batch["returns"][rows] < 0
     batch["anchor"][rows[is_new]] = seen[is_new]
     return np.abs(seen - batch["anchor"][rows]).max(axis=(1, 2))
 

@@ -39,10 +39,13 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple
         unit = senders[firing] + links.offset[link]
     row = rows[firing]
     size = grains(batch.number("weight")[row, channel] * (1 if links.factor is None else links.factor[link]))
-    if "drawn_delay" in batch.state:
+    earlier = batch["sent"][row, senders[firing]] - 1 if "redrawn_delay" in batch.part.features else 0
+    if "drawn_delay" in batch.state and "redrawn_delay" in batch.part.features:
+        delay = ONE * draws.after_firings(batch.part, batch["jobs"][row], "delay", link, earlier)
+    elif "drawn_delay" in batch.state:
         delay = batch["drawn_delay"][row, link]
     elif "delay" in batch.part.disorder:
-        delay = ONE * draws.delays_between(batch.part, batch["jobs"][row], senders[firing], unit)
+        delay = ONE * draws.delays_between(batch.part, batch["jobs"][row], senders[firing], unit, earlier)
     else:
         delay = (
             batch.number("delay", in_grains=True)[row, channel] if links.delay is None else grains(links.delay[link])
@@ -54,16 +57,15 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple
     return Pulses(row, unit, carried)[size != 0], delay[size != 0]
 
 
-def take_kicks(batch: Batch, window: Array) -> Pulses:
-    """Those within each realization's window, summed for each unit."""
+def take_kicks(batch: Batch, window: Array) -> Array:
+    """Those of the noise within each realization's window, summed for each unit."""
     sums = np.zeros(batch["x"].shape)
-    while (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
+    while batch.part.noisy and (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
         jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
         sums[at] += draws.kick_sizes(batch.part, jobs, at[1], numbers)
         batch["kicks"][at] += 1
         batch["kick_wait"][at] += draws.kick_gaps(batch.part, jobs, at[1], numbers + 1)
-    rows, units = np.nonzero(sums)
-    return Pulses(rows, units, sums[rows, units])
+    return sums
 
 
 def flooded_rows(batch: Batch) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import flow, locking
+from gpusync.backends.reference import flow, locking, resources
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.observables import OBSERVABLES, Samples
 from gpusync.backends.reference.rise import rise_of
@@ -24,7 +24,10 @@ def _record(batch: Batch, rows: Array, time: Array, x: Array) -> None:
     longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
     longest = np.where(longest < 1e300, longest, np.nan)
     rise = rise_of(batch.part, batch.points[rows, None])
-    samples = Samples(x[rows], batch["drive"][rows], rise, longest, batch["n_firings"][rows])
+    left = resources.of_all(batch, rows, time[rows])[0] if "resources" in batch.state else np.ones((len(rows), 1))
+    samples = Samples(
+        x[rows], batch.drive[rows], rise, longest, batch["n_firings"][rows], batch["threshold"][rows], left
+    )
     values = {name: OBSERVABLES[name](samples) for name in batch.part.observables}
     batch.record("observed", rows, time=time[rows], **values)
     batch["observed"][rows] += 1

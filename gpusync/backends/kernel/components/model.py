@@ -94,9 +94,14 @@ def initial(own: Declarations, part: Part, on: On) -> None:
     own.table("drives", "double", lambda: part.drives)
 
 
-@component(lambda part, on: on.drawn_drives or ((on.mean_field or on.dense_passes) and on.unequal_drives))
-def finds_drives(own: Declarations, part: Part, on: On) -> None:
-    own.stored("double", "highest_drive")
+@component(lambda part, on: on.drawn_drives or on.drive_steps)
+def keeps_drives(own: Declarations, part: Part, on: On) -> None:
+    own.array("unit_drive", "double", part.size)
     if on.drawn_drives:
         own.distribution("drive_draws", of="drive")
-        own.array("drawn_drive", "double", part.size)
+
+
+@component(lambda part, on: on.keeps_drives or ((on.mean_field or on.dense_passes) and on.unequal_drives))
+def finds_drives(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are(most_added_drive="most_added", drive_bound="highest_drive")
+    own.stored("double", "highest_drive")
