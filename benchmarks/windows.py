@@ -1,6 +1,7 @@
 """Large delayed networks: delays by link and currents against an earlier commit, and one realization on two threads."""
 
 import os
+import resource
 import time
 from collections.abc import Callable, Iterator
 from statistics import median
@@ -10,8 +11,7 @@ import numpy as np
 
 from benchmarks.harness import Bench, Model, Row, ratio
 from gpusync import load_config
-from gpusync.backends import cpu
-from gpusync.backends.crew import launch_sectors
+from gpusync.backends import cpu, crew
 from gpusync.diagnostics import workloads
 
 _TORUS = workloads.delayed_lattice(1024, 10) | {"record": {"final_state": True}}
@@ -55,26 +55,29 @@ def windows(bench: Bench) -> Iterator[Row]:
 
 
 def _times_on_one_core(bench: Bench, sectors: int) -> tuple[float, float]:
-    """The processor time of the busiest sector, and the time outside launches. On one core, no thread spins for long."""
+    """The user time of the busiest sector, and the time outside launches. A wait costs none, as no thread spins."""
     spent, launches, cores = np.zeros(sectors), [], os.sched_getaffinity(0)
 
     def launch(pool: object, kernel: Callable[[int], None], arguments: np.ndarray) -> None:
         own: dict[int, float] = {}
 
         def timed(address: int) -> None:
-            started = time.thread_time()
+            started = resource.getrusage(resource.RUSAGE_THREAD).ru_utime
             kernel(address)
-            own[address] = time.thread_time() - started
+            own[address] = resource.getrusage(resource.RUSAGE_THREAD).ru_utime - started
 
         started = time.perf_counter()
-        launch_sectors(pool, timed, arguments)
+        crew.launch_sectors(pool, timed, arguments)
         launches.append(time.perf_counter() - started)
         spent[:] += [own[address] for address in sorted(own)]
 
     run = bench.ours(_TORUS, sectors)
     os.sched_setaffinity(0, {min(cores)})
     try:
-        with patch.object(cpu, "usable_cores", lambda: sectors), patch.object(cpu, "launch_sectors", launch):
+        with (
+            patch.multiple(cpu, usable_cores=lambda: sectors, launch_sectors=launch),
+            patch.object(crew, "MOST_SPINS", 0),
+        ):
             seconds = run()[0]
     finally:
         os.sched_setaffinity(0, cores)

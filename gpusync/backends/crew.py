@@ -11,6 +11,8 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.kernel.structs import dtype_of
 
+MOST_SPINS = 1 << 14  # before a thread sleeps: about as long as it would take to wake
+
 
 @contextmanager
 def helpers(count: int) -> Iterator[ThreadPoolExecutor | None]:
@@ -39,7 +41,7 @@ def _sleepers(count: int) -> Iterator[Array]:
     )
     sleepers, locks = np.zeros(count, dtype_of("Sleeper")), [allocate() for _ in range(count)]
     sleepers["acquire"], sleepers["release"] = (ctypes.cast(each, ctypes.c_void_p).value for each in (acquire, release))
-    sleepers["lock"] = locks
+    sleepers["lock"], sleepers["most_spins"] = locks, MOST_SPINS
     for lock in locks:
         acquire(lock, 0)
     try:

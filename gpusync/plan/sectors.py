@@ -55,3 +55,9 @@ def on_threads(part: Part, jobs: int, threads: int) -> int:
         return -(-jobs // (threads // sectors)) / sectors**_SCALING
 
     return min(range(1, min(most_sectors(part, "cpu"), threads) + 1), key=duration)
+
+
+def speedup_on_threads(part: Part, threads: int) -> float:
+    """Over one thread, as far as it can be told beforehand."""
+    sectors = on_threads(part, part.jobs, threads)
+    return min(threads // sectors, part.jobs) * sectors**_SCALING

@@ -4,12 +4,12 @@
 #include "platform/sectors.cuh"
 
 struct Thread : Crew {
-  static constexpr int ORDER = __ATOMIC_SEQ_CST, MOST_SPINS = 1 << 14;
+  static constexpr int ORDER = __ATOMIC_SEQ_CST;
   TeamScratch* scratch;
   Sleeper* sleepers;
 
   static INLINE Thread member(const Launch& launch, Crew crew, TeamScratch& own) {
-    own.spins = MOST_SPINS;
+    own.spins = int(launch.sleepers->most_spins);
     return {crew, &own, launch.sleepers};
   }
 
@@ -51,7 +51,7 @@ struct Thread : Crew {
     if (arrived + 1 == goal) return thread.wake_all(sectors);
     int &spins = thread.scratch->spins, left = spins;
     for (; left && thread.peek(arrivals) < goal; --left) relax();
-    spins = left ? MOST_SPINS : spins - spins / 8;
+    spins = left ? int(thread.sleepers[sector].most_spins) : spins - spins / 8;
     thread.sleep_until(arrivals, goal, thread.sleepers[sector]);
   }
   INLINE void meet(i64& arrivals, int sector, int sectors) const { wait(*this, arrivals, sector, sectors); }

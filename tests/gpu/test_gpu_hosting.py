@@ -45,10 +45,17 @@ def part_of(config, changes=None):
         ("mirollo_strogatz", {}, True),
         ("zeitler_map", {}, True),
         (workloads.delayed_lattice(realizations=200), {}, True),
+        (workloads.delayed_lattice(), {}, False),
+        (workloads.delayed_lattice(1024), {}, True),
+        (workloads.delayed_lattice(1024), {"run.stop": "locked"}, False),
     ],
 )
 def test_the_gpu_is_expected_to_win_only_with_enough_to_do(config, changes, wins):
     assert (expected_speedup([part_of(config, changes)], ARCHITECTURES["sm_80"], 4) > 1) == wins
+
+
+def test_many_threads_are_expected_to_beat_the_gpu_on_one_large_network():
+    assert expected_speedup([part_of(workloads.delayed_lattice(1024))], ARCHITECTURES["sm_80"], 128) < 1
 
 
 def test_auto_passes_over_a_gpu_that_would_lose_and_says_why(emulated_gpu, cli):

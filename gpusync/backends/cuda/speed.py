@@ -4,39 +4,41 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpusync.backends.cuda.limits import Limits
-from gpusync.backends.cuda.mapping import Geometry, choose_mapping
+from gpusync.backends.cuda.mapping import Geometry, choose_mapping, sectors_on
 from gpusync.plan import Part
+from gpusync.plan.sectors import speedup_on_threads
 
 
 @dataclass(frozen=True)
 class Speed:
     """As multiples of that of one CPU thread."""
 
-    alone: float  # of one realization, which waits for each instruction in turn
+    alone: float  # of one realization or sector, which waits for each instruction in turn
     multiprocessor: float  # of one that is full
 
 
 _SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.02, 0.1)}
 # A CPU's thread has vectors for small networks, so it takes many more of them for a GPU to win.
-_OF_ENGINES = {("windows", "block"): Speed(0.6, 0.6), ("lockstep", "thread"): Speed(0.003, 0.5)}
+_OF_ENGINES = {("windows", "block"): Speed(0.3, 0.6), ("lockstep", "thread"): Speed(0.003, 0.5)}
 _SECONDS_FOR_A_LINK = 1e-6  # in one lane, which waits for device memory a few times
 
 
 def _speed(part: Part, limits: Limits) -> float:
     mapping = choose_mapping(part, limits)
     speed = _OF_ENGINES.get((part.engine, mapping), _SPEEDS[mapping])
-    return min(part.jobs * speed.alone, limits.sms * speed.multiprocessor)
+    sectors = sectors_on(part, limits) if mapping == "block" else 1
+    return min(part.jobs * sectors * speed.alone, limits.sms * speed.multiprocessor)
 
 
 def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> float:
     """Of the GPU over CPU threads. Parts run one after another, and their work is taken to go as their units."""
     work = [float(part.jobs * part.size) for part in parts]
-    on_cpu = sum(each / min(threads, part.jobs) for each, part in zip(work, parts, strict=True))
+    on_cpu = sum(each / speedup_on_threads(part, threads) for each, part in zip(work, parts, strict=True))
     return on_cpu / sum(each / _speed(part, limits) for each, part in zip(work, parts, strict=True))
 
 
 def longest_step(part: Part, geometry: Geometry) -> float:
     """The seconds of a sweep or a window in which all units fire."""
-    links, lanes = part.links, geometry.block_threads // geometry.slots_per_block
+    links, lanes = part.links, geometry.block_threads // geometry.slots_per_block * geometry.sectors
     pulses = 0 if links.topology == "all_to_all" and not part.lossy else links.mean_degree * part.size
     return (part.size + pulses) / lanes * _SECONDS_FOR_A_LINK

@@ -22,7 +22,7 @@ RECORDS = {
     # their queues lack room for.
     "Counters": dict.fromkeys(("words", "segments", "busy", "out_of_budget", "lacking_room", "wiring"), "i64"),
     # A thread that may wait for the others of its team: its lock, and the host's functions for that.
-    "Sleeper": {"is_asleep": "i64"} | dict.fromkeys(("lock", "acquire", "release"), "void*"),
+    "Sleeper": {"is_asleep": "i64", "most_spins": "i64"} | dict.fromkeys(("lock", "acquire", "release"), "void*"),
     # The lapse from the origin of time under alpha currents, and what a pulse of size 1 then adds at the origin.
     "Moment": dict.fromkeys(("s", "kept", "fade", "steady", "flat", "sloped"), "double")
     | dict.fromkeys(("level_per_pulse", "value_per_pulse", "growth_per_pulse"), "double"),
