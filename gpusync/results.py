@@ -44,7 +44,7 @@ class Results(Reader):
         return xarray.open_dataset(datasets.duplicate(), engine="h5netcdf", decode_timedelta=False)
 
     def to_pandas(self, table: str = "realizations") -> "pandas.DataFrame":
-        """A tidy table: "realizations", "histograms", "spikes", "events", "observed", "final_state" or "units"."""
+        """A tidy table: realizations, histograms, spikes, events, observed, final_state, units or lyapunov."""
         import pandas
 
         return pandas.concat(map(pandas.DataFrame, tidy_blocks(self, table)), ignore_index=True)

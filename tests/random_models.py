@@ -50,6 +50,7 @@ KINDS = {
     "general_redraws": "lattice linear retain thresholds new_thresholds new_strengths new_delays choice units times",
     "mean_field_stimuli": "all_to_all leaky positive delay kick step new_drives large synchrony",
     "windows_stimuli": "lattice leaky positive windows refractory kick gain release times",
+    "general_spectrum": "graph leaky positive delay exponential refractory inhibit kick lyapunov times",
     "dense_power": "all_to_all power absorb synchrony times large",
     "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
     "dense_quadratic": "all_to_all quadratic self_links lorentzian delay refractory units large",
@@ -139,6 +140,15 @@ def perturbed_kind(seed):
     if {"phase", "scaled_phase"} & set(words):
         options = [word for word in options if "thresholds" not in word]
     return " ".join(words + [word for word in options if rng.random() < 0.3])
+
+
+def tangent_kind(seed):
+    """A random kind with Lyapunov exponents."""
+    rng = np.random.default_rng(seed)
+    words = (random_kind if seed % 2 else field_kind)(seed).split()
+    left_out = "square tail retain cap proportional locked synchrony periodic spread large windows disorder"
+    added = [word for word in ("kick", "step", "gain") if rng.random() < 0.2]
+    return " ".join([*(word for word in words if word not in left_out.split()), *added, "small", "lyapunov"])
 
 
 def random_kind(seed):
@@ -356,6 +366,8 @@ def random_model(kind, seed):
     }
     watched = OBSERVABLES[:-1] if has("all_to_all") else OBSERVABLES
     watched = watched + ["resources"] * ("release" in config["coupling"])
+    # No transient, in which a vector that is wiped out would be drawn again at a time of the back end's choosing.
+    config["record"] |= {"lyapunov": min(size, 3), "after": 0} if has("lyapunov") else {}
     config["stimulus"] = _stimuli(has, rng, size)
     if has("times"):
         config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from gpusync.analysis.attractors import census
     from gpusync.analysis.avalanches import fit_avalanches, fit_power_law
     from gpusync.analysis.scaling import fit_scaling
+    from gpusync.analysis.stability import lyapunov
     from gpusync.analysis.survival import convergence_times, survival_curve
 
     plot: Any
@@ -18,6 +19,7 @@ HOMES = {
     "fit_scaling": "analysis.scaling",
     "fit_avalanches": "analysis.avalanches",
     "fit_power_law": "analysis.avalanches",
+    "lyapunov": "analysis.stability",
     "census": "analysis.attractors",
     **dict.fromkeys(("unit_rates", "population_rate", "time_average"), "analysis.activity"),
 }
@@ -28,6 +30,7 @@ __all__ = [
     "fit_avalanches",
     "fit_power_law",
     "fit_scaling",
+    "lyapunov",
     "plot",
     "population_rate",
     "survival_curve",

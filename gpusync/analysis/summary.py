@@ -22,6 +22,11 @@ _OUTCOMES = {
 }
 
 
+def _lyapunov_ties(results: Reader) -> int:
+    blocks = point_blocks(results, ["lyapunov_ties"]) if results.config.record.lyapunov else ()
+    return sum(int(block["lyapunov_ties"].sum()) for block in blocks)
+
+
 def _totals(results: Reader) -> dict[str, Any]:
     events = firings = 0
     shortest, longest = math.inf, -math.inf
@@ -64,6 +69,7 @@ def summarize(results: Reader) -> dict[str, Any]:
         "format_version": int(file_of(results).attributes["format_version"]),
         "model": describe_model(results.config),
     }
+    about |= {"lyapunov_ties": _lyapunov_ties(results)} if results.config.record.lyapunov else {}
     about |= {"realizations": sum(counts.values()), "converged": counts["converged"], "status": counts} | _totals(
         results
     )
@@ -137,6 +143,10 @@ def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
         lines.append(f"None converged. Try a longer run.max_time, or {others[run.stop]}.")
     if counts["max_time"] and run.stop == "locked":
         lines.append('Units that fire unequally often never count as locked; run.stop = "periodic" finds such cycles.')
+    if ties := _lyapunov_ties(results):
+        lines.append(
+            f"{ties:,} instants had ties, where the Lyapunov exponents hold for one order of the firings only."
+        )
     if counts["runaway"]:
         lines.append(
             "A runaway has an avalanche that does not end, or ever more pulses in flight. Try smaller weights or "

@@ -10,7 +10,7 @@ from gpusync.rows import OUTCOME_COLUMNS, STATUS_NAMES
 from gpusync.store.format import Shape
 from gpusync.store.reader import Reader, file_of
 
-TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state", "units")
+TABLES = ("realizations", "histograms", "spikes", "events", "observed", "final_state", "units", "lyapunov")
 _BLOCK = 1 << 17
 
 
@@ -25,15 +25,19 @@ def _by_unit(columns: dict[str, Array]) -> dict[str, Array]:
     wide = {name.removeprefix("units/"): columns.pop(name) for name in list(columns) if columns[name].ndim > 1}
     if not wide:
         return columns
-    row, unit = np.nonzero(~np.isnan(wide.get("drive", next(iter(wide.values())))))
-    labels = {key: column[row] for key, column in columns.items()} | {"unit": unit}
+    first = wide.get("drive", next(iter(wide.values())))
+    row, unit = np.nonzero(~np.isnan(first) | ("lyapunov" in wide))
+    labels = {key: column[row] for key, column in columns.items()} | {
+        "exponent" if "lyapunov" in wide else "unit": unit
+    }
     return labels | {name: values[row, unit] for name, values in wide.items()}
 
 
 def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     shape, file = Shape(results.config), file_of(results)
     by_realization = {"realizations": list(OUTCOME_COLUMNS), "final_state": ["final_state"]}
-    by_realization["units"] = [name for name in shape.by_unit if name != "final_state"] or ["units/firings"]
+    by_realization["units"] = [name for name in shape.by_unit if name.startswith("units/")] or ["units/firings"]
+    by_realization["lyapunov"] = ["lyapunov", "lyapunov_ties"]
     if names := by_realization.get(table):
         results.read(names[0], slice(0, 0))  # says so if it was not recorded
         step = max(1, _BLOCK // (1 if table == "realizations" else shape.units))

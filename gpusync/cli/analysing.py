@@ -199,6 +199,29 @@ def average(
     print_columns(tables, json)
 
 
+def lyapunov(paths: ResultsPaths, point: PointValues = None, json: Json = False) -> None:
+    """Tabulate the Lyapunov exponents with their errors, the entropy rate and the Kaplan-Yorke dimension.
+
+    \b
+    Example:
+      gpusync lyapunov runs/balanced_chaos.h5
+    """
+    import numpy as np
+
+    from gpusync.analysis import stability
+    from gpusync.cli.tables import print_columns
+
+    tables = []
+    for results, places, labels in _chosen(paths, point):
+        found, length = asdict(stability.lyapunov(results)), results.config.record.lyapunov or 1
+        by_exponent = {"exponent": found.pop("exponents"), "error": found.pop("errors")}
+        table = {name: np.repeat(column, length) for name, column in labels.items()}
+        table["number"] = np.tile(np.arange(length), len(places))
+        table |= {name: values.reshape(-1, length)[places].ravel() for name, values in by_exponent.items()}
+        tables.append(table | {name: np.repeat(values.ravel()[places], length) for name, values in found.items()})
+    print_columns(tables, json)
+
+
 def _first_few(values: Sequence[Any]) -> str:
     return " ".join(brief(value, 3) for value in values[:8]) + " ..." * (len(values) > 8)
 
@@ -263,7 +286,8 @@ def plot(
     kind: Annotated[
         list[str] | None,
         typer.Option(
-            help="survival, sizes, sweep, raster, phases, observables, rates or averages. [default: all that suit]"
+            help="survival, sizes, sweep, raster, phases, observables, rates, averages or lyapunov. "
+            "[default: all that suit]"
         ),
     ] = None,
     point: PointValues = None,
@@ -292,7 +316,7 @@ def export(
         Path | None, typer.Option("--out", "-o", metavar="FILE.csv", help="[default: standard output]")
     ] = None,
     table: Annotated[
-        str, typer.Option(help="realizations, histograms, spikes, events, observed, final_state or units.")
+        str, typer.Option(help="realizations, histograms, spikes, events, observed, final_state, units or lyapunov.")
     ] = "realizations",
     overwrite: Overwrite = False,
 ) -> None:
@@ -315,4 +339,4 @@ def export(
     say(f"Wrote {out}")
 
 
-COMMANDS = (summary, times, scaling, avalanches, rates, average, attractors, plot, export)
+COMMANDS = (summary, times, scaling, avalanches, rates, average, lyapunov, attractors, plot, export)

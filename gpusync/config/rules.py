@@ -227,7 +227,7 @@ def _disorder(config: Tables) -> Iterator[str]:
             yield 'disorder.threshold: needs unit.rise = "linear"'
         low, high = disorder.threshold.bounds()
         if low < LOWEST_THRESHOLD or high > HIGHEST_START:
-            yield f"disorder.threshold: must draw from {LOWEST_THRESHOLD:g} to {HIGHEST_START}; set its low and its high"
+            yield f"disorder.threshold: must draw from {LOWEST_THRESHOLD:g} to {HIGHEST_START}; set its low and high"
     for name in disorder.redraw:
         if name not in disorder.distributions:
             yield f"disorder.redraw: cannot draw the {name} again without a distribution in disorder.{name}"
@@ -275,7 +275,29 @@ def _record(config: Tables) -> Iterator[str]:
         yield "record.after: lies after run.max_time, so nothing would be recorded"
 
 
+def _lyapunov(config: Tables) -> Iterator[str]:
+    record, unit, coupling = config.record, config.unit, config.coupling
+    if not record.lyapunov:
+        return
+    if record.lyapunov > config.network.units:
+        yield f"record.lyapunov: asks for {record.lyapunov} exponents, but there are only {config.network.units} units"
+    if config.run.stop != "time":
+        yield 'record.lyapunov: needs run.stop = "time"'
+    if record.after == config.run.max_time:
+        yield "record.lyapunov: needs some time between record.after and run.max_time"
+    unsupported = {
+        'coupling.shape = "square"': coupling.width and not coupling.decays,
+        "unit.reset_tail": unit.reset_tail,
+        "unit.retain": unit.retain,
+        "coupling.cap": coupling.cap,
+        'coupling.transfer = "proportional"': coupling.transfer == "proportional",
+        "coupling.release": coupling.release,
+        "disorder.redraw": config.disorder.redraw,
+    }
+    yield from (f"record.lyapunov: has no tangent vectors for {key}" for key, is_on in unsupported.items() if is_on)
+
+
 def problems(config: Tables) -> list[str]:
     # The other rules rely on the number of units.
-    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _resources, _stimuli, _noise, _record)
+    rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _resources, _stimuli, _noise, _record, _lyapunov)
     return list(_network(config)) or [problem for rule in rules for problem in rule(config)]

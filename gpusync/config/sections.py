@@ -91,7 +91,7 @@ class Noise(Section):
     @field_validator("weight", mode="before")
     @classmethod
     def _number_or_distribution(cls, value: Any, info: ValidationInfo) -> float | Distribution:
-        kind = Distribution if isinstance(value, dict | Distribution) else Bounded
+        kind: Any = Distribution if isinstance(value, dict | Distribution) else Bounded
         return TypeAdapter(kind).validate_python(value, context=info.context)
 
     @property
@@ -154,6 +154,7 @@ class Record(Section):
     observables: tuple[Observable, ...] = ()
     times: Times = None
     strobe: Annotated[Count, Field(ge=0)] | None = None
+    lyapunov: Annotated[Count, Field(ge=1, le=100_000)] | None = None
 
 
 def _start_from(found: Grid, initial: dict[str, Any], rise: str) -> dict[str, Any]:

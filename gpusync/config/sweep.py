@@ -10,7 +10,7 @@ from gpusync.config.sections import SECTIONS
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
 _LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
-_FIXED = ("run.realizations", "run.first_realization", "network.first_node")
+_FIXED = ("run.realizations", "run.first_realization", "network.first_node", "record.lyapunov")
 _DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "disorder.threshold", "noise.weight")
 _OF_A_STIMULUS = re.compile(r"stimulus\.\d+\.(period|(kick|drive|gain)(\.\d+)?|times\.\d+)")
 

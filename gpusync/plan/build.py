@@ -129,6 +129,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers |= {"lowest_drive": choice.model.lowest_drive, "highest_drive": choice.model.highest_drive}
     numbers["kicks_at_once"] = choice.model.kicks
     numbers["shortest_delay"] = choice.model.delays[0]
+    numbers["lag_lifetime"] = choice.model.delays[1] + 1e-9 * numbers["time_scale"]
     numbers["window"] = choice.window
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
     codes = np.zeros(len(points), np.int64)
@@ -180,6 +181,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             observables=tuple(dict.fromkeys(record.observables)),
             sample_times=record.times,
             strobe=record.strobe,
+            exponents=record.lyapunov or 0,
         )
 
 

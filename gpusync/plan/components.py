@@ -114,7 +114,7 @@ class Declarations:
             draws.high,
         )
         self._add("launch", "Distribution", name, numbers)
-        self.table(f"{name}_values", "double", lambda: draws and draws.values)
+        self.table(f"{name}_values", "double", lambda: draws.values if draws else None)
 
     def table(self, name: str, kind: str, values: Callable[[], Array | None]) -> None:
         """An array that all slots read, or a null pointer."""

@@ -54,6 +54,10 @@ def _above_0(key: str, without: str) -> Feature:
     return Feature(key, without, lambda m: m.numbers[key.split(".")[1]] > 0)
 
 
+def _redrawn(name: str) -> Feature:
+    return Feature("disorder.redraw", f"a fixed {name}", lambda m: name in m.config.disorder.redraw)
+
+
 def _current(*shapes: str) -> Feature:
     return Feature(
         "coupling.width",
@@ -78,15 +82,8 @@ FEATURES: dict[str, Feature] = {
     "slow_reset": _above_0("unit.reset_tail", "an instantaneous reset"),
     "unequal_drives": Feature("unit.drive", "equal drives", lambda m: not m.has_equal_drives),
     "drawn_drives": Feature("disorder.drive", "equal drives", lambda m: bool(m.config.disorder.drive)),
-    **{
-        f"redrawn_{name}": Feature(
-            "disorder.redraw", f"a fixed {name}", lambda m, name=name: name in m.config.disorder.redraw
-        )  # type: ignore[misc]
-        for name in ("drive", "threshold", "delay")
-    },
-    "redrawn_strength": Feature(
-        "disorder.redraw", "", lambda m: "strength" in m.config.disorder.redraw, by_hooks_alone=True
-    ),
+    **{f"redrawn_{name}": _redrawn(name) for name in ("drive", "threshold", "delay")},
+    "redrawn_strength": replace(_redrawn("strength"), by_hooks_alone=True),
     "given_kicks": Feature("stimulus.kick", "no kicks", lambda m: "kick" in m.stimuli),
     "drive_steps": Feature("stimulus.drive", "drives that stay the same", lambda m: "drive" in m.stimuli),
     "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
@@ -161,7 +158,7 @@ def losses(own: Declarations, part: Part, on: On) -> None:
 def stimuli(own: Declarations, part: Part, on: On) -> None:
     tables = part.stimuli
     lengths, are_chosen = np.array([len(each.times) for each in tables]), [each.members is not None for each in tables]
-    rows = [starts_of(lengths), lengths, [KINDS.index(each.kind) for each in tables]]
+    rows: list[Any] = [starts_of(lengths), lengths, [KINDS.index(each.kind) for each in tables]]
     rows += [[each.values is not None for each in tables], np.cumsum(are_chosen) * are_chosen - 1]
     own.settings(count=len(tables))
     own.table("schedules", "i64", lambda: np.column_stack(rows).astype(np.int64))
@@ -286,6 +283,23 @@ def drawn_delays(own: Declarations, part: Part, on: On) -> None:
 def drawn_thresholds(own: Declarations, part: Part, on: On) -> None:
     own.distribution("draws", of="threshold")
     own.array("thresholds", "double", part.size)
+
+
+@feature(
+    "record.lyapunov",
+    "none",
+    lambda m: bool(m.config.record.lyapunov),
+    "units/spectrum.cuh",
+    hooks=("start", "start_unit", "rebase", "next_time", "on_time"),
+)
+def spectrum(own: Declarations, part: Part, on: On) -> None:
+    own.constants(EXPONENTS=part.exponents, VECTORS_KEPT=part.vectors_kept)
+    own.in_grains(usual_interval="time_scale")
+    own.as_they_are("lag_lifetime")
+    own.array("columns", "double", 4 * part.vectors_kept)
+    own.stored("double", "next", "interval")  # the time of the next turn, and from one to the next
+    own.stored("Key", "due")
+    own.stored("i64", "turns", "ties", "first_lags", "end_of_lags")
 
 
 def _has_spread(model: Extremes) -> Array:

@@ -28,14 +28,16 @@ TRAITS = (
     "steady",
     "unclamped",
 )
+SPECTRUM_COLUMNS = ("lyapunov", "lyapunov_ties")
 
 
 def unit_columns(config: Config) -> tuple[str, ...]:
-    """The datasets that have a value for each unit at a realization's end."""
+    """The datasets that have a value for each unit at a realization's end, and those that travel with them."""
     names = ["firings", "mean_interval", "cv", "drive", *["strength"] * bool(config.disorder.strength)]
     names += ["delay"] * bool(config.disorder.delay and config.network.kind == "all_to_all")
     names += ["threshold"] * bool(config.disorder.threshold)
-    return ("final_state",) * config.record.final_state + tuple(f"units/{name}" for name in names) * config.record.units
+    figures = tuple(f"units/{name}" for name in names) * config.record.units
+    return ("final_state",) * config.record.final_state + figures + SPECTRUM_COLUMNS * bool(config.record.lyapunov)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,7 @@ class Part:
     observables: tuple[str, ...]
     sample_times: Array | None
     strobe: int | None
+    exponents: int  # of Lyapunov
     sectors: int = 1  # into which a back end has split each realization
 
     @property
@@ -148,6 +151,11 @@ class Part:
     def keeps_history(self) -> bool:
         """Whether the units' last few firing times are needed."""
         return "history" in self.features
+
+    @property
+    def vectors_kept(self) -> int:
+        """Of the tangent vectors, with room to fill a processor's registers."""
+        return self.exponents if self.exponents < 3 else self.exponents + -self.exponents % 4
 
     @property
     def by_link(self) -> bool:

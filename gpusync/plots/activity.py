@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from gpusync.analysis.activity import population_rate, unit_rates
 from gpusync.plots import style
-from gpusync.plots.ensembles import Series, legend
+from gpusync.plots.ensembles import Series, legend, mark_stimuli
 
 _MOST_DOTS = 20_000
 _LABELS = {"rate": "rate of a unit", "cv": "CV of a unit's intervals"}
@@ -44,5 +44,6 @@ def population(axes: Axes, series: Sequence[Series]) -> None:
         axes.fill_between(
             found.time, found.rate - 2 * found.error, found.rate + 2 * found.error, color=colour, alpha=0.2, lw=0
         )
+    mark_stimuli(axes, series[0].results, series[0].point)
     axes.set(xlabel="time", ylabel=_LABELS["rate"], title="Population")
     legend(axes, len(series))

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 
 from gpusync.analysis.activity import time_average
 from gpusync.analysis.histograms import pooled
+from gpusync.analysis.stability import lyapunov
 from gpusync.analysis.survival import convergence_times, survival_curve
 from gpusync.arrays import Array
 from gpusync.errors import InputError
 from gpusync.plots import style
 from gpusync.store.reader import Point, Reader, point_blocks
 
-_MOST_STEPS = 2000
+_MOST_STEPS, _MOST_MARKS = 2000, 300
 
 
 @dataclass
@@ -68,6 +69,33 @@ def sizes(axes: Axes, series: Sequence[Series]) -> None:
     legend(axes, len(series))
 
 
+def spectrum(axes: Axes, series: Sequence[Series]) -> None:
+    wiped = 0
+    for each, colour in zip(series, style.colours(len(series)), strict=True):
+        found, index = lyapunov(each.results), each.results.point_index(each.point)
+        exponents, errors = found.exponents[index], np.nan_to_num(found.errors[index])
+        shown, wiped = np.flatnonzero(np.isfinite(exponents)), wiped + np.isneginf(exponents).sum()
+        axes.errorbar(shown, exponents[shown], 2 * errors[shown], fmt="o-", ms=3.5, color=colour, label=each.label)
+    axes.axhline(0, color=style.GREY, lw=0.8)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="number", ylabel="exponent", title="Lyapunov spectrum" + ", without minus infinity" * bool(wiped))
+    legend(axes, len(series))
+
+
+def mark_stimuli(axes: Axes, results: Reader, point: Point) -> None:
+    """A line at each time that the plot spans, unless there are too many to tell apart."""
+    (start, end), colours = axes.get_xlim(), {"kick": style.RED, "drive": style.GREEN, "gain": style.PURPLE}
+    for table in results.config.at(results.point_values(point)).stimulus if results.config.stimulus else ():
+        cycles = (
+            max(start - table.times[-1], 0) // table.period + np.arange(_MOST_MARKS + 2)
+            if table.period
+            else np.zeros(1)
+        )
+        times = np.add.outer(cycles * (table.period or 0), table.times).ravel()
+        if len(times := times[(start <= times) & (times <= end)]) <= _MOST_MARKS:
+            axes.vlines(times, 0, 1, colours[table.kind], "dotted", lw=0.9, transform=axes.get_xaxis_transform())
+
+
 def _scale_of(axis: Array) -> str:
     """Logarithmic if that spaces the sorted values more evenly."""
     if len(axis) < 3 or axis[0] <= 0:
@@ -78,6 +106,10 @@ def _scale_of(axis: Array) -> str:
 
 def _over_sweep(results: Reader, averaged: str | None) -> tuple[str, Array, Array, Array]:
     """What a sweep plot shows, and its interval."""
+    if averaged == "lyapunov":
+        spectra = lyapunov(results)
+        largest, error = spectra.exponents[..., 0], spectra.errors[..., 0]
+        return "largest Lyapunov exponent", largest, largest - 2 * error, largest + 2 * error
     if averaged:
         found = time_average(results, averaged)
         return (
@@ -136,6 +168,6 @@ def sweep(axes: Axes, sources: Sequence[Reader], averaged: str | None = None) ->
         axis, (middle, low, high) = np.sort(axis), (figure[np.argsort(axis)] for figure in figures)
         axes.plot(axis, middle, "o-", ms=4, color=colour, label=style.literal(results.path.name))
         axes.fill_between(axis, low, high, color=colour, alpha=0.2, lw=0)
-        logarithmic = _scale_of(axis) == "log" and (middle > 0).any()
+        logarithmic = _scale_of(axis) == "log" and (middle > 0).any() and averaged != "lyapunov"
     axes.set(xlabel=key, ylabel=name, xscale=_scale_of(axis), yscale="log" if logarithmic else "linear", title="Sweep")
     return legend(axes, len(sources))

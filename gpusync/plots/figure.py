@@ -15,7 +15,7 @@ from gpusync.formatting import brief
 from gpusync.plots import activity, ensembles, realizations, style
 from gpusync.store.reader import Point, Reader, point_blocks
 
-KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables", "rates", "averages")
+KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables", "rates", "averages", "lyapunov")
 _MOST_SERIES = 7
 
 
@@ -33,6 +33,11 @@ def _series(sources: Sequence[Reader], point: Point) -> list[ensembles.Series]:
             names += [f"{key.split('.', 1)[1]} = {brief(value)}" for key, value in results.point_values(each).items()]
             series.append(ensembles.Series(results, each, style.literal(", ".join(names))))
     return series
+
+
+def _is_swept(sources: Sequence[Reader], point: Point) -> bool:
+    keys = {tuple(results.config.sweep) for results in sources}
+    return point is None and len(keys) == 1 and len(keys.pop()) in (1, 2 if len(sources) == 1 else 1)
 
 
 def _has_avalanches(results: Reader) -> bool:
@@ -65,6 +70,7 @@ def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
         "observables": one_point and set(config.record.observables) - {"state"},
         "rates": all(results.config.record.units for results in sources),
     }
+    suits["lyapunov"] = all(results.config.record.lyapunov for results in sources)
     suits["averages"] = bool(suits["sweep"] and _averaged(sources))
     return [kind for kind in KINDS if suits[kind]] or ["sizes"]
 
@@ -79,6 +85,9 @@ def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Poin
     if kind == "rates":
         plots = [activity.distribution, *[activity.against_drive] * _have_unequal_drives(sources)]
         return [partial(draw, series=_series(sources, point), name=name) for draw in plots for name in ("rate", "cv")]
+    if kind == "lyapunov":
+        largest = [partial(ensembles.sweep, sources=sources, averaged="lyapunov")] * _is_swept(sources, point)
+        return [partial(ensembles.spectrum, series=_series(sources, point)), *largest]
     if kind == "averages":
         return [
             partial(ensembles.sweep, sources=sources, averaged=name) for name in _averaged(sources) or ["observables"]

@@ -15,6 +15,7 @@ from gpusync.formatting import new_file
 from gpusync.plan import make_plan
 from gpusync.plan.grains import ONE
 from gpusync.plots import style
+from gpusync.plots.ensembles import mark_stimuli
 from gpusync.store.reader import Point, Reader, offsets_of
 
 _MOST_SPIKES = 200_000
@@ -31,6 +32,7 @@ def raster(axes: Axes, results: Reader, realization: int, point: Point) -> None:
     )
     size = float(np.clip(200 / (unit.max(initial=0) + 1), 0.8, 20))
     axes.plot(time, unit, "|", ms=size, mew=min(size, 1), color=style.BLUE, rasterized=True)
+    mark_stimuli(axes, results, point)
     axes.locator_params(axis="y", integer=True)
     cut = f", first {_MOST_SPIKES:,} spikes" if stop - start > _MOST_SPIKES else ""
     axes.set(xlabel="time", ylabel="unit", title=f"Realization {realization}{cut}")
@@ -49,6 +51,7 @@ def observable(axes: Axes, results: Reader, name: str, point: Point) -> None:
             lw=1,
             alpha=max(1 / count, 0.35),
         )
+    mark_stimuli(axes, results, point)
     axes.set(xlabel="time", ylabel=name.replace("_", " "), title=f"{count} realization{'s' * (count > 1)}")
 
 

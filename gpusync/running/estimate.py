@@ -1,5 +1,6 @@
 """What a run needs of memory and disk: the least, by which one is refused, and what is likely."""
 
+import math
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -47,7 +48,9 @@ def _record_bytes(part: Part, activity: Activity, row: _RowBytes) -> float:
 
 def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity], row: _RowBytes = _IN_FILE) -> float:
     shape = Shape(plan.config)
-    fixed = stored_bytes(plan.config) + plan.jobs * (row.outcome + 8 * shape.units * len(shape.by_unit))
+    fixed = stored_bytes(plan.config) + plan.jobs * (
+        row.outcome + 8 * sum(math.prod(shape.row_of(name).values()) for name in shape.by_unit)
+    )
     return fixed + sum(_record_bytes(part, activity_of(part), row) for part in plan.parts if part.has_records)
 
 

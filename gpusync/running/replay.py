@@ -70,7 +70,7 @@ def replay_with_verdict(
     changes: dict[str, Any] = {"run.realizations": 1, "run.first_realization": realization}
     changes |= {"record.spikes": True, "record.events": True, "record.final_state": True}
     config = stored.config.at(stored.point_values(point)).replace(changes)
-    if config.record.strobe is None:
+    if config.record.strobe is None and not config.record.lyapunov:
         config = config.replace({"record.after": 0})
     if backend == "auto" and stored.backend == "numpy":
         backend = "numpy"  # the only way to get its bits

@@ -4,6 +4,7 @@ HDF5 lays the file out, and the rows then go to their places by plain writes. Th
 order they were finished in, and a full disk is an ordinary error.
 """
 
+import math
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -91,9 +92,10 @@ def _lay_out(
 
 
 def _by_rows(datasets: dict[str, RawArray], shape: Shape) -> dict[str, RawArray]:
-    wide, units = {name: datasets[name] for name in {*shape.by_unit, "observed/state"} & set(datasets)}, shape.units
+    rows = {name: tuple(shape.row_of(name).values()) for name in {*shape.by_unit, "observed/state"} & set(datasets)}
     return datasets | {
-        name: replace(each, length=each.length // units, row_shape=(units,)) for name, each in wide.items()
+        name: replace(datasets[name], length=datasets[name].length // math.prod(row), row_shape=row)
+        for name, row in rows.items()
     }
 
 

@@ -17,6 +17,7 @@ from gpusync.version import __version__
 FORMAT = "gpusync"
 FORMAT_VERSION = 2
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
+_COUNTS = ("units/firings", "lyapunov_ties")
 _BLOCK = 1 << 18
 _BARE = "This is a netCDF dimension but not a netCDF variable."
 
@@ -55,7 +56,12 @@ class Shape:
 
     @property
     def by_unit(self) -> dict[str, Any]:
-        return {name: np.int64 if name == "units/firings" else np.float64 for name in unit_columns(self.config)}
+        return {name: np.int64 if name in _COUNTS else np.float64 for name in unit_columns(self.config)}
+
+    def row_of(self, name: str) -> dict[str, int]:
+        """The last axis of a dataset that has a realization's or a sample's values by unit or by exponent."""
+        of_spectrum = {"lyapunov": {"exponent": self.config.record.lyapunov or 0}, "lyapunov_ties": {}}
+        return of_spectrum.get(name, {"unit": self.units})
 
     @property
     def by_realization(self) -> dict[str, Any]:
@@ -118,16 +124,17 @@ def create_skeleton(
     file["status"].attrs.update(
         flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
     )
-    has_states = shape.by_unit or "state" in config.record.observables
-    units = [_counting_axis(file, "unit", shape.units)] if has_states else []
+    wide = [*shape.by_unit, *{"state"} & set(config.record.observables)]
+    lengths = {axis: length for name in wide for axis, length in shape.row_of(name).items()}
+    last_axes = {axis: _counting_axis(file, axis, length) for axis, length in lengths.items()}
     for name, dtype in shape.by_unit.items():
-        _allocate(file, name, dtype, axes + units)
+        _allocate(file, name, dtype, axes + [last_axes[axis] for axis in shape.row_of(name)])
     for stream, columns in shape.ragged.items():
         group = file.create_group(stream)
         _allocate(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
         rows = [_bare_axis(group, _ROW_AXES[stream], row_counts[stream])]
         for name, dtype in columns.items():
-            _allocate(group, name, dtype, rows + units if name == "state" else rows)
+            _allocate(group, name, dtype, [*rows, last_axes["unit"]] if name == "state" else rows)
     for name, array in inputs.items():
         group, name = file.require_group("inputs"), name.removeprefix("inputs/")
         own_axes = [_bare_axis(group, f"{name}.axis{k}", length) for k, length in enumerate(array.shape)]

@@ -104,6 +104,8 @@ GENERIC bool write_states(Context& c) {
       i64 column = keeps_states;
       hooks::write_unit(c, unit, [&](double value) { row[column++ * c.size() + unit] = bits_of(value); });
     }
+  if constexpr (SPECTRUM)
+    if (!is_sample) c.spectrum().write(c, row + (c.launch.unit_columns - 2) * c.size());
   const auto time = [&]() { return c.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c); };
   if constexpr (REDUCES)
     if (is_sample) observables::write(c, row + 1, time());

@@ -82,7 +82,9 @@ GENERIC bool sweep(Context& c) {
     record::spikes(c, front, count);
   }
   List reached(c.team, REACHED_COUNTER, spare_of(c));
-  const bool emits = !UNCHAINED || !c.event_sweeps, bounded = fire_front(c, emits, reached);
+  const bool emits = !UNCHAINED || !c.event_sweeps;
+  if constexpr (SPECTRUM) tangent_events::fire(c, emits);
+  const bool bounded = fire_front(c, emits, reached);
   const auto sender_at = [=, &c](int k) { return network::sender_now(c, front[k], k); };
   if constexpr (TAILS) ring::enqueue(c, queue(c, TAIL_QUEUE), count, sender_at, c.point->tail_ticks, 1);
   if (bounded && emits) delivery::emit(c, count, sender_at, reached);

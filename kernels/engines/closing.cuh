@@ -30,7 +30,9 @@ GENERIC void on_time(Context& c) {
 
 // Whether a feature, a sample or the end comes before the next instant, and is now the step to take.
 GENERIC bool is_interrupted(Context& c, Key next) {
-  if (NEEDS_NEXT_TIME && next > next_time(c)) return c.step = ON_TIME, true;
+  const bool samples_first =
+      SPECTRUM && RECORDS && c.stored.next_sample <= next_time(c);  // since it moves the units
+  if (NEEDS_NEXT_TIME && next > next_time(c) && !samples_first) return c.step = ON_TIME, true;
   if (RECORDS && RARELY(next > c.stored.next_sample)) return c.step = SAMPLE_AT_TIME, true;
   if (RARELY(next > c.stored.deadline)) return end_with(c, TIMED_OUT), true;
   return false;

@@ -29,6 +29,8 @@ GENERIC bool is_flooded(const Context& c) {
 
 // Whether the queues can take the front's pulses.
 GENERIC bool has_room(Context& c) {
+  if constexpr (SPECTRUM)
+    if (!tangent_events::has_room(c)) return false;
   if constexpr (HEAP)
     return queues_have_room(c, [&](int index) { return index ? c.front_size : heap::room_needed(c); });
   if constexpr (QUEUED) return queues_have_room(c, [&](int) { return c.front_size; });
@@ -57,6 +59,7 @@ INLINE void emit_on(Context& c, int channel, int count, SenderAt sender_at, List
 
 template <class Context, class SenderAt>
 INLINE void emit(Context& c, int count, SenderAt sender_at, List& reached) {
+  if constexpr (SPECTRUM) tangent_events::emit(c, count, sender_at, SENDS_AT_ONCE);
   if constexpr (HEAP)
     heap::enqueue(c, count, sender_at, reached);
   else
@@ -72,6 +75,7 @@ GENERIC void deliver(Context& c, List& reached) {
     });
   if constexpr (HEAP) heap::deliver(c, limit, reached);
   if constexpr (RINGS) {
+    if constexpr (SPECTRUM) tangent_events::deliver_from_rings(c, limit);
     for (int index = 0; index < PULSE_QUEUES; ++index) {
       // Threads whose pulses wait in different rings then deliver them together.
       while (TAKES_TURNS && index + 1 < PULSE_QUEUES && queue(c, index).next_key() > limit) ++index;

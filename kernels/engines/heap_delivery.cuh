@@ -6,6 +6,18 @@
 #include "queues/heap.cuh"
 #include "queues/rings.cuh"
 
+// Only models with tangent vectors have these.
+namespace tangent_events {
+GENERIC bool has_room(Context& c);
+GENERIC void note_cause(Context& c);
+GENERIC void fire(Context& c, bool emits);
+template <class Context, class SenderAt>
+INLINE void emit(Context& c, int count, SenderAt sender_at, bool sends_at_once);
+GENERIC void deliver_from_rings(Context& c, Key limit);
+template <class Context, class Sent>
+INLINE void deliver_from_heap(Context& c, Sent* due, int count);
+}  // namespace tangent_events
+
 namespace heap {
 
 // In ticks at a gain of 1.
@@ -36,18 +48,19 @@ GENERIC i64 room_needed(const Context& c) {
 template <class Context, class SenderAt>
 INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
   const Queue heap = queue(c, 0);
-  Pulse* const fresh = heap.pulses + heap.tail;
+  auto* const fresh = queue(c, 0).pulses + heap.tail;
   Count written(c.team, PULSE_COUNTER);
-  const auto write = [&](double ticks, network::Sender content) {
+  const auto write = [&](double ticks, network::Sender content, int sender) {
     const Key arrival = keys::after(c, ticks);
-    fresh[written.next()] = network::pulse_from(content, arrival);
+    auto& pulse = fresh[written.next()] = network::pulse_from(content, arrival);
+    if constexpr (SPECTRUM) pulse.lags = c.last_lags()[sender];
     if constexpr (SQUARE)
       fresh[written.next()] =
           network::pulse_from(content, arrival + Key(keys::gain_at(c, arrival) * c.point->width_ticks), -1);
   };
   if constexpr (ALL_TO_ALL) {
     for (int k : share(c.team, count))
-      write(delay_of(c, sender_at(k).unit, sender_at(k).unit, 0), sender_at(k));
+      write(delay_of(c, sender_at(k).unit, sender_at(k).unit, 0), sender_at(k), sender_at(k).unit);
   } else {
     for (int channel = 0; channel < CHANNELS; ++channel) {
       if (c.point->weight[channel] == 0) continue;
@@ -57,7 +70,7 @@ INLINE void enqueue(Context& c, int count, SenderAt sender_at, List& reached) {
         const double delay = delay_of(c, sender.unit, link, target);
         const bool arrives = network::arrives(c, sender, link, target);
         if (!INSTANTANEOUS || delay > 0)
-          write(delay, {target, arrives ? size : 0, 0});
+          write(delay, {target, arrives ? size : 0, 0}, sender.unit);
         else if (arrives)
           network::hand_over(c, target, size * units::pulse_unit(c), ABSORBS, reached);
       });
@@ -76,9 +89,10 @@ GENERIC void deliver(Context& c, Key limit, List& reached) {
   once(c.team, [&]() {
     while (heap.next_key() <= limit) pop(heap.pulses, --heap.tail);
   });
-  const Pulse* due = heap.pulses + heap.tail;
+  Pulse* due = heap.pulses + heap.tail;
   const int count = int(before - heap.tail);
   c.budget -= count;
+  if constexpr (SPECTRUM) tangent_events::deliver_from_heap(c, due, count);
   if constexpr (ALL_TO_ALL) {
     const auto sender_at = [&](int k) { return network::sender_of(due[k]); };
     if (count) network::send(c, count, sender_at, 0, false, reached);

@@ -60,8 +60,10 @@ GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
   if constexpr (MEAN_FIELD) stimulation::restate(c, due);
   if constexpr (GIVEN_KICKS && stimulation::SUMS_KICKS) {
     for (int unit : c.units(due.kicks ? Piece{0, c.size()} : Piece{}))
-      if (const double kick = stimulation::kick_of(c, unit))
+      if (const double kick = stimulation::kick_of(c, unit)) {
+        if constexpr (SPECTRUM) tangents::jump<false>(c, unit, kick, tangents::A_KICK);
         units::receive(c, unit, i64(kick * units::pulse_unit(c)), reached);
+      }
   }
 }
 
@@ -69,11 +71,15 @@ GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
 GENERIC void open_instant(Context& c) {
   if constexpr (STAMPS) ++c.stamp;
   if constexpr (SYNCHRONY) c.distinct = 0;
+  if constexpr (SPECTRUM) c.causes = 0;
   c.instant_firings = 0;
   c.budget -= 1;
   stimulation::Due stimuli = {};
   if constexpr (STIMULI) {
-    if (RARELY(c.clock > stimulation::last_key_before(c))) stimuli = stimulation::take(c);
+    if (RARELY(c.clock > stimulation::last_key_before(c))) {
+      if constexpr (SPECTRUM) tangent_events::note_cause(c);
+      stimuli = stimulation::take(c);
+    }
     if constexpr (!MEAN_FIELD) stimulation::restate(c, stimuli);
   }
   List reached(c.team, REACHED_COUNTER, spare_of(c));

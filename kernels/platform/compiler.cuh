@@ -43,11 +43,14 @@ INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define RARELY(condition) (condition)
 #define UNROLLED _Pragma("unroll")
 #define BY_FOURS
+#define INDEPENDENT
 #else
 #ifdef __clang__  // whose `flatten` goes only one call deep
 #define INLINE __attribute__((always_inline)) inline
+#define INDEPENDENT
 #else
 #define INLINE inline
+#define INDEPENDENT _Pragma("GCC ivdep")  // a loop whose rounds share no memory
 #endif
 // Everything that it calls is inlined, so that its state can stay in registers.
 #define INNER_LOOP static __attribute__((noinline, flatten))

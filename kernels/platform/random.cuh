@@ -13,7 +13,8 @@ enum Purpose {
   DRAW_KICK_TIME,
   DRAW_KICK_SIZE,
   DRAW_LOSS,
-  DRAW_THRESHOLD
+  DRAW_THRESHOLD,
+  DRAW_TANGENT
 };
 
 struct Seed {

@@ -132,6 +132,9 @@ GENERIC void start(Context& c, Piece piece) {
     if constexpr (ALPHA) alpha::of(c, unit).set({0, 0}, 0);
     if constexpr (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
     if constexpr (KICKS) c.kicks().begin(c, unit);
+    if constexpr (SPECTRUM)
+      c.shadow_level()[unit] = c.level()[unit],
+      c.lifted_by()[unit] = c.level()[unit] > ONE + TIE ? tangents::A_KICK : tangents::ITSELF;
     schedule(c, unit);
   });
 }
@@ -178,6 +181,8 @@ GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double ki
     c.level()[unit] = jump != 0 ? jumped(level) : level;
     c.since()[unit] = c.clock;
   };
+  if constexpr (SPECTRUM)
+    kick != 0 ? tangents::jump<false>(c, unit, kick, tangents::A_KICK) : tangents::bring_up<false>(c, unit);
   bool has_moved = false;
   if constexpr (ALPHA) {
     if ((has_moved = c.since()[unit] < c.clock && !at_threshold(c, unit))) {  // both in one lapse
@@ -187,6 +192,7 @@ GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double ki
     }
   }
   if (!has_moved && !is_held(c, unit)) move_to(level_now(c, unit));
+  if constexpr (SPECTRUM) c.shadow_level()[unit] = c.level()[unit];
   if constexpr (SQUARE) c.current()[unit] += steps;
   if constexpr (ALPHA) alpha::of(c, unit).add_pulse(pulse, c.clock, c.point->width);
   if constexpr (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit);

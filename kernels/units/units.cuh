@@ -29,6 +29,15 @@ GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 
 }  // namespace units
 
+namespace tangents {
+template <bool TOGETHER, class Context>
+INLINE void bring_up(Context& c, int unit);
+template <bool TOGETHER, class Context>
+INLINE void jump(Context& c, int unit, double pulse, i64 cause);
+// What has lifted a unit to the threshold, unless it is the firing at some place in the ring of lags.
+constexpr i64 ITSELF = -1, A_KICK = -2;
+}  // namespace tangents
+
 #include "units/chosen.cuh"
 
 namespace units {

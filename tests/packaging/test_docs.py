@@ -14,6 +14,7 @@ import pytest
 import gpusync
 from gpusync import analysis
 from gpusync.config.schema import all_keys
+from gpusync.config.sections import SECTIONS
 from gpusync.resources import shipped_configs
 from tests.support import ROOT, lattice
 
@@ -47,7 +48,7 @@ def test_the_config_reference_has_every_key_with_its_default():
     assert list(rows) == all_keys()
     for key, text in rows.items():
         table, name = key.split(".")
-        field = gpusync.Config.model_fields[table].annotation.model_fields[name]
+        field = SECTIONS[table].model_fields[name]
         if field.is_required() or field.default is None:
             assert text == ("required" if field.is_required() else ""), key
         elif isinstance(field.default, str):

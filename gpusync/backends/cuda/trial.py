@@ -82,7 +82,7 @@ def _among(links: Links, units: Array) -> Links:
 
 def excerpt(part: Part, size: int) -> Part:
     """A smaller network for the same kernel."""
-    links, units = part.links, np.arange(size)
+    links, units = part.links, np.arange(size := max(size, part.exponents))
     if part.size <= size:
         return part
     if links.recipe:

@@ -44,9 +44,21 @@ class Layout:
         return -(-slots // self.variant.interleave) * self.variant.interleave
 
     @property
+    def rings(self) -> dict[str, tuple[int, int]]:
+        """The buffers that grow with the pulses in flight: a slot's queues in each, and the words of an entry."""
+        vectors = self.declared.part.vectors_kept
+        pulses = {"pulses": (self.variant.queues, self.variant.struct("pulse").itemsize // 8)}
+        return (pulses if self.variant.queues else {}) | ({"lags": (1, vectors + 1)} if vectors else {})
+
+    @property
+    def ring_bytes(self) -> int:
+        """Of one place in all of a slot's queues."""
+        return sum(8 * queues * words for queues, words in self.rings.values())
+
+    @property
     def slot_bytes(self) -> int:
         """All that one realization takes, with its queues at their first size."""
-        pulses = self.variant.queues * FIRST_QUEUE_CAPACITY * self.variant.struct("pulse").itemsize
+        pulses = FIRST_QUEUE_CAPACITY * self.ring_bytes
         return self.workspace_bytes + self.variant.slot_state.itemsize + pulses
 
     @property

@@ -91,7 +91,11 @@ def _observed(part: Part, rows: Array) -> dict[str, Array]:
 
 
 def _by_unit(part: Part, rows: Array) -> dict[str, Array]:
-    return dict(zip(part.unit_columns, np.split(rows, len(part.unit_columns), axis=1), strict=True))
+    columns = dict(zip(part.unit_columns, np.split(rows, len(part.unit_columns), axis=1), strict=True))
+    if part.exponents:
+        columns["lyapunov"] = -np.sort(-columns["lyapunov"][:, : part.exponents])
+        columns["lyapunov_ties"] = columns["lyapunov_ties"][:, 0].astype(np.int64)
+    return columns
 
 
 def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:

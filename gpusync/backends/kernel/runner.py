@@ -73,17 +73,16 @@ class Runner:
     def __init__(self, device: Device, part: Part, layout: Layout, jobs: Jobs, slots: int) -> None:
         self.device, self.part, self.layout, self.jobs, self.slots = device, part, layout, jobs, slots
         pool = pool_size(part, slots)
-        self.queue_capacity, self.pulse_words = FIRST_QUEUE_CAPACITY, layout.variant.struct("pulse").itemsize // 8
+        self.queue_capacity = FIRST_QUEUE_CAPACITY
         self.buffers = {
             "slot_states": device.zeros(slots * layout.variant.slot_state.itemsize // 8, np.int64),
             "workspaces": device.zeros(layout.padded(slots) * layout.workspace_bytes, np.uint8),
-            "pulses": device.zeros(
-                max(1, slots * layout.variant.queues * self.queue_capacity * self.pulse_words), np.int64
-            ),
             "pool": device.empty(pool.words),
             "segments": device.empty(pool.segments * _SEGMENT_WORDS),
             "counters": device.zeros(_COUNTER_WORDS, np.int64),
         }
+        for name, (queues, words) in layout.rings.items():
+            self.buffers[name] = device.zeros(slots * queues * self.queue_capacity * words, np.int64)
         self.arguments = np.zeros((), layout.variant.struct("launch"))
         sizes = {
             "slots": slots,
@@ -101,10 +100,9 @@ class Runner:
     def _states(self) -> Array:
         return self._read("slot_states").reshape(self.slots, -1)
 
-    def _pulses(self) -> Array:
-        return self._read("pulses").reshape(
-            self.slots, self.layout.variant.queues, self.queue_capacity, self.pulse_words
-        )
+    def _ring(self, name: str) -> Array:
+        queues, words = self.layout.rings[name]
+        return self._read(name).reshape(self.slots, queues, self.queue_capacity, words)
 
     def _launch(self, takes_new_jobs: bool) -> Array:
         for name, buffer in self.buffers.items():
@@ -127,14 +125,14 @@ class Runner:
 
     def _lengthen_queues(self, capacity: int) -> None:
         """A position indexes a queue modulo its capacity, so repeating the queue keeps every pulse in place."""
-        longer = np.tile(self._pulses(), (1, 1, capacity // self.queue_capacity, 1))
-        self.buffers["pulses"], self.queue_capacity = self.device.upload(longer.ravel()), capacity
+        for name in self.layout.rings:
+            longer = np.tile(self._ring(name), (1, 1, capacity // self.queue_capacity, 1))
+            self.buffers[name] = self.device.upload(longer.ravel())
+        self.queue_capacity = capacity
 
     def _make_room(self, capacity: int) -> None:
         if capacity > self.queue_capacity:
-            self.device.require_room_for_queues(
-                8 * self.pulse_words * self.slots * self.layout.variant.queues * capacity
-            )
+            self.device.require_room_for_queues(self.layout.ring_bytes * self.slots * capacity)
             self._lengthen_queues(capacity)
 
     def _progress(self) -> float:
@@ -181,8 +179,7 @@ class Runner:
         busy = np.flatnonzero(jobs >= 0)
         arrays = self._save(busy)
         arrays["slot_state"] = states[busy]
-        if self.layout.variant.queues:
-            arrays["pulses"] = self._pulses()[busy]
+        arrays |= {name: self._ring(name)[busy] for name in self.layout.rings}
         return Snapshot(self.layout.snapshot_format, jobs[busy], arrays)
 
     def _restore(self) -> None:
@@ -199,12 +196,12 @@ class Runner:
             slots, filled = filled + np.arange(len(rows)), filled + len(rows)
             states[slots] = snapshot.arrays["slot_state"][rows]
             self._load(slots, {name: snapshot.arrays[name][rows] for name in self.layout.persistent})
-            if self.layout.variant.queues:
-                saved = snapshot.arrays["pulses"][rows]
+            for name in self.layout.rings:
+                saved = snapshot.arrays[name][rows]
                 self._make_room(saved.shape[2])
-                pulses = self._pulses()
-                pulses[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
-                self.device.write(self.buffers["pulses"], pulses.ravel())
+                ring = self._ring(name)
+                ring[slots] = np.tile(saved, (1, 1, self.queue_capacity // saved.shape[2], 1))
+                self.device.write(self.buffers[name], ring.ravel())
         self.device.write(self.buffers["slot_states"], states.ravel())
 
     def _launches(self, control: Control) -> Iterator[tuple[Harvest, Array, bool]]:

@@ -50,6 +50,7 @@ def members_in(fields: Iterable[Field], place: str) -> Members:
         for each in fields
         if place == {"table": "launch", "array": "launch"}.get(each.place, each.place)
     ]
+    members.sort(key=lambda member: place == "pulse" and member[1] == "lags")  # which its initializers leave out
     return tuple(sorted(members, key=lambda member: -min(dtype_of(member[0]).itemsize, 8)))
 
 

@@ -11,16 +11,18 @@ from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.links import Links
 from gpusync.plan.part import REALIZATION_BITS
-from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
+from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, TIMED_OUT, Table
 
-# These two tables have any number of rows for a realization, and a column that says whose they are.
+# These tables have any number of rows for a realization, and a column that says whose they are.
 IN_FLIGHT = {
     "pulse_row": np.int64,
     "pulse_wait": np.float64,
     "pulse_unit": np.int64,
     "pulse_size": np.float64,
     "pulse_is_tail": bool,
+    "pulse_firing": np.int64,
 }
+LAGS = {"lag_row": np.int64, "lag_firing": np.int64, "lag_time": np.float64, "lag_values": np.float64}
 TALLY = dict.fromkeys(("tally_row", "tally_value", "tally_size_count", "tally_sweeps_count"), np.int64)
 
 
@@ -64,7 +66,7 @@ class Batch:
             name: np.full(count, np.nan if kind is np.float64 else NOT_RUN, kind)
             for name, kind in OUTCOME_COLUMNS.items()
         }
-        return Batch(part, state | {name: np.zeros(0, kind) for name, kind in (IN_FLIGHT | TALLY).items()})
+        return Batch(part, state | {name: np.zeros(0, kind) for name, kind in (IN_FLIGHT | TALLY | LAGS).items()})
 
     def __getitem__(self, name: str) -> Array:
         return self.state[name]
@@ -112,10 +114,10 @@ class Batch:
     def keep(self, kept: Array) -> None:
         """Drops the other realizations. What they recorded must have been taken."""
         new_row = np.cumsum(kept) - 1
-        for table, owner in ((IN_FLIGHT, "pulse_row"), (TALLY, "tally_row")):
+        for table, owner in ((IN_FLIGHT, "pulse_row"), (TALLY, "tally_row"), (LAGS, "lag_row")):
             self.select(table, kept[self[owner]])
             self.state[owner] = new_row[self[owner]]
-        self.select({name: None for name in self.state if name not in IN_FLIGHT | TALLY}, kept)
+        self.select({name: None for name in self.state if name not in IN_FLIGHT | TALLY | LAGS}, kept)
         self._columns, self._drawn = {}, None
 
     def record(self, stream: str, rows: Array, **columns: Array) -> None:
@@ -152,6 +154,11 @@ class Batch:
         """Of what is drawn anew at each firing, the first draws."""
         if name == "final_state":
             return self["x"] / ONE
+        if name == "lyapunov":
+            exponents = -np.sort(-self["growths"]) / (self.number("max_time") - self.number("after"))[:, None]
+            return np.where((self["status"] == TIMED_OUT)[:, None], exponents, np.nan)
+        if name == "lyapunov_ties":
+            return self[name]
         if (drawn := name.removeprefix("units/")) in self.part.disorder:
             first = draws.disorder(self.part, self["jobs"], drawn, self.part.size)
             return draws.in_whole_grains(first) / ONE if drawn == "threshold" else first

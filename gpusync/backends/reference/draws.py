@@ -14,7 +14,19 @@ from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
 
 # Every use of randomness has its own stream. The numbers are part of what a seed means.
-PURPOSES = ("initial", "trigger", "drive", "strength", "delay", "links", "kick_time", "kick_size", "loss", "threshold")
+PURPOSES = (
+    "initial",
+    "trigger",
+    "drive",
+    "strength",
+    "delay",
+    "links",
+    "kick_time",
+    "kick_size",
+    "loss",
+    "threshold",
+    "tangent",
+)
 
 
 def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) -> Array:

@@ -1,9 +1,11 @@
 """The model of docs/model.md, one instant at a time. States and times are in grains."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws, flow, locking, periodic, pulses, resources, sampling, stimuli
+from gpusync.backends.reference import draws, flow, locking, periodic, pulses, resources, sampling, stimuli, tangents
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.pulses import Pulses
 from gpusync.backends.reference.response import respond
@@ -25,12 +27,23 @@ def step(batch: Batch) -> None:
     silent = running & np.isinf(wait)
     if batch.part.stop == "periodic":
         running = running & ~periodic.compare_before(batch, running & ~silent, wait)
+    turns = np.zeros(len(batch), dtype=bool)
+    if batch.part.exponents:  # those that orthonormalize first go only that far
+        turn = tangents.next_turn(batch)
+        turns = running & ~silent & (wait > batch.until(turn) + sampling.slack(batch, turn))
+        wait = np.where(turns, np.maximum(batch.until(turn), 0), wait)
     sampling.sample_before(batch, running & ~silent, wait)
     max_time = batch.number("max_time", in_grains=True)
     timed_out = running & ~silent & (wait > batch.until(max_time) + sampling.slack(batch, max_time))
     batch["status"][silent], batch["status"][timed_out] = SILENT, TIMED_OUT
     goes_on = running & ~silent & ~timed_out
-    flow.advance(batch, np.where(goes_on, wait, np.where(timed_out, np.maximum(batch.until(max_time), 0), 0)))
+    wait = np.where(goes_on, wait, np.where(timed_out, np.maximum(batch.until(max_time), 0), 0))
+    if batch.part.exponents:
+        tangents.flow(batch, wait, flow.state_after(batch, wait))
+    flow.advance(batch, wait)
+    for row in np.flatnonzero(turns).tolist():
+        tangents.orthonormalize(batch, row, turn[row])
+    goes_on &= ~turns
 
     # What happens within the tie window happens now.
     arrived = goes_on[:, None] & (time_to_fire <= (wait + tie)[:, None]) & (time_to_fire > 0)
@@ -69,11 +82,16 @@ class Instant:
         self.recording = sampling.after_transient(batch)
 
     def run(self, window: Array) -> Array:
-        """Makes the steps, delivers what is due, and runs events until no unit is at the threshold. Returns who fired."""
+        """Makes the steps, delivers what is due, and runs events until no unit is at 1. Returns who fired."""
+        is_stimulated = (stimuli.waits(self.batch) <= window[:, None]).any(axis=1) if self.part.stimuli else False
         kicks = stimuli.take_due(self.batch, window) if self.part.stimuli else 0
+        kicks = kicks + pulses.take_kicks(self.batch, window)
         due, ended_tails = pulses.take_due(self.batch, window)
+        if self.part.exponents:
+            tangents.open_instant(self.batch, due, np.asarray(is_stimulated))
+            tangents.receive(self.batch, due, kicks)
         np.subtract.at(self.batch["tails"], (ended_tails.row, ended_tails.unit), 1)
-        self._receive(pulses.summed(self.batch, due), kicks + pulses.take_kicks(self.batch, window))
+        self._receive(pulses.summed(self.batch, due), kicks)
         rank = self._ranks()
         while (waiting := self._at_threshold()).any():
             if self.part.trigger == "all":
@@ -81,6 +99,8 @@ class Instant:
             else:
                 rows = np.flatnonzero(waiting.any(axis=1))
                 self._avalanche(rows, np.where(waiting, rank, np.inf)[rows].argmin(axis=1))
+        if self.part.exponents:
+            tangents.close_instant(self.batch)
         return self.fired
 
     def _at_threshold(self) -> Array:
@@ -116,7 +136,8 @@ class Instant:
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
             if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
                 changed[np.bincount(batch["pulse_row"], minlength=len(batch)) == 0] = 0
-        self._jump(Pulses(*np.nonzero(kicks), kicks[kicks != 0]))
+        rows, units = np.nonzero(kicks)
+        self._jump(pulses.without_senders(rows, units, kicks[rows, units]))
 
     def _avalanche(self, rows: Array, units: Array) -> None:
         batch, started = self.batch, np.unique(rows)
@@ -143,18 +164,26 @@ class Instant:
     def _sweep(self, rows: Array, units: Array, emits: bool) -> tuple[Array, Array]:
         """The front resets and emits. Returns the next front."""
         batch = self.batch
+        # The firings of a realization are numbered in their order.
+        numbers = (
+            batch["sent"].sum(axis=1)[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+            if self.part.exponents
+            else rows
+        )
+        if self.part.exponents:
+            tangents.fire(batch, rows, units, numbers, emits)
         strength = self._reset(rows, units)
         candidates = rows * self.part.size + units
         if emits:
             if "resources" in batch.state:
                 strength = strength * resources.spend(batch, rows, units)
-            sent, delay = pulses.emitted(batch, rows, units, strength)
+            sent, delay = pulses.emitted(batch, rows, units, strength, numbers)
             at_once = (delay == 0) & (self.part.pulse == "instant")
             pulses.enqueue(batch, sent[~at_once], delay[~at_once])
             if self.part.pulse == "square":
-                pulses.enqueue(
-                    batch, Pulses(sent.row, sent.unit, -sent.size), delay + batch.number("width", True)[sent.row]
-                )
+                pulses.enqueue(batch, replace(sent, size=-sent.size), delay + batch.number("width", True)[sent.row])
+            if self.part.exponents:
+                tangents.receive(batch, sent[at_once], deaf=self.fired if self.part.absorb else None)
             hits = pulses.summed(batch, sent[at_once])
             hits = hits[~self.fired[hits.row, hits.unit]] if self.part.absorb else hits
             if self.part.pulse == "instant":
@@ -177,7 +206,10 @@ class Instant:
         if batch.number("reset_tail").any():
             batch["tails"][at] += 1
             pulses.enqueue(
-                batch, Pulses(rows, units, 0 * excess), batch.number("reset_width", True)[rows], is_tail=True
+                batch,
+                pulses.without_senders(rows, units, 0 * excess),
+                batch.number("reset_width", True)[rows],
+                is_tail=True,
             )
         self.fired[at] = True
         if "fired" in batch.state:

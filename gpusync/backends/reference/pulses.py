@@ -1,6 +1,6 @@
 """Pulses: who sends what to whom, the queue of those in flight, and their sums."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,16 +17,21 @@ class Pulses:
     row: Array
     unit: Array
     size: Array
+    firing: Array  # the number of the one that sent it
 
     def __getitem__(self, chosen: Array) -> "Pulses":
-        return Pulses(self.row[chosen], self.unit[chosen], self.size[chosen])
+        return Pulses(self.row[chosen], self.unit[chosen], self.size[chosen], self.firing[chosen])
+
+
+def without_senders(rows: Array, units: Array, sizes: Array) -> Pulses:
+    return Pulses(rows, units, sizes, 0 * rows)
 
 
 def _go_to_all(batch: Batch) -> bool:
     return batch.part.links.topology == "all_to_all" and not batch.part.lossy
 
 
-def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple[Pulses, Array]:
+def emitted(batch: Batch, rows: Array, senders: Array, strength: Array, numbers: Array) -> tuple[Pulses, Array]:
     """The pulses of these firings, and the delay of each."""
     links, is_drawn = batch.links, batch.part.links.recipe is not None
     if _go_to_all(batch):
@@ -54,7 +59,7 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array) -> tuple
     if batch.part.lossy:
         source, twin = senders[firing], 0 * link if links.twin is None else links.twin[link]
         carried *= draws.arrives(batch.part, batch["jobs"][row], source, unit, twin, batch["sent"][row, source])
-    return Pulses(row, unit, carried)[size != 0], delay[size != 0]
+    return Pulses(row, unit, carried, numbers[firing])[size != 0], delay[size != 0]
 
 
 def take_kicks(batch: Batch, window: Array) -> Array:
@@ -84,6 +89,7 @@ def enqueue(batch: Batch, pulses: Pulses, delay: Array, is_tail: bool = False) -
             pulse_row=pulses.row,
             pulse_unit=pulses.unit,
             pulse_size=pulses.size,
+            pulse_firing=pulses.firing,
             pulse_wait=delay,
             pulse_is_tail=np.full(len(delay), is_tail),
         )
@@ -92,9 +98,17 @@ def enqueue(batch: Batch, pulses: Pulses, delay: Array, is_tail: bool = False) -
 def take_due(batch: Batch, window: Array) -> tuple[Pulses, Pulses]:
     """The pulses that arrive within each realization's window, and the slow resets that end in it."""
     due, is_tail = batch["pulse_wait"] <= window[batch["pulse_row"]], batch["pulse_is_tail"]
-    in_flight = Pulses(batch["pulse_row"], batch["pulse_unit"], batch["pulse_size"])
+    in_flight = Pulses(batch["pulse_row"], batch["pulse_unit"], batch["pulse_size"], batch["pulse_firing"])
     batch.select(IN_FLIGHT, ~due)
     return in_flight[due & ~is_tail], in_flight[due & is_tail]
+
+
+def by_target(batch: Batch, pulses: Pulses) -> Pulses:
+    """One for each link."""
+    if not _go_to_all(batch):
+        return pulses
+    pulse, target = np.nonzero((pulses.unit[:, None] != np.arange(batch.part.size)) | batch.part.links.to_itself)
+    return replace(pulses[pulse], unit=target)
 
 
 def summed(batch: Batch, pulses: Pulses) -> Pulses:
@@ -103,11 +117,11 @@ def summed(batch: Batch, pulses: Pulses) -> Pulses:
     if not _go_to_all(batch):
         pulses = pulses[pulses.size != 0] if batch.part.lossy else pulses
         cells, cell = np.unique(pulses.row * size + pulses.unit, return_inverse=True)
-        return Pulses(*np.divmod(cells, size), np.bincount(cell, pulses.size, len(cells)))
+        return without_senders(*np.divmod(cells, size), np.bincount(cell, pulses.size, len(cells)))
     rows, row = np.unique(pulses.row, return_inverse=True)
     own, sent = (
         np.bincount(row * size + pulses.unit, by, len(rows) * size).reshape(-1, size) for by in (pulses.size, None)
     )
     spared = not batch.part.links.to_itself
     hit_row, hit_unit = np.nonzero(sent.sum(axis=1, keepdims=True) > spared * sent)
-    return Pulses(rows[hit_row], hit_unit, own.sum(axis=1)[hit_row] - spared * own[hit_row, hit_unit])
+    return without_senders(rows[hit_row], hit_unit, own.sum(axis=1)[hit_row] - spared * own[hit_row, hit_unit])

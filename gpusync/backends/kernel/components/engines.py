@@ -69,6 +69,20 @@ def by_instants(own: Declarations, part: Part, on: On) -> None:
         own.scalars("int", "waiting_next", "waiting_count")
 
 
+@component(lambda part, on: on.spectrum, "engines/tangent_events.cuh")
+def has_tangents(own: Declarations, part: Part, on: On) -> None:
+    own.as_they_are(lag_unit="time_scale")
+    own.settings("double*", lags=None)
+    own.array("tangent_rows", "double", part.size * (3 if on.alpha else 1) * part.vectors_kept)
+    own.array("shadow_level", "double", part.size)
+    own.array("lifted_by", "i64", part.size)
+    own.array("awaits_release", "int", part.size * on.refractory)
+    own.array("last_lags", "i64", part.size * on.heap, saved=False)
+    own.scalars("int", "causes")  # of this instant
+    if on.heap:
+        own.members("pulse", "i64", "lags")  # their place in their ring
+
+
 @component(lambda part, on: part.engine == "lockstep", "engines/lockstep.cuh")
 def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     _declare_instants(own, part, on)

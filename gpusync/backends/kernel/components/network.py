@@ -20,7 +20,7 @@ def _lanes_per_sender(part: Part, on: On) -> int:
     links = part.links
     degree = math.ceil(links.mean_degree if links.recipe else len(links.offset) / max(len(links.start) - 1, 1))
     degree //= 8 if on.by_link else 1  # only some are due in each window
-    if on.lone or (on.by_windows and not on.in_warp and degree < 32 and not on.by_link):
+    if on.lone or on.spectrum or (on.by_windows and not on.in_warp and degree < 32 and not on.by_link):
         return 1
     return min(32, 1 << max(degree - 1, 0).bit_length())
 
