@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import against_peers, engines, files, options, speed, vectors, windows
+from benchmarks import additions, against_peers, engines, files, options, speed, vectors, windows
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
@@ -16,7 +16,7 @@ SECTIONS = {
     for each in (
         *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
         *(vectors.vectors, vectors.host, engines.drawn, against_peers.brunel, files.networks, files.analyses),
-        *(windows.windows, windows.sectors),
+        *(windows.windows, windows.sectors, additions.additions, additions.spectra),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
     )
 }

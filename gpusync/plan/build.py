@@ -127,7 +127,8 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
     numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
     numbers |= {"lowest_drive": choice.model.lowest_drive, "highest_drive": choice.model.highest_drive}
-    numbers["kicks_at_once"] = choice.model.kicks
+    numbers["kicks"] = choice.model.kicks
+    numbers["kicks_at_once"] = choice.model.kicks_within(1e-9 * numbers["time_scale"])
     numbers["shortest_delay"] = choice.model.delays[0]
     numbers["lag_lifetime"] = choice.model.delays[1] + 1e-9 * numbers["time_scale"]
     numbers["window"] = choice.window

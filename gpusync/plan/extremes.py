@@ -15,6 +15,7 @@ from gpusync.plan.stimuli import most_kicks
 
 FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
 FEWEST_IN_FLIGHT, NO_LIMIT = 1 << 18, 1 << 60
+_LONGEST_RUN = 1e12
 
 
 class Extremes:
@@ -31,7 +32,8 @@ class Extremes:
         lowest, highest = self._drives() if has_own_drives else (numbers["drive"],) * 2
         self.lowest_drive, self.highest_drive = lowest + numbers["least_added"], highest + numbers["most_added"]
         self.is_noisy = (numbers["kick_rate"] > 0) & ((numbers["kick_weight"] != 0) | bool(config.noise.draws))
-        self.kicks = self._kicks()
+        # The shortest interval between two firings is no longer than this span.
+        self.kicks = self.kicks_within(np.maximum(1 / self.top_speed, numbers["refractory"]))
         # The most that a unit gets of each sign when each of its senders fires once, with the kicks of stimuli.
         self.excitation, self.inhibition = (
             self._incoming(sign) * numbers["most_gain"] + self.kicks for sign in (1, -1)
@@ -43,12 +45,9 @@ class Extremes:
         low, high = draws.bounds() if draws else (drive.min(), drive.max())
         return np.full_like(self.numbers["drive"], low), np.full_like(self.numbers["drive"], high)
 
-    def _kicks(self) -> Array:
-        """The sum of those within the shortest interval between two firings, which is no longer than this span."""
-        if "kick" not in self.stimuli:
-            return self.numbers["largest_kick"]
-        span = np.maximum(1 / self.top_speed, self.numbers["refractory"])
-        return self.numbers["largest_kick"] * most_kicks(self.config, self.numbers, span)
+    def kicks_within(self, span: Array) -> Array:
+        """The sum of the stimuli's."""
+        return self.numbers["largest_kick"] * most_kicks(self.config, self.numbers, np.minimum(span, _LONGEST_RUN))
 
     def _incoming(self, sign: int) -> Array:
         draws, links = self.config.disorder.strength, self.links

@@ -7,14 +7,22 @@ import numpy as np
 import gpusync
 from gpusync import analysis
 from gpusync.reproduce import field_theory as theory
-from gpusync.reproduce.lab import BLUE, GREY, ORANGE, STANDARD_ERRORS, Array, Claim, Lab, exact, firing_times, measured
+from gpusync.reproduce import perturbations
+from gpusync.reproduce.lab import (
+    BLUE,
+    GREY,
+    ORANGE,
+    STANDARD_ERRORS,
+    Array,
+    Claim,
+    Lab,
+    exact,
+    firing_times,
+    mean_and_error,
+    measured,
+)
 
 TITLE = "The wider field"
-
-
-def _mean(values: Array) -> tuple[float, float]:
-    """With its standard error."""
-    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def _size_counts(results: gpusync.Results) -> Array:
@@ -33,7 +41,9 @@ def splay_state(lab: Lab) -> Iterator[Claim]:
         "record": {"units": True, "after": 1000},
     }
     periods = lab.run("splay_state", changes)["units/mean_interval"].mean(axis=1)
-    yield measured("That of 100 units is the one of infinitely many", theory.splay_period(None), *_mean(periods), 1e-6)
+    yield measured(
+        "That of 100 units is the one of infinitely many", theory.splay_period(None), *mean_and_error(periods), 1e-6
+    )
 
 
 def partial_synchrony(lab: Lab) -> Iterator[Claim]:
@@ -52,8 +62,8 @@ def partial_synchrony(lab: Lab) -> Iterator[Claim]:
 def avalanche_law(lab: Lab) -> Iterator[Claim]:
     counts, law = _size_counts(lab.run("avalanche_law")), theory.avalanche_law(10, 0.8)
     shares, sizes = counts / counts.sum(axis=1, keepdims=True), np.arange(1, 11)
-    yield measured("Avalanche law: the share of size 1", law[0], *_mean(shares[:, 0]))
-    yield measured("The mean size", law @ sizes, *_mean(shares @ sizes))
+    yield measured("Avalanche law: the share of size 1", law[0], *mean_and_error(shares[:, 0]))
+    yield measured("The mean size", law @ sizes, *mean_and_error(shares @ sizes))
     (axes,) = lab.figure("field_avalanche_law", "The avalanche law, for N = 10 and a total of 0.8")
     axes.plot(sizes, law, color=GREY, lw=1, label="the law")
     axes.plot(sizes, shares.mean(axis=0), "o", color=BLUE, label="gpusync")
@@ -68,7 +78,10 @@ def speed_limit(lab: Lab) -> Iterator[Claim]:
     spreads = cycles.std(axis=1)
     # The formula is for the edge of a large matrix's spectrum, and 55 cycles see a little less.
     yield measured(
-        "Deviations shrink in a cycle by", shrinking, *_mean((spreads[:, 55] / spreads[:, 0]) ** (1 / 55)), 0.02
+        "Deviations shrink in a cycle by",
+        shrinking,
+        *mean_and_error((spreads[:, 55] / spreads[:, 0]) ** (1 / 55)),
+        0.02,
     )
 
 
@@ -111,7 +124,7 @@ def lost_pulses(lab: Lab) -> Iterator[Claim]:
     counts = _size_counts(lab.run("lost_pulses"))
     for size, known in enumerate(theory.cascade_sizes(4, 0.5), 1):
         yield measured(
-            f"Lost pulses: the share of size {size}", known, *_mean(counts[:, size - 1] / counts.sum(axis=1))
+            f"Lost pulses: the share of size {size}", known, *mean_and_error(counts[:, size - 1] / counts.sum(axis=1))
         )
 
 
@@ -173,7 +186,7 @@ def clusters(lab: Lab) -> Iterator[Claim]:
         )
 
 
-EXACT = (quadratic_pair, single_units, forced_unit, kicks, lost_pulses, avalanche_law)
+EXACT = (quadratic_pair, single_units, forced_unit, kicks, lost_pulses, avalanche_law, *perturbations.EXACT)
 STATISTICAL = (
     splay_state,
     partial_synchrony,
@@ -183,4 +196,5 @@ STATISTICAL = (
     bistability,
     clusters,
     brunel,
+    *perturbations.STATISTICAL,
 )

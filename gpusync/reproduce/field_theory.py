@@ -105,3 +105,29 @@ def self_excited_period(drive: float, weight: float, width: float) -> float:
         return -drive * math.expm1(-period) + peak * (math.exp(-period / width) - math.exp(-period)) / (1 - 1 / width)
 
     return optimize.brentq(lambda period: height(period) - 1, 0.2, 5, xtol=1e-14)
+
+
+def antiphase_exponent(weight: np.ndarray, b: float = 3, delay: float = 0.1) -> np.ndarray:
+    """Of a log pair. Each pulse multiplies a phase by e^(b weight), and there are two in a period."""
+    lost = -np.expm1(b * weight)
+    return 2 * b * weight * (1 - lost / 2) / (1 + lost * (delay + 1 / math.expm1(b)))
+
+
+def recovery_time(kick: float, b: float = 3, pulse: float = 0.01, time: float = 0.75) -> float:
+    """Of two groups of log units that were together until one got the kick, by their return map."""
+
+    def moved(phase: float, size: float) -> float:
+        return phase * math.exp(b * size) + math.expm1(b * size) / math.expm1(b)
+
+    ahead, behind = time, moved(time, kick)
+    while True:
+        time += 1 - ahead
+        ahead, behind = moved(behind + 1 - ahead, pulse), 0
+        if ahead >= 1:
+            return time
+
+
+def mean_least(values: np.ndarray, count: int) -> float:
+    """Of so many draws from the values."""
+    none_below = np.linspace(1, 0, len(values) + 1) ** count
+    return float(np.sort(values) @ -np.diff(none_below))

@@ -45,6 +45,10 @@ def measured(
     return Claim(statement, theirs, f"{ours:.{digits}f} ± {error:.{digits}f}{note}", bool(agrees))
 
 
+def mean_and_error(values: Array) -> tuple[float, float]:
+    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+
+
 def all_converge(statement: str, *ensembles: gpusync.Results) -> Claim:
     status = np.concatenate([results.status.ravel() for results in ensembles])
     return Claim(statement, "all", f"{(status == 1).sum():,} of {status.size:,} starts", bool((status == 1).all()))

@@ -56,7 +56,7 @@ def forebodings(plan: Plan) -> Iterator[str]:
     for part in plan.parts:
         numbers = part.numbers
         delay = np.maximum(numbers["shortest_delay"], numbers["refractory"])
-        excitation = numbers["excitation"] - numbers["kicks_at_once"]
+        excitation = numbers["excitation"] - numbers["kicks"]
         sustains = (excitation >= 1) & (delay > 0) & (numbers["max_time"] > _ENDLESS * delay)
         if (points := np.flatnonzero(sustains & (delay < 1e-3 * numbers["time_scale"]))).size:
             total, wait, end = excitation[points[0]], delay[points[0]], numbers["max_time"][points[0]]

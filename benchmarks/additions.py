@@ -1,0 +1,51 @@
+"""What stimuli, depression, new drives and tangent vectors cost a firing, against the same model without them."""
+
+from collections.abc import Iterator
+from unittest.mock import patch
+
+import gpusync
+from benchmarks.harness import Bench, Row, ratio
+from gpusync import load_config
+from gpusync.diagnostics import workloads
+from gpusync.plan import engines, make_plan
+
+_PAIRS = workloads.delayed_lattice(1, 100, 20_000) | {
+    "network": {"kind": "pair"},
+    "coupling": {"weight": -0.1, "delay": 0.1},
+}
+_MODELS = {
+    "Pairs": _PAIRS,
+    "W1": workloads.delayed_lattice(realizations=16),
+    "W5": workloads.sparse_inhibition(),
+    "W6": workloads.delayed_all_to_all(realizations=64),
+}
+_DRIVES = {"unit.drive": None, "disorder.drive": {"distribution": "uniform", "low": 1.9, "high": 2.1}}
+
+
+def _comparisons(plain: gpusync.Config) -> dict[str, tuple[gpusync.Config, gpusync.Config]]:
+    times = [plain.run.max_time * (k + 0.5) / 10 for k in range(10)]
+    values = {"kick": [-0.05, 0.05] * 5, "drive": [0.1, 0] * 5, "gain": [1.1, 1] * 5}
+    added = {f"ten of a {kind}": {"stimulus": [{"times": times, kind: each}]} for kind, each in values.items()}
+    added["depression"] = {"coupling.release": 0.2, "coupling.recovery": 1}
+    drawn = plain.replace(_DRIVES)
+    pairs = {name: (plain, plain.replace(changes)) for name, changes in added.items()}
+    return pairs | {"new drives, against drawn ones": (drawn, drawn.replace({"disorder.redraw": ["drive"]}))}
+
+
+def _cost(bench: Bench, without: gpusync.Config, added: gpusync.Config) -> str:
+    on = " and ".join(dict.fromkeys(make_plan(each).parts[0].engine for each in (without, added)))
+    return f"{ratio(*bench.in_turn(bench.rate(without), bench.rate(added)))}; {on}"
+
+
+def additions(bench: Bench) -> Iterator[Row]:
+    for model, config in _MODELS.items():
+        for name, configs in _comparisons(load_config(config)).items():
+            yield Row(f"{model}: {name}", _cost(bench, *configs))
+
+
+def spectra(bench: Bench) -> Iterator[Row]:
+    for size, count in ((1000, 1), (10_000, 1), (100_000, 1), (1000, 16)):
+        plain = load_config(workloads.sparse_inhibition(size, 100, 2e6 / size))
+        spectrum = plain.replace({"record.lyapunov": count})
+        with patch.dict(engines.OFFERS, {name: set() for name in engines.OFFERS}):
+            yield Row(f"W5 at N = {size:,}: {count} of its exponents, on one engine", _cost(bench, plain, spectrum))

@@ -1,0 +1,182 @@
+"""Stimuli, resources and new draws, and the worked cases of those and of Lyapunov exponents."""
+
+import json
+
+import numpy as np
+import pytest
+
+import gpusync
+from gpusync import InputError
+from gpusync.errors import InputWarning
+from tests.random_models import perturbed_kind, random_model
+from tests.support import FULL_RECORDS, ROOT, all_to_all, assert_agree, both, engines_of, graph, lattice, model
+
+WORKED = {case["name"]: case for case in json.loads((ROOT / "tests" / "data" / "additions.json").read_text())}
+SHORT = [name for name, case in WORKED.items() if case["config"]["run"]["max_time"] < 10]
+APART = graph(2, [[0, 1, 0]], [0, 0], 3)
+DRIVES = {"distribution": "uniform", "low": 1, "high": 2}
+
+
+@pytest.mark.parametrize(
+    ("name", "on"),
+    [
+        *((name, on) for name in SHORT for on in ("cpu", "numpy")),
+        *(pytest.param(name, "cpu", marks=pytest.mark.proof) for name in WORKED if name not in SHORT),
+    ],
+)
+def test_worked_cases(name, on):
+    results = gpusync.run(WORKED[name]["config"], backend=on)
+    for check in WORKED[name]["checks"]:
+        found = eval(check["reduce"], {"a": results[check["dataset"]], "np": np})
+        np.testing.assert_allclose(found, check["expected"], rtol=0, atol=check["tolerance"])
+
+
+@pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
+@pytest.mark.parametrize(
+    "number", [pytest.param(k, marks=pytest.mark.proof if k < 4 else pytest.mark.slow) for k in range(60)]
+)
+def test_random_models_agree_with_numpy(number):
+    assert_agree(*both(model(random_model(perturbed_kind(number), number))))
+
+
+def test_drives_add_and_gains_multiply():
+    tables = [{"times": [0], "drive": 0.5}, {"times": [0], "drive": 0.5, "units": [0]}]
+    tables += [{"times": [0.5], "gain": gain} for gain in (0.5, 0.2)]
+    results = gpusync.run(graph(2, [[0, 1, 0.5]], [0, 0], 0.6) | {"stimulus": tables}, backend="numpy")
+    assert results.final_state[0] == pytest.approx([0.2, 1.5 * 0.6 + 0.05], abs=1e-12)
+
+
+def test_a_network_is_not_silent_while_a_stimulus_is_due(backend):
+    tables = [{"times": [2, 5], "kick": 1}]
+    results = gpusync.run(model(APART, {"unit.drive": 0, "stimulus": tables}), backend=backend)
+    assert results.spikes()["time"].tolist() == [2, 2]
+    assert (results.status[0], results.end_time[0]) == (4, 2)
+
+
+@pytest.mark.parametrize("drive", [0, 1e-9])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"coupling.trigger": "first"},
+        *(
+            pytest.param(changes, marks=pytest.mark.proof)
+            for changes in (
+                {"network.shape": [2, 2]},
+                {"coupling.delay": 0.3, "unit.refractory": 0.1},
+                {"coupling.delay": 0.3, "unit.rise": "leaky", "unit.leak": 0.1},
+                {"network": {"kind": "all_to_all", "size": 50}, "coupling.weight": 0.01},
+            )
+        ),
+    ],
+)
+def test_repeated_kicks_alone_can_drive_a_network(drive, changes):
+    """There is then no bound on the kicks between two firings."""
+    keys = {"unit.drive": drive, "stimulus": [{"times": [1], "period": 1, "kick": 0.3, "units": [0, 1, 2]}]}
+    runs = both(model(lattice((7, 7), max_time=20), keys | changes))
+    assert_agree(*runs, 1e-11)
+    assert runs[0].n_firings[0] > 10
+
+
+def test_a_stop_rule_waits_for_the_last_stimulus(backend):
+    tables = [{"times": [1.5], "kick": 0.25}]
+    results = gpusync.run(model(APART, {"run.stop": "synchrony", "stimulus": tables}), backend=backend)
+    assert results.convergence_time.tolist() == [1.75]
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(
+    ("config", "engine"),
+    [
+        (model(lattice((8, 8), weight=0.05), {"coupling.delay": 0.1}), "windows"),
+        (lattice((8, 8), weight=0.05), "keyed"),
+        (all_to_all(50, -0.2, 3), "mean_field"),
+        (all_to_all(5, -0.2, 3), "lockstep"),
+    ],
+)
+def test_twins_have_the_same_bits_until_their_kick(config, engine):
+    changes = {"unit": {"rise": "leaky", "leak": 1}, "stimulus": [{"times": [2], "kick": 0, "units": [1]}]}
+    twins = model(config, changes | {"sweep": {"stimulus.0.kick": [0, -1e-6, 0.5]}})
+    assert set(engines_of(twins)) == {engine}
+    results = gpusync.run(twins, backend="cpu")
+    spikes = [results.spikes(0, point) for point in range(3)]
+    assert len({each[each["time"] < 2].tobytes() for each in spikes}) == 1
+    assert len({each.tobytes() for each in spikes}) == 3
+
+
+def test_a_second_firing_in_one_instant_finds_no_recovery(backend):
+    changes = {"coupling.release": 0.5, "coupling.recovery": 1, "record.observables": ["resources"]}
+    config = model(graph(2, [[0, 1, 0.4]], [2, 0], 0.1, retain=1), changes | {"record.times": [0]})
+    results = gpusync.run(config, backend=backend)
+    assert results.final_state[0, 1] == pytest.approx(0.4 + 0.2 + 0.1, abs=1e-12)
+    assert results.observed("resources")[0, 0] == pytest.approx((0.25 + 1) / 2, abs=1e-12)
+
+
+def test_the_first_draws_are_those_without_new_ones():
+    fixed = model(APART, {"disorder.drive": DRIVES, "record.units": True})
+    first, second = (gpusync.run(fixed.replace({"disorder.redraw": each}), backend="numpy") for each in ([], ["drive"]))
+    assert first["units/drive"].tobytes() == second["units/drive"].tobytes()
+    assert first["units/cv"].max() < 1e-9 < np.nanmin(second["units/cv"])
+
+
+def test_a_choice_counts_repeats(tmp_path):
+    (tmp_path / "drives.csv").write_text("drive\n1\n1\n1\n2\n")
+    changes = {"disorder.drive": {"distribution": "choice", "values": str(tmp_path / "drives.csv")}}
+    config = model(lattice((100, 100), max_time=1e-9), changes | {"record.units": True})
+    values, counts = np.unique(gpusync.run(config, backend="numpy")["units/drive"], return_counts=True)
+    assert values.tolist() == [1, 2]
+    assert abs(counts[1] - 2500) < 4 * np.sqrt(10_000 * 3 / 16)
+
+
+@pytest.mark.parametrize(
+    ("times", "units"),
+    [("0.5\n1.25\n", "b\n"), ("\ufefftime\r\n0.5\r\n1.25\r\n", "unit\r\nb\r\n"), ("# in seconds\n0.5, 1.25", '"b"')],
+)
+def test_a_stimulus_is_read_from_files_and_kept_in_the_results(tmp_path, times, units):
+    for name, text in {"times.csv": times, "units.csv": units}.items():
+        (tmp_path / name).write_bytes(text.encode())
+    table = {"times": str(tmp_path / "times.csv"), "units": str(tmp_path / "units.csv"), "kick": 1}
+    config = model(graph(2, [["a", "b", 0]], [0, 0], 2, drive=0), FULL_RECORDS | {"stimulus": [table]})
+    results = gpusync.run(config, backend="numpy")
+    assert results.spikes().tolist() == [(0.5, 1), (1.25, 1)]
+    assert results.config.stimulus[0].times.tolist() == [0.5, 1.25]
+
+
+def stimulus(**keys):
+    return {"stimulus": [{"times": [1], "kick": 0.1}, {"times": [1, 2], "kick": 0.1} | keys]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        (stimulus(times=[2, 1]), "stimulus.1.times"),
+        (stimulus(times=[-1]), "stimulus.1.times"),
+        (stimulus(times=[]), "stimulus.1.times"),
+        (stimulus(times=1), r"stimulus.1.times: must be a list, such as \[1\]"),
+        (stimulus(units=[2]), "stimulus.1.units: there is no unit 2"),
+        (stimulus(units=["x"]), "stimulus.1.units: there is no node 'x'"),
+        (stimulus(units=[1, 1]), "stimulus.1.units: holds unit 1 twice"),
+        (stimulus(gain=1), "stimulus.1.*just one of"),
+        (stimulus(kick=None, gain=-1), "stimulus.1.gain"),
+        (stimulus(kick=[1, 2, 3]), "stimulus.1.*kick: has 3 values for 2 times"),
+        (stimulus(kick=float("nan")), "stimulus.1.kick"),
+        (stimulus(period=1), "stimulus.1.*period"),
+        (stimulus(period=2) | {"run.stop": "locked"}, "stimulus.1.period"),
+        ({"coupling.release": 0.5}, "coupling.recovery"),
+        ({"coupling.release": 1.5, "coupling.recovery": 1}, "coupling.release"),
+        ({"coupling.facilitation": 1}, "coupling.facilitation"),
+        ({"record.observables": ["resources"], "record.times": [1]}, "record.observables"),
+        ({"disorder.redraw": ["drive"]}, "disorder.redraw"),
+        ({"disorder": {"drive": DRIVES, "redraw": ["drive"]}, "run.stop": "periodic"}, "disorder.redraw"),
+        ({"disorder.threshold": DRIVES | {"low": 0}}, "disorder.threshold"),
+        ({"disorder.threshold": DRIVES, "unit": {"rise": "log", "b": 1}}, "disorder.threshold"),
+        ({"disorder.drive": {"distribution": "choice"}}, "disorder.drive.*values"),
+    ],
+)
+def test_bad_input_is_refused_by_name(changes, named):
+    with pytest.raises(InputError, match=named):
+        model(APART, changes)
+
+
+def test_a_stimulus_after_the_end_gets_a_warning():
+    with pytest.warns(InputWarning, match="stimulus.1.times: has no effect"):
+        gpusync.run(model(APART, stimulus(times=[4])), backend="numpy")
