@@ -1,5 +1,6 @@
 """What stimuli, depression, new drives and tangent vectors cost a firing, against the same model without them."""
 
+import warnings
 from collections.abc import Iterator
 from unittest.mock import patch
 
@@ -38,6 +39,7 @@ def _cost(bench: Bench, without: gpusync.Config, added: gpusync.Config) -> str:
 
 
 def additions(bench: Bench) -> Iterator[Row]:
+    warnings.filterwarnings("ignore", "stimulus.0.times")  # the run that compiles a kernel ends before them
     for model, config in _MODELS.items():
         for name, configs in _comparisons(load_config(config)).items():
             yield Row(f"{model}: {name}", _cost(bench, *configs))
