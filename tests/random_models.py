@@ -50,6 +50,7 @@ KINDS = {
     "general_redraws": "lattice linear retain thresholds new_thresholds new_strengths new_delays choice units times",
     "mean_field_stimuli": "all_to_all leaky positive delay kick step new_drives large synchrony",
     "windows_stimuli": "lattice leaky positive windows refractory kick gain release times",
+    "keyed_stages": "lattice leaky positive refractory step for_all units times",
     "general_spectrum": "graph leaky positive delay exponential refractory inhibit kick lyapunov times",
     "dense_power": "all_to_all power absorb synchrony times large",
     "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
@@ -140,6 +141,14 @@ def perturbed_kind(seed):
     if {"phase", "scaled_phase"} & set(words):
         options = [word for word in options if "thresholds" not in word]
     return " ".join(words + [word for word in options if rng.random() < 0.3])
+
+
+def staged_kind(seed):
+    """A random kind for keyed units or a mean field, with steps of the drive on all units."""
+    rng = np.random.default_rng(seed)
+    words = kind_for(rng.choice(["windows", "keyed", "mean_field"]), seed).split()
+    words = [word for word in words if word not in ("drives", "disorder", "lorentzian")]
+    return " ".join([*words, "step", "for_all", *(word for word in ("kick", "gain", "release") if rng.random() < 0.3)])
 
 
 def tangent_kind(seed):
@@ -288,7 +297,8 @@ def _stimuli(has, rng, size):
             table = {"times": times.round(2).tolist(), kind: np.asarray(value).tolist()} | (
                 {"period": 1.25} if repeats else {}
             )
-            tables.append(table | ({"units": list(range(0, size, 2))} if rng.random() < 0.5 else {}))
+            is_for_some = rng.random() < 0.5 and not has("for_all")
+            tables.append(table | ({"units": list(range(0, size, 2))} if is_for_some else {}))
     return tables
 
 

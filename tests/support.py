@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 
 import gpusync
+from gpusync.analysis import tidy
 from gpusync.plan import make_plan
 from gpusync.store.checksums import checksums_of
 
 ROOT = Path(__file__).parent.parent
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
+TABLES = [name for name in tidy.TABLES if name != "lyapunov"]  # which suits few models
 FULL_RECORDS = {"record.spikes": True, "record.events": True, "record.final_state": True}
 
 

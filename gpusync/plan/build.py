@@ -66,7 +66,7 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     """What the points of one part must share, so that each gets the kernel that it would get alone."""
     config, numbers, model = choice.config, choice.numbers, choice.model
     straight = (np.abs(numbers["shape"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
-    keyed = choice.takes("keyed", "windows") & choice.has_keys
+    keyed = choice.is_keyed
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
     by_link = choice.by_link

@@ -12,6 +12,7 @@ from gpusync.plan.components import HOOKS
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.features import FEATURES, UNLIKE
 from gpusync.plan.part import Engine
+from gpusync.plan.stimuli import has_stages
 
 ENGINES: tuple[Engine, ...] = get_args(Engine)  # the fastest first
 LARGEST_IN_LOCKSTEP = 32  # units, each of which has a bit in a word
@@ -37,6 +38,7 @@ _IN_INSTANTS = _IN_ALL_BUT_GROUPS | {
     "flight_limit",
 }
 _DRIVES = {"unequal_drives", "drawn_drives", "redrawn_drive", "drive_steps"}
+_IN_STAGES = {"unequal_drives", "drive_steps"}  # what `drive_stages` stands in for
 _UNLIKE_KEYS = {"log_rise", "square", "alpha", "exponential", "floor"} | _DRIVES
 _ANY_CURVE = {name for name in FEATURES if name.endswith(("_rise", "_response"))}
 _IN_DENSE_UNITS = _IN_ALL_BUT_GROUPS | _ANY_CURVE | {*HOOKS, "proportional", "cap", "floor"}
@@ -85,6 +87,7 @@ class Choice:
         self.features = {name: np.full(count, is_on) for name, is_on in found.items() if np.count_nonzero(is_on)}
         self.are_unlike = np.any([is_on for name, is_on in self.features.items() if name in UNLIKE], axis=0)
         self.by_link = bool({"link_delays", "drawn_delays"} & set(self.features))
+        self.has_stages = has_stages(self.config) and not self.by_link
         self.needs = {"keyed": self._offered("keyed") + self._keyed()}
         self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
@@ -103,6 +106,10 @@ class Choice:
         self.engine = np.full(count, ENGINES.index("general"))
         for name in reversed(self.needs):
             self.engine[_all_met(self.needs[name], count)] = ENGINES.index(name)
+        self.is_keyed = self.takes("keyed", "windows") & self.has_keys
+        if self.has_stages:
+            is_staged = self.is_keyed | self.takes("mean_field")
+            self.features |= {"drive_stages": is_staged} | dict.fromkeys(_IN_STAGES, ~is_staged)
 
     @cached_property
     def is_excitable(self) -> Array:
@@ -174,9 +181,8 @@ class Choice:
     def _offered(self, engine: str) -> list[Need]:
         """An engine lacks whatever it does not list, so a feature that is forgotten there costs speed alone."""
         keys = {"coupling.weight": self._weight_key, "coupling.delay": self._delay_key, "unit.drive": self._drive_key}
-        lacking = [
-            (FEATURES[name], on) for name, on in self.features.items() if FEATURES[name].needs(name) - OFFERS[engine]
-        ]
+        offers = OFFERS[engine] | (_IN_STAGES if self.has_stages and engine == "keyed" else set())
+        lacking = [(FEATURES[name], on) for name, on in self.features.items() if FEATURES[name].needs(name) - offers]
         return [Need(keys.get(feature.key, feature.key), feature.without, ~is_on) for feature, is_on in lacking]
 
     def _steady_units(self) -> list[Need]:

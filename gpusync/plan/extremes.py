@@ -72,7 +72,8 @@ class Extremes:
     def is_steady(self) -> Array:
         """Whether the flow's rates from the start to the threshold are within a factor that a rescaling can afford."""
         states = (np.minimum(self.lowest_start, 0), 1)
-        rates = np.stack([self.lowest_drive - self.numbers["leak"] * x for x in states])
+        drives = (self.lowest_drive, self.highest_drive)
+        rates = np.stack([drive - self.numbers["leak"] * x for x in states for drive in drives])
         return (rates.min(axis=0) > 0) & (rates.max(axis=0) <= 200 * rates.min(axis=0))
 
     @cached_property

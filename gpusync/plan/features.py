@@ -86,6 +86,7 @@ FEATURES: dict[str, Feature] = {
     "redrawn_strength": replace(_redrawn("strength"), by_hooks_alone=True),
     "given_kicks": Feature("stimulus.kick", "no kicks", lambda m: "kick" in m.stimuli),
     "drive_steps": Feature("stimulus.drive", "drives that stay the same", lambda m: "drive" in m.stimuli),
+    "drive_stages": Feature("stimulus.drive", "", lambda m: False),  # the choice of engine turns it on
     "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
     "link_delays": Feature("coupling.delay", "at most 8 distinct delays", lambda m: m.links.delay is not None),
     "inhibition": Feature("coupling.weight", "excitation", lambda m: m.inhibition > 0, is_compiled=False),

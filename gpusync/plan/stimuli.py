@@ -7,10 +7,11 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
-from gpusync.plan.part import Schedule
+from gpusync.plan.part import Part, Schedule
 
 COLUMN = re.compile(r"stimulus\.\d+\.(kick|drive|gain|period)")
 SMALL_KICK = 0.25
+MOST_STAGES = 256  # each of which takes a copy of every sweep point's numbers
 _MOST_COUNTED = 64  # kicks in one span
 
 
@@ -22,6 +23,25 @@ def schedules(config: Config) -> tuple[Schedule, ...]:
         Schedule(table.kind, table.times, table.values if np.ndim(table.values) else None, members(table.units))
         for table in config.stimulus
     )
+
+
+def has_stages(config: Config) -> bool:
+    """Whether the drives stay equal, and go through few values."""
+    steps = [table for table in config.stimulus if table.kind == "drive"]
+    if len(steps) != 1 or config.disorder.drive or np.ndim(config.unit.drive):
+        return False
+    is_for_all = steps[0].units is None or len(steps[0].units) == config.network.units
+    return is_for_all and len(np.unique(steps[0].values)) <= MOST_STAGES
+
+
+def stages(part: Part) -> tuple[list[Array], Array]:
+    """The drives of each stage, and the stage that each time of the table begins. The first is that before any."""
+    place, table = next((place, each) for place, each in enumerate(part.stimuli) if each.kind == "drive")
+    drive = part.numbers["drive"]
+    if table.values is None:
+        return [drive, drive + part.numbers["stimulus_value"][:, place]], np.ones(len(table.times), int)
+    values, places = np.unique(table.values, return_inverse=True)
+    return [drive, *(drive + value for value in values)], 1 + places
 
 
 def _kick_class(size: float) -> float:

@@ -78,7 +78,15 @@ GENERIC typename Context::Number in_lanes(const Context& c, const double& parame
 // `Slot`, which adds a function for each array and for each feature, and the calls of the hooks.
 #include "core/generated.cuh"
 
-GENERIC void find_point(Context& c) { c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS); }
+GENERIC const Point* point_at(const Context& c, int stage) {
+  return c.launch.points + (c.stored.job >> REALIZATION_BITS) * c.launch.stages + stage;
+}
+GENERIC void find_point(Context& c) {
+  if constexpr (DRIVE_STAGES)
+    c.point = point_at(c, c.stored.stage);
+  else
+    c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS);
+}
 
 // A CPU's thread owns a stretch of the units, and no other touches them within a window.
 GENERIC int owner_of(const Context& c, int unit) {

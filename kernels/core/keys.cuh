@@ -64,7 +64,7 @@ struct Rebase {
   double shrink;
   INLINE Key operator()(Key key) const {
     if (key == NEVER) return key;
-    return WARPED ? Key(double(key - start) * shrink) : key - start;
+    return WARPED || (DRIVE_STAGES && shrink != 1) ? Key(double(key - start) * shrink) : key - start;
   }
 };
 

@@ -50,6 +50,10 @@ GENERIC void start_realization(Context& c) {
   const bool replaying = is_replaying(c);
   c.scalars() = {};
   if constexpr (SECOND_PASS) c.replaying = replaying;
+  if constexpr (DRIVE_STAGES) {
+    once(c.team, [&]() { c.stored.stage = c.stored.next_stage = 0; });
+    find_point(c);
+  }
   once(c.team, [&]() {
     c.stored.origin = {};
     hooks::start(c);

@@ -13,10 +13,12 @@ GENERIC void start(Context& c, Piece piece) {
 }
 
 GENERIC void rebase(Context& c) {
-  const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
+  const keys::Rebase rebased = stages::rebase_at(c, c.clock);
+  c.step = stages::is_due(c) ? FIND_INSTANT : OPEN_INSTANT;
   c.team.sync();
   units::rebase(c, rebased);
-  if constexpr (QUEUED) rebase_pulses(c, rebased), delivery::find_next_arrival(c);
+  const keys::Rebase for_times = stages::go_on(c, rebased);
+  if constexpr (QUEUED) rebase_pulses(c, for_times), delivery::find_next_arrival(c);
   if constexpr (STAMPS) {
     for (int unit : c.units()) c.stamps()[unit] = 0;
     c.stamp = 0;
@@ -25,7 +27,6 @@ GENERIC void rebase(Context& c) {
   event_queue::forget(c);
   if constexpr (GENERAL) event_queue::rescale(c, rebased.shrink);
   c.spend_together(c.size() / 8);
-  c.step = OPEN_INSTANT;
 }
 
 // For a network in which no unit is about to fire. Releases are no instants of the model.
@@ -42,6 +43,7 @@ GENERIC bool needs_rebase(const Context& c) {
 
 // Moves the clock to the next instant, unless a feature, a sample or the end comes first.
 GENERIC void find_instant(Context& c) {
+  if (stages::is_due(c)) return void(c.step = REBASE);
   const Key arrival =
       STIMULI ? smaller(delivery::arrival(c), stimulation::next_key(c)) : delivery::arrival(c);
   const Key due = units::next_firing(c, arrival);

@@ -1,6 +1,6 @@
 // What a stimulus does to the units, at the start of an instant.
 #pragma once
-#include "units/units.cuh"
+#include "engines/stages.cuh"
 
 namespace stimulation {
 

@@ -16,9 +16,10 @@ GENERIC void start(Context& c, Piece piece) {
 }
 
 GENERIC void rebase(Context& c) {
-  const keys::Rebase rebased = keys::rebase_at(c, keys::time_of(c, c.edge));
+  keys::Rebase rebased = stages::rebase_at(c, c.edge);
   c.team.sync();
   units::rebase(c, rebased);
+  rebased = stages::go_on(c, rebased);
   if constexpr (BY_LINK) link_delays::rebase(c, rebased);
   rebase_pulses(c, rebased);
   move_origin(c, rebased.time);
@@ -188,6 +189,7 @@ GENERIC void stimulate(Context& c) {
 
 // Runs the next window, unless a sample, the end, a rebase or a stimulus comes first.
 GENERIC void open_window(Context& c) {
+  if (stages::is_due(c)) return void(c.step = REBASE);
   const Key start = next_start(c);
   const Key sample = RECORDS ? edge_after(c, c.stored.next_sample) : NEVER,
             deadline = edge_after(c, c.stored.deadline);

@@ -7,11 +7,13 @@
 GENERIC double own_drive(const Context& c, int unit, u64 firings) {
   if constexpr (DRAWN_DRIVES)
     return draw(c.launch.drive_draws, c.launch.drive_draws_values, c.seed(), DRAW_DRIVE, unit, firings);
+  if constexpr (DRIVE_STAGES) return point_at(c, 0)->drive;
   return UNEQUAL_DRIVES && (!DRIVE_STEPS || c.launch.drives) ? c.launch.drives[unit] : c.point->drive;
 }
 
 GENERIC double drive_of(const Context& c, int unit) {
   if constexpr (KEEPS_DRIVES) return c.unit_drive()[unit];
+  if constexpr (DRIVE_STAGES) return point_at(c, c.stored.next_stage)->drive;
   return own_drive(c, unit, 0);
 }
 

@@ -52,6 +52,8 @@ struct Stimuli : StimuliState {
     const double value = about(table, HAS_VALUES) ? values[about(table, FIRST) + i64(own.next)]
                                                   : usual_values[at_this_point(c, table)];
     own.value = about(table, KIND) == KICK ? own.value + value : value;
+    if constexpr (DRIVE_STAGES)
+      if (about(table, KIND) == DRIVE) c.stored.next_stage = c.launch.stage_begun[i64(own.next)];
     if (++own.next < about(table, LENGTH)) return;
     const double period = periods[at_this_point(c, table)];
     if (period == 0) return void(--unfinished);

@@ -33,6 +33,17 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   set_clock(c, rebased(c.clock));
 }
 
+// At a clock of 0, where only the time until a release depends on the drive.
+GENERIC void change_pace(Context& c, double pace) {
+  if constexpr (REFRACTORY)
+    for (int unit : c.units()) {
+      if (c.since()[unit] <= 0) continue;
+      const Key later = Key(double(c.since()[unit]) * (pace - 1));
+      c.since()[unit] += later, c.key()[unit] += later;
+    }
+  set_clock(c, 0);
+}
+
 GENERIC void start(Context& c, Piece piece) {
   set_clock(c, 0);
   draw_initial_levels(c, piece, [&](int unit, double x) {

@@ -48,6 +48,9 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   restate(c, rebased(c.clock), [](int, double level) { return level; });
 }
 
+// At a clock of 0, where no key depends on the drive.
+GENERIC void change_pace(Context& c, double) { c.top_drive = c.point->drive, set_limit(c); }
+
 GENERIC void start(Context& c, Piece piece) {
   c.top_drive = c.point->drive, c.map.scale = 1;
   if constexpr (UNEQUAL_DRIVES) c.top_drive = c.stored.highest_drive;

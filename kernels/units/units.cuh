@@ -21,6 +21,7 @@ INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_
 // Brings each unit up to the present, calls change(unit), and gives it the kick that this returns.
 template <class Context, class Change>
 INLINE void stimulate(Context& c, Change change);
+GENERIC void change_pace(Context& c, double pace);
 GENERIC bool is_spent(const Context& c);
 GENERIC bool will_fire(Context& c, int unit);
 GENERIC Moment moment_at(const Context& c, Key key);

@@ -142,6 +142,13 @@ AXES = {
     "coupling.response_exponent": ({"coupling.response": "power"}, [0.5, 1]),
     "coupling.cap": (MEAN_FIELD, [0.001, 1]),
     "coupling.probability": ({}, [0, 0.5, 1]),
+    "coupling.release": ({"coupling.recovery": 1}, [0.2, 1]),
+    "coupling.recovery": ({"coupling.release": 0.5}, [0.5, 2]),
+    "coupling.facilitation": ({"coupling.release": 0.5, "coupling.recovery": 1}, [0, 1]),
+    "stimulus.0.kick": ({"stimulus": [{"times": [1]}]}, [-0.1, 0, 0.1]),
+    "stimulus.0.drive": ({"stimulus": [{"times": [1]}]}, [-3, 0, 1]),
+    "stimulus.0.gain": ({"stimulus": [{"times": [1]}]}, [0, 1, 30]),
+    "stimulus.0.period": ({"stimulus": [{"times": [1], "kick": 0.1}]}, [0.01, 1]),
     "noise.rate": (NOISY, [0, 1]),
     "noise.weight": (NOISY, [-0.1, 0, 0.1]),
     "initial.low": (EQUAL, [-2000, 0]),
@@ -159,14 +166,16 @@ AXES = {
     "record.after": ({}, [0, 1]),
     "record.strobe": ({"record.observables": ["groups"]}, [0, 5]),
 }
-for table in ("disorder.drive", "disorder.strength", "disorder.delay", "noise.weight"):
+for table in ("disorder.drive", "disorder.strength", "disorder.delay", "disorder.threshold", "noise.weight"):
     beside = EQUAL | {"unit.drive": None, "coupling.delay": 0} | (NOISY if table == "noise.weight" else {})
+    beside |= {"unit": {"rise": "linear"}} if table == "disorder.threshold" else {}
+    low = 0.25 if table == "disorder.threshold" else 0
     for draws in (
         {"distribution": "normal", "mean": 1, "std": 1},
         {"distribution": "lorentzian", "centre": 1, "half_width": 1},
     ):
         AXES |= {
-            f"{table}.{name}": (beside | {table: draws | {"low": 0, "high": 2}}, [0.5, 1.5])
+            f"{table}.{name}": (beside | {table: draws | {"low": low, "high": 2}}, [0.5, 1.5])
             for name in [*draws, "low", "high"][1:]
         }
 

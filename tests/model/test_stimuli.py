@@ -8,7 +8,8 @@ import pytest
 import gpusync
 from gpusync import InputError
 from gpusync.errors import InputWarning
-from tests.random_models import perturbed_kind, random_model
+from gpusync.plan import make_plan
+from tests.random_models import perturbed_kind, random_model, staged_kind
 from tests.support import FULL_RECORDS, ROOT, all_to_all, assert_agree, both, engines_of, graph, lattice, model
 
 WORKED = {case["name"]: case for case in json.loads((ROOT / "tests" / "data" / "additions.json").read_text())}
@@ -35,8 +36,30 @@ def test_worked_cases(name, on):
 @pytest.mark.parametrize(
     "number", [pytest.param(k, marks=pytest.mark.proof if k < 4 else pytest.mark.slow) for k in range(60)]
 )
-def test_random_models_agree_with_numpy(number):
-    assert_agree(*both(model(random_model(perturbed_kind(number), number))))
+@pytest.mark.parametrize("kind", [perturbed_kind, staged_kind])
+def test_random_models_agree_with_numpy(kind, number):
+    assert_agree(*both(model(random_model(kind(number), number))))
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(
+    ("config", "engine"),
+    [
+        (model(lattice((8, 8), weight=0.02), {"coupling.delay": 0.2}), "windows"),
+        (lattice((8, 8), weight=0.02), "keyed"),
+        (model(all_to_all(50, -0.2, 3), {"coupling.delay": 0.2}), "mean_field"),
+    ],
+)
+@pytest.mark.parametrize("unit", [{"rise": "linear"}, {"rise": "leaky", "leak": 1}], ids=["linear", "leaky"])
+def test_steps_of_a_shared_drive_keep_the_units_equal(config, engine, unit):
+    """Pulses are in flight at each step, units are refractory, and a kick comes with one."""
+    tables = [{"times": [0, 0.25, 0.5], "period": 0.7, "drive": [0.5, -0.25, 2]}]
+    tables += [{"times": [0.25], "kick": 0.25, "units": [0]}]
+    changes = {"unit": unit | {"drive": 2, "refractory": 0.15}, "stimulus": tables, "record.units": True}
+    config = model(config, changes | {"record.observables": ["order_parameter"], "record.strobe": 0})
+    (part,) = make_plan(config).parts
+    assert (part.engine, "drive_stages" in part.features) == (engine, True)
+    assert_agree(*both(config), 1e-11)
 
 
 def test_drives_add_and_gains_multiply():

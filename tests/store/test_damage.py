@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from gpusync.analysis.tidy import TABLES
-from tests.support import ROOT, in_process
+from tests.support import ROOT, TABLES, in_process
 
 VERSION_1, VERSION_2 = (ROOT / "tests" / "data" / f"format_{version}.h5" for version in (1, 2))
 

@@ -11,11 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from gpusync.analysis.tidy import TABLES
 from gpusync.store import reading
 from gpusync.store.raw import Pieces, RawArray
 from gpusync.version import ARITHMETIC
-from tests.support import ROOT, assert_agree, assert_same_bits, datasets, lattice, model
+from tests.support import ROOT, TABLES, assert_agree, assert_same_bits, datasets, lattice, model
 
 VERSION_1, VERSION_2 = (ROOT / "tests" / "data" / f"format_{version}.h5" for version in (1, 2))
 

@@ -1,7 +1,7 @@
 """Where a part's arrays lie in a slot's workspace, and the values of all else that its kernel declares."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpusync.backends.kernel.structs import dtype_of
 from gpusync.backends.kernel.variant import Variant, declarations_of
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, Extent
+from gpusync.plan.stimuli import stages
 
 FIRST_QUEUE_CAPACITY = 8
 LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
@@ -97,12 +98,23 @@ class Layout:
         offsets = {f"{name}_at": each.offset for name, each in self.arrays.items()}
         return self._values("launch") | offsets | {"hot_bytes": self.hot_bytes, "workspace_bytes": self.workspace_bytes}
 
+    def _points(self, declared: Declarations) -> Array:
+        points = np.zeros(len(declared.part.points), self.variant.struct("point"))
+        with np.errstate(all="ignore"):  # where parameters are not numbers, they are not used
+            for (place, name), value in declared.values.items():
+                if place == "point" and value is not None:
+                    points[name] = value()
+        return points
+
+    def _in_stages(self) -> Array:
+        part = self.declared.part
+        parts = (replace(part, numbers=part.numbers | {"drive": drive}) for drive in stages(part)[0])
+        rows = [self._points(declarations_of(each, self.variant.mapping, self.variant.on)) for each in parts]
+        return np.column_stack([each.view(np.uint8).reshape(len(each), -1) for each in rows])
+
     def tables(self) -> dict[str, Array]:
         """What all slots read, by its member in a launch."""
-        points = np.zeros(len(self.declared.part.points), self.variant.struct("point"))
-        with np.errstate(all="ignore"):  # where parameters are not numbers, they are not used
-            for name, value in self._values("point").items():
-                points[name] = value()
+        points = self._in_stages().ravel() if "drive_stages" in self.variant.on else self._points(self.declared)
         tables = {name: value() for name, value in self._values("table").items()} | {"points": points.view(np.uint8)}
         return {name: np.ascontiguousarray(each) for name, each in tables.items() if each is not None and each.size}
 

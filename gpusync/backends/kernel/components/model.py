@@ -10,6 +10,7 @@ from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.plan import Part
 from gpusync.plan.components import FAR, Declarations, On
 from gpusync.plan.grains import ONE, grains
+from gpusync.plan.stimuli import stages
 
 PIECE_GRID = 2048  # cells from 0 to 1
 
@@ -105,3 +106,12 @@ def keeps_drives(own: Declarations, part: Part, on: On) -> None:
 def finds_drives(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are(most_added_drive="most_added", drive_bound="highest_drive")
     own.stored("double", "highest_drive")
+
+
+@component(lambda part, on: on.drive_stages)
+def keeps_stage(own: Declarations, part: Part, on: On) -> None:
+    """A sweep point has a row of numbers for each value of a drive that all units share."""
+    drives, begun = stages(part)
+    own.settings(stages=len(drives))
+    own.table("stage_begun", "int", lambda: begun.astype(np.int32))
+    own.stored("int", "stage", "next_stage")
