@@ -98,9 +98,11 @@ def _serial_share(bench: Bench) -> Iterator[Row]:
 def sectors(bench: Bench) -> Iterator[Row]:
     models = {"The torus": _TORUS, "100,000 units": _GRAPH, "W8": load_config("brunel", {"run.realizations": 1})}
     for name, config in models.items():
-        two, one, many = bench.in_turn(*(bench.rate(config, threads=count) for count in (2, 1, 16)))
+        both = bench.rate(load_config(config, {"run.realizations": 2}), threads=2)  # all that the machine allows
+        two, one, many, apart = bench.in_turn(*(bench.rate(config, threads=count) for count in (2, 1, 16)), both)
         keys = load_config(config).model_dump(mode="json", exclude_unset=True, exclude_none=True)
         split, whole = (bench.run_command(keys, "--threads", count)[1] for count in (2, 1))
         yield Row(f"{name}: two threads against one", f"{ratio(two, one)}; {split / whole:.2f} x the memory")
+        yield Row(f"{name}: the same with a realization for each", ratio(apart, one))
         yield Row(f"{name}: 16 threads against two", ratio(many, two))
     yield from _serial_share(bench)
