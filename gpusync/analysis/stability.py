@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.config import Config
 from gpusync.store.reader import Reader, file_of
 from gpusync.store.reading import BLOCK_VALUES
 
@@ -42,16 +43,23 @@ def kaplan_yorke(exponents: Array) -> Array:
         return np.where(kept > last, np.nan, kept - before / np.take_along_axis(exponents, last, -1))[..., 0]
 
 
-def _of_points(exponents: Array, ties: Array, is_whole: bool) -> list[Array]:
+def _of_points(exponents: Array, ties: Array, is_whole: bool, span: Array) -> list[Array]:
     counts = ~np.isnan(exponents[..., 0])
-    entropy = np.where((exponents[..., -1] <= 0) | is_whole, np.maximum(exponents, 0).sum(axis=-1), np.nan)
+    # Otherwise the sign of an error would decide whether a cycle has the dimension 0 or 1.
+    resolved = np.where(np.abs(exponents) * span[:, None, None] < 1, 0, exponents)
+    entropy = np.where((resolved[..., -1] <= 0) | is_whole, np.maximum(resolved, 0).sum(axis=-1), np.nan)
     figures = [*_mean_and_error(exponents, counts[..., None]), *_mean_and_error(entropy, counts)]
     return [
         *figures,
-        *_mean_and_error(kaplan_yorke(exponents), counts),
+        *_mean_and_error(kaplan_yorke(resolved), counts),
         counts.sum(axis=1),
         (ties * counts).sum(axis=1),
     ]
+
+
+def _over_sweep(config: Config, key: str, usual: float) -> Array:
+    shape = [len(axis) if name == key else 1 for name, axis in config.sweep.items()]
+    return np.broadcast_to(np.reshape(config.sweep.get(key, usual), shape), config.sweep_shape).ravel()
 
 
 def lyapunov(results: Reader) -> Spectrum:
@@ -60,11 +68,13 @@ def lyapunov(results: Reader) -> Spectrum:
     config, file, blocks = results.config, file_of(results), []
     count, length = config.run.realizations, config.record.lyapunov or 1
     step = max(1, BLOCK_VALUES // (count * length))
+    spans = _over_sweep(config, "run.max_time", config.run.max_time) - _over_sweep(
+        config, "record.after", config.record.after
+    )
     for first in range(0, config.points, step):
-        span = first * count, min(first + step, config.points) * count
-        exponents, ties = file.flat("lyapunov", *span), file.flat("lyapunov_ties", *span)
-        blocks.append(
-            _of_points(exponents.reshape(-1, count, length), ties.reshape(-1, count), length == config.network.units)
-        )
+        rows = first * count, min(first + step, config.points) * count
+        exponents, ties = file.flat("lyapunov", *rows), file.flat("lyapunov_ties", *rows)
+        exponents, ties = exponents.reshape(-1, count, length), ties.reshape(-1, count)
+        blocks.append(_of_points(exponents, ties, length == config.network.units, spans[first : first + step]))
     columns = (np.concatenate(each) for each in zip(*blocks, strict=True))
     return Spectrum(*(column.reshape(config.sweep_shape + column.shape[1:]) for column in columns))

@@ -165,9 +165,12 @@ def sweep(axes: Axes, sources: Sequence[Reader], averaged: str | None = None) ->
     for results, colour in zip(sources, style.colours(len(sources)), strict=True):
         ((key, axis),) = results.sweep.items()
         name, *figures = _over_sweep(results, averaged)
-        axis, (middle, low, high) = np.sort(axis), (figure[np.argsort(axis)] for figure in figures)
+        order = np.argsort(axis)
+        axis, middle, low, high = (each[order] for each in (axis, *figures))
         axes.plot(axis, middle, "o-", ms=4, color=colour, label=style.literal(results.path.name))
         axes.fill_between(axis, low, high, color=colour, alpha=0.2, lw=0)
         logarithmic = _scale_of(axis) == "log" and (middle > 0).any() and averaged != "lyapunov"
     axes.set(xlabel=key, ylabel=name, xscale=_scale_of(axis), yscale="log" if logarithmic else "linear", title="Sweep")
+    if _scale_of(axis) == "linear":
+        axes.locator_params(axis="x", nbins=6)
     return legend(axes, len(sources))

@@ -90,10 +90,21 @@ def test_the_spectrum_is_the_mean_over_realizations(swept, cli):
     found, exponents = analysis.lyapunov(swept), swept["lyapunov"]
     assert found.exponents == pytest.approx(exponents.mean(axis=1))
     assert found.errors == pytest.approx(exponents.std(axis=1, ddof=1) / np.sqrt(3))
-    assert found.entropy_rate == pytest.approx(np.maximum(exponents, 0).sum(axis=2).mean(axis=1))
     printed = json.loads(cli("lyapunov", swept.path, "--json").out)
     assert [row["exponent"] for row in printed] == pytest.approx(found.exponents.ravel())
     assert len(swept.to_pandas("lyapunov")) == exponents.size
+
+
+def test_a_cycle_has_one_dimension_and_no_entropy(backend):
+    results = gpusync.run(PAIR.replace({"sweep": {"run.max_time": np.linspace(40, 41, 6)}}), backend=backend)
+    assert results["lyapunov"][..., 0].any()
+    found = analysis.lyapunov(results)
+    assert (found.dimension.tolist(), found.entropy_rate.tolist()) == ([1] * 6, [0] * 6)
+
+
+def test_a_falling_sweep_is_plotted_at_its_own_values(swept):
+    (line,) = analysis.plot(swept, kinds=["lyapunov"]).axes[1].lines
+    assert dict(line.get_xydata()) == dict(zip([-0.1, -0.2], analysis.lyapunov(swept).exponents[:, 0], strict=True))
 
 
 def test_plots_show_the_spectrum_and_mark_the_stimuli(swept):
