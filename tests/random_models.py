@@ -50,7 +50,7 @@ KINDS = {
     "general_redraws": "lattice linear retain thresholds new_thresholds new_strengths new_delays choice units times",
     "mean_field_stimuli": "all_to_all leaky positive delay kick step new_drives large synchrony",
     "windows_stimuli": "lattice leaky positive windows refractory kick gain release times",
-    "keyed_stages": "lattice leaky positive refractory step for_all units times",
+    "keyed_stages": "lattice leaky positive refractory step for_all units times large",
     "general_spectrum": "graph leaky positive delay exponential refractory inhibit kick lyapunov times",
     "dense_power": "all_to_all power absorb synchrony times large",
     "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
