@@ -90,6 +90,8 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     threads = _block_threads(part, mapping)
     if mapping == "block" and (sectors := sectors_on(part, limits)) > 1:
         part = replace(part, sectors=sectors)
+        if part.by_link or not part.keyed:  # these spill with the 168 registers that 384 threads leave
+            threads = min(threads, 256)
     variant = replace(variant_of(part, mapping), block_threads=threads)
     layout = layout_of(part, variant)
     if mapping == "thread" and layout.is_small:
