@@ -18,9 +18,10 @@ from gpusync.plan.part import Part
 HOOKS = (
     *("start", "start_unit", "rebase", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"),
     *("after_instant", "next_time", "on_time", "for_each_variable", "write_sample", "write_unit", "prefetch_unit"),
+    *("before_emissions", "before_sweep"),
 )
 # These get a mask first, of the lanes that they concern.
-STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
+STEP_HOOKS = ("before_sweep", "on_firing", "on_emission", "after_first_unit", "after_instant")
 DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", "choice")
 FAR = 1e300
 

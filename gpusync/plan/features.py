@@ -19,7 +19,7 @@ from gpusync.plan.extremes import Extremes
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import Part, Schedule
 
-KICKS_AHEAD = 16  # that a unit draws at a time
+KICKS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +206,15 @@ def gains(own: Declarations, part: Part, on: On) -> None:
     "pulses of a fixed size",
     lambda m: m.config.coupling.release is not None,
     "model/resources.cuh",
-    hooks=("start_unit", "time", "on_emission", "for_each_variable", "write_sample"),
+    hooks=(
+        "start_unit",
+        "time",
+        "before_emissions",
+        "before_sweep",
+        "on_emission",
+        "for_each_variable",
+        "write_sample",
+    ),
     by_hooks_alone=True,
     is_lanewise=True,
     columns={"coupling.release": 1.0, "coupling.recovery": 1.0, "coupling.facilitation": 0.0},
@@ -229,9 +237,14 @@ FEATURES["facilitates"] = replace(_above_0("coupling.facilitation", ""), by_hook
     "model/redraws.cuh",
     hooks=("start_unit", "on_firing"),
     by_hooks_alone=True,
+    is_lanewise=True,
 )
 def redraws(own: Declarations, part: Part, on: On) -> None:
+    in_lanes = part.size * (on.in_lockstep and on.redrawn_drive)
+    own.constants(DRIVES_AHEAD=DRIVES_AHEAD)
     own.array("firings", "i64", part.size)
+    own.array("coming_drives", "double", DRIVES_AHEAD * in_lanes)
+    own.array("drawn_until", "i64", in_lanes)
 
 
 # Features write a unit's columns in this order, which is that of `unit_columns`.

@@ -4,6 +4,8 @@
 #include "platform/random.cuh"
 #include "platform/team.cuh"
 
+constexpr int WIDTH = sizeof(Wide) / sizeof(double);
+
 // A summed pulse, and what a response makes of its size alone.
 template <class Number>
 struct Impulse {

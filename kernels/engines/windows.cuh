@@ -110,7 +110,7 @@ GENERIC Key edge_for_watched(Context& c, Key edge) {
   return first < edge ? smaller(first + 2 * tie_at(c, first), edge) : edge;
 }
 
-GENERIC auto time_for_hooks(const Context& c, Key key) {
+NUMERIC auto time_for_hooks(const Context& c, Number key) {
   if constexpr (NEEDS_TIME)
     return absolute_time(c, keys::time_of(c, key));
   else
@@ -217,11 +217,24 @@ GENERIC double ticks_in_ring(const Context& c, int index) {
   return c.point->delay_ticks[index];
 }
 
+// The firings from `first` on, in the lanes of a vector. Spare lanes repeat the last.
+GENERIC void find_strengths(Context& c, int first, int lanes) {
+  const Entries fired = firings::sorted(c).from(first);
+  const auto unit_in = [&](int lane) { return fired.unit[smaller(lane, lanes - 1)]; };
+  const Wide keys = of_lanes<Wide>([&](int lane) { return double(fired.key[smaller(lane, lanes - 1)]); });
+  auto times = time_for_hooks(c, keys);
+  hooks::before_emissions(c, unit_in, times);
+  for (int lane = 0; lane < lanes; ++lane)
+    hooks::on_emission(c, true, fired.unit[lane], in_lane(times, lane), c.emitted()[first + lane] = 1);
+}
+
 GENERIC void enqueue_all(Context& c, int count) {
   const Entries fired = firings::sorted(c);
-  if constexpr (STRENGTHS)
-    for (int k : share(c.team, count))
-      hooks::on_emission(c, true, fired.unit[k], time_for_hooks(c, fired.key[k]), c.emitted()[k] = 1);
+  if constexpr (STRENGTHS) {
+    const Share<int> own = share(c.team, count);
+    for (int k : Share<int>{own.at, own.limit, own.step * WIDTH})
+      find_strengths(c, k, smaller(own.limit - k, WIDTH));
+  }
   for (int index = 0; index < QUEUES; ++index) {
     if (c.point->weight[index % CHANNELS] == 0) continue;
     const double ticks = ticks_in_ring(c, index);

@@ -1,52 +1,75 @@
-// Depression and facilitation. A sender keeps what it lacked of its resources r just after its last emission,
-// the time of that, and its use u.
+// Depression and facilitation. A sender keeps what it lacked of its resources r at some time, that time, and
+// its use u. All engines but those that go from instant to instant bring several senders up at once.
 #pragma once
 #include "core/context.cuh"
 
 struct Resources : ResourcesState {
-  enum { SPENT, EMITTED, USE, EACH = 2 + FACILITATES };
+  enum { SPENT, SINCE, USE, EACH = 2 + FACILITATES };
 
-  template <class Number>
+  template <class Number = double>
   INLINE Number& of(int unit, int what) const {
     return at<Number>(senders, EACH * unit + what);
   }
-  NUMERIC Number faded(const Context& c, int unit, int what, const double& rate, Number time) const {
-    return of<Number>(unit, what) *
-           maths::exp<Number>((of<Number>(unit, EMITTED) - time) * in_lanes(c, rate));
+  // The share of SPENT or of USE that outlasts a time.
+  NUMERIC Number lasting(const Context& c, int what, Number passed) const {
+    return maths::exp<Number>(-passed * in_lanes(c, what == SPENT ? recovery_rate : fading_rate));
   }
-  NUMERIC Number left_at(const Context& c, int unit, Number time) const {
-    return 1 - faded(c, unit, SPENT, recovery_rate, time);
-  }
-  NUMERIC Number use_at(const Context& c, int unit, Number time) const {
-    if constexpr (FACILITATES) return faded(c, unit, USE, fading_rate, time);
-    return 0;
+  GENERIC double value_at(const Context& c, int unit, int what, double time) const {
+    return what < EACH ? of(unit, what) * lasting(c, what, time - of(unit, SINCE)) : 0;
   }
 
   GENERIC void start_unit(const Context&, int unit) const {
-    for (int what = 0; what < EACH; ++what) of<double>(unit, what) = 0;
+    for (int what = 0; what < EACH; ++what) of(unit, what) = 0;
+  }
+
+  // Each lane has a sender and a time of its own.
+  template <class Context, class UnitIn, class Number>
+  INLINE void before_emissions(const Context& c, UnitIn unit_in, Number times) const {
+    const auto all = [&](int what) {
+      return of_lanes<Number>([&](int lane) { return of(unit_in(lane), what); });
+    };
+    const auto keep = [&](int what, Number values) {
+      UNROLLED for (int lane = 0; lane < sizeof(Number) / sizeof(double); ++lane) of(unit_in(lane), what) =
+          in_lane(values, lane);
+    };
+    const Number passed = times - all(SINCE);
+    keep(SPENT, all(SPENT) * lasting(c, SPENT, passed)), keep(SINCE, times);
+    if constexpr (FACILITATES) keep(USE, all(USE) * lasting(c, USE, passed));
+  }
+
+  // In lockstep all senders stand at one time, and share an exponential.
+  NUMERIC void before_sweep(const Context& c, MaskOf<Number> lanes, Number time) const {
+    const Number since = of<Number>(0, SINCE), now = where(lanes, time, since);
+    const Number spent = lasting(c, SPENT, now - since), use = FACILITATES ? lasting(c, USE, now - since) : 0;
+    for (int unit = 0; unit < c.size(); ++unit) {
+      of<Number>(unit, SPENT) *= spent, of<Number>(unit, SINCE) = now;
+      if constexpr (FACILITATES) of<Number>(unit, USE) *= use;
+    }
   }
 
   NUMERIC void on_emission(const Context& c, MaskOf<Number> emits, int unit, Number time,
                            Number& strength) const {
-    if (!any(emits)) return;
-    const Number share = in_lanes(c, release), left = left_at(c, unit, time), old_use = use_at(c, unit, time);
-    const Number use = FACILITATES ? old_use + share * (1 - old_use) : share;
+    if constexpr (BY_INSTANTS)
+      if (emits) before_emissions(c, [=](int) { return unit; }, time);
+    const Number share = in_lanes(c, release), left = 1 - of<Number>(unit, SPENT);
+    const Number use = FACILITATES ? share + (1 - share) * of<Number>(unit, USE) : share;
     strength = strength * (FACILITATES ? use * left / share : left);
     const auto keep = [&](int what, Number value) {
       of<Number>(unit, what) = where(emits, value, of<Number>(unit, what));
     };
-    keep(SPENT, 1 - left * (1 - use)), keep(EMITTED, time);
+    keep(SPENT, 1 - left * (1 - use));
     if constexpr (FACILITATES) keep(USE, use);
   }
 
   template <class Context, class Visit>
   INLINE void for_each_variable(const Context& c, int unit, double time, Visit visit) const {
-    visit(left_at(c, unit, time) * time_scale), visit(use_at(c, unit, time) * time_scale);
+    visit((1 - value_at(c, unit, SPENT, time)) * time_scale),
+        visit(value_at(c, unit, USE, time) * time_scale);
   }
 
   template <class Context, class Sample>
   INLINE void write_sample(const Context& c, const Sample& sample) const {
     sample.put(MEAN_RESOURCES,
-               sample.sum([&](int unit) { return left_at(c, unit, sample.time); }) / c.size());
+               sample.sum([&](int unit) { return 1 - value_at(c, unit, SPENT, sample.time); }) / c.size());
   }
 };

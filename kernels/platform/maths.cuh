@@ -154,7 +154,10 @@ struct SumOf {
     value = sum;
   }
   INLINE Number total() const { return value + error; }
-  INLINE Number plus(Number term) const { return value + (error + term); }
+  template <class Term>
+  INLINE auto plus(Term term) const {
+    return value + (error + term);
+  }
   INLINE Number short_of(Number goal) const { return (goal - value) - error; }
 };
 using Sum = SumOf<double>;

@@ -37,6 +37,13 @@ template <class T>
 INLINE T& in_lane(T& value, int) {
   return value;
 }
+template <class Number, class Value>
+INLINE Number of_lanes(Value of) {
+  if constexpr (sizeof(Number) == sizeof(double))
+    return of(0);
+  else
+    return Number::from(of);
+}
 template <class Visit>
 INLINE void for_lanes(bool condition, Visit visit) {
   if (condition) visit(0);

@@ -43,28 +43,57 @@ OUT_OF_LINE Words philox(Seed key, Purpose purpose, u64 round, u64 index) {
 
 INLINE double unit_interval(u64 word) { return double(i64(word >> 11)) * 0x1p-53; }
 
-// Tries again until the value lies within the distribution's bounds. A choice has its count in `centre`. What
-// is drawn anew at each firing has the count of those in the upper bits of its rounds.
+// What is drawn anew at each firing takes the words of a block in turn, and has the count of its blocks in
+// the upper bits of its rounds.
+INLINE int words_of_a_draw(Distribution from) {
+  return from.kind == DISTRIBUTION_NORMAL || from.kind == DISTRIBUTION_LOGNORMAL ||
+                 from.kind == DISTRIBUTION_LORENTZIAN
+             ? 2
+             : 1;
+}
+INLINE u64 first_round(Distribution from, u64 firings) { return firings * words_of_a_draw(from) / 4 << 20; }
+INLINE Words after_a_draw(Distribution from, Words words) {
+  return words_of_a_draw(from) == 1 ? Words{words.b, words.c, words.d, 0} : Words{words.c, words.d, 0, 0};
+}
+
+// Returns whether the first words give a value within the bounds. A choice has its count in `centre`.
+INLINE bool try_to_draw(Distribution from, const double* values, Words words, double& value) {
+  const double u = unit_interval(words.a);
+  if (from.kind == DISTRIBUTION_CHOICE) return value = values[i64(u * from.centre)], true;
+  if (from.kind == DISTRIBUTION_UNIFORM) return value = from.low + u * (from.high - from.low), true;
+  if (from.kind == DISTRIBUTION_EXPONENTIAL) {
+    value = -from.centre * maths::log1p(-u);
+  } else if (from.kind == DISTRIBUTION_LORENTZIAN) {  // the slope towards a point in a disc
+    const double x = unit_interval(words.b), y = 2 * u - 1;
+    if (x * x + y * y >= 1 || x == 0) return false;
+    value = from.centre + from.spread * y / x;
+  } else {  // Marsaglia's polar method
+    const double x = 2 * u - 1, y = 2 * unit_interval(words.b) - 1, square = x * x + y * y;
+    if (square >= 1 || square == 0) return false;
+    value = from.centre + from.spread * x * square_root(-2 * maths::log(square) / square);
+    if (from.kind == DISTRIBUTION_LOGNORMAL) value = maths::exp(value);
+  }
+  return from.low <= value && value <= from.high;
+}
+
 OUT_OF_LINE double draw(const Distribution from, const double* values, Seed key, Purpose purpose, u64 index,
                         u64 firings = 0) {
-  for (u64 attempt = firings << 20;; ++attempt) {
-    const Words words = philox_in_line(key, purpose, attempt, index);
-    const double u = unit_interval(words.a);
-    if (from.kind == DISTRIBUTION_CHOICE) return values[i64(u * from.centre)];
-    if (from.kind == DISTRIBUTION_UNIFORM) return from.low + u * (from.high - from.low);
-    double value;
-    if (from.kind == DISTRIBUTION_EXPONENTIAL) {
-      value = -from.centre * maths::log1p(-u);
-    } else if (from.kind == DISTRIBUTION_LORENTZIAN) {  // the slope towards a point in a disc
-      const double x = unit_interval(words.b), y = 2 * u - 1;
-      if (x * x + y * y >= 1 || x == 0) continue;
-      value = from.centre + from.spread * y / x;
-    } else {  // Marsaglia's polar method
-      const double x = 2 * u - 1, y = 2 * unit_interval(words.b) - 1, square = x * x + y * y;
-      if (square >= 1 || square == 0) continue;
-      value = from.centre + from.spread * x * square_root(-2 * maths::log(square) / square);
-      if (from.kind == DISTRIBUTION_LOGNORMAL) value = maths::exp(value);
-    }
-    if (from.low <= value && value <= from.high) return value;
+  for (u64 round = first_round(from, firings);; ++round) {
+    Words words = philox_in_line(key, purpose, round, index);
+    for (int taken = firings * words_of_a_draw(from) % 4; taken; --taken)
+      words = {words.b, words.c, words.d, 0};
+    if (double value; try_to_draw(from, values, words, value)) return value;
+  }
+}
+
+// The draws after several counts of firings, from a multiple of 4 on.
+OUT_OF_LINE void draw_several(const Distribution from, const double* values, Seed key, Purpose purpose,
+                              u64 index, u64 first, int count, double* found, int apart) {
+  Words words = {};
+  for (u64 firings = first; firings < first + count; ++firings, found += apart) {
+    const bool is_used_up = firings * words_of_a_draw(from) % 4 == 0;
+    words = is_used_up ? philox_in_line(key, purpose, first_round(from, firings), index)
+                       : after_a_draw(from, words);
+    if (!try_to_draw(from, values, words, *found)) *found = draw(from, values, key, purpose, index, firings);
   }
 }

@@ -9,8 +9,6 @@
 #include "model/initial.cuh"
 #include "model/response.cuh"
 
-constexpr int WIDTH = sizeof(Wide) / sizeof(double);
-
 #define OF_UNITS                         \
   template <class Number, class Context> \
   INLINE

@@ -109,10 +109,18 @@ def in_whole_grains(thresholds: Array) -> Array:
 
 
 def after_firings(part: Part, jobs: ArrayLike, purpose: str, index: Array, firings: Array | int) -> Array:
-    """What a unit or a link has after so many firings. The count lies in the upper bits of the rounds."""
-    return values(
-        part.disorder[purpose], lambda attempt: words_at(part, jobs, purpose, (firings << 20) + attempt, index)
-    )
+    """What a unit or a link has after so many firings.
+
+    The draws take the words of a block in turn, and the count of blocks lies in the upper bits of the rounds.
+    """
+    draws = part.disorder[purpose]
+    block, first = np.divmod(np.int64(1 + (draws.kind in ("normal", "lognormal", "lorentzian"))) * firings, 4)
+    places = np.broadcast_to(np.add.outer(first, [0, 1]) % 4, (len(index), 2))
+
+    def own_words(attempt: int) -> Array:
+        return np.take_along_axis(words_at(part, jobs, purpose, (block << 20) + attempt, index), places, axis=1)
+
+    return values(draws, own_words)
 
 
 def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array, firings: Array | int = 0) -> Array:

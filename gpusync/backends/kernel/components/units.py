@@ -89,14 +89,20 @@ def general(own: Declarations, part: Part, on: On) -> None:
         own.scalars("double", "fade")  # the reciprocal of the gain
 
 
-stateless("platform/vectors.cuh", vectors=lambda part, on: on.dense and on.on_cpu)
+stateless(
+    "platform/vectors.cuh",
+    vectors=lambda part, on: on.on_cpu and (on.dense or (on.by_windows and on.needs_before_emissions)),
+)
+
+
+@component(lambda part, on: not on.vectors)
+def no_vectors(own: Declarations, part: Part, on: On) -> None:
+    own.alias("Wide", "double")
 
 
 @component(lambda part, on: part.units == "dense", "units/dense.cuh")
 def dense(own: Declarations, part: Part, on: On) -> None:
     numbers, size = part.numbers, part.size if on.in_lockstep else _in_whole_vectors(part.size)
-    if not on.vectors:
-        own.alias("Wide", "double")
     own.parameter("due_level", lambda: ONE - TIE * numbers["tie_scale"] / numbers["time_scale"])
     own.scalars("Key", "ahead")
     own.array("level", "double", size, hot=True)
