@@ -23,6 +23,7 @@ KINDS = {
     "mean_field_alpha": "all_to_all leaky negative alpha inhibit retain tail",
     "windows_keyed": "lattice leaky positive windows shells both_signs retain refractory strobe",
     "windows_log": "graph log windows drives inhibit locked times",
+    "windows_tied": "random_in crowded linear windows drives two_kinds refractory ties kick times",
     "windows_square": "lattice linear windows square strengths synchrony",
     "windows_link_delays": "graph leaky positive windows spaced inhibit refractory lossy strobe",
     "windows_drawn_delays": "random_in linear windows spaced two_kinds square drives times",
@@ -47,6 +48,7 @@ KINDS = {
     "lockstep_square": "all_to_all linear square tail strengths retain no_chain periodic units",
     "lockstep_tables": "all_to_all table phase_response proportional spread",
     "lockstep_stimuli": "pair leaky positive delay refractory kick step gain repeats release facilitation",
+    "lockstep_redraws": "graph small leaky positive new_drives bell_drives",
     "general_redraws": "lattice linear retain thresholds new_thresholds new_strengths new_delays choice units times",
     "mean_field_stimuli": "all_to_all leaky positive delay kick step new_drives large synchrony",
     "windows_stimuli": "lattice leaky positive windows refractory kick gain release times",
@@ -192,9 +194,10 @@ def _network(has, rng, config):
     if has("all_to_all"):
         network |= {"kind": "all_to_all", "size": size, "self_links": has("self_links")}
         return size, size - 1
+    degree = 20 if has("crowded") else 5
     drawn = {
-        "random_in": {"kind": "random", "in_degree": 5},
-        "random_out": {"kind": "random", "out_degree": 5},
+        "random_in": {"kind": "random", "in_degree": degree},
+        "random_out": {"kind": "random", "out_degree": degree},
         "random_chance": {"kind": "random", "probability": 5 / (size + 10)},
         "mutual": {"kind": "random", "probability": 5 / (size + 10), "directed": False},
         "rewired": {"kind": "small_world", "neighbours": 2, "rewiring": 0.3},
@@ -205,7 +208,7 @@ def _network(has, rng, config):
         if has(word):
             network |= keys | {"size": size + 10} | ({"inhibitory": 0.2} if has("two_kinds") else {})
             coupling |= {"inhibitory_weight": -0.1} if has("two_kinds") else {}
-            return size + 10, 5
+            return size + 10, degree
     if has("lattice"):
         shapes = [[6, 7], [4, 3, 4], [40]] if has("large") else [[4, 4], [2, 3, 3], [9], [1, 5]]
         shapes = [[9, 11], [5, 4, 5], [130]] if has("windows") else shapes
@@ -273,6 +276,8 @@ def _new_draws(has, disorder):
         "strength": ([0.5, 1], {"distribution": "uniform", "low": 0.2, "high": 1}),
         "delay": ([0.1 * has("all_to_all"), 0.05, 0.3], {"distribution": "exponential", "mean": 0.2}),
     }
+    if has("bell_drives"):  # of which a good share are rejected
+        draws["drive"] = ([], {"distribution": "normal", "mean": 1.6, "std": 0.4, "low": 1.4, "high": 2.2})
     for name, (values, smooth) in draws.items():
         if has(f"new_{name}s") or (name == "threshold" and has("thresholds")):
             disorder[name] = {"distribution": "choice", "values": values} if has("choice") else smooth

@@ -8,6 +8,8 @@
 
 namespace firings {
 
+constexpr bool KEYS_ARE_BOUNDS = ALPHA || SUMS_TIES;
+
 GENERIC Entries sorted(const Context& c) { return {c.sorted_key(), c.sorted_unit()}; }
 GENERIC Array<int> starts(const Context& c) { return front_of(c); }
 GENERIC double time_of(const Context& c, int k) {
@@ -32,7 +34,7 @@ GENERIC int collect_alone(Context& c, Key edge) {
   const Entries due = {sorted(c).key.from(own.at), own_list(c)};
   int count = 0;
   near::for_each(keys.from(own.at), own.limit - own.at, edge, [&](int k) {
-    if (ALPHA && !units::fires_before(c, own.at + k, edge)) return;
+    if (KEYS_ARE_BOUNDS && !units::fires_before(c, own.at + k, edge)) return;
     if constexpr (BY_OWNERS) due.key[count] = keys[own.at + k];  // while it is in the cache
     due.unit[count++] = own.at + k;
   });
@@ -52,8 +54,8 @@ GENERIC u32 marks_from(Context& c, int first, Key edge) {
 #pragma unroll
   for (int k = 0; k < MARKED; ++k) {
     const int unit = first + k * step;
-    marks += (ALPHA ? unit < c.size() && units::fires_before(c, unit, edge)
-                    : c.key()[smaller(unit, c.size() - 1)] < edge)
+    marks += (KEYS_ARE_BOUNDS ? unit < c.size() && units::fires_before(c, unit, edge)
+                              : c.key()[smaller(unit, c.size() - 1)] < edge)
              << k;
   }
   return marks & ((1 << smaller((c.size() - first + step - 1) / step, MARKED)) - 1);

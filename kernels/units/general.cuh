@@ -1,6 +1,7 @@
 // Units of any kind. Each keeps its level at the key `since` when it was last touched, and its key is that of
 // its next firing. A refractory unit is one whose `since` lies ahead. Under alpha currents a key starts as a
-// bound, and the root search is left to the few units whose bound comes due.
+// bound, and the root search is left to the few units whose bound comes due. So does that of a unit whose
+// tied pulses are being summed in a window.
 #pragma once
 #include "model/alpha.cuh"
 #include "model/initial.cuh"
@@ -55,8 +56,16 @@ GENERIC double flowed(const Context& c, double level, double drive, Key since) {
   return RISE_IS<Leaky> && elapsed == 0 ? level : Curve::flow(c, level, drive, elapsed);
 }
 
-GENERIC double level_now(const Context& c, int unit) {
-  const double level = c.level()[unit], since = c.since()[unit];
+// At the key `since`, with the pulses that have tied there.
+GENERIC double last_level(const Context& c, int unit) {
+  if constexpr (SUMS_TIES)
+    if (RARELY(c.key()[unit] == c.since()[unit]) && c.tied_sum()[unit] != 0)
+      return response::apply(c, c.level()[unit], c.tied_sum()[unit], drive_of(c, unit));
+  return c.level()[unit];
+}
+
+GENERIC double level_now(const Context& c, int unit, double level) {
+  const double since = c.since()[unit];
   // A unit that is due now is at the threshold, whatever the rounding. In a window its pulse settles that.
   if ((BY_INSTANTS || !INSTANTANEOUS) && RARELY(at_threshold(c, unit))) return larger(level, ONE);
   if constexpr (ALPHA)
@@ -68,8 +77,8 @@ GENERIC double level_now(const Context& c, int unit) {
 GENERIC double shift_of(const Context& c, int unit) { return threshold_of(c, unit) - ONE; }
 
 GENERIC double state(const Context& c, int unit) {
-  if constexpr (DRAWN_THRESHOLDS) return level_now(c, unit) + shift_of(c, unit);
-  return rise::state_of(c, level_now(c, unit));
+  const double level = level_now(c, unit, last_level(c, unit));
+  return DRAWN_THRESHOLDS ? level + shift_of(c, unit) : rise::state_of(c, level);
 }
 
 GENERIC Key solve(const Context& c, int unit) {
@@ -107,9 +116,21 @@ GENERIC Key or_kick(const Context& c, int unit, Key key) {
 
 GENERIC void schedule(Context& c, int unit) { c.key()[unit] = or_kick(c, unit, due(c, unit)); }
 
+// Applies a unit's tied pulses, whatever the clock, and returns its true key.
+GENERIC Key settle_ties(Context& c, int unit) {
+  if constexpr (SUMS_TIES) {
+    if (RARELY(c.key()[unit] == c.since()[unit])) {
+      c.level()[unit] = last_level(c, unit), c.tied_sum()[unit] = 0;
+      if (c.level()[unit] < ONE - TIE) schedule(c, unit);
+    }
+  }
+  return c.key()[unit];
+}
+
 GENERIC void rebase(Context& c, keys::Rebase rebased) {
   set_clock(c, rebased(c.clock));
   for (int unit : c.units()) {
+    settle_ties(c, unit);
     bool awaits_kick = false;
     if constexpr (KICKS_ARE_INSTANTS) awaits_kick = c.key()[unit] == c.kicks().next(unit);
     c.key()[unit] = rebased(c.key()[unit]);
@@ -128,6 +149,7 @@ GENERIC void start(Context& c, Piece piece) {
   draw_initial_levels(c, piece, [&](int unit, double level) {
     c.level()[unit] = DRAWN_THRESHOLDS ? level - shift_of(c, unit) : level;
     c.since()[unit] = 0;
+    if constexpr (SUMS_TIES) c.tied_sum()[unit] = 0;
     if constexpr (SQUARE) c.current()[unit] = 0;
     if constexpr (ALPHA) alpha::of(c, unit).set({0, 0}, 0);
     if constexpr (SLOW_RESET) draining_tails(c, unit) = coming_tails(c, unit) = 0;
@@ -191,7 +213,7 @@ GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double ki
       alpha::of(c, unit).set(now.current, c.clock);
     }
   }
-  if (!has_moved && !is_held(c, unit)) move_to(level_now(c, unit));
+  if (!has_moved && !is_held(c, unit)) move_to(level_now(c, unit, c.level()[unit]));
   if constexpr (SPECTRUM) c.shadow_level()[unit] = c.level()[unit];
   if constexpr (SQUARE) c.current()[unit] += steps;
   if constexpr (ALPHA) alpha::of(c, unit).add_pulse(pulse, c.clock, c.point->width);
@@ -204,12 +226,20 @@ GENERIC void take_pulse(Context& c, int unit, double pulse, i64 steps, double ki
 // Whether a unit reaches the threshold before a key.
 GENERIC bool fires_before(Context& c, int unit, Key key) {
   if constexpr (ALPHA) return c.key()[unit] < key && (c.key()[unit] = solve(c, unit)) < key;
-  return c.key()[unit] < key;
+  return c.key()[unit] < key && settle_ties(c, unit) < key;
 }
 
 GENERIC bool will_fire(Context& c, int unit) { return fires_before(c, unit, NEVER); }
 
 GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
+  // In synchrony a unit gets all its pulses at one key, and all but the first then cost an addition.
+  if constexpr (SUMS_TIES) {
+    if (RARELY(c.since()[unit] >= c.clock) || RARELY(at_threshold(c, unit))) {
+      if (c.since()[unit] == c.clock && size != 0)
+        return c.tied_sum()[unit] += size, void(c.key()[unit] = c.clock);
+      settle_ties(c, unit);
+    }
+  }
   if constexpr (ALPHA)
     if (at_threshold(c, unit)) c.key()[unit] = solve(c, unit);
   take_pulse(c, unit, size, i64(size * pulse_unit(c)), kick);

@@ -58,7 +58,7 @@ INLINE void fade_currents(Context& c, int unit, Key until) {
 template <bool TOGETHER, class Context>
 INLINE void flow(Context& c, int unit) {
   const Array<double> x = row_of(c, unit);
-  const double time = c.clock - c.since()[unit], level = units::level_now(c, unit);
+  const double time = c.clock - c.since()[unit], level = units::level_now(c, unit, c.level()[unit]);
   const auto write = [&]() {
     c.level()[unit] = c.shadow_level()[unit] = level, c.since()[unit] = c.clock, c.lifted_by()[unit] = ITSELF;
   };

@@ -104,6 +104,16 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
     assert obstacle in text if obstacle else report["obstacles"] == []
 
 
+def while_predictable(config):
+    """A power can magnify rounding beyond any tolerance, so the run ends before NumPy's own grows to a hundredth of it."""
+    for _ in range(8):
+        runs = [gpusync.run(config.replace({"initial.high": high}), backend="numpy") for high in (1, 1 - 1e-15)]
+        if np.allclose(*(run.final_state for run in runs), rtol=0, atol=1e-11):
+            return config
+        config = config.replace({"run.max_time": 0.8 * config.run.max_time})
+    pytest.fail("no part of the run is predictable")
+
+
 @pytest.mark.parametrize(
     "number",
     [
@@ -115,7 +125,8 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
 @pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed", "lockstep", "dense"])
 def test_random_models_full_of_ties_agree(engine, number):
     candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(40))
-    assert_agree(*both(next(config for config in candidates if engines_of(config) == [engine])))
+    config = next(config for config in candidates if engines_of(config) == [engine])
+    assert_agree(*both(while_predictable(config) if config.unit.rise == "power" else config))
 
 
 def tied(config, changes, levels=20):
@@ -139,6 +150,7 @@ TIED_LINKS = {
     "size": 168,
     "edges": [[k % 168, k * 31 // 5 % 168, [0.1, -0.05][k % 2], (2 + k % 11) / 40] for k in range(1000)],
 }
+CROWDED_LINKS = TIED_LINKS | {"edges": [[k % 168, k * 31 // 5 % 167, [0.1, -0.05, -0.1][k % 3]] for k in range(3400)]}
 
 
 def with_windows_of(monkeypatch, length):
@@ -153,8 +165,9 @@ def with_windows_of(monkeypatch, length):
         {"unit.drive": [1, 2] * 84},
         {"network": TIED_LINKS, "coupling": {}},
         {"coupling.width": 0.2, "coupling.shape": "alpha"},
+        {"unit.drive": [1, 2] * 84, "network": CROWDED_LINKS, "coupling": {"delay": 0.05}},
     ],
-    ids=["keys", "levels", "delays by link", "currents"],
+    ids=["keys", "levels", "delays by link", "currents", "summed ties"],
 )
 def test_ties_on_a_windows_edge_stay_ties_and_the_edge_leaves_no_trace(monkeypatch, changes, length):
     """All instants are multiples of 0.025, so these windows end on them, or creep across their tie windows."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpusync
+from gpusync.backends.kernel.variant import variant_of
 from gpusync.diagnostics import workloads
 from gpusync.plan import engines, make_plan
 from tests.emulated_cuda import program
@@ -34,6 +35,17 @@ def without_windows(config, monkeypatch):
 )
 def test_random_models_agree_with_the_engines_that_go_by_instants(number, monkeypatch):
     config = in_windows(number)
+    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(("total", "end"), [(-0.2, 30), (0.4, 4)], ids=["stable", "chaotic"])
+@pytest.mark.parametrize("unit", [{"rise": "log", "b": 3}, {"rise": "power", "exponent": 0.5, "floor": 0}], ids=str)
+def test_the_tied_pulses_of_units_in_step_act_as_their_sum(unit, total, end, monkeypatch):
+    start = {"initial.values": np.arange(200) % 3 / 10, "record.observables": ["state"], "record.times": [0.75, 1.05]}
+    changes = FULL_RECORDS | start | {"unit": unit, "coupling": {"total": total, "delay": 0.05}}
+    config = model(workloads.sparse_inhibition(200, 40, end), changes)
+    assert "sums_ties" in variant_of(make_plan(config).parts[0], "cpu").on
     assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
 
 

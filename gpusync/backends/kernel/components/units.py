@@ -8,10 +8,12 @@ from gpusync.plan.features import UNLIKE
 from gpusync.plan.grains import ONE, TIE, grains
 
 WIDEST = 16  # lanes of any processor's vectors, so that a snapshot suits all
+FEW_LINKS = 16  # of a unit, up to which a test for tied pulses costs more than their sum saves
 _BY_TABLE = ("table", "phase")
 
 stateless(
     keeps_surplus=lambda part, on: on.keyed and on.by_windows and (on.retains or (on.inhibits and on.excites)),
+    sums_ties=lambda part, on: on.general and on.by_windows and on.instantaneous and part.links.mean_degree > FEW_LINKS,
     uses_marks=lambda part, on: on.keyed and on.by_instants and (on.one_by_one or on.inhibits),
     # The units of a mean field may ignore pulses for a while after they fire, and lack the current of their own pulses.
     holds=lambda part, on: on.mean_field and (on.refractory or (on.absorbs and on.undelayed_too)),
@@ -81,6 +83,8 @@ def general(own: Declarations, part: Part, on: On) -> None:
     if on.by_instants:
         own.array("pulse_sum", "i64", part.size, hot=True, saved=False)
         own.array("marked", "int", part.size, hot=True)
+    if on.sums_ties:
+        own.array("tied_sum", "double", part.size)
     if on.alpha:
         own.array("solved", "Key", part.size)
     if on.slow_reset:
