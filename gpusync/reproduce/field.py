@@ -134,23 +134,26 @@ def quadratic_pair(lab: Lab) -> Iterator[Claim]:
 
 
 def bistability(lab: Lab) -> Iterator[Claim]:
+    """The two states are reached from two starts, and by a step of the drive from the quiet one."""
     drives = theory.lorentzian_quantiles(500, -5)
-    results = lab.run("quadratic_bistability", {"disorder": {}, "unit.drive": drives})
-    (axes,) = lab.figure("field_bistability", "Two states of 500 quadratic neurons")
-    for point, (name, colour) in enumerate((("quiet", BLUE), ("active", ORANGE))):
-        known, found = theory.quadratic_rate(drives, 15, 2 * point), analysis.unit_rates(results, point)
-        # The formula takes the pulses for a steady current, which is right to about 1 / N.
-        yield measured(
-            f"Quadratic neurons: the rate of the {name} state",
-            known,
-            found.mean_rate,
-            min(found.rate_error, 1 / 500),
-            1 / 500,
-        )
-        axes.plot(drives, found.rate.mean(axis=0), ".", color=colour, label=name)
-        axes.plot(drives, np.sqrt(np.maximum(drives + 15 * known, 0)) / np.pi, color=GREY, lw=1)
-    axes.set(xlabel="drive", ylabel="rate", xlim=(-25, 15), ylim=(-0.05, 1.9))
-    axes.legend(title="lines: the formula", frameon=False)
+    started, switched = (
+        lab.run(name, {"disorder": {}, "unit.drive": drives}) for name in ("quadratic_bistability", "quadratic_switch")
+    )
+    by_drive, by_time = lab.figure("field_bistability", "Two states of 500 quadratic neurons", columns=2)
+    for point, (name, step, colour) in enumerate((("quiet", "without a", BLUE), ("active", "after the", ORANGE))):
+        known = theory.quadratic_rate(drives, 15, 2 * point)
+        rates = [analysis.unit_rates(results, point) for results in (started, switched)]
+        statements = f"Quadratic neurons: the rate of the {name} state", f"The switch: the rate {step} step"
+        for statement, found in zip(statements, rates, strict=True):
+            # The formula takes the pulses for a steady current, which is right to about 1 / N.
+            yield measured(statement, known, found.mean_rate, min(found.rate_error, 1 / 500), 1 / 500)
+        by_drive.plot(drives, rates[0].rate.mean(axis=0), ".", color=colour, label=name)
+        by_drive.plot(drives, np.sqrt(np.maximum(drives + 15 * known, 0)) / np.pi, color=GREY, lw=1)
+        rate = analysis.population_rate(switched, point)
+        by_time.plot(rate.time, rate.rate, color=colour, lw=1)
+    by_drive.set(xlabel="drive", ylabel="rate", xlim=(-25, 15), ylim=(-0.05, 1.9))
+    by_drive.legend(title="lines: the formula", frameon=False)
+    by_time.set(xlabel="time", ylabel="population rate", title="a step of the drive from t = 10 to 40")
 
 
 def single_units(lab: Lab) -> Iterator[Claim]:

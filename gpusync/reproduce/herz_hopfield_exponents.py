@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import gpusync
-from gpusync.reproduce.lab import BLUE, GREEN, GREY, ORANGE, Array, Claim, Lab, measured
+from gpusync.reproduce.lab import BLUE, GREEN, GREY, ORANGE, RED, Array, Claim, Lab, measured
 
 TITLE = "Herz and Hopfield 1995"
 WEIGHT, CRITICAL = 0.1, 2.44
@@ -39,9 +39,9 @@ class Tail:
             slopes = -np.log(np.vstack([total, total - self.above])[:, inside]) @ x / (x @ x)
             return slopes[0], np.sqrt(len(self.above) - 1) * slopes[1:].std()
 
-    def draw(self, axes: Any, colour: str, label: str) -> None:
+    def draw(self, axes: Any, colour: str, label: str, dashes: str = "-") -> None:
         total = self.above.sum(axis=0)
-        axes.loglog(self.sizes[total > 0], total[total > 0] / total[0], color=colour, label=label)
+        axes.loglog(self.sizes[total > 0], total[total > 0] / total[0], dashes, color=colour, label=label)
         axes.set(xlabel="event size n", ylabel="share of events of n or more")
 
 
@@ -97,41 +97,62 @@ def _power_law_claim(statement: str, published: float, tail: Tail) -> Claim:
     """A slope says little if the curve bends, so the two halves of the range must lie within 0.2 of each other."""
     low, high = tail.exponent(2, 14)[0], tail.exponent(14, 100)[0]
     if not np.isfinite(high):
-        return Claim(statement, f"{published:g} ± 0.05", "no power law: no event reaches 100", False)
-    claim = measured(
-        statement, published, *tail.exponent(2, 100), 0.05, f" (2 to 14: {low:.2f}; 14 to 100: {high:.2f})"
-    )
-    return claim if abs(low - high) <= 0.2 else replace(claim, ours=f"no power law: {claim.ours}", agrees=False)
+        return Claim(statement, f"{published:g} ± 0.05", "no event reaches 100", False)
+    claim = measured(statement, published, *tail.exponent(2, 100), 0.05)
+    if abs(low - high) > 0.2:
+        return replace(claim, ours=f"{claim.ours}, bent from {low:.2f} to {high:.2f}", agrees=False)
+    return claim
 
 
 def open_exponents(lab: Lab) -> Iterator[Claim]:
-    count, max_time = lab.pick((12, 500), (100, 3000))
-    figure = lab.figure("herz_hopfield_open", f"{TITLE}: open boundaries under each tie rule", columns=2)
+    count, max_time = lab.pick((12, 500), (40, 3000))
+    frozen = {"strength": {"distribution": "uniform", "low": 1 - 1e-7, "high": 1 + 1e-7}}
+    fresh = frozen | {"redraw": ["strength"]}
+    variants = {
+        "first": ("first", {}, BLUE, "-"),
+        "all": ("all", {}, GREEN, "-"),
+        "random": ("random", {}, ORANGE, "-"),
+        "first with disorder": ("first", frozen, BLUE, ":"),
+        "first with noise": ("first", fresh, RED, "-"),
+        "all with noise": ("all", fresh, "black", ":"),
+    }
+    figure = lab.figure("herz_hopfield_open", f"{TITLE}: open boundaries, and what breaks the ties", columns=2)
     for axes, (weight, published) in zip(figure, ((0.1, 0.40), (0.2499, 0.52)), strict=True):
-        for trigger, colour in (("all", GREEN), ("first", BLUE), ("random", ORANGE)):
-            changes = {
-                "coupling.weight": weight,
-                "coupling.trigger": trigger,
-                "run.realizations": count,
-                "run.max_time": max_time,
-            }
-            tail = Tail.of(lab.run("herz_hopfield_open", changes | {"record": {"after": max_time / 2}}))
-            tail.draw(axes, colour, f'trigger = "{trigger}"')
-            statement = f"Open 40 x 40, alpha = {weight}, trigger {trigger}: B over sizes 2 to 100"
-            yield _power_law_claim(statement, published, tail)
-        axes.set(title=f"alpha = {weight}", ylim=(1e-5, 2))
+        statement, claims = f"Open 40 x 40, alpha = {weight}, trigger first: B over sizes 2 to 100", {}
+        run = {"run.realizations": count, "run.max_time": max_time, "record": {"after": max_time / 2}}
+        for name, (trigger, disorder, colour, dashes) in variants.items():
+            changes = {"coupling.weight": weight, "coupling.trigger": trigger, "disorder": disorder}
+            tail = Tail.of(lab.run("herz_hopfield_open", run | changes))
+            tail.draw(axes, colour, name, dashes)
+            claims[name] = _power_law_claim(statement, published, tail)
+        axes.set(title=f"alpha = {weight}", ylim=(1e-6, 2))
         _guide(axes, published, 1600)
+        yield (plain := claims.pop("first"))
+        yield Claim(
+            "The same under the other tie rules, and where pulses differ by 1e-7",
+            plain.published,
+            "; ".join(f"{name}: {claim.ours}" for name, claim in claims.items()),
+            all(claim.agrees for claim in claims.values()),
+        )
 
 
 def earthquakes(lab: Lab) -> Iterator[Claim]:
-    count, max_time = lab.pick((8, 1500), (40, 6000))
-    results = lab.run(
-        "olami_feder_christensen",
-        {"run.realizations": count, "run.max_time": max_time, "record": {"after": max_time / 2}},
-    )
-    tail = Tail.of(results)
-    (axes,) = lab.figure("herz_hopfield_ofc", "Olami-Feder-Christensen, alpha = 0.2")
-    tail.draw(axes, BLUE, "64 x 64")
-    _guide(axes, 0.8, 2000)
-    statement = "Eq. 4 on 64 x 64: B over sizes 5 to 200, against Lise and Paczuski's disputed value for large lattices"
-    yield measured(statement, 0.8, *tail.exponent(5, 200))
+    sides, tails = np.array(lab.pick((64, 128), (64, 128, 256, 512))), []
+    sizes, trend = lab.figure("herz_hopfield_ofc", "Olami-Feder-Christensen, alpha = 0.2", columns=2)
+    for side, colour in zip(sides.tolist(), (GREEN, ORANGE, BLUE, RED), strict=False):
+        transient = 500 + 2 * side
+        run = {"run.realizations": int(min(16, 4 * sides[-1] // side)), "run.max_time": transient + 500}
+        changes = {"network.shape": [side, side], "record": {"after": transient}}
+        tails.append(Tail.of(lab.run("olami_feder_christensen", run | changes)))
+        tails[-1].draw(sizes, colour, f"{side} x {side}")
+    _guide(sizes, 0.8, 2e4)
+    for (smallest, largest), colour in (((5, 200), BLUE), ((30, 1000), ORANGE)):
+        found, errors = np.transpose([tail.exponent(smallest, largest) for tail in tails])
+        trend.errorbar(1 / sides, found, errors, fmt="o-", color=colour, label=f"sizes {smallest} to {largest}")
+        statement = f"Eq. 4: B over sizes {smallest} to {largest} at a side of {sides[-1]}, against Lise and Paczuski"
+        smaller = [f"{b:.3f} ± {error:.3f} at {side}" for side, b, error in zip(sides, found, errors, strict=True)][:-1]
+        yield measured(statement, 0.8, found[-1], errors[-1], note=f" ({'; '.join(smaller)})")
+    trend.axhline(0.8, color=GREY, ls="--", lw=1)
+    trend.set(xlabel="1 / side", ylabel="B", xlim=(0, None))
+    trend.set_xticks(1 / sides, [f"1/{side}" for side in sides], fontsize="small")
+    trend.legend(frameon=False)

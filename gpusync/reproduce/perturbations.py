@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusync import analysis
 from gpusync.reproduce import field_theory as theory
-from gpusync.reproduce.lab import BLUE, GREY, ORANGE, Claim, Lab, exact, mean_and_error, measured
+from gpusync.reproduce.lab import BLUE, GREY, Claim, Lab, exact, mean_and_error, measured
 
 
 def stability_of_pairs(lab: Lab) -> Iterator[Claim]:
@@ -35,19 +35,6 @@ def recovery(lab: Lab) -> Iterator[Claim]:
     yield exact("Recovery from a kick: the time of synchrony, for 10 kicks", known, results.convergence_time[:, 0])
 
 
-def switch(lab: Lab) -> Iterator[Claim]:
-    drives = theory.lorentzian_quantiles(500, -5)
-    results = lab.run("quadratic_switch", {"disorder": {}, "unit.drive": drives})
-    (axes,) = lab.figure("field_switch", "A step of the drive from t = 10 to 40")
-    for point, (name, colour) in enumerate((("without a step", GREY), ("after the step", ORANGE))):
-        known, found = theory.quadratic_rate(drives, 15, 2 * point), analysis.unit_rates(results, point)
-        # The formula takes the pulses for a steady current, which is right to about 1 / N.
-        yield measured(f"The switch: the rate {name}", known, found.mean_rate, found.rate_error, 1 / 500)
-        rate = analysis.population_rate(results, point)
-        axes.plot(rate.time, rate.rate, color=colour, lw=1)
-    axes.set(xlabel="time", ylabel="population rate")
-
-
 def depression(lab: Lab) -> Iterator[Claim]:
     results = lab.run("levina")
     events, firings = np.zeros((2, results.config.run.realizations))
@@ -74,4 +61,4 @@ def fireflies(lab: Lab) -> Iterator[Claim]:
 
 
 EXACT = (recovery, stability_of_pairs, oslo_pile, fireflies)
-STATISTICAL = (balanced_chaos, switch, depression)
+STATISTICAL = (balanced_chaos, depression)

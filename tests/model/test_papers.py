@@ -16,9 +16,8 @@ DO_NOT_COME_OUT = (
     "the exponent of the avalanches",
     "Power laws: the exponent of the time",
     "first event",
-    "alpha = 0.1, trigger",
-    "alpha = 0.2499, trigger all",
-    "alpha = 0.2499, trigger first",
+    "Open 40 x 40",
+    "the other tie rules",
     "Lise and Paczuski",
 )
 
