@@ -77,6 +77,19 @@ def both(config):
     return gpusync.run(config, backend="cpu", threads=1), gpusync.run(config, backend="numpy")
 
 
+def while_predictable(config):
+    """A power rise can magnify rounding beyond any tolerance. Its run ends before NumPy, started 1e-12 apart, would
+    fail the comparison with itself."""
+    config = model(config)
+    while config.unit.rise == "power":
+        runs = [gpusync.run(config.replace({"initial.high": high}), backend="numpy") for high in (1, 1 - 1e-12)]
+        if np.allclose(*(run.final_state[runs[0].status != 3] for run in runs), rtol=0, atol=1e-9):
+            break
+        config = config.replace({"run.max_time": 0.8 * config.run.max_time, "record.after": 0})
+        assert config.run.max_time > 0.5, "too little of the run is left to compare"
+    return config
+
+
 def datasets(path):
     found = {}
     with h5py.File(path) as file:

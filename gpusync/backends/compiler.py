@@ -120,7 +120,9 @@ def processor() -> dict[str, str]:
 
 def vector_width() -> int:
     """The doubles in a register. Any width gives the same bits, and compiles for any processor."""
-    return 4 if "avx2" in processor().get("flags", "") else 2
+    flags = processor().get("flags", "")
+    # The first processors with AVX-512, which lack VBMI2, slow their clock for it.
+    return 8 if "avx512_vbmi2" in flags else 4 if "avx2" in flags else 2
 
 
 def branch_padding() -> tuple[str, ...]:

@@ -3,8 +3,9 @@
 import ctypes
 import queue
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.compiler import find_compiler, load_library, program_of, vector_width
 from gpusync.backends.crew import helpers, launch_sectors
+from gpusync.backends.kernel.components.units import WIDEST
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
@@ -84,7 +86,8 @@ def _tuned(variant: Variant, vector: int) -> Variant:
     if "in_vectors" in variant.on:
         return replace(variant, vector=vector, interleave=variant.registers * vector)
     # Powers are long chains of operations, in which more registers must take turns.
-    return replace(variant, vector=vector, registers=4 if {"binomial_series", "power_response"} & variant.on else 2)
+    has_powers = {"binomial_series", "power_response"} & variant.on
+    return replace(variant, vector=vector, registers=min(4 if has_powers else 2, WIDEST // vector))
 
 
 class CpuBackend:
@@ -145,17 +148,22 @@ class CpuBackend:
         if count * each > NEVER_TOO_MUCH:
             count = max(1, min(count, int(0.8 * available_memory()) // each))
         lanes = min(layout.variant.interleave, -((work.start - work.stop) // count))
-        yield from _in_threads([Runner(device, part, layout, jobs, lanes) for _ in range(count)], control)
+        runners = (Runner(device, part, layout, jobs, lanes).run(control) for _ in range(count))
+        # Tiny parts end within one launch, which takes less time than starting a thread.
+        with closing(next(runners)) as first:
+            yield (harvest := next(first))
+            if len(harvest.finished) < work.left:
+                yield from _in_threads([first, *runners])
 
 
-def _in_threads(runners: list[Runner], control: Control) -> Generator[Harvest, None, None]:
+def _in_threads(runners: list[Generator[Harvest, None, None]]) -> Generator[Harvest, None, None]:
     """The runners' harvests. The queue is short, so a slow disk holds them back instead of filling memory."""
     harvests: queue.Queue[Harvest | BaseException | None] = queue.Queue(len(runners))
     abandoned = threading.Event()
 
-    def work(runner: Runner) -> None:
+    def work(runner: Iterator[Harvest]) -> None:
         try:
-            for harvest in runner.run(control):
+            for harvest in runner:
                 harvests.put(harvest)
                 if abandoned.is_set():
                     break

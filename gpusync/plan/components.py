@@ -79,6 +79,10 @@ class Declarations:
             raise ValueError(f"{field.full_name} is declared twice")
         self.fields[key], self.values[key] = field, value
 
+    def given(self, place: Place) -> dict[str, Any]:
+        """The values of one place, by name, without those that the runner fills in."""
+        return {name: value for (at, name), value in self.values.items() if at == place and value is not None}
+
     def constants(self, **values: int) -> None:
         for name, value in values.items():
             self._add("constant", "int", name, fixed=value)

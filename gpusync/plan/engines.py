@@ -88,25 +88,29 @@ class Choice:
         self.are_unlike = np.any([is_on for name, is_on in self.features.items() if name in UNLIKE], axis=0)
         self.by_link = bool({"link_delays", "drawn_delays"} & set(self.features))
         self.has_stages = has_stages(self.config) and not self.by_link
-        self.needs = {"keyed": self._offered("keyed") + self._keyed()}
-        self.has_keys = _all_met(self.needs["keyed"], count)
         self.can_warp = _all_met(self._warp(), count)
         links = model.links
         is_all_to_all = links.topology == "all_to_all"
-        # Those that could suit a network of this kind, and so are worth naming where they do not.
-        others = {
+        # Whether each could suit a network of this kind, and so is worth naming where it does not.
+        candidates = {
             "groups": (is_all_to_all, self._groups),
             "lockstep": (links.size <= LARGEST_IN_LOCKSTEP, self._lockstep),
             "mean_field": (is_all_to_all, self._mean_field),
             "windows": (not is_all_to_all and model.delays[1].any(), self._windows),
+            "keyed": (True, self._keyed),
             "dense": (links.mean_degree >= LEAST_DENSE_SHARE * links.size, self._dense),
         }
-        self.needs |= {name: self._offered(name) + needs() for name, (suits, needs) in others.items() if suits}
-        self.needs = {name: self.needs[name] for name in ENGINES if name in self.needs}
-        self.engine = np.full(count, ENGINES.index("general"))
-        for name in reversed(self.needs):
-            self.engine[_all_met(self.needs[name], count)] = ENGINES.index(name)
-        self.is_keyed = self.takes("keyed", "windows") & self.has_keys
+        self.needs: dict[str, list[Need]] = {}
+        self.engine, undecided = np.full(count, ENGINES.index("general")), np.ones(count, dtype=bool)
+        for number, name in enumerate(ENGINES[:-1]):
+            suits, needs = candidates[name]
+            if suits and undecided.any():
+                self.needs[name] = self._offered(name) + needs()
+                taken = undecided & _all_met(self.needs[name], count)
+                self.engine[taken], undecided = number, undecided & ~taken
+        self.is_keyed = self.takes("keyed")
+        if (in_windows := self.takes("windows")).any():
+            self.is_keyed |= in_windows & _all_met(self._offered("keyed") + self._keyed(), count)
         if self.has_stages:
             is_staged = self.is_keyed | self.takes("mean_field")
             self.features |= {"drive_stages": is_staged} | dict.fromkeys(_IN_STAGES, ~is_staged)

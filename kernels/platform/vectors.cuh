@@ -10,35 +10,52 @@ namespace simd {
 typedef double Reals __attribute__((vector_size(8 * VECTOR)));
 typedef i64 Wholes __attribute__((vector_size(8 * VECTOR)));
 
-// Compilers do not find these instructions by themselves.
-#ifdef __AVX__
-constexpr bool HAS_AVX = VECTOR <= 4;
+// Compilers do not find these instructions by themselves. Those for other processors reject even the names of
+// their registers.
+#if defined(__AVX512DQ__)
+#define IN_VECTOR "v"
+#define IN_MASK "k"
+constexpr int AVX_DOUBLES = 8;
 #else
-constexpr bool HAS_AVX = false;
+#define IN_VECTOR "x"
+#define IN_MASK "x"
+#ifdef __AVX__
+constexpr int AVX_DOUBLES = 4;
+#else
+constexpr int AVX_DOUBLES = 0;
 #endif
+#endif
+// At eight doubles, a mask lacks the instructions for its signs and for a blend.
+constexpr bool HAS_AVX = VECTOR <= AVX_DOUBLES, HAS_BLENDS = HAS_AVX && VECTOR <= 4;
 
 template <class Register>
 LANEWISE u32 signs(Register mask) {
   u32 found = 0;
-  if constexpr (HAS_AVX)
+  if constexpr (HAS_BLENDS) {
     asm("vmovmskpd %1, %0" : "=r"(found) : "x"(mask));
-  else
+  } else if constexpr (HAS_AVX) {
+    u8 bits;
+    asm("vpmovq2m %1, %0" : "=" IN_MASK(bits) : IN_VECTOR(mask));
+    found = bits;
+  } else {
     for (int k = 0; k < VECTOR; ++k) found |= mask[k] & (1 << k);
+  }
   return found;
 }
 
 template <class Register, class Bits>
 LANEWISE Register blend(Bits mask, Register if_so, Register if_not) {
-  if constexpr (!HAS_AVX) return Register((mask & Wholes(if_so)) | (~mask & Wholes(if_not)));
+  if constexpr (!HAS_BLENDS) return Register((mask & Wholes(if_so)) | (~mask & Wholes(if_not)));
   Register result;
-  if constexpr (HAS_AVX) asm("vblendvpd %3, %2, %1, %0" : "=x"(result) : "x"(if_not), "x"(if_so), "x"(mask));
+  if constexpr (HAS_BLENDS)
+    asm("vblendvpd %3, %2, %1, %0" : "=x"(result) : "x"(if_not), "x"(if_so), "x"(mask));
   return result;
 }
 
 template <class Register>
 LANEWISE Register lower(Register x, Register y) {
   if constexpr (HAS_AVX && __is_same(Register, Reals))
-    asm("vminpd %1, %2, %0" : "=x"(x) : "x"(x), "x"(y));
+    asm("vminpd %1, %2, %0" : "=" IN_VECTOR(x) : IN_VECTOR(x), IN_VECTOR(y));
   else
     x = y < x ? y : x;
   return x;
@@ -47,7 +64,7 @@ LANEWISE Register lower(Register x, Register y) {
 template <class Register>
 LANEWISE Register higher(Register x, Register y) {
   if constexpr (HAS_AVX && __is_same(Register, Reals))
-    asm("vmaxpd %1, %2, %0" : "=x"(x) : "x"(x), "x"(y));
+    asm("vmaxpd %1, %2, %0" : "=" IN_VECTOR(x) : IN_VECTOR(x), IN_VECTOR(y));
   else
     x = x < y ? y : x;
   return x;
@@ -56,25 +73,24 @@ LANEWISE Register higher(Register x, Register y) {
 template <class Register>
 LANEWISE Register root(Register value) {
   if constexpr (HAS_AVX)
-    asm("vsqrtpd %1, %0" : "=x"(value) : "x"(value));
+    asm("vsqrtpd %1, %0" : "=" IN_VECTOR(value) : IN_VECTOR(value));
   else
     for (int k = 0; k < VECTOR; ++k) value[k] = square_root(value[k]);
   return value;
 }
 
-template <class Register, class Value>
+template <class Register, int... LANE, class Value>
 LANEWISE Register from_lanes(Value of, int first) {
-  if constexpr (VECTOR == 2) return Register{of(first), of(first + 1)};
-  if constexpr (VECTOR == 4) return Register{of(first), of(first + 1), of(first + 2), of(first + 3)};
-  Register result = {};
-  for (int k = 0; k < VECTOR; ++k) result[k] = of(first + k);
-  return result;
+  if constexpr (sizeof...(LANE) < VECTOR)
+    return from_lanes<Register, LANE..., sizeof...(LANE)>(of, first);
+  else
+    return Register{of(first + LANE)...};
 }
 
 // GCC would take a mask's logic for choices between numbers, which are slower.
 template <class Register>
 LANEWISE Wholes as_bits(Register comparison) {
-  if constexpr (HAS_AVX) asm("" : "+x"(comparison));
+  if constexpr (HAS_AVX) asm("" : "+" IN_VECTOR(comparison));
   return Wholes(comparison);
 }
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpusync
 from tests.random_models import field_kind, random_kind, random_model
-from tests.support import assert_agree, both, changed_in_place, intervals, lattice, model
+from tests.support import assert_agree, both, changed_in_place, intervals, lattice, model, while_predictable
 
 seeds = st.integers(0, 2**32)
 
@@ -16,7 +16,7 @@ seeds = st.integers(0, 2**32)
 @pytest.mark.parametrize("kind", range(200))
 def test_back_ends_agree_on_random_kinds(kind):
     for seed in range(4):
-        assert_agree(*both(random_model(random_kind(kind), seed)))
+        assert_agree(*both(while_predictable(random_model(random_kind(kind), seed))))
 
 
 @pytest.mark.slow

@@ -10,7 +10,17 @@ from gpusync.diagnostics import workloads
 from gpusync.plan import Part, build, make_plan
 from gpusync.plan.extremes import Extremes
 from tests.random_models import KINDS, kind_for, random_model
-from tests.support import FULL_RECORDS, all_to_all, assert_agree, assert_same_bits, both, engines_of, lattice, model
+from tests.support import (
+    FULL_RECORDS,
+    all_to_all,
+    assert_agree,
+    assert_same_bits,
+    both,
+    engines_of,
+    lattice,
+    model,
+    while_predictable,
+)
 
 W1, W6, W7 = workloads.delayed_lattice(), workloads.delayed_all_to_all(), workloads.all_to_all_currents()
 W5 = workloads.sparse_inhibition(200)
@@ -104,16 +114,6 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
     assert obstacle in text if obstacle else report["obstacles"] == []
 
 
-def while_predictable(config):
-    """A power can magnify rounding beyond any tolerance, so the run ends before NumPy's own grows to a hundredth of it."""
-    for _ in range(8):
-        runs = [gpusync.run(config.replace({"initial.high": high}), backend="numpy") for high in (1, 1 - 1e-15)]
-        if np.allclose(*(run.final_state for run in runs), rtol=0, atol=1e-11):
-            return config
-        config = config.replace({"run.max_time": 0.8 * config.run.max_time})
-    pytest.fail("no part of the run is predictable")
-
-
 @pytest.mark.parametrize(
     "number",
     [
@@ -126,7 +126,7 @@ def while_predictable(config):
 def test_random_models_full_of_ties_agree(engine, number):
     candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(40))
     config = next(config for config in candidates if engines_of(config) == [engine])
-    assert_agree(*both(while_predictable(config) if config.unit.rise == "power" else config))
+    assert_agree(*both(while_predictable(config)))
 
 
 def tied(config, changes, levels=20):

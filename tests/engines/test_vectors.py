@@ -28,7 +28,7 @@ IN_LOCKSTEP = [kind for kind in KINDS if kind.startswith("lockstep")]
 
 def ensemble(kind, seed=0):
     """More realizations than lanes, and lanes with different sweep points."""
-    config = model(random_model(KINDS[kind], seed), {"initial.values": None, "run.realizations": 7})
+    config = model(random_model(KINDS[kind], seed), {"initial.values": None, "run.realizations": 9})
     sweep = {"run.max_time": [config.run.max_time, 20], "initial.high": [0.5, 1]}
     return config.replace({"sweep": sweep})
 
@@ -37,7 +37,8 @@ def ensemble(kind, seed=0):
 def test_the_width_leaves_no_trace(kind, monkeypatch):
     config, usual = ensemble(kind), compiler.vector_width()
     expected = gpusync.run(config, backend="cpu", threads=1)
-    monkeypatch.setattr(cpu, "vector_width", lambda: 2 if usual > 2 else 4)
+    others = [width for width in (2, 4, 8) if width != usual]
+    monkeypatch.setattr(cpu, "vector_width", lambda: others[IN_VECTORS.index(kind) % 2])
     assert cpu.CpuBackend().variant(make_plan(config).parts[0]).vector != usual
     assert_same_bits(expected, gpusync.run(config, backend="cpu", threads=1))
 
@@ -95,7 +96,7 @@ def test_a_response_with_more_knots_than_its_grid_has_cells(size):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize(("target", "processor", "width"), [("x86_64", "x86_64_v4", 4), ("aarch64", "generic", 2)])
+@pytest.mark.parametrize(("target", "processor", "width"), [("x86_64", "x86_64_v4", 8), ("aarch64", "generic", 2)])
 @pytest.mark.parametrize("kind", ["lockstep_alpha", "dense_tables"])
 def test_the_vectors_compile_for_avx_512_and_neon(kind, target, processor, width, tmp_path, monkeypatch):
     monkeypatch.setattr(cpu, "vector_width", lambda: width)

@@ -90,20 +90,20 @@ class Layout:
         elements = tiles[:, placed.offset * lanes : (placed.offset + placed.nbytes) * lanes].view(f"u{placed.itemsize}")
         return elements.reshape(len(tiles), placed.extent.length, lanes).transpose(0, 2, 1)
 
-    def _values(self, place: str) -> dict[str, Any]:
-        return {name: value for (at, name), value in self.declared.values.items() if at == place and value is not None}
-
     def settings(self) -> dict[str, Any]:
         """The members of a launch that stay the same while a part runs, and are no addresses."""
         offsets = {f"{name}_at": each.offset for name, each in self.arrays.items()}
-        return self._values("launch") | offsets | {"hot_bytes": self.hot_bytes, "workspace_bytes": self.workspace_bytes}
+        return (
+            self.declared.given("launch")
+            | offsets
+            | {"hot_bytes": self.hot_bytes, "workspace_bytes": self.workspace_bytes}
+        )
 
     def _points(self, declared: Declarations) -> Array:
         points = np.zeros(len(declared.part.points), self.variant.struct("point"))
         with np.errstate(all="ignore"):  # where parameters are not numbers, they are not used
-            for (place, name), value in declared.values.items():
-                if place == "point" and value is not None:
-                    points[name] = value()
+            for name, value in declared.given("point").items():
+                points[name] = value()
         return points
 
     def _in_stages(self) -> Array:
@@ -115,7 +115,9 @@ class Layout:
     def tables(self) -> dict[str, Array]:
         """What all slots read, by its member in a launch."""
         points = self._in_stages().ravel() if "drive_stages" in self.variant.on else self._points(self.declared)
-        tables = {name: value() for name, value in self._values("table").items()} | {"points": points.view(np.uint8)}
+        tables = {name: value() for name, value in self.declared.given("table").items()} | {
+            "points": points.view(np.uint8)
+        }
         return {name: np.ascontiguousarray(each) for name, each in tables.items() if each is not None and each.size}
 
 

@@ -1,7 +1,7 @@
 """Launches the kernel again and again on a set of slots, and empties them in between."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -226,7 +226,7 @@ class Runner:
     def _filled(self, harvest: Harvest, segments: Array, words: Array) -> Harvest:
         return replace(harvest, tables=tables_of(self.part, segments, words))
 
-    def run(self, control: Control) -> Iterator[Harvest]:
+    def run(self, control: Control) -> Generator[Harvest, None, None]:
         """Many short records are made into tables during the next launch."""
         waiting: list[Future[Harvest]] = []
         with ThreadPoolExecutor(1) as helper:
