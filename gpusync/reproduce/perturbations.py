@@ -53,7 +53,7 @@ def oslo_pile(lab: Lab) -> Iterator[Claim]:
 
 
 def fireflies(lab: Lab) -> Iterator[Claim]:
-    results = lab.run("fireflies", {"sweep": {"network.size": [5, 20]}})
+    results = lab.run("fireflies", {"sweep": {"network.size": [5, 20]}, "run.realizations": 400})
     waits = 100 * results.config.disorder.distributions["threshold"].values
     for point, size in enumerate(results.sweep["network.size"]):
         found = mean_and_error(results["units/mean_interval"][point, :, 0])
