@@ -125,6 +125,9 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   }
 }
 
+GENERIC Key release_of(const Context& c, int unit) {
+  return c.stages()[unit] == HELD ? c.key()[unit] : LONG_AGO;
+}
 GENERIC bool is_held(const Context& c, int unit) { return REFRACTORY && course_of(c, unit).since > c.limit; }
 
 GENERIC double state(const Context& c, int unit) {

@@ -25,6 +25,7 @@ GENERIC void change_pace(Context& c, double pace);
 GENERIC bool is_spent(const Context& c);
 GENERIC bool will_fire(Context& c, int unit);
 GENERIC Moment moment_at(const Context& c, Key key);
+GENERIC Key release_of(const Context& c, int unit);
 GENERIC Key out_of_reach(const Context& c, Key edge);
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 

@@ -35,7 +35,10 @@ def without_windows(config, monkeypatch):
 )
 def test_random_models_agree_with_the_engines_that_go_by_instants(number, monkeypatch):
     config = in_windows(number)
-    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
+    assert_agree(plain := gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
+    strobed = config.replace({"record.strobe": 3, "record.times": None, "record.observables": ["firings"]})
+    if engines_of(strobed) == ["windows"]:  # a strobe cuts the windows short, which must leave no trace
+        assert gpusync.run(strobed, backend="cpu")["spikes/time"].tobytes() == plain["spikes/time"].tobytes()
 
 
 @pytest.mark.proof
@@ -84,6 +87,16 @@ def test_conserved_units_keep_their_digits_whatever_the_two_time_constants(shape
     config = CURRENTS.replace({"unit": unit, "coupling.shape": shape, "coupling.weight": -0.1})
     assert [part.units for part in make_plan(config).parts] == ["conserved"]
     assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch), 1e-11)
+
+
+@pytest.mark.parametrize(
+    "watch", [{"record.strobe": 7, "record.observables": ["firings"]}, {"run.stop": "locked"}], ids=["strobe", "lock"]
+)
+def test_a_watched_unit_stays_refractory_under_the_currents_that_reach_it(watch):
+    config = CURRENTS.replace({"unit.refractory": 0.2, "coupling.delay": 0.15, "run.realizations": 4})
+    assert [part.units for part in make_plan(config.replace(watch)).parts] == ["conserved"]
+    plain, watched = (gpusync.run(each, backend="cpu") for each in (config, config.replace(watch)))
+    assert watched["spikes/time"].tobytes() == plain["spikes/time"].tobytes()
 
 
 def counted(emulated_gpu, monkeypatch, config, function):
