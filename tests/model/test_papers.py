@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import gpusync
-from gpusync import analysis
 from gpusync.reproduce.lab import Lab
 from gpusync.reproduce.report import PAPERS
 from tests.support import ROOT, model
@@ -52,8 +51,9 @@ def test_the_lattice_times_are_those_of_a_separate_implementation():
     """Its figures are means of 8 starts."""
     changes = {"network.shape": [10, 10], "coupling.trigger": "all", "run.realizations": 500}
     results = gpusync.run(model("corral_leaky", changes))
-    errors = results.convergence_time.std(axis=1) / np.sqrt(8)
-    assert (np.abs(analysis.convergence_times(results).mean - [20, 31, 63, 100]) < 3 * errors).all()
+    times = results.convergence_time
+    assert np.isnan(times).mean() < 0.01  # a few starts end in a cycle
+    assert (np.abs(np.nanmean(times, axis=1) - [20, 31, 63, 100]) < 3 * np.nanstd(times, axis=1) / np.sqrt(8)).all()
 
 
 def test_reproduce_writes_a_table_and_figures(cli, tmp_path):

@@ -184,3 +184,11 @@ def test_a_log_unit_that_escapes_to_infinity_within_a_pulse_is_a_runaway_if_it_r
     config = graph(2, [[0, 1, 1.2]], [1, 0.9], 0.1, rise="log", b=3, retain=0.001)
     config["coupling"] = {"response": "power", "response_exponent": 2}
     assert gpusync.run(config, backend=backend).status.tolist() == [3]
+
+
+@pytest.mark.parametrize(("exponent", "after"), [(2, -0.25), (0.5, 0.01)])
+def test_a_power_response_below_0(backend, exponent, after):
+    """Unit 1 has sunk to -0.25 when the pulse of 0.2 comes, and sqrt(x) rises by half of a pulse."""
+    config = graph(2, [[0, 1, 0.2]], [0.5, 0], 0.5, drive=[1, -0.5])
+    response = {"response": "power", "response_exponent": exponent}
+    assert gpusync.run(model(config, coupling=response), backend=backend).final_state[0, 1] == pytest.approx(after)

@@ -13,7 +13,8 @@ def _power(x: Array, pulse: Array, exponent: Array) -> Array:
     power = np.where(exponent == 1, 1, 1 - exponent)
     with np.errstate(divide="ignore", over="ignore"):
         base = np.maximum(np.maximum(x, 0) ** power + power * pulse, 0)
-        return np.minimum(np.where(exponent == 1, x * np.exp(np.minimum(pulse, 600)), base ** (1 / power)), 1e6)
+        moved = np.minimum(np.where(exponent == 1, x * np.exp(np.minimum(pulse, 600)), base ** (1 / power)), 1e6)
+    return np.where((x < 0) & (exponent > 1), x, moved)
 
 
 def _tabulated(x: Array, pulse: Array, curve: Array) -> Array:
