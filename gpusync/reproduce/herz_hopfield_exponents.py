@@ -11,6 +11,8 @@ from gpusync.reproduce.lab import BLUE, GREEN, GREY, ORANGE, RED, Array, Claim, 
 
 TITLE = "Herz and Hopfield 1995"
 WEIGHT, CRITICAL = 0.1, 2.44
+DISORDER = {"strength": {"distribution": "uniform", "low": 1 - 1e-7, "high": 1 + 1e-7}}
+NOISE = DISORDER | {"redraw": ["strength"]}
 _GROUPS = 20
 
 
@@ -93,7 +95,7 @@ def critical_line(lab: Lab) -> Iterator[Claim]:
     _guide(sizes, 0.79, 1e5)
 
 
-def _power_law_claim(statement: str, published: float, tail: Tail) -> Claim:
+def power_law_claim(statement: str, published: float, tail: Tail) -> Claim:
     """A slope says little if the curve bends, so the two halves of the range must lie within 0.2 of each other."""
     low, high = tail.exponent(2, 14)[0], tail.exponent(14, 100)[0]
     if not np.isfinite(high):
@@ -104,27 +106,29 @@ def _power_law_claim(statement: str, published: float, tail: Tail) -> Claim:
     return claim
 
 
-def open_exponents(lab: Lab) -> Iterator[Claim]:
+def open_tail(lab: Lab, weight: float, trigger: str, disorder: dict[str, Any]) -> Tail:
     count, max_time = lab.pick((12, 500), (40, 3000))
-    frozen = {"strength": {"distribution": "uniform", "low": 1 - 1e-7, "high": 1 + 1e-7}}
-    fresh = frozen | {"redraw": ["strength"]}
+    run = {"run.realizations": count, "run.max_time": max_time, "record": {"after": max_time / 2}}
+    changes = {"coupling.weight": weight, "coupling.trigger": trigger, "disorder": disorder}
+    return Tail.of(lab.run("herz_hopfield_open", run | changes))
+
+
+def open_exponents(lab: Lab) -> Iterator[Claim]:
     variants = {
         "first": ("first", {}, BLUE, "-"),
         "all": ("all", {}, GREEN, "-"),
         "random": ("random", {}, ORANGE, "-"),
-        "first with disorder": ("first", frozen, BLUE, ":"),
-        "first with noise": ("first", fresh, RED, "-"),
-        "all with noise": ("all", fresh, "black", ":"),
+        "first with disorder": ("first", DISORDER, BLUE, ":"),
+        "first with noise": ("first", NOISE, RED, "-"),
+        "all with noise": ("all", NOISE, "black", ":"),
     }
     figure = lab.figure("herz_hopfield_open", f"{TITLE}: open boundaries, and what breaks the ties", columns=2)
     for axes, (weight, published) in zip(figure, ((0.1, 0.40), (0.2499, 0.52)), strict=True):
         statement, claims = f"Open 40 x 40, alpha = {weight}, trigger first: B over sizes 2 to 100", {}
-        run = {"run.realizations": count, "run.max_time": max_time, "record": {"after": max_time / 2}}
         for name, (trigger, disorder, colour, dashes) in variants.items():
-            changes = {"coupling.weight": weight, "coupling.trigger": trigger, "disorder": disorder}
-            tail = Tail.of(lab.run("herz_hopfield_open", run | changes))
+            tail = open_tail(lab, weight, trigger, disorder)
             tail.draw(axes, colour, name, dashes)
-            claims[name] = _power_law_claim(statement, published, tail)
+            claims[name] = power_law_claim(statement, published, tail)
         axes.set(title=f"alpha = {weight}", ylim=(1e-6, 2))
         _guide(axes, published, 1600)
         yield (plain := claims.pop("first"))
@@ -136,14 +140,17 @@ def open_exponents(lab: Lab) -> Iterator[Claim]:
         )
 
 
+def earthquake_tail(lab: Lab, side: int, realizations: int) -> Tail:
+    transient = 500 + 2 * side
+    run = {"run.realizations": realizations, "run.max_time": transient + 500, "record": {"after": transient}}
+    return Tail.of(lab.run("olami_feder_christensen", run | {"network.shape": [side, side]}))
+
+
 def earthquakes(lab: Lab) -> Iterator[Claim]:
     sides, tails = np.array(lab.pick((64, 128), (64, 128, 256, 512))), []
     sizes, trend = lab.figure("herz_hopfield_ofc", "Olami-Feder-Christensen, alpha = 0.2", columns=2)
     for side, colour in zip(sides.tolist(), (GREEN, ORANGE, BLUE, RED), strict=False):
-        transient = 500 + 2 * side
-        run = {"run.realizations": int(min(16, 4 * sides[-1] // side)), "run.max_time": transient + 500}
-        changes = {"network.shape": [side, side], "record": {"after": transient}}
-        tails.append(Tail.of(lab.run("olami_feder_christensen", run | changes)))
+        tails.append(earthquake_tail(lab, side, int(min(16, 4 * sides[-1] // side))))
         tails[-1].draw(sizes, colour, f"{side} x {side}")
     _guide(sizes, 0.8, 2e4)
     for (smallest, largest), colour in (((5, 200), BLUE), ((30, 1000), ORANGE)):

@@ -1,12 +1,14 @@
 """The papers' claims. docs/validation.md discusses those that do not come out."""
 
 import ast
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import gpusync
-from gpusync.reproduce.lab import Lab
+from gpusync.reproduce.herz_hopfield_exponents import NOISE, earthquake_tail, open_tail, power_law_claim
+from gpusync.reproduce.lab import STANDARD_ERRORS, Lab
 from gpusync.reproduce.report import PAPERS
 from tests.support import ROOT, model
 
@@ -36,6 +38,37 @@ def test_claims(experiment):
     assert [
         claim for claim in claims if claim.agrees == any(words in claim.statement for words in DO_NOT_COME_OUT)
     ] == []
+
+
+def errors_above(one, other):
+    """Each is a value with its standard error."""
+    return (one[0] - other[0]) / np.hypot(one[1], other[1])
+
+
+@pytest.mark.proof
+def test_the_exponent_of_earthquakes_falls_towards_that_of_large_lattices():
+    small, middle, large = (earthquake_tail(Lab(), side, 8) for side in (32, 64, 128))
+    for sizes, tails in (((5, 200), (small, middle, large)), ((30, 1000), (middle, large))):
+        exponents = [*(tail.exponent(*sizes) for tail in tails), (0.8, 0)]
+        assert min(errors_above(*pair) for pair in pairwise(exponents)) > STANDARD_ERRORS
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize(("weight", "published"), [(0.1, 0.40), (0.2499, 0.52)])
+def test_with_noise_the_open_lattice_has_another_exponent_whatever_its_tie_rule(weight, published):
+    exact, first, together = (
+        open_tail(Lab(), weight, *variant).exponent(2, 100)
+        for variant in (("first", {}), ("first", NOISE), ("all", NOISE))
+    )
+    assert abs(errors_above(first, together)) < STANDARD_ERRORS
+    assert errors_above(first, exact) > STANDARD_ERRORS
+    assert errors_above(first, (published + 0.05, 0)) > STANDARD_ERRORS
+
+
+@pytest.mark.proof
+def test_without_noise_the_tie_rule_decides_whether_the_open_lattice_has_the_published_exponent():
+    claims = {rule: power_law_claim("", 0.52, open_tail(Lab(), 0.2499, rule, {})) for rule in ("random", "all")}
+    assert {rule: claim.agrees for rule, claim in claims.items()} == {"random": True, "all": False}
 
 
 @pytest.mark.slow
