@@ -80,8 +80,8 @@ OUT_OF_LINE double draw(const Distribution from, const double* values, Seed key,
                         u64 firings = 0) {
   for (u64 round = first_round(from, firings);; ++round) {
     Words words = philox_in_line(key, purpose, round, index);
-    for (int taken = firings * words_of_a_draw(from) % 4; taken; --taken)
-      words = {words.b, words.c, words.d, 0};
+    for (int earlier = firings * words_of_a_draw(from) % 4 / words_of_a_draw(from); earlier; --earlier)
+      words = after_a_draw(from, words);
     if (double value; try_to_draw(from, values, words, value)) return value;
   }
 }
