@@ -94,12 +94,7 @@ GENERIC Key arrival_at_watched(Context& c, int number) {
 GENERIC Key edge_for_watched(Context& c, Key edge) {
   Key first = NEVER;
   const auto watch = [&](int unit) {
-    if (!c.leads()) return;
-    // A conserved unit's course is fixed at its release, so that must wait for the pulses that come before
-    // it.
-    bool awaits_release = false;
-    if constexpr (CONSERVED && REFRACTORY) awaits_release = units::release_of(c, unit) > c.edge;
-    if (awaits_release || units::fires_before(c, unit, edge)) first = smaller(first, c.key()[unit]);
+    if (c.leads() && units::may_fire_before(c, unit, edge)) first = smaller(first, c.key()[unit]);
   };
   if constexpr (NEEDS_AFTER_FIRST_UNIT) watch(0);
   if (c.launch.strobe_unit >= 0) watch(int(c.launch.strobe_unit));

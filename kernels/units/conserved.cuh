@@ -96,6 +96,12 @@ GENERIC bool fires_before(Context& c, int unit, Key key) {
   return own < key;
 }
 
+// A release fixes the course, so it must wait for the pulses that come before it.
+GENERIC bool may_fire_before(Context& c, int unit, Key key) {
+  const bool awaits_release = REFRACTORY && c.stages()[unit] == HELD && c.key()[unit] > c.edge;
+  return awaits_release || fires_before(c, unit, key);
+}
+
 GENERIC bool will_fire(Context& c, int unit) {
   return c.key()[unit] < NEVER && alpha::time_to_threshold(path_since(c, unit)) < FAR;
 }
@@ -125,9 +131,6 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   }
 }
 
-GENERIC Key release_of(const Context& c, int unit) {
-  return c.stages()[unit] == HELD ? c.key()[unit] : LONG_AGO;
-}
 GENERIC bool is_held(const Context& c, int unit) { return REFRACTORY && course_of(c, unit).since > c.limit; }
 
 GENERIC double state(const Context& c, int unit) {

@@ -59,7 +59,7 @@ GENERIC double flowed(const Context& c, double level, double drive, Key since) {
 // At the key `since`, with the pulses that have tied there.
 GENERIC double last_level(const Context& c, int unit) {
   if constexpr (SUMS_TIES)
-    if (RARELY(c.key()[unit] == c.since()[unit]) && c.tied_sum()[unit] != 0)
+    if (RARELY(c.tied_sum()[unit] != 0))
       return response::apply(c, c.level()[unit], c.tied_sum()[unit], drive_of(c, unit));
   return c.level()[unit];
 }
@@ -229,6 +229,7 @@ GENERIC bool fires_before(Context& c, int unit, Key key) {
   return c.key()[unit] < key && settle_ties(c, unit) < key;
 }
 
+GENERIC bool may_fire_before(Context& c, int unit, Key key) { return fires_before(c, unit, key); }
 GENERIC bool will_fire(Context& c, int unit) { return fires_before(c, unit, NEVER); }
 
 GENERIC void hit(Context& c, int unit, double size, double kick = 0) {

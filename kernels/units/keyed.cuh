@@ -91,6 +91,7 @@ GENERIC double reset(Context& c, int unit, bool& diverged) {
 // In windows.
 
 GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
+GENERIC bool may_fire_before(Context& c, int unit, Key key) { return fires_before(c, unit, key); }
 GENERIC bool will_fire(Context&, int) { return true; }
 
 GENERIC Key amount_of(const Context& c, int unit, double size) {

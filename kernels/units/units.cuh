@@ -5,6 +5,7 @@
 //   fire(c, unit, reached, diverged)   settle(c, reached)   pulse_unit(c)
 // or for windows
 //   fires_before(c, unit, key)   will_fire(c, unit)   reset(c, unit, diverged)   hit(c, unit, size)
+//   may_fire_before(c, unit, key), which can be asked before the window's pulses have come
 #pragma once
 #include "core/clock.cuh"
 
@@ -25,7 +26,6 @@ GENERIC void change_pace(Context& c, double pace);
 GENERIC bool is_spent(const Context& c);
 GENERIC bool will_fire(Context& c, int unit);
 GENERIC Moment moment_at(const Context& c, Key key);
-GENERIC Key release_of(const Context& c, int unit);
 GENERIC Key out_of_reach(const Context& c, Key edge);
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 
