@@ -16,12 +16,12 @@ from gpusync.plan.part import Part
 
 # `time` is no function: it asks for the time of each firing, which may take a logarithm.
 HOOKS = (
-    *("start", "start_unit", "rebase", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"),
-    *("after_instant", "next_time", "on_time", "for_each_variable", "write_sample", "write_unit", "prefetch_unit"),
-    *("before_emissions", "before_sweep"),
+    *("start", "start_unit", "rebase", "time", "on_firing", "before_emissions", "on_emission"),
+    *("after_replayed", "after_first_unit", "after_instant", "next_time", "on_time"),
+    *("for_each_variable", "write_sample", "write_unit", "prefetch_unit"),
 )
 # These get a mask first, of the lanes that they concern.
-STEP_HOOKS = ("before_sweep", "on_firing", "on_emission", "after_first_unit", "after_instant")
+STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
 DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", "choice")
 FAR = 1e300
 

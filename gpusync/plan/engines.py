@@ -50,8 +50,8 @@ OFFERS = {
     "windows": _IN_ALL_BUT_GROUPS
     | _UNLIKE_KEYS
     | {"power_rise", "table_rise", "kicks", "losses", "link_delays", "drawn_delays"}
-    | {"start_unit", "time", "on_firing", "on_emission", "after_replayed", "after_first_unit"}
-    | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit", "before_emissions", "before_sweep"},
+    | {"start_unit", "time", "on_firing", "before_emissions", "on_emission", "after_replayed", "after_first_unit"}
+    | {"for_each_variable", "write_sample", "write_unit", "prefetch_unit"},
     "keyed": _IN_INSTANTS | {"losses"},
     "dense": _IN_DENSE_UNITS | _DRIVES | {"drawn_delays", "redrawn_delay", "losses", "flight_limit"},
 }

@@ -69,6 +69,12 @@ INLINE void for_slots(Context& c, Mask lanes, Visit visit) {
     visit(c, 0);
 }
 
+// Stands for the senders of a sweep in lockstep, in some lanes.
+template <class Mask>
+struct AllUnits {
+  Mask lanes;
+};
+
 // A feature's parameter, in every lane.
 GENERIC typename Context::Number in_lanes(const Context& c, const double& parameter) {
   if constexpr (IS_SLOT<Context>)

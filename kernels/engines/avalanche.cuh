@@ -57,6 +57,7 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
     const double height = units::fire(c, unit, reached, diverged);
     if constexpr (STRENGTHS) {
       double strength = PROPORTIONAL ? height : 1;
+      if (emits) hooks::before_emissions(c, [=](int) { return unit; }, time_for_hooks(c));
       hooks::on_emission(c, emits, unit, time_for_hooks(c), strength);
       c.emitted()[k] = strength;
     }

@@ -217,7 +217,7 @@ NUMERIC void sweep(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   const Mask goes_on = is_in_event(c), emits = !UNCHAINED || !goes_on;
   const auto lapse = go_to(c, next, lanes);
   if constexpr (NEEDS_TIME) c.time = absolute_now(c);
-  hooks::before_sweep(c, lanes, time_for_hooks(c));
+  hooks::before_emissions(c, AllUnits<Mask>{lanes}, time_for_hooks(c));
   Mask is_instant = goes_on, diverged = false;
   if constexpr (FLOWS_APART) is_instant = flow_apart(c, lanes, lapse) || goes_on;
   if constexpr (QUEUED && !IN_HALVES) is_instant = deliver(c, lanes && !goes_on) || is_instant;

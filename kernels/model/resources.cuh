@@ -1,5 +1,5 @@
 // Depression and facilitation. A sender keeps what it lacked of its resources r at some time, that time, and
-// its use u. All engines but those that go from instant to instant bring several senders up at once.
+// its use u. It is brought up to the present before it emits, together with others if the engine has some.
 #pragma once
 #include "core/context.cuh"
 
@@ -38,8 +38,8 @@ struct Resources : ResourcesState {
   }
 
   // In lockstep all senders stand at one time, and share an exponential.
-  NUMERIC void before_sweep(const Context& c, MaskOf<Number> lanes, Number time) const {
-    const Number since = of<Number>(0, SINCE), now = where(lanes, time, since);
+  NUMERIC void before_emissions(const Context& c, AllUnits<MaskOf<Number>> all, Number time) const {
+    const Number since = of<Number>(0, SINCE), now = where(all.lanes, time, since);
     const Number spent = lasting(c, SPENT, now - since), use = FACILITATES ? lasting(c, USE, now - since) : 0;
     for (int unit = 0; unit < c.size(); ++unit) {
       of<Number>(unit, SPENT) *= spent, of<Number>(unit, SINCE) = now;
@@ -47,10 +47,7 @@ struct Resources : ResourcesState {
     }
   }
 
-  NUMERIC void on_emission(const Context& c, MaskOf<Number> emits, int unit, Number time,
-                           Number& strength) const {
-    if constexpr (BY_INSTANTS)
-      if (emits) before_emissions(c, [=](int) { return unit; }, time);
+  NUMERIC void on_emission(const Context& c, MaskOf<Number> emits, int unit, Number, Number& strength) const {
     const Number share = in_lanes(c, release), left = 1 - of<Number>(unit, SPENT);
     const Number use = FACILITATES ? share + (1 - share) * of<Number>(unit, USE) : share;
     strength = strength * (FACILITATES ? use * left / share : left);

@@ -117,10 +117,6 @@ def test_an_engine_calls_the_hooks_that_it_offers(engine):
     source = layout_for(MODELS.get(engine, GROUPS)).variant.source()
     # The units' variables are asked for by other components, and a prefetch may be left out.
     uncalled = {"time", "for_each_variable", "prefetch_unit"}
-    # Each of these prepares for the emissions of one engine.
-    uncalled |= {
-        hook for hook, caller in {"before_emissions": "windows", "before_sweep": "lockstep"}.items() if caller != engine
-    }
     for hook in OFFERS[engine] & set(HOOKS) - uncalled:
         assert f"hooks::{hook}(" in source
 
