@@ -74,8 +74,9 @@ def _slot(components: Sequence[Component], fields: Sequence[Field]) -> Iterable[
         calls = "".join(f"  {_call(each, hook)};\n" for each in components if hook in each.hooks)
         kind, mask = ("class Mask, ", "Mask lanes, ") if hook in STEP_HOOKS else ("", "")
         yield f"template <class Context, {kind}class... Given>"
-        # Forced, because GCC drops a call to a function that only prefetches.
-        yield f"INLINE __attribute__((always_inline)) void {hook}(Context& c, {mask}Given&&... given) {{\n{calls}}}"
+        # GCC drops a call to a function that only prefetches. But it does not flatten all that a forced one calls.
+        forced = "__attribute__((always_inline)) " if hook == "prefetch_unit" else ""
+        yield f"INLINE {forced}void {hook}(Context& c, {mask}Given&&... given) {{\n{calls}}}"
     yield "}"
 
 
