@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusync.config.distribution import Distribution
 from gpusync.config.network import MOST_UNITS
 from gpusync.config.sections import Tables
 from gpusync.config.unit import RISES
@@ -207,6 +208,10 @@ def _initial(config: Tables) -> Iterator[str]:
         yield f"{key.replace('low', 'high')}: a {config.unit.rise} rise has no states above {highest:g}"
 
 
+def _remedy(draws: Distribution, limits: str) -> str:
+    return "change its values" if draws.distribution == "choice" else f"set its {limits}"
+
+
 def _disorder(config: Tables) -> Iterator[str]:
     disorder = config.disorder
     if disorder.drive and config.unit.drive is not None:
@@ -219,7 +224,7 @@ def _disorder(config: Tables) -> Iterator[str]:
             yield "disorder.delay: draws the delays, so coupling.delay and those of edges have no meaning with it"
         low, high = disorder.delay.bounds()
         if low < 0 or high <= 0:
-            yield "disorder.delay: must draw positive delays; set its low"
+            yield f"disorder.delay: must draw positive delays; {_remedy(disorder.delay, 'low')}"
         if disorder.delay.distribution == "choice" and low == 0 and config.network.kind == "all_to_all":
             yield "disorder.delay: an all-to-all network cannot choose the delay 0 for some senders; give a tiny one"
     if disorder.threshold:
@@ -227,7 +232,8 @@ def _disorder(config: Tables) -> Iterator[str]:
             yield 'disorder.threshold: needs unit.rise = "linear"'
         low, high = disorder.threshold.bounds()
         if low < LOWEST_THRESHOLD or high > HIGHEST_START:
-            yield f"disorder.threshold: must draw from {LOWEST_THRESHOLD:g} to {HIGHEST_START}; set its low and high"
+            remedy = _remedy(disorder.threshold, "low and high")
+            yield f"disorder.threshold: must draw from {LOWEST_THRESHOLD:g} to {HIGHEST_START}; {remedy}"
     for name in disorder.redraw:
         if name not in disorder.distributions:
             yield f"disorder.redraw: cannot draw the {name} again without a distribution in disorder.{name}"
