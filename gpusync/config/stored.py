@@ -14,6 +14,8 @@ from gpusync.errors import InputError
 from gpusync.inputs.graph import COLUMNS, edge_table
 
 LARGEST_INLINE = 4096  # rows of edges, names or numbers
+# The first readers of format 2 refuse these keys, so a file has them only if it uses them.
+_LATER_KEYS = ("stimulus", "coupling.facilitation", "disorder.redraw")
 
 
 def large_values(config: Config) -> dict[str, Any]:
@@ -74,14 +76,16 @@ def without(config: Config, keys: list[str]) -> dict[str, Any]:
 def split(config: Config) -> tuple[str, dict[str, Array]]:
     """The text, and the datasets by their names."""
     large, arrays = large_values(config), dict[str, Array]()
-    if not large:
-        return config.to_json(), {}
     data = without(config, list(large))
+    for *table, name in (key.split(".") for key in _LATER_KEYS):
+        holder = data[table[0]] if table else data
+        if not holder[name]:
+            del holder[name]
     for key, value in large.items():
         (table, name), datasets = key.split("."), _datasets(key, value)
         data[table][name] = {"datasets": list(datasets)}
         arrays |= datasets
-    return json.dumps(data), arrays
+    return json.dumps(data, separators=(",", ":")), arrays
 
 
 def _joined(text: str | bytes, read: Callable[[str], Array]) -> Config:

@@ -1,5 +1,6 @@
 """The results file."""
 
+import json
 import shutil
 
 import h5py
@@ -177,13 +178,20 @@ def test_a_file_repeats_its_run_with_no_other_file(tmp_path):
     assert_same_bits(first, gpusync.run(gpusync.load(first.path).config, backend="numpy"))
 
 
-def test_a_file_of_format_version_2_opens_whole_here_and_in_other_libraries():
-    results = gpusync.load(VERSION_2)
-    for name, values in datasets(VERSION_2).items():
+@pytest.mark.parametrize("path", [VERSION_2, VERSION_2.with_stem("format_2_stimuli")], ids=lambda path: path.stem)
+def test_a_file_of_format_version_2_opens_whole_here_and_in_other_libraries(path):
+    results = gpusync.load(path)
+    for name, values in datasets(path).items():
         assert np.asarray(results[name]).tobytes() == np.asarray(values).tobytes()
     assert all(len(results.to_pandas(table)) for table in TABLES)
     assert_agree(results, gpusync.run(results.config, backend="numpy"))
-    with netCDF4.Dataset(VERSION_2) as file, xarray.open_datatree(VERSION_2, engine="h5netcdf") as tree:
+    with netCDF4.Dataset(path) as file, xarray.open_datatree(path, engine="h5netcdf") as tree:
         assert file["units/cv"].dimensions == tree["units/cv"].dims == ("coupling.weight", "realization", "unit")
         assert file["spikes/time"][:].tolist() == results["spikes/time"].tolist()
         assert tree["inputs/initial.values"].size == results.config.initial.values.size
+
+
+def test_a_file_has_no_key_that_earlier_readers_refuse_unless_it_uses_it(tmp_path):
+    gpusync.run(gpusync.load(VERSION_2).config, tmp_path / "again.h5", backend="numpy")
+    with h5py.File(VERSION_2) as then, h5py.File(tmp_path / "again.h5") as now:
+        assert json.loads(now["config"][()]) == json.loads(then["config"][()])
