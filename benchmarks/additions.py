@@ -28,6 +28,7 @@ def _comparisons(plain: gpusync.Config) -> dict[str, tuple[gpusync.Config, gpusy
     values = {"kick": [-0.05, 0.05] * 5, "drive": [0.1, 0] * 5, "gain": [1.1, 1] * 5}
     added = {f"ten of a {kind}": {"stimulus": [{"times": times, kind: each}]} for kind, each in values.items()}
     added["depression"] = {"coupling.release": 0.2, "coupling.recovery": 1}
+    added["depression too weak to change the dynamics"] = added["depression"] | {"coupling.release": 1e-6}
     drawn = plain.replace(_DRIVES)
     pairs = {name: (plain, plain.replace(changes)) for name, changes in added.items()}
     return pairs | {"new drives, against drawn ones": (drawn, drawn.replace({"disorder.redraw": ["drive"]}))}
