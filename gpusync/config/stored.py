@@ -77,8 +77,8 @@ def split(config: Config) -> tuple[str, dict[str, Array]]:
     """The text, and the datasets by their names."""
     large, arrays = large_values(config), dict[str, Array]()
     data = without(config, list(large))
-    for *table, name in (key.split(".") for key in _LATER_KEYS):
-        holder = data[table[0]] if table else data
+    for table, _, name in (key.rpartition(".") for key in _LATER_KEYS):
+        holder = data[table] if table else data
         if not holder[name]:
             del holder[name]
     for key, value in large.items():

@@ -114,7 +114,7 @@ def open_tail(lab: Lab, weight: float, trigger: str, disorder: dict[str, Any]) -
 
 
 def open_exponents(lab: Lab) -> Iterator[Claim]:
-    variants = {
+    variants: dict[str, tuple[str, dict[str, Any], str, str]] = {
         "first": ("first", {}, BLUE, "-"),
         "all": ("all", {}, GREEN, "-"),
         "random": ("random", {}, ORANGE, "-"),
