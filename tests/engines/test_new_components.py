@@ -116,8 +116,7 @@ def test_an_engine_calls_the_hooks_that_it_offers(engine):
     assert OFFERS[engine] <= {*HOOKS, *FEATURES}
     source = layout_for(MODELS.get(engine, GROUPS)).variant.source()
     # The units' variables are asked for by other components, and a prefetch may be left out.
-    uncalled = {"time", "for_each_variable", "prefetch_unit"}
-    for hook in OFFERS[engine] & set(HOOKS) - uncalled:
+    for hook in OFFERS[engine] & set(HOOKS) - {"time", "for_each_variable", "prefetch_unit"}:
         assert f"hooks::{hook}(" in source
 
 
