@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -67,25 +68,28 @@ def _value(key: str, names: list[str], read: Callable[[str], Array]) -> Any:
     return value
 
 
-def without(config: Config, keys: list[str]) -> dict[str, Any]:
-    """Plain data, less these keys."""
-    left_out = {table: {key.split(".")[1] for key in keys if key.startswith(f"{table}.")} for table, _ in config}
-    return json.loads(config.model_dump_json(exclude_none=True, exclude=left_out))
+def json_without(config: Config, keys: list[str]) -> str:
+    """A key may be a whole table."""
+    left_out: dict[str, Any] = {
+        table: table in keys or {key.split(".")[1] for key in keys if key.startswith(f"{table}.")}
+        for table, _ in config
+    }
+    return config.model_dump_json(exclude_none=True, exclude=left_out)
 
 
 def split(config: Config) -> tuple[str, dict[str, Array]]:
     """The text, and the datasets by their names."""
     large, arrays = large_values(config), dict[str, Array]()
-    data = without(config, list(large))
-    for table, _, name in (key.rpartition(".") for key in _LATER_KEYS):
-        holder = data[table] if table else data
-        if not holder[name]:
-            del holder[name]
+    unused = [key for key in _LATER_KEYS if not attrgetter(key)(config)]
+    text = json_without(config, [*large, *unused])
+    if not large:
+        return text, {}
+    data = json.loads(text)
     for key, value in large.items():
         (table, name), datasets = key.split("."), _datasets(key, value)
         data[table][name] = {"datasets": list(datasets)}
         arrays |= datasets
-    return json.dumps(data, separators=(",", ":")), arrays
+    return json.dumps(data), arrays
 
 
 def _joined(text: str | bytes, read: Callable[[str], Array]) -> Config:

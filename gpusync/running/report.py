@@ -8,7 +8,7 @@ from gpusync.backends.cpu import slot_memory
 from gpusync.config import Config
 from gpusync.config.describe import describe_graph, describe_model
 from gpusync.config.paths import flatten
-from gpusync.config.stored import large_values, without
+from gpusync.config.stored import json_without, large_values
 from gpusync.errors import warn
 from gpusync.inputs.curves import interpolation_error
 from gpusync.machine import available_memory, in_bytes, usable_cores
@@ -29,7 +29,7 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
     split = [sectors.on_threads(part, part.jobs, threads) for part in plan.parts]
     curves = {"unit.curve": config.unit.curve, "coupling.response_curve": config.coupling.response_curve}
     large = large_values(config)
-    resolved = without(config, list(large))
+    resolved = json.loads(json_without(config, list(large)))
     for key, value in large.items():
         resolved[key.split(".")[0]][key.split(".")[1]] = f"({len(value):,} entries)"
     if config.unit.drive is None and not config.disorder.drive and "unit.leak" not in config.sweep:
