@@ -37,6 +37,9 @@ GENERIC bool is_silent(const Context& c, Key arrival) {
 }
 
 GENERIC bool needs_rebase(const Context& c) {
+  // The key of a far stimulus is only a bound, and keyed units would run on to it without a rebase.
+  if constexpr (STIMULI && KEYED)
+    if (c.clock > stimulation::last_key_before(c) && !stimulation::is_within_reach(c, c.clock)) return true;
   if constexpr (STAMPS) return units::needs_rebase(c) || c.stamp == 0x7fffffff;
   return units::needs_rebase(c);
 }

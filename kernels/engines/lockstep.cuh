@@ -55,7 +55,7 @@ GENERIC void pause(Context& c, Next<double> next) {
       next = {farthest - c.clock, farthest, NEVER};
   if (engine::is_interrupted(c, next.clock)) return;
   if constexpr (STIMULI)
-    if (next.clock <= c.point->rebase_ticks) return stimulate(c, next);
+    if (stimulation::is_within_reach(c, next.clock)) return stimulate(c, next);
   rebase_at(c, next);
 }
 

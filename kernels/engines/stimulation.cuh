@@ -12,6 +12,10 @@ GENERIC Key next_key(const Context& c) {
   return NEVER;
 }
 
+// A stimulus may be taken only at such a key. Beyond it, `next_key` may be a bound and not a stimulus's time,
+// and the clock must be set back first.
+GENERIC bool is_within_reach(const Context& c, Key key) { return key <= c.point->rebase_ticks; }
+
 // Instants beyond this key tie with the next stimulus, or come after it.
 GENERIC Key last_key_before(const Context& c) {
   const Key key = next_key(c);

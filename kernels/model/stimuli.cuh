@@ -29,7 +29,8 @@ struct Stimuli : StimuliState {
     const auto& origin = c.stored.origin;
     const double local = ((own.cycle - origin.value) + time) + (own.cycle_error - origin.error);
     if (local > local_time(c, end) + slack(c, end)) return NEVER;
-    // One that is far off is only a place for the clock to be set back, after which it is worked out again.
+    // A far stimulus gets a bound in place of its key, which could overflow. Every engine sets the clock back
+    // before it takes one there (`stimulation::is_within_reach`), and the key is then worked out again.
     return smaller(keys::at(c, local), Key(2 * c.point->rebase_ticks));
   }
 

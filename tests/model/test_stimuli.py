@@ -62,6 +62,25 @@ def test_steps_of_a_shared_drive_keep_the_units_equal(config, engine, unit):
     assert_agree(*both(config), 1e-11)
 
 
+@pytest.mark.parametrize(
+    ("effect", "unit"),
+    [
+        ({"kick": -0.1, "units": [0]}, {"rise": "linear"}),
+        pytest.param({"kick": -0.1, "units": [0]}, {"rise": "leaky", "leak": 0.05}, marks=pytest.mark.proof),
+        pytest.param({"gain": 0.5}, {"rise": "leaky", "leak": -0.05}, marks=pytest.mark.proof),
+        pytest.param({"drive": 0.5}, {"rise": "linear"}, marks=pytest.mark.proof),
+        pytest.param({"gain": 0.5}, {"rise": "linear"}, marks=pytest.mark.proof),
+    ],
+)
+def test_a_late_stimulus_on_keyed_units_comes_at_its_time(effect, unit):
+    """Their clock is set back every 8 periods, and the key of a stimulus is cut off at 6."""
+    for time in (1.4, 2.9, 3, 3.1, 8, 20):
+        changes = {"unit": unit | {"drive": 2}, "stimulus": [{"times": [time]} | effect]}
+        config = model(lattice((40,), weight=0.01, max_time=time + 1), changes)
+        assert engines_of(config) == ["keyed"]
+        assert_agree(*both(config))
+
+
 def test_drives_add_and_gains_multiply():
     tables = [{"times": [0], "drive": 0.5}, {"times": [0], "drive": 0.5, "units": [0]}]
     tables += [{"times": [0.5], "gain": gain} for gain in (0.5, 0.2)]
