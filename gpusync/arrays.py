@@ -21,6 +21,14 @@ def ranges(starts: Array, lengths: Array, step: int = 1) -> Array:
     return np.repeat(starts - step * starts_of(lengths), lengths) + np.arange(0, step * lengths.sum(), step)
 
 
+def narrowed(column: Array, shortest: int = 1000) -> Array:
+    """A column of counts in one or two bytes each, if they all fit and it is long enough for that to pay."""
+    if column.dtype.kind != "i" or column.size < shortest:
+        return column
+    bits = np.bitwise_or.reduce(column, axis=None)
+    return column.astype(np.min_scalar_type(bits), copy=False) if 0 <= bits < 1 << 16 else column
+
+
 def remembering(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
     """For an elementwise function. The many parts of a sweep ask it for the same single numbers again and again."""
     of_bytes = lru_cache(1024)(lambda data: function(np.frombuffer(data)))

@@ -31,6 +31,7 @@ class Table:
     """Rows of one stream, in pieces. Each piece continues its job's record at row `first`.
 
     A piece says where it belongs, so it may arrive twice or out of order, as after a crash, without harm.
+    Counts may be in a narrower type than their dataset has.
     """
 
     jobs: Array
@@ -38,12 +39,28 @@ class Table:
     rows: Array
     columns: dict[str, Array]
 
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self.columns.values())
+
+    def split(self, count: int) -> tuple["Table", "Table"]:
+        """The first `count` pieces and the others, without a copy."""
+        rows = int(self.rows[:count].sum())
+
+        def view(pieces: slice, rows: slice) -> Table:
+            columns = {name: column[rows] for name, column in self.columns.items()}
+            return Table(self.jobs[pieces], self.first[pieces], self.rows[pieces], columns)
+
+        return view(slice(count), slice(rows)), view(slice(count, None), slice(rows, None))
+
     @staticmethod
     def one_row_each(jobs: Array, columns: dict[str, Array]) -> "Table":
         return Table(jobs, np.zeros_like(jobs), np.ones_like(jobs), columns)
 
     @staticmethod
     def joined(tables: list["Table"]) -> "Table":
+        if len(tables) == 1:
+            return tables[0]
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in tables[0].columns}
         jobs, first, rows = (
             np.concatenate([getattr(table, name) for table in tables]) for name in ("jobs", "first", "rows")

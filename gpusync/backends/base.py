@@ -25,6 +25,7 @@ class Harvest:
     snapshot: Snapshot | None = None
     under_way: dict[int, float] = field(default_factory=dict)  # by runner: the progress of unfinished realizations
     is_preparing: bool = False  # the runner is drawing a network's table, which a stop would throw away
+    kernel_seconds: float = 0.0  # that its launch took
 
     @property
     def finished(self) -> Array:
@@ -32,7 +33,7 @@ class Harvest:
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for table in self.tables.values() for column in table.columns.values())
+        return sum(table.nbytes for table in self.tables.values())
 
 
 def in_order(harvests: Iterable[Harvest]) -> dict[str, Array]:
@@ -43,7 +44,8 @@ def in_order(harvests: Iterable[Harvest]) -> dict[str, Array]:
         table = Table.joined([harvest.tables[stream] for harvest in harvests if stream in harvest.tables])
         order = np.lexsort((table.first, table.jobs))
         rows = ranges(starts_of(table.rows)[order], table.rows[order])
-        columns |= {f"{stream}/{name}": column[rows] for name, column in table.columns.items()}
+        for name, column in table.columns.items():
+            columns[f"{stream}/{name}"] = column[rows].astype(float if column.dtype.kind == "f" else np.int64)
     return columns
 
 
@@ -93,6 +95,9 @@ class Control:
     checkpoint_seconds: float = 30.0
     stop: threading.Event = field(default_factory=threading.Event)
     lost: int = 0  # tasks of a cluster that did not answer the stop
+    repeated_signal: int = 0  # the number of a signal that came after the one that set `stop`
+    may_put_off_snapshots: bool = False  # beyond `checkpoint_seconds`, where they would keep a GPU waiting
+    saving_seconds: float = 0.0  # that the snapshots so far have taken to write
 
 
 class Timer:

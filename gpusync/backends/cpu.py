@@ -1,9 +1,7 @@
 """The kernels on CPU threads. A slot has one, or one for each sector, and takes jobs from a shared counter."""
 
 import ctypes
-import queue
-import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -16,21 +14,27 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.compiler import find_compiler, load_library, program_of, vector_width
-from gpusync.backends.crew import helpers, launch_sectors
+from gpusync.backends.crew import launch_sectors
 from gpusync.backends.kernel.components.units import WIDEST
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
 from gpusync.backends.kernel.variant import Variant, declared_variant, variant_of
+from gpusync.backends.threaded import in_threads
 from gpusync.machine import available_memory, usable_cores
 from gpusync.plan import Part, sectors
+from gpusync.threads import helpers
 
 NEVER_TOO_MUCH = 1 << 26  # bytes, for which it is not worth asking the system
+FEWEST_CLAIMS, MOST_IN_A_CLAIM = 128, 32  # of each lane of a vector
 
 
 class HostDevice:
     name = "cpu"
+    is_host = True
     first_budget = 1 << 18
+    table_makers = 1
+    most_idle = 1.0  # a snapshot stops one thread, and is never put off
 
     def __init__(self, kernel: Callable[[int], None], crews: ThreadPoolExecutor | None = None) -> None:
         self.kernel, self.crews = kernel, crews
@@ -88,6 +92,12 @@ def _tuned(variant: Variant, vector: int) -> Variant:
     # Powers are long chains of operations, in which more registers must take turns.
     has_powers = {"binomial_series", "power_response"} & variant.on
     return replace(variant, vector=vector, registers=min(4 if has_powers else 2, WIDEST // vector))
+
+
+def _jobs_in_a_claim(part: Part, jobs_of_a_lane: int) -> int:
+    """Whole sweep points if they fit, and so few that the lanes still end together."""
+    most = min(max(jobs_of_a_lane // FEWEST_CLAIMS, 1), MOST_IN_A_CLAIM)
+    return most - most % part.realizations or most
 
 
 class CpuBackend:
@@ -148,48 +158,11 @@ class CpuBackend:
         if count * each > NEVER_TOO_MUCH:
             count = max(1, min(count, int(0.8 * available_memory()) // each))
         lanes = min(layout.variant.interleave, -((work.start - work.stop) // count))
+        if "in_vectors" in layout.variant.on:
+            jobs.fields["jobs_in_a_claim"] = _jobs_in_a_claim(part, work.left // (count * lanes))
         runners = (Runner(device, part, layout, jobs, lanes).run(control) for _ in range(count))
         # Tiny parts end within one launch, which takes less time than starting a thread.
         with closing(next(runners)) as first:
             yield (harvest := next(first))
             if len(harvest.finished) < work.left:
-                yield from _in_threads([first, *runners])
-
-
-def _in_threads(runners: list[Generator[Harvest, None, None]]) -> Generator[Harvest, None, None]:
-    """The runners' harvests. The queue is short, so a slow disk holds them back instead of filling memory."""
-    harvests: queue.Queue[Harvest | BaseException | None] = queue.Queue(len(runners))
-    abandoned = threading.Event()
-
-    def work(runner: Iterator[Harvest]) -> None:
-        try:
-            for harvest in runner:
-                harvests.put(harvest)
-                if abandoned.is_set():
-                    break
-        except BaseException as error:
-            harvests.put(error)
-        harvests.put(None)
-
-    running = 0
-    try:
-        for runner in runners:
-            try:
-                threading.Thread(target=work, args=(runner,), daemon=True).start()
-            except RuntimeError:  # the system's limit on threads
-                if not running:
-                    raise
-                break
-            running += 1
-        while running:
-            item = harvests.get()
-            if isinstance(item, BaseException):
-                raise item
-            if item is None:
-                running -= 1
-            else:
-                yield item
-    finally:
-        abandoned.set()
-        while running:
-            running -= harvests.get() is None
+                yield from in_threads([first, *runners], control)

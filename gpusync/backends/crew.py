@@ -1,7 +1,6 @@
 """The threads that run the sectors of split realizations."""
 
 import ctypes
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,22 +11,6 @@ from gpusync.arrays import Array
 from gpusync.backends.kernel.structs import dtype_of
 
 MOST_SPINS = 1 << 14  # before a thread sleeps: about as long as it would take to wake
-
-
-@contextmanager
-def helpers(count: int) -> Iterator[ThreadPoolExecutor | None]:
-    """A pool with all its threads started, since sectors wait for one another. None if the system has too few."""
-    with ThreadPoolExecutor(max(count, 1)) as pool:
-        started = threading.Event()
-        try:
-            for _ in range(count):
-                pool.submit(started.wait)
-            has_all = True
-        except RuntimeError:
-            has_all = False
-        finally:
-            started.set()
-        yield pool if has_all else None
 
 
 @contextmanager

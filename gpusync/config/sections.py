@@ -148,6 +148,7 @@ class Run(Section):
 class Record(Section):
     spikes: StrictBool = False
     events: StrictBool = False
+    histograms: StrictBool = True
     final_state: StrictBool = False
     units: StrictBool = False
     after: Annotated[Number, Field(ge=0, le=LONGEST_RUN)] = 0.0

@@ -15,8 +15,8 @@ from gpusync.errors import InputError
 from gpusync.inputs.graph import COLUMNS, edge_table
 
 LARGEST_INLINE = 4096  # rows of edges, names or numbers
-# The first readers of format 2 refuse these keys, so a file has them only if it uses them.
-_LATER_KEYS = ("stimulus", "coupling.facilitation", "disorder.redraw")
+# The first readers of format 2 refuse these keys, so a file has them only if they differ from these defaults.
+_LATER_KEYS = {"stimulus": (), "coupling.facilitation": 0, "disorder.redraw": (), "record.histograms": True}
 
 
 def large_values(config: Config) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def json_without(config: Config, keys: list[str]) -> str:
 def split(config: Config) -> tuple[str, dict[str, Array]]:
     """The text, and the datasets by their names."""
     large, arrays = large_values(config), dict[str, Array]()
-    unused = [key for key in _LATER_KEYS if not attrgetter(key)(config)]
+    unused = [key for key, default in _LATER_KEYS.items() if attrgetter(key)(config) == default]
     text = json_without(config, [*large, *unused])
     if not large:
         return text, {}

@@ -148,7 +148,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         kind = {name: column[chosen[0]].item() for name, column in kinds.items()}
         yield Part(
             points=points[chosen],
-            numbers={name: column[chosen] for name, column in numbers.items()},
+            numbers=numbers if len(chosen) == len(points) else {name: each[chosen] for name, each in numbers.items()},
             links=network,
             realizations=config.run.realizations,
             first_realization=config.run.first_realization,
@@ -178,6 +178,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             stimuli=schedules(config),
             spikes=record.spikes,
             events=record.events,
+            histograms=record.histograms,
             unit_columns=unit_columns(config),
             observables=tuple(dict.fromkeys(record.observables)),
             sample_times=record.times,

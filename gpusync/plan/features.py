@@ -324,7 +324,8 @@ def _has_spread(model: Extremes) -> Array:
 def locking(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are(asked_tolerance="tolerance", least_window="lock_window")
     own.settings(longest_cycle=part.longest_cycle)
-    own.array("streaks", "double", 4 * part.longest_cycle)
+    own.array("streaks", "double", 3 * part.longest_cycle)
+    own.array("beats", "double", 1 + part.longest_cycle)
     own.stored("int", "found_cycle")
 
 

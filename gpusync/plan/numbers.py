@@ -59,7 +59,8 @@ def _lists_links(config: Config) -> bool:
 
 
 def _per_channel(key: str, base: Any, swept: Mapping[str, Array], count: int, channels: int) -> Array:
-    values = np.empty((count, channels))
+    # NumPy reduces short rows far faster by columns. From 8 channels on, that would change the order of a sum.
+    values = np.empty((count, channels), order="F" if channels < 8 else "C")
     values[:] = swept[key][:, None] if key in swept else base
     for channel in range(channels):
         values[:, channel] = swept.get(f"{key}.{channel}", values[:, channel])

@@ -106,6 +106,7 @@ class Part:
     stimuli: tuple[Schedule, ...]
     spikes: bool
     events: bool
+    histograms: bool
     unit_columns: tuple[str, ...]
     observables: tuple[str, ...]
     sample_times: Array | None

@@ -61,7 +61,7 @@ def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
         "survival": all(
             results.config.run.stop != "time" and results.config.run.realizations > 1 for results in sources
         ),
-        "sizes": any(map(_has_avalanches, sources)),
+        "sizes": any(map(_has_avalanches, sources)) and all(results.config.record.histograms for results in sources),
         "sweep": point is None and config.points > 1 and same_sweep and len(config.sweep) <= 1 + alone,
         "raster": one_point and config.record.spikes,
         "phases": one_point

@@ -21,13 +21,14 @@ from gpusync.store.format import Shape
 
 class _RowBytes(NamedTuple):
     outcome: int
+    histogram: int
     spike: int
     event: int
 
 
-# An outcome has its columns, the realization's number, an offset and a row of the histograms.
-_IN_FILE = _RowBytes(33 + 8 + 8 + 24, 12, 24)
-_LEAST_IN_JOURNAL = _RowBytes(3 * 8 + 3, 8 + 1, 8 + 2)  # which keeps a small count in one byte
+# An outcome has its columns and the realization's number. A histogram has an offset and at least one row.
+_IN_FILE = _RowBytes(33 + 8, 8 + 24, 12, 24)
+_LEAST_IN_JOURNAL = _RowBytes(3 * 8 + 3, 0, 8 + 1, 8 + 2)  # which keeps a small count in one byte
 _SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
@@ -48,9 +49,9 @@ def _record_bytes(part: Part, activity: Activity, row: _RowBytes) -> float:
 
 def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity], row: _RowBytes = _IN_FILE) -> float:
     shape = Shape(plan.config)
-    fixed = stored_bytes(plan.config) + plan.jobs * (
-        row.outcome + 8 * sum(math.prod(shape.row_of(name).values()) for name in shape.by_unit)
-    )
+    each = row.outcome + row.histogram * plan.config.record.histograms
+    each += 8 * sum(math.prod(shape.row_of(name).values()) for name in shape.by_unit)
+    fixed = stored_bytes(plan.config) + plan.jobs * each
     return fixed + sum(_record_bytes(part, activity_of(part), row) for part in plan.parts if part.has_records)
 
 
@@ -64,7 +65,7 @@ def likely_file(plan: Plan) -> float:
         activity = likely_activity(part)
         events = activity.rate * part.size * part.numbers["max_time"] / activity.event_size
         sizes = np.minimum(activity.event_size * np.log1p(events) * (activity.event_size > 1), part.size)
-        return 24 * float(np.minimum(sizes, events).sum()) * part.realizations
+        return 24 * float(np.minimum(sizes, events).sum()) * part.realizations * part.histograms
 
     return _SKELETON_BYTES + _file_bytes(plan, likely_activity) + sum(map(histograms, plan.parts))
 

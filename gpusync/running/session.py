@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,14 +23,14 @@ from gpusync.running.local import Executor, LocalExecutor
 from gpusync.running.progress import Progress, forebodings
 from gpusync.running.resume import Backlog, open_backlog, refuse_existing, with_stored_ranges
 from gpusync.running.signals import stopping_on_signals
-from gpusync.store.assemble import assemble
+from gpusync.store.assemble import Assembly
 from gpusync.store.datasets import require_replaceable
 from gpusync.store.files import discard, publish
 from gpusync.store.journal import folder_of
 from gpusync.store.lock import exclusively
 from gpusync.store.reading import ResultsFile
 
-CHECKPOINT_SECONDS = 20.0
+CHECKPOINT_SECONDS, CHECKPOINT_VARIABLE = 20.0, "GPUSYNC_CHECKPOINT_SECONDS"
 
 
 def log(message: str) -> None:
@@ -52,11 +53,11 @@ class Request:
 
 
 def _checkpoint_seconds() -> float:
-    text = os.environ.get("GPUSYNC_CHECKPOINT_SECONDS", str(CHECKPOINT_SECONDS))
+    text = os.environ.get(CHECKPOINT_VARIABLE, str(CHECKPOINT_SECONDS))
     with contextlib.suppress(ValueError):
         if 0 <= float(text) < 1e9:
             return float(text)
-    raise InputError(f"GPUSYNC_CHECKPOINT_SECONDS must be a number of seconds, not {text!r}")
+    raise InputError(f"{CHECKPOINT_VARIABLE} must be a number of seconds, not {text!r}")
 
 
 @contextlib.contextmanager
@@ -90,7 +91,9 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
             else:
                 journal.flush()
             if harvest.snapshot:
+                started = time.monotonic()
                 journal.save_snapshot(number, harvest.snapshot)
+                control.saving_seconds += time.monotonic() - started
             elif durable.is_due():
                 journal.make_durable()
             try:
@@ -103,9 +106,9 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
 
 
 def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backlog: Backlog) -> None:
-    control = Control(_checkpoint_seconds())
+    control = Control(_checkpoint_seconds(), may_put_off_snapshots=CHECKPOINT_VARIABLE not in os.environ)
     temporary = folder_of(out) / "assembly"
-    with stopping_on_signals(control.stop) as signals:
+    with stopping_on_signals(control) as signals:
 
         def stop_if_asked() -> None:
             if signals:
@@ -116,10 +119,13 @@ def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backl
                 )
 
         try:
-            _simulate(request, plan, executor, backlog, control)
-            stop_if_asked()
-            if not assemble(backlog.journal.contents, plan.config, temporary, stop_if_asked):
-                raise Unfinished("some realizations gave no result")
+            with contextlib.ExitStack() as files:
+                assembly = Assembly(backlog.journal.contents, plan.config, temporary, files)
+                with assembly.following():
+                    _simulate(request, plan, executor, backlog, control)
+                    stop_if_asked()
+                if not assembly.finish(stop_if_asked):
+                    raise Unfinished("some realizations gave no result")
             require_replaceable(out)
             publish(temporary, out)
         finally:

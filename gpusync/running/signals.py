@@ -5,10 +5,12 @@ import signal
 import threading
 from collections.abc import Iterator
 
+from gpusync.backends.base import Control
+
 
 @contextlib.contextmanager
-def stopping_on_signals(stop: threading.Event) -> Iterator[list[int]]:
-    """Yields the list of signals received. A second Ctrl-C gets the usual treatment."""
+def stopping_on_signals(control: Control) -> Iterator[list[int]]:
+    """Yields the list of signals received. A second Ctrl-C raises, and a second signal gives up on a hung kernel."""
     received: list[int] = []
     if threading.current_thread() is not threading.main_thread():
         yield received
@@ -18,10 +20,12 @@ def stopping_on_signals(stop: threading.Event) -> Iterator[list[int]]:
     taken = {number: handler for number, handler in usual.items() if signal.getsignal(number) == handler}
 
     def on_signal(number: int, _: object) -> None:
+        if received:
+            control.repeated_signal = number
         if received and number == signal.SIGINT:
             raise KeyboardInterrupt
         received.append(number)
-        stop.set()
+        control.stop.set()
 
     for number in taken:
         signal.signal(number, on_signal)

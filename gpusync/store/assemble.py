@@ -1,110 +1,33 @@
-"""Makes the results file from a journal.
+"""Makes the results file from a journal, and keeps up with the journal while a run is adding to it."""
 
-HDF5 lays the file out, and the rows then go to their places by plain writes. That takes bounded memory whatever
-order they were finished in, and a full disk is an ordinary error.
-"""
-
-import math
+import contextlib
+import itertools
 import tempfile
-from collections.abc import Callable
-from dataclasses import replace
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
 
-import h5py
 import numpy as np
 
-from gpusync.arrays import Array, starts_of
+from gpusync.arrays import Array
 from gpusync.config import Config
-from gpusync.config.stored import split
-from gpusync.rows import NOT_RUN, Table
-from gpusync.store.checksums import BLOCK, checksum_of_root, checksums_of
+from gpusync.machine import usable_cores
+from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, Table
 from gpusync.store.files import syncing
-from gpusync.store.format import Shape, create_skeleton, filled_datasets
-from gpusync.store.frames import write_all
-from gpusync.store.journal import Contents
+from gpusync.store.format import Lengths, Shape
+from gpusync.store.journal import Contents, Cursor
+from gpusync.store.merging import Merger
+from gpusync.store.offsets import Offsets
 from gpusync.store.raw import Pieces, RawArray
+from gpusync.store.writer import Writer
+from gpusync.threads import helpers
 
-
-def _offsets(contents: Contents, shape: Shape, scratch: BinaryIO) -> tuple[dict[str, RawArray], bool]:
-    """Where each realization's rows start in each stream, and whether every realization has ended."""
-    length = shape.total + 1
-    offsets = {
-        name: RawArray(scratch, 8 * length * k, np.dtype(np.int64), length) for k, name in enumerate(shape.ragged)
-    }
-    ended = RawArray(scratch, 8 * length * len(offsets), np.dtype(np.int8), length)
-    for tables in contents.tables(["outcome"]):
-        for table in tables.values():
-            places = Pieces(shape.place_of(table.jobs) + 1, table.rows)
-            ended.scatter(places, table.rows)
-            for stream, offset in offsets.items():
-                offset.scatter(places, table.columns[stream])
-    for offset in offsets.values():
-        total = 0
-        for start, stop in offset.blocks():
-            block = total + np.cumsum(offset.read(start, stop))
-            offset.write(start, block)
-            total = block[-1]
-    return offsets, sum(np.count_nonzero(ended.read(*block)) for block in ended.blocks()) == shape.total
-
-
-class _Careful:
-    """A file that keeps its errors until HDF5 is done, since HDF5 cannot close a file once a write has failed."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.file = file
-        self.error: OSError | None = None
-        self.read, self.seek, self.tell, self.flush = file.read, file.seek, file.tell, file.flush
-
-    def __enter__(self) -> "_Careful":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.raise_error()  # the cause of whatever else went wrong
-
-    def raise_error(self) -> None:
-        if self.error:
-            raise self.error
-
-    def _attempt(self, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except OSError as error:
-            self.error = self.error or error
-
-    def write(self, data: bytes) -> int:
-        self._attempt(lambda: write_all(self.file, data))
-        return len(data)
-
-    def truncate(self, size: int) -> None:
-        self._attempt(lambda: self.file.truncate(size))
-
-
-def _lay_out(
-    hdf5: h5py.File, shape: Shape, origin: dict[str, Any], row_counts: dict[str, int]
-) -> tuple[dict[str, h5py.Dataset], dict[str, Array]]:
-    """Writes the file's structure. Returns its datasets, and the inputs that belong in some of them."""
-    text, inputs = split(shape.config)
-    create_skeleton(hdf5, shape, origin, row_counts, text, inputs)
-    hdf5["config"].attrs["checksums"] = np.array([checksum_of_root(hdf5.attrs, text.encode())], np.uint64)
-    hdf5.flush()
-    return filled_datasets(hdf5), inputs
-
-
-def _by_rows(datasets: dict[str, RawArray], shape: Shape) -> dict[str, RawArray]:
-    rows = {name: tuple(shape.row_of(name).values()) for name in {*shape.by_unit, "observed/state"} & set(datasets)}
-    return datasets | {
-        name: replace(datasets[name], length=datasets[name].length // math.prod(row), row_shape=row)
-        for name, row in rows.items()
-    }
-
-
-def _checksums(dataset: RawArray, pause: Callable[[], None]) -> Array:
-    found = []
-    for start in range(0, dataset.length, 16 * BLOCK):
-        pause()
-        found += checksums_of(dataset.read(start, min(start + 16 * BLOCK, dataset.length)))
-    return np.array(found, np.uint64)
+LEAST_TO_FOLLOW = 1 << 21  # bytes of the journal that have not been read; fewer are left for the end
+LEAST_FOR_THREADS = 1 << 16  # rows
+MOST_THREADS = 4  # beyond which the writes to one file wait for one another
+_POLL_SECONDS = 0.01
 
 
 def _widened(states: Array, dataset: RawArray) -> Array:
@@ -112,57 +35,138 @@ def _widened(states: Array, dataset: RawArray) -> Array:
     if states.shape[1:] == dataset.row_shape:
         return states
     filling = np.nan if dataset.dtype.kind == "f" else 0
-    return np.pad(states, ((0, 0), (0, dataset.row_shape[0] - states.shape[1])), constant_values=filling)
+    padding = ((0, 0), (0, dataset.row_shape[0] - states.shape[1]))
+    return np.pad(states.astype(dataset.dtype, copy=False), padding, constant_values=filling)
 
 
-def _place(stream: str, table: Table, shape: Shape, datasets: dict[str, RawArray]) -> None:
-    pieces, prefix = Pieces(shape.place_of(table.jobs), table.rows), ""
-    if stream in shape.ragged:
-        offset, prefix = datasets[f"{stream}/offset"], f"{stream}/"
-        places = Pieces(pieces.starts, np.ones_like(table.jobs))
-        starts = offset.gather(places) + table.first
-        # Rows beyond a realization's count are those of one that has not ended, or of an abandoned attempt.
-        room = replace(offset, offset=offset.offset + offset.row_bytes).gather(places) - starts
-        is_whole = (room >= table.rows).all()
-        pieces = (
-            Pieces(starts, table.rows) if is_whole else Pieces(starts, room.clip(0, table.rows), starts_of(table.rows))
+class _Abandoned(Exception):
+    """The run has failed or been stopped."""
+
+
+class Assembly:
+    """Reads the journal twice: its outcomes say where the rows belong, and the rows follow behind.
+
+    The file is whole once `finish` has returned and the `stack` has closed it.
+    """
+
+    def __init__(self, contents: Contents, config: Config, path: Path, stack: contextlib.ExitStack) -> None:
+        self.contents, self.shape, self.path, self._stack = contents, Shape(config), path, stack
+        scratch = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))  # noqa: SIM115
+        self._offsets = Offsets(self.shape, scratch)
+        self._mergers = {stream: Merger() for stream in ("outcome", "final_state", *self.shape.ragged)}
+        self._outcomes = Cursor(contents.file, ["outcome"], left_out=OUTCOME_COLUMNS)  # only its counts of rows
+        self._rows = Cursor(contents.file, self._mergers)
+        self._waiting: list[tuple[tuple[str, int], dict[str, Table]]] = []  # a frame that came too early
+        self._origin: tuple[str, int] | None = None  # of the rows that the mergers hold
+        self._writer: Writer | None = None
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor | None:
+        """Its threads write the columns of a large table side by side."""
+        return self._stack.enter_context(helpers(min(usable_cores(), MOST_THREADS)))
+
+    def _read_outcomes(self, size: int) -> bool:
+        """Returns whether every realization has ended."""
+        for _, tables in self._outcomes.frames(size):
+            self._offsets.note(tables["outcome"])
+        return self._offsets.settle()
+
+    def _place(self, stream: str, table: Table, writer: Writer) -> None:
+        arrays = writer.arrays
+        is_ragged = stream in self.shape.ragged
+        prefix = f"{stream}/" * is_ragged
+        if is_ragged:
+            pieces = self._offsets.pieces_of(stream, table)
+        else:
+            pieces = Pieces(self.shape.place_of(table.jobs), table.rows)
+        columns = [(arrays[prefix + name], each) for name, each in table.columns.items() if prefix + name in arrays]
+        for array, _ in columns:
+            pieces.stretches(array.row_bytes)  # here, or each thread would work them out for itself
+        for_each = self._pool.map if table.rows.sum() >= LEAST_FOR_THREADS and self._pool else map
+        list(for_each(lambda pair: pair[0].scatter(pieces, _widened(pair[1], pair[0])), columns))
+
+    def _flush(self, writer: Writer) -> None:
+        for stream, merger in self._mergers.items():
+            for table in merger.flush():
+                self._place(stream, table, writer)
+
+    def _write_rows(self, writer: Writer, size: int, pause: Callable[[], None]) -> None:
+        """Frame by frame, until one has a realization whose rows have no place yet."""
+        for stream, offsets in self._offsets.arrays.items():
+            target = writer.arrays[f"{stream}/offset"]
+            for start, stop in offsets.blocks(target.written, self._offsets.settled + 1):
+                target.write(start, offsets.read(start, stop))
+        waiting, self._waiting = self._waiting, []
+        for origin, tables in itertools.chain(waiting, self._rows.frames(size)):
+            pause()
+            last_job = max(tables[stream].jobs.max(initial=0) for stream in tables)
+            if self.shape.place_of(last_job) >= self._offsets.settled:
+                self._waiting.append((origin, tables))
+                return
+            if origin != self._origin:  # a realization that was started again may now have other rows
+                self._flush(writer)
+                self._origin = origin
+            for stream, table in tables.items():
+                for ready in self._mergers[stream].put(table):
+                    self._place(stream, ready, writer)
+
+    def _catch_up(self, pause: Callable[[], None]) -> None:
+        size = self.contents.size
+        if size - self._outcomes.position < LEAST_TO_FOLLOW or self._read_outcomes(size):
+            return
+        row_counts, settled = self._offsets.row_counts(), self._offsets.settled
+        if not settled:
+            return
+        if self._writer is None:
+            expected = {stream: rows * self.shape.total // settled for stream, rows in row_counts.items()}
+            self._writer = Writer(self.path, self.shape, Lengths(expected, are_final=False), self._stack)
+        self._writer.grow(row_counts)
+        with syncing(self._writer.file):
+            self._write_rows(self._writer, size, pause)
+            for array in self._writer.arrays.values():
+                array.sum_early()
+
+    @contextlib.contextmanager
+    def following(self) -> Iterator[None]:
+        """Within this, a thread writes the realizations that end into the file."""
+        has_ended, is_abandoned = threading.Event(), threading.Event()
+
+        def pause() -> None:
+            if is_abandoned.is_set():
+                raise _Abandoned
+
+        def follow() -> None:
+            while not has_ended.wait(_POLL_SECONDS):
+                self._catch_up(pause)
+
+        # The journal is opened again, for a position that the run's writes do not move.
+        journal = Path(self.contents.file.name)
+        self._outcomes.file = self._rows.file = self._stack.enter_context(journal.open("rb", buffering=0))
+        with helpers(1) as thread:
+            follower = thread and thread.submit(follow)
+            try:
+                yield
+            except BaseException:
+                is_abandoned.set()
+                raise
+            finally:
+                has_ended.set()
+            if follower:
+                follower.result()
+
+    def finish(self, pause: Callable[[], None] = lambda: None) -> bool:
+        """Returns whether every realization has ended. `pause` is called between steps, and may raise to give up."""
+        contents, offsets = self.contents, self._offsets
+        is_complete = self._read_outcomes(contents.size)
+        offsets.settle_all()
+        writer = self._writer or Writer(
+            self.path, self.shape, Lengths(offsets.row_counts(), are_final=True), self._stack
         )
-    for name, column in table.columns.items():
-        if dataset := datasets.get(prefix + name):
-            dataset.scatter(pieces, _widened(column, dataset))
-
-
-def _fill(contents: Contents, shape: Shape, datasets: dict[str, RawArray], pause: Callable[[], None]) -> None:
-    for tables in contents.tables(["outcome", "final_state", *shape.ragged]):
-        pause()
-        for stream, table in tables.items():
-            _place(stream, table, shape, datasets)
-
-
-def assemble(contents: Contents, config: Config, path: Path, pause: Callable[[], None] = lambda: None) -> bool:
-    """Returns whether every realization has ended. `pause` is called between steps, and may raise to give up."""
-    shape = Shape(config)
-    with tempfile.TemporaryFile(dir=path.parent, buffering=0) as scratch, path.open("w+b", buffering=0) as file:
-        offsets, complete = _offsets(contents, shape, scratch)
-        row_counts = {stream: int(offset.read(shape.total, shape.total + 1)[0]) for stream, offset in offsets.items()}
-        origin = {"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}
-        # From version 1.8 on, HDF5's own structures have checksums.
-        with _Careful(file) as careful, h5py.File(careful, "w", libver=("v108", "v108")) as hdf5:
-            found, inputs = _lay_out(hdf5, shape, origin, row_counts)
-            careful.raise_error()
-            flat = {
-                name: RawArray(file, each.id.get_offset() or 0, each.dtype, each.size) for name, each in found.items()
-            }
-            datasets = _by_rows(flat, shape)
-            for name, array in inputs.items():
-                flat[name].write(0, array)
-            for stream, offset in offsets.items():
-                for start, stop in offset.blocks():
-                    datasets[f"{stream}/offset"].write(start, offset.read(start, stop))
-            for name, kind in () if complete else shape.by_realization.items():
-                datasets[name].fill(np.nan if kind is np.float64 else NOT_RUN)
-            with syncing(file):
-                _fill(contents, shape, datasets, pause)
-                for name in (name for name, each in flat.items() if each.length):
-                    found[name].attrs["checksums"] = _checksums(flat[name], pause)
-    return complete
+        writer.grow(offsets.row_counts())
+        for name, kind in () if is_complete else self.shape.by_realization.items():
+            writer.arrays[name].fill(np.nan if kind is np.float64 else NOT_RUN)
+        with syncing(writer.file):
+            self._write_rows(writer, contents.size, pause)
+            self._flush(writer)
+            writer.seal({"backend": "+".join(contents.backends) or "none", "arithmetic": contents.arithmetic}, pause)
+        return is_complete

@@ -18,7 +18,7 @@ from gpusync.errors import InputError
 from gpusync.rows import STATUS_NAMES
 from gpusync.store.checksums import BLOCK, GuardedFile, blocks_in, checksum_of_root, checksums_of
 from gpusync.store.format import check_format, filled_datasets
-from gpusync.store.raw import RawArray
+from gpusync.store.raw import Chunks, RawArray
 
 CHECKED_WHOLE = 1 << 24  # bytes; a file this small is checked at once, so that no command misses its damage
 
@@ -27,7 +27,7 @@ CHECKED_WHOLE = 1 << 24  # bytes; a file this small is checked at once, so that 
 class Dataset:
     shape: tuple[int, ...]
     dtype: np.dtype
-    offset: int | None  # of its bytes, unless another tool has repacked them
+    place: int | Chunks | None  # of its bytes, unless another tool has repacked them
     checksums: Array | None  # which format version 1 lacks, like a dataset that the user has added
     sound: set[int] = field(default_factory=set)  # blocks that have passed
 
@@ -47,6 +47,23 @@ def _span(shape: tuple[int, ...], where: Any) -> tuple[int, int, tuple[int, ...]
         return start + low * stride, start + (low + count) * stride, (count, *shape[axis + 1 :]) if is_all else None
     rest = shape[len(steps) :]
     return start, start + math.prod(rest), rest if len(steps) <= len(shape) else None
+
+
+def _place_of(dataset: h5py.Dataset) -> int | Chunks | None:
+    """Where its values lie, if they are stored plainly and in C order."""
+    if dataset.dtype.kind not in "iuf":
+        return None
+    if not dataset.chunks:
+        return dataset.id.get_offset()
+    is_plain = dataset.chunks[1:] == dataset.shape[1:] and not dataset.id.get_create_plist().get_nfilters()
+    if not is_plain or not hasattr(dataset.id, "chunk_iter"):  # which an old HDF5 lacks
+        return None
+    found: dict[int, int] = {}
+    dataset.id.chunk_iter(lambda chunk: found.update({chunk.chunk_offset[0]: chunk.byte_offset}))
+    firsts = range(0, len(dataset), dataset.chunks[0])
+    if set(found) != set(firsts):
+        return None
+    return Chunks(math.prod(dataset.chunks) * dataset.dtype.itemsize, [found[first] for first in firsts])
 
 
 def _is_plausible(name: str, values: Array) -> bool:
@@ -116,8 +133,7 @@ class Datasets:
 
     @staticmethod
     def _described(dataset: h5py.Dataset) -> Dataset:
-        offset = dataset.id.get_offset() if dataset.dtype.kind in "iuf" else None
-        return Dataset(dataset.shape, dataset.dtype, offset, dataset.attrs.get("checksums"))
+        return Dataset(dataset.shape, dataset.dtype, _place_of(dataset), dataset.attrs.get("checksums"))
 
     def damaged(self, problem: object) -> InputError:
         return InputError(f"{self.name} is damaged: {problem}")
@@ -146,9 +162,9 @@ class Datasets:
     def _values(self, name: str, start: int, stop: int) -> Array:
         self._require_open()
         dataset = self.found[name]
-        if dataset.offset is not None:
+        if dataset.place is not None:
             with self.busy:
-                return RawArray(self.handle, dataset.offset, dataset.dtype, 0).read(start, stop)
+                return RawArray(self.handle, dataset.place, dataset.dtype, 0).read(start, stop)
         row = math.prod(dataset.shape[1:]) or 1
         with self.opened() as file:
             rows = file[name][start // row : -(-stop // row)] if dataset.shape else file[name][()]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -19,6 +19,7 @@ FORMAT_VERSION = 2
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
 _COUNTS = ("units/firings", "lyapunov_ties")
 _BLOCK = 1 << 18
+_CHUNKS, _CHUNK_VALUES = 64, (1 << 14, 1 << 19)  # that a growing record should have, and the bounds of their size
 _BARE = "This is a netCDF dimension but not a netCDF variable."
 
 
@@ -48,7 +49,7 @@ class Shape:
     def ragged(self) -> dict[str, dict[str, Any]]:
         record = self.config.record
         streams: dict[str, dict[str, Any]] = {
-            name: columns for name, columns in RECORD_COLUMNS.items() if getattr(record, name, True)
+            name: columns for name, columns in RECORD_COLUMNS.items() if getattr(record, name)
         }
         return streams | (
             {"observed": dict.fromkeys(("time", *record.observables), np.float64)} if record.observables else {}
@@ -78,14 +79,37 @@ class Shape:
         return places // run.realizations << REALIZATION_BITS | places % run.realizations + run.first_realization
 
 
-def _allocate(group: h5py.Group, name: str, dtype: Any, axes: list[h5py.Dataset]) -> h5py.Dataset:
-    """A dataset whose bytes lie together in the file from the start, to be filled in without HDF5."""
+class Lengths(NamedTuple):
+    """The rows of each flat record."""
+
+    rows: dict[str, int]
+    are_final: bool  # or else they are what a run under way is expected to reach
+
+
+def _allocate(group: h5py.Group, name: str, dtype: Any, lengths: list[int], **layout: Any) -> h5py.Dataset:
+    """A dataset whose bytes have their place in the file from the start, to be filled in without HDF5."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    dataset = group.create_dataset(name, tuple(len(axis) for axis in axes), dtype, dcpl=properties, fill_time="never")
+    return group.create_dataset(name, tuple(lengths), dtype, dcpl=properties, fill_time="never", **layout)
+
+
+def _attach(dataset: h5py.Dataset, axes: list[h5py.Dataset]) -> None:
     for dimension, axis in zip(dataset.dims, axes, strict=True):
         dimension.attach_scale(axis)
-    return dataset
+
+
+def _allocate_on(group: h5py.Group, name: str, dtype: Any, axes: list[h5py.Dataset]) -> None:
+    _attach(_allocate(group, name, dtype, [len(axis) for axis in axes]), axes)
+
+
+def _allocate_column(group: h5py.Group, name: str, dtype: Any, lengths: list[int], is_final: bool) -> None:
+    """Of a flat record. While its length is only expected, it starts empty and grows by chunks."""
+    if is_final:
+        _allocate(group, name, dtype, lengths)
+        return
+    row = lengths[1:]
+    values = int(np.clip(math.prod(lengths) // _CHUNKS, *_CHUNK_VALUES))
+    _allocate(group, name, dtype, [0, *row], maxshape=(None, *row), chunks=(max(values // math.prod(row), 1), *row))
 
 
 def _counting_axis(file: h5py.File, name: str, length: int, first: int = 0) -> h5py.Dataset:
@@ -103,16 +127,9 @@ def _bare_axis(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
     return axis
 
 
-def create_skeleton(
-    file: h5py.File,
-    shape: Shape,
-    origin: dict[str, Any],
-    row_counts: dict[str, int],
-    text: str,
-    inputs: dict[str, Array],
-) -> None:
+def create_skeleton(file: h5py.File, shape: Shape, lengths: Lengths, text: str, inputs: dict[str, Array]) -> None:
     config = shape.config
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__, **origin)
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, gpusync_version=__version__)
     file["config"] = text
     axes = []
     for key, values in config.sweep.items():
@@ -120,25 +137,34 @@ def create_skeleton(
         axes[-1].make_scale(key)
     axes.append(_counting_axis(file, "realization", config.run.realizations, config.run.first_realization))
     for name, dtype in OUTCOME_COLUMNS.items():
-        _allocate(file, name, dtype, axes)
+        _allocate_on(file, name, dtype, axes)
     file["status"].attrs.update(
         flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
     )
     wide = [*shape.by_unit, *{"state"} & set(config.record.observables)]
-    lengths = {axis: length for name in wide for axis, length in shape.row_of(name).items()}
-    last_axes = {axis: _counting_axis(file, axis, length) for axis, length in lengths.items()}
+    widths = {axis: length for name in wide for axis, length in shape.row_of(name).items()}
+    last_axes = {axis: _counting_axis(file, axis, length) for axis, length in widths.items()}
     for name, dtype in shape.by_unit.items():
-        _allocate(file, name, dtype, axes + [last_axes[axis] for axis in shape.row_of(name)])
+        _allocate_on(file, name, dtype, axes + [last_axes[axis] for axis in shape.row_of(name)])
     for stream, columns in shape.ragged.items():
         group = file.create_group(stream)
-        _allocate(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
-        rows = [_bare_axis(group, _ROW_AXES[stream], row_counts[stream])]
+        _allocate_on(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
         for name, dtype in columns.items():
-            _allocate(group, name, dtype, [*rows, last_axes["unit"]] if name == "state" else rows)
+            row = [shape.units] * (name == "state")
+            _allocate_column(group, name, dtype, [lengths.rows[stream], *row], lengths.are_final)
     for name, array in inputs.items():
         group, name = file.require_group("inputs"), name.removeprefix("inputs/")
         own_axes = [_bare_axis(group, f"{name}.axis{k}", length) for k, length in enumerate(array.shape)]
-        _allocate(group, name, array.dtype, own_axes)
+        _allocate_on(group, name, array.dtype, own_axes)
+
+
+def name_rows(file: h5py.File, shape: Shape) -> None:
+    """Gives the flat records their axes, once they have their full length."""
+    for stream, columns in shape.ragged.items():
+        datasets = [file[stream][name] for name in columns]
+        rows = _bare_axis(file[stream], _ROW_AXES[stream], len(datasets[0]))
+        for dataset in datasets:
+            _attach(dataset, [rows, file["unit"]] if dataset.ndim == 2 else [rows])
 
 
 def filled_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:

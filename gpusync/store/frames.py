@@ -75,9 +75,10 @@ def _read_frame(file: BinaryIO, size: int, verify: bool, wanted: Callable[[str],
 
 
 def read_frames(
-    file: BinaryIO, size: int, verify: bool, wanted: Callable[[str], bool] = lambda _: True
+    file: BinaryIO, size: int, verify: bool, wanted: Callable[[str], bool] = lambda _: True, start: int = 0
 ) -> Iterator[Frame]:
-    """The frames in the first `size` bytes, with the arrays that are wanted."""
-    file.seek(0)
+    """The frames from the byte `start` up to `size`, with the arrays that are wanted."""
+    file.seek(start)
     while frame := _read_frame(file, size, verify, wanted):
         yield frame
+        file.seek(frame.end)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, narrowed
 from gpusync.config import Config
 from gpusync.config.stored import split, stored_config
 from gpusync.errors import InputError
@@ -29,21 +29,15 @@ def folder_of(out: Path) -> Path:
     return beside(out, ".partial")
 
 
-def _narrowed(column: Array) -> Array:
-    """Most counts fit into a byte or two."""
-    if column.dtype.kind != "i" or column.size < 1000:
-        return column
-    bits = np.bitwise_or.reduce(column, axis=None)
-    return column.astype(np.min_scalar_type(bits), copy=False) if 0 <= bits < 1 << 16 else column
-
-
 def _tables_in(frame: Frame) -> dict[str, Table]:
+    streams: dict[str, dict[str, Array]] = {}
+    for name, array in frame.arrays.items():
+        stream, _, column = name.partition("/")
+        streams.setdefault(stream, {})[column] = array
     tables = {}
-    for stream in frame.about.get("streams", ()):
-        arrays = {name.split("/", 1)[1]: array for name, array in frame.arrays.items() if name.split("/")[0] == stream}
-        if arrays:
-            jobs, first, rows = (arrays.pop(f"@{name}").astype(np.int64, copy=False) for name in _PIECES)
-            tables[stream] = Table(jobs, first, rows, arrays)
+    for stream, columns in streams.items():
+        jobs, first, rows = (columns.pop(f"@{name}").astype(np.int64, copy=False) for name in _PIECES)
+        tables[stream] = Table(jobs, first, rows, columns)
     return tables
 
 
@@ -81,9 +75,26 @@ class Contents:
 
     def tables(self, streams: Iterable[str]) -> Iterator[dict[str, Table]]:
         """Jobs are numbered within the whole sweep."""
-        wanted = set(streams)
-        for frame in read_frames(self.file, self.size, verify=False, wanted=lambda name: name.split("/")[0] in wanted):
-            yield _tables_in(frame)
+        return (tables for _, tables in Cursor(self.file, streams).frames(self.size))
+
+
+class Cursor:
+    """Reads the tables of some streams from a journal that may be growing, each frame once."""
+
+    def __init__(self, file: BinaryIO, streams: Iterable[str], left_out: Iterable[str] = ()) -> None:
+        """`left_out` names columns."""
+        self.file, self.streams, self.left_out, self.position = file, set(streams), set(left_out), 0
+
+    def frames(self, size: int) -> Iterator[tuple[tuple[str, int], dict[str, Table]]]:
+        """Those up to `size` bytes that have not been read: the back end and arithmetic of each, and its tables."""
+        for frame in read_frames(self.file, size, False, self._is_wanted, self.position):
+            self.position = frame.end
+            if tables := _tables_in(frame):
+                yield (frame.about["backend"], frame.about.get("arithmetic", 1)), tables
+
+    def _is_wanted(self, name: str) -> bool:
+        stream, _, column = name.partition("/")
+        return stream in self.streams and column not in self.left_out
 
 
 class Journal:
@@ -148,9 +159,9 @@ class Journal:
         if not held:
             return
         for stream in held[0]:
-            table = Table.joined([tables[stream] for tables in held]) if len(held) > 1 else held[0][stream]
-            arrays |= {f"{stream}/@{name}": _narrowed(getattr(table, name)) for name in _PIECES}
-            arrays |= {f"{stream}/{name}": _narrowed(column) for name, column in table.columns.items()}
+            table = Table.joined([tables[stream] for tables in held])
+            arrays |= {f"{stream}/@{name}": narrowed(getattr(table, name)) for name in _PIECES}
+            arrays |= {f"{stream}/{name}": narrowed(column) for name, column in table.columns.items()}
         backend, arithmetic, streams, _ = self._held_kind
         self._write({"backend": backend, "arithmetic": arithmetic, "streams": streams}, arrays)
         self._last_write = time.monotonic()

@@ -14,10 +14,17 @@ _LARGEST_GAP = 2048  # bytes between pieces that are cheaper to copy along than 
 _WINDOW = 1 << 22
 
 
+class Chunks(NamedTuple):
+    """Where the equal parts of an array lie, if its bytes are not all together."""
+
+    nbytes: int  # of each
+    addresses: list[int]
+
+
 @dataclass
 class RawArray:
     file: BinaryIO
-    offset: int
+    place: int | Chunks  # in the file
     dtype: np.dtype
     length: int
     row_shape: tuple[int, ...] = ()
@@ -27,24 +34,37 @@ class RawArray:
     def row_bytes(self) -> int:
         return self.dtype.itemsize * math.prod(self.row_shape)
 
+    def _located(self, start: int, rows: Array) -> Iterator[Array]:
+        """The bytes of rows from `start` on, in parts that lie together. The file is at the place of each in turn."""
+        position, left = start * self.row_bytes, rows.reshape(-1).view(np.uint8)
+        while len(left):
+            if isinstance(self.place, Chunks):
+                number, within = divmod(position, self.place.nbytes)
+                address, count = self.place.addresses[number] + within, self.place.nbytes - within
+            else:
+                address, count = self.place + position, len(left)
+            self.file.seek(address)
+            yield left[:count]
+            position, left = position + count, left[count:]
+
     def read(self, start: int, stop: int, most: int | None = None) -> Array:
         """Any beyond the `most` rows are left at 0."""
         rows = np.zeros((stop - start, *self.row_shape), self.dtype)
-        self.file.seek(self.offset + start * self.row_bytes)
-        read_into(self.file, rows[:most])
+        for part in self._located(start, rows[:most]):
+            read_into(self.file, part)
         return rows
 
     def write(self, start: int, rows: Array) -> None:
-        self.file.seek(self.offset + start * self.row_bytes)
-        write_all(self.file, np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8))
+        for part in self._located(start, np.ascontiguousarray(rows, self.dtype)):
+            write_all(self.file, part)
         self.written = max(self.written, start + len(rows))
 
-    def blocks(self) -> Iterator[tuple[int, int]]:
+    def blocks(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         step = max(1, _WINDOW // self.row_bytes)
-        return ((start, min(start + step, self.length)) for start in range(0, self.length, step))
+        return ((start, min(start + step, last)) for start in range(first, last, step))
 
     def fill(self, value: Any) -> None:
-        for start, stop in self.blocks():
+        for start, stop in self.blocks(0, self.length):
             self.write(start, np.full((stop - start, *self.row_shape), value, self.dtype))
 
     def gather(self, places: "Pieces") -> Array:
@@ -56,11 +76,12 @@ class RawArray:
 
     def scatter(self, pieces: "Pieces", rows: Array) -> None:
         for first, last, there, here in pieces.stretches(self.row_bytes):
+            chosen = rows[here] if isinstance(here, slice) else rows.take(here, axis=0)
             if isinstance(there, slice):
-                self.write(first, rows[here])
+                self.write(first, chosen)
                 continue
             window = self.read(first, last, max(self.written - first, 0))
-            _whole_rows(window)[there] = _whole_rows(np.ascontiguousarray(rows[here], self.dtype))
+            _whole_rows(window)[there] = _whole_rows(np.ascontiguousarray(chosen, self.dtype))
             self.write(first, window)
 
 
@@ -96,13 +117,16 @@ class Pieces:
 
     def _stretches(self, row_bytes: int) -> Iterator[Stretch]:
         starts, lengths = self.starts, self.lengths
-        if self.sources is None and len(starts) > 1:
+        if self.sources is None and len(starts) > 1:  # the usual cases, which need no sorting
             first, last, count = int(starts.min()), int((starts + lengths).max()), int(lengths.sum())
-            if (last - first) * row_bytes <= min(_WINDOW, len(starts) * _LARGEST_GAP // 8):  # which needs no sorting
-                is_single = count == len(starts) and lengths.min() == 1
-                yield Stretch(
-                    first, last, starts - first if is_single else ranges(starts - first, lengths), slice(count)
-                )
+            if _are_adjacent(starts, lengths):
+                step = max(_WINDOW // row_bytes, 1)
+                for done in range(0, count, step):
+                    stop = min(done + step, count)
+                    yield Stretch(first + done, first + stop, slice(None), slice(done, stop))
+                return
+            if (last - first) * row_bytes <= min(_WINDOW, len(starts) * _LARGEST_GAP // 8):
+                yield Stretch(first, last, _rows_of(starts - first, lengths), slice(count))
                 return
         sources = starts_of(lengths) if self.sources is None else self.sources
         order = np.argsort(starts, kind="stable")
@@ -112,7 +136,15 @@ class Pieces:
         for cluster in np.split(order, np.flatnonzero(apart) + 1) if order.size else []:
             start, length, source = starts[cluster], lengths[cluster], sources[cluster]
             first, last = int(start[0]), int((start + length).max())
-            if (start - first == source - source[0]).all() and length.sum() == last - first:
-                yield Stretch(first, last, slice(None), slice(source[0], source[0] + last - first))
-            else:
-                yield Stretch(first, last, ranges(start - first, length), ranges(source, length))
+            there = slice(None) if _are_adjacent(start, length) else _rows_of(start - first, length)
+            is_one_run = _are_adjacent(source, length)
+            here = slice(source[0], source[-1] + length[-1]) if is_one_run else _rows_of(source, length)
+            yield Stretch(first, last, there, here)
+
+
+def _are_adjacent(starts: Array, lengths: Array) -> bool:
+    return bool((starts[1:] == starts[:-1] + lengths[:-1]).all())
+
+
+def _rows_of(starts: Array, lengths: Array) -> Array:
+    return starts if lengths.min() == lengths.max() == 1 else ranges(starts, lengths)

@@ -17,7 +17,7 @@ from gpusync.config import Config
 from gpusync.config.stored import stored_config
 from gpusync.errors import InputError
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
-from gpusync.store.assemble import assemble
+from gpusync.store.assemble import Assembly
 from gpusync.store.datasets import CHECKED_WHOLE, Datasets
 from gpusync.store.format import Shape
 from gpusync.store.journal import Contents, folder_of
@@ -58,6 +58,8 @@ class ResultsFile:
         if values is None:
             key = {"observed": "observables"}.get(name.split("/")[0], name.split("/")[0])
             hint = f"; it is recorded with record.{key}" if key in type(self.config.record).model_fields else ""
+            if key == "histograms" and not self.config.record.histograms:
+                hint = ", since it was run with record.histograms = false; avalanche sizes need them"
             raise InputError(f"{self.name} has no {name}{hint}")
         return values
 
@@ -150,7 +152,8 @@ def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:
             return None
         config = contents.config()
         folder = tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True)
-        complete = assemble(contents, config, Path(folder.name) / out.name)
+        with contextlib.ExitStack() as files:
+            complete = Assembly(contents, config, Path(folder.name) / out.name, files).finish()
         file = ResultsFile(Path(folder.name) / out.name, out, config)
         file.datasets.after_closing.append(folder.cleanup)
         return file, complete

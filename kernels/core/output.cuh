@@ -24,13 +24,15 @@ INLINE i64 take(i64& counter, i64 amount) {
   return ON_CPU ? (counter += amount) - amount : claim(&counter, amount);
 }
 
-GENERIC bool take_page(Context& c, Stream stream, i64 rows) {
+// A packed page has one word for each row, and its segment has a stream of its own.
+GENERIC bool take_page(Context& c, Stream stream, i64 rows, bool is_packed = false) {
   const auto& launch = c.launch;
-  const i64 words = rows * row_words(c, stream), word = take(launch.counters->words, words);
+  const i64 words = is_packed ? rows : rows * row_words(c, stream);
+  const i64 word = take(launch.counters->words, words);
   if (word + words > launch.pool_words) return false;
   const i64 segment = take(launch.counters->segments, 1);
   if (segment >= launch.segment_capacity) return false;
-  launch.segments[segment] = {c.stored.job, stream, c.stored.rows[stream], 0, word};
+  launch.segments[segment] = {c.stored.job, is_packed ? PACKED_BINS : stream, c.stored.rows[stream], 0, word};
   c.stored.pages[stream] = {segment, word, rows};
   return true;
 }
@@ -45,6 +47,12 @@ GENERIC bool reserve(Context& c, Stream stream, i64 rows) {
   return c.team.from_leader(int(c.leads() && take_page(c, stream, page)));
 }
 
+// Takes a page of just so many rows of the histograms, which must all be written and kept at once.
+GENERIC bool reserve_bins(Context& c, i64 rows, bool are_packed) {
+  c.team.sync();
+  return c.team.from_leader(int(c.leads() && take_page(c, HISTOGRAMS, rows, are_packed)));
+}
+
 GENERIC i64* next_row(const Context& c, Stream stream) { return c.launch.pool + c.stored.pages[stream].word; }
 
 // The leader's job, once the rows are written.
@@ -57,7 +65,7 @@ GENERIC void keep(Context& c, Stream stream, i64 rows) {
 }
 
 GENERIC void forget_pages(Context& c) {
-  for (int stream = 0; stream < STREAMS; ++stream) c.stored.pages[stream].room = 0;
+  UNROLLED for (int stream = 0; stream < STREAMS; ++stream) c.stored.pages[stream].room = 0;
 }
 
 }  // namespace output

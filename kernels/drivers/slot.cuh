@@ -16,9 +16,22 @@ GENERIC void rebase(Context& c);
 
 constexpr i64 NO_JOB = -1;
 
-INLINE i64 claim_job(const Launch& launch) {
+// A lane of a CPU's vector claims several jobs in a row, which mostly share their sweep point. Those that it
+// has not begun are in no snapshot, and count as not done.
+GENERIC i64 next_index(const Context& c) {
+  if constexpr (IN_VECTORS) {
+    i64 &next = c.claimed()[0], &end = c.claimed()[1];
+    if (next == end)
+      next = claim(c.launch.next_job, c.launch.jobs_in_a_claim), end = next + c.launch.jobs_in_a_claim;
+    return next++;
+  }
+  return claim(c.launch.next_job, 1);
+}
+
+GENERIC i64 claim_job(const Context& c) {
+  const Launch& launch = c.launch;
   while (launch.first_job < launch.last_job) {
-    const i64 index = claim(launch.next_job, 1);
+    const i64 index = next_index(c);
     if (index >= launch.last_job) break;
     if (!launch.skip || !launch.skip[index - launch.first_job])
       return (index / launch.realizations) << REALIZATION_BITS |
@@ -30,11 +43,11 @@ INLINE i64 claim_job(const Launch& launch) {
 GENERIC bool take_job(Context& c) {
   once(c.team, [&]() {
     auto& stored = c.stored;
-    stored.job = claim_job(c.launch);
+    stored.job = claim_job(c);
     stored.events = stored.firings = 0;
     stored.convergence_time = stored.period = not_a_number();
     if constexpr (SECOND_PASS) stored.replay_until = -1;
-    for (int stream = 0; stream < STREAMS; ++stream) stored.rows[stream] = 0;
+    UNROLLED for (int stream = 0; stream < STREAMS; ++stream) stored.rows[stream] = 0;
     output::forget_pages(c);
   });
   if (c.stored.job == NO_JOB) return false;
@@ -116,7 +129,7 @@ GENERIC bool write_states(Context& c) {
   once(c.team, [&]() {
     if (is_sample) row[0] = bits_of(time());
     output::keep(c, stream, 1);
-    localize_deadlines(c);
+    if (is_sample) localize_deadlines(c);
   });
   c.spend_together(c.size() * (REDUCES && is_sample ? 8 : 1));
   return true;

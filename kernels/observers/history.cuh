@@ -14,10 +14,11 @@ struct Firings {
   INLINE Whole place(Whole number) const { return number - only(number >= depth, Whole(depth)); }
   // The firing `back` before the latest, where back < kept.
   INLINE Number ago(int back) const { return gathered(ring, only(count > back, place(count - (1 + back)))); }
-  // The time that the `cycle` firings up to that one took, or FAR if there were not so many.
-  INLINE Number span(int cycle, int back = 0) const {
-    return where(back + cycle < kept(), ago(back) - ago(back + cycle), FAR);
-  }
+  // The time that the last `cycle` firings took, or FAR if there were not so many.
+  INLINE Number span(int cycle) const { return where(cycle < kept(), ago(0) - ago(cycle), FAR); }
+  // Places in the ring, for a walk back through it.
+  INLINE int newest() const { return int(place(count - 1)); }
+  INLINE int before(int later, int steps) const { return later - steps + (later < steps) * int(depth); }
 };
 
 struct History : HistoryState {

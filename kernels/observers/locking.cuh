@@ -18,13 +18,23 @@ struct Locking : LockingState {
     INLINE Number width() const { return longest - shortest; }
   };
 
-  // For each cycle, `streaks` holds the range of its lengths that has been seen without a break since some
-  // time.
-  enum { SINCE, SHORTEST, LONGEST, PREVIOUS, STREAK };
+  // A streak is the range of a cycle's lengths that has been seen without a break since some time. Most break
+  // at every test, and are then not stored.
+  enum { SINCE, SHORTEST, LONGEST, STREAK };
+
+  // `beats` holds unit 0's latest firings as of the last test, the newest first. The one at which a cycle
+  // began has a minus sign if that cycle's streak broke.
+  template <class Number>
+  struct Cycle {
+    int firings;
+    Number start, end;
+    Number last_period, last_test;
+    MaskOf<Number> broke;  // at the last test
+    INLINE Number period() const { return end - start; }
+  };
 
   GENERIC void start(const Context&) const {
-    for (int cycle : Share<int>{0, int(longest_cycle), 1})
-      streaks[STREAK * cycle + SHORTEST] = 0, streaks[STREAK * cycle + LONGEST] = FAR;
+    for (int back : Share<int>{0, int(longest_cycle) + 1, 1}) beats[back] = back ? -FAR : -1;
   }
 
   // The range of all units' latest cycles. It is as wide as can be if a unit has fallen behind.
@@ -54,27 +64,27 @@ struct Locking : LockingState {
     return false;
   }
 
-  // Goes on with a cycle's streak, or starts it anew. Returns whether it has held for long enough.
-  NUMERIC MaskOf<Number> has_held(Context& c, MaskOf<Number> lanes, int cycle, Number time, Number period,
+  // Goes on with a cycle's streak, or breaks it. Returns whether it has held for long enough.
+  NUMERIC MaskOf<Number> has_held(Context& c, MaskOf<Number> lanes, Cycle<Number> cycle,
                                   Number tolerance) const {
-    const auto streak = [&](int part) -> Number& { return at<Number>(streaks, STREAK * (cycle - 1) + part); };
-    const Range<Number> seen = {streak(SHORTEST), streak(LONGEST)};
-    const Number since = streak(SINCE), previous = streak(PREVIOUS);
-    Range<Number> latest = {period, period}, kept = latest;
-    auto fits = lanes && seen.with(latest).width() <= tolerance;
-    const bool may_fit = any(fits);
-    if (may_fit) {
-      latest = latest_cycles(c, fits, cycle, time, period, tolerance);
-      const Range<Number> both = seen.with(latest);
-      fits = fits && both.width() <= tolerance;
-      kept = {where(fits, both.shortest, period), where(fits, both.longest, period)};
-    }
+    const Number time = cycle.end, period = cycle.period(), previous = cycle.last_period;
+    Number& beat = at<Number>(beats, cycle.firings);
+    auto fits = lanes && magnitude(period - previous) <= tolerance;
+    if (!any(fits)) return once(c.team, [&]() { beat = where(lanes, -cycle.start, beat); }), false;
+    const auto streak = [&](int part) -> Number& {
+      return at<Number>(streaks, STREAK * (cycle.firings - 1) + part);
+    };
+    const Number since = where(cycle.broke, cycle.last_test, streak(SINCE));
+    const Range<Number> seen = {where(cycle.broke, previous, streak(SHORTEST)),
+                                where(cycle.broke, previous, streak(LONGEST))};
+    const Range<Number> latest = latest_cycles(c, fits, cycle.firings, time, period, tolerance);
+    const Range<Number> both = seen.with(latest);
+    fits = fits && both.width() <= tolerance;
     once(c.team, [&]() {
-      streak(SINCE) = where(lanes && !fits, time, since), streak(PREVIOUS) = where(lanes, period, previous);
-      streak(SHORTEST) = where(lanes, kept.shortest, seen.shortest);
-      streak(LONGEST) = where(lanes, kept.longest, seen.longest);
+      beat = where(fits, cycle.start, where(lanes, -cycle.start, beat)), streak(SINCE) = since;
+      streak(SHORTEST) = where(fits, both.shortest, seen.shortest);
+      streak(LONGEST) = where(fits, both.longest, seen.longest);
     });
-    if (!may_fit) return false;
     const Number held = time - since,
                  window = in_lanes(c, least_window) + longest_drawn_delay(c) + 1.5 * period;
     fits = fits && held > window + tolerance;
@@ -85,9 +95,8 @@ struct Locking : LockingState {
     return fits && (is_settled || held >= PATIENCE * window + tolerance || is_last_chance);
   }
 
-  // Whether a firing counts against the convergence time.
-  GENERIC bool is_off_period(const Context& c, const Firings<double>& firings, int back) const {
-    const double length = firings.span(found_cycle, back);
+  // Whether a cycle of this length counts against the convergence time.
+  GENERIC bool is_off_period(const Context& c, double length) const {
     return magnitude(length - c.stored.period) > resolvable(asked_tolerance, c.stored.end_time);
   }
 
@@ -96,7 +105,7 @@ struct Locking : LockingState {
   INLINE void after_replayed(Context& c, int count, UnitAt unit_at) const {
     double latest = 0;
     for (int k : share(c.team, count))
-      if (const auto firings = c.history().of(unit_at(k)); is_off_period(c, firings, 0))
+      if (const auto firings = c.history().of(unit_at(k)); is_off_period(c, firings.span(found_cycle)))
         latest = larger(latest, firings.ago(0));
     latest = team_max(c.team, latest);
     if (c.leads()) c.stored.convergence_time = larger(c.stored.convergence_time, latest);
@@ -109,13 +118,14 @@ struct Locking : LockingState {
     double last_off = 0, unknown_before = 0;
     for (int unit : c.units()) {
       const auto firings = c.history().of(unit);
-      const int kept = int(firings.kept()), judged = kept < firings.depth ? kept : kept - cycle;
-      int back = 0;
-      while (back < judged && !is_off_period(c, firings, back)) ++back;
-      if (back < judged)
-        last_off = larger(last_off, firings.ago(back));
-      else
-        unknown_before = larger(unknown_before, firings.ago(judged));
+      const int cycles_kept = int(firings.kept()) - cycle;
+      int back = 0, end = firings.newest(), start = firings.before(end, cycle);
+      for (; back < cycles_kept && !is_off_period(c, firings.ring[end] - firings.ring[start]); ++back)
+        end = firings.before(end, 1), start = firings.before(start, 1);
+      // A unit's first firings end no cycle, and are off the period too.
+      const bool is_known = back < cycles_kept || firings.count < firings.depth;
+      last_off = larger(last_off, only(is_known, firings.ring[end]));
+      unknown_before = larger(unknown_before, only(!is_known, firings.ring[end]));
     }
     last_off = team_max(c.team, last_off), unknown_before = team_max(c.team, unknown_before);
     once(c.team, [&]() {
@@ -131,10 +141,19 @@ struct Locking : LockingState {
     const auto firings = c.history().template of<Number>(0);
     const Number time = c.history().template last<Number>(0),
                  tolerance = resolvable(in_lanes(c, asked_tolerance), time);
-    for (int cycle = 1; cycle <= longest_cycle && any(lanes = lanes && firings.count > cycle); ++cycle) {
-      const Number period = time - firings.ago(cycle);
-      for_slots(c, has_held(c, lanes, cycle, time, period, tolerance), [&](auto& own, int lane) {
-        if (own.locking().confirm(own, cycle, in_lane(period, lane))) in_lane(lanes, lane) = 0;
+    const Number last_test = at<Number>(beats, 0);
+    once(c.team, [&]() { at<Number>(beats, 0) = where(lanes, time, last_test); });
+    // After a single firing, the beats only move on by one place, which spares the reads from the history.
+    const bool moves_on =
+        !any(lanes && firings.count > 1 && (firings.ago(1) != last_test || time == last_test));
+    Number newer = last_test;
+    for (int count = 1; count <= longest_cycle && any(lanes = lanes && firings.count > count); ++count) {
+      const Number beat = at<Number>(beats, count), start = moves_on ? newer : firings.ago(count);
+      newer = magnitude(beat);
+      const Cycle<Number> cycle = {count, start, time, last_test - newer, last_test, bits_of(beat) < 0};
+      const Number period = cycle.period();
+      for_slots(c, has_held(c, lanes, cycle, tolerance), [&](auto& own, int lane) {
+        if (own.locking().confirm(own, count, in_lane(period, lane))) in_lane(lanes, lane) = 0;
       });
     }
   }

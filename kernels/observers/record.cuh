@@ -63,12 +63,13 @@ GENERIC void gather_tally(Context& c) {
 // Small events are tallied. The rare ones beyond the last bin get a row each, so that every size stays exact.
 GENERIC bool event(Context& c, i64 size, int sweeps, bool after_transient) {
   const i64 bins = c.launch.bins;
-  if (RARELY(size >= bins) && after_transient && !output::reserve(c, HISTOGRAMS, 2)) return false;
+  const bool gets_rows = RARELY(size >= bins) && after_transient && c.launch.record_histograms;
+  if (gets_rows && !output::reserve(c, HISTOGRAMS, 2)) return false;
   if (wants_events(c, after_transient)) {
     if (!output::reserve(c, EVENTS, 1)) return false;
     once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_now(c)), size, sweeps); });
   }
-  if (RARELY(size >= bins) && after_transient)
+  if (gets_rows)
     once(c.team, [&]() {
       write_row(c, HISTOGRAMS, size, 1, 0);
       if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
@@ -114,7 +115,10 @@ INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, Ti
   once(c.team, [&]() {
     if (wants_events(c, true)) output::keep(c, EVENTS, count);
     for (int k = 0; any_large && k < count; ++k)
-      if (size_of(k) >= bins) write_row(c, HISTOGRAMS, size_of(k), 1, 0), transient(c, 1, size_of(k));
+      if (size_of(k) >= bins) {
+        if (c.launch.record_histograms) write_row(c, HISTOGRAMS, size_of(k), 1, 0);
+        transient(c, 1, size_of(k));
+      }
   });
 }
 
@@ -125,28 +129,44 @@ GENERIC i64 firings_so_far(Context& c) {
   return c.stored.firings + team_sum(c.team, tallied);
 }
 
-// Writes the tally, and leaves it empty for the slot's next realization.
+// Most realizations have only small counts, and the host can take three times as many of those.
+constexpr int PACKED_BITS = 16;
+static_assert(MOST_BINS <= 1 << PACKED_BITS, "a bin's value must fit");
+
+INLINE void write_bin(i64* rows, i64 row, i64 bin, i64 sizes, i64 sweeps, bool is_packed) {
+  if (is_packed)
+    rows[row] = bin | sizes << PACKED_BITS | sweeps << 2 * PACKED_BITS;
+  else
+    rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = sweeps;
+}
+
+// Counts the tally's events and writes it if that is asked for. It is left empty for the next realization.
 GENERIC bool histograms(Context& c) {
   const Array<i64> tally = c.tally();
   const int bins = int(c.launch.bins);
-  i64 used = 0;
+  const bool is_written = c.launch.record_histograms;
+  i64 used = 0, all_bits = 0;
   gather_tally(c);
-  for (i64 bin : share(c.team, i64(bins))) used += (tally[2 * bin] | tally[2 * bin + 1]) != 0;
+  for (i64 bin : share(c.team, i64(bins))) {
+    const i64 either = tally[2 * bin] | tally[2 * bin + 1];
+    used += either != 0, all_bits |= either;
+  }
   used = team_sum(c.team, used);
   if (!used) return true;
-  if (!output::reserve(c, HISTOGRAMS, used)) return false;
+  const bool is_packed = !c.team.any(all_bits >> PACKED_BITS);
+  if (is_written && !output::reserve_bins(c, used, is_packed)) return false;
   once(c.team, [&]() {
-    i64* rows = output::next_row(c, HISTOGRAMS);
+    i64* rows = is_written ? output::next_row(c, HISTOGRAMS) : nullptr;
     i64 events = 0, firings = 0;
     for (i64 bin = 0, row = 0; row < used; ++bin) {  // an empty bin's row is overwritten by the next
       const i64 sizes = tally[2 * bin], sweeps = tally[2 * bin + 1];
-      rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = sweeps;
+      if (is_written) write_bin(rows, row, bin, sizes, sweeps, is_packed);
       tally[2 * bin] = tally[2 * bin + 1] = 0;
       row += (sizes | sweeps) != 0;
       events += sizes, firings += bin * sizes;
     }
     c.stored.events += events, c.stored.firings += firings;
-    output::keep(c, HISTOGRAMS, used);
+    if (is_written) output::keep(c, HISTOGRAMS, used);
   });
   c.budget -= bins / 8;
   return true;
@@ -167,8 +187,8 @@ GENERIC bool outcome(Context& c) {
     row[3] = bits_of(stored.end_time);
     row[4] = stored.events;
     row[5] = stored.firings;
-    for (int stream = HISTOGRAMS; stream < STREAMS; ++stream)
-      row[6 + stream - HISTOGRAMS] = stored.rows[stream];
+    UNROLLED for (int stream = HISTOGRAMS; stream < STREAMS; ++stream) row[6 + stream - HISTOGRAMS] =
+        stored.rows[stream];
     output::keep(c, OUTCOMES, 1);
   });
   return true;

@@ -82,8 +82,8 @@ INLINE bool pop(Context& c, int ring, Mask lanes) {
 }
 
 GENERIC void empty(Context& c) {
-  empty_queues(c);
-  for (int ring = 0; ring < QUEUES; ++ring) {
+  UNROLLED for (int ring = 0; ring < QUEUES; ++ring) {
+    queue(c, ring).head = queue(c, ring).tail = 0;
     c.first_keys()[ring] = NEVER;
     if constexpr (MAY_FLOOD) c.in_rings()[ring] = 0;
   }

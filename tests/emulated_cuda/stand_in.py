@@ -220,6 +220,7 @@ def module_for(gpu):
         CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=lambda: 1,
         getDevice=lambda: 0,
+        setDevice=lambda device: None,
         getDeviceProperties=lambda device: gpu.properties(),
         memGetInfo=lambda: (gpu.claimed_memory or gpu.free_memory(), gpu.memory),
         deviceSynchronize=lambda: None,

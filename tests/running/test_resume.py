@@ -206,7 +206,7 @@ def test_a_file_that_cannot_grow_stops_the_run_cleanly(long_run, out):
     assert_same_bits(long_run[1], gpusync.run(long_run[0], out, resume=True))
 
 
-@pytest.mark.parametrize("writer", ["assemble", "raw"])
+@pytest.mark.parametrize("writer", ["writer", "raw"])
 def test_a_full_disk_in_the_final_write_keeps_the_old_file_and_the_work(out, monkeypatch, writer):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

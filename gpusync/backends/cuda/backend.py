@@ -25,8 +25,9 @@ from gpusync.backends.cuda.trial import mechanisms
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
+from gpusync.backends.threaded import in_threads
 from gpusync.errors import BackendError, DoesNotFit, GpusyncError, warn
-from gpusync.machine import available_memory, in_bytes
+from gpusync.machine import available_memory, in_bytes, usable_cores
 from gpusync.plan import Part
 
 _DEFAULT_SHARED_LIMIT = 48 * 1024
@@ -42,7 +43,10 @@ def device_bytes(part: Part, layout: Layout, slots: int) -> int:
 
 class CudaDevice:
     name = "cuda"
+    is_host = False
     first_budget = 256  # a launch grows from here to a tenth of a second
+    table_makers = min(usable_cores(), 4)
+    most_idle = 0.02
 
     def __init__(self, cupy: Any, kernel: Any, geometry: Geometry) -> None:
         self.cupy, self.kernel, self.geometry = cupy, kernel, geometry
@@ -89,7 +93,8 @@ class CudaBackend:
     def __init__(self, mapping: str | None = None) -> None:
         self.cupy, self.mapping = open_cupy(), mapping
         try:
-            self.properties = self.cupy.cuda.runtime.getDeviceProperties(self.cupy.cuda.runtime.getDevice())
+            self.number = self.cupy.cuda.runtime.getDevice()
+            self.properties = self.cupy.cuda.runtime.getDeviceProperties(self.number)
         except RuntimeError as error:
             raise BackendError(f"the GPU cannot be opened ({error})") from None
         if self.properties["major"] < 7:
@@ -175,7 +180,11 @@ class CudaBackend:
             return self._slots(device, part, device.geometry.layout, part.jobs)
 
     def _run(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
+        return in_threads([self._launches(device, part, work, control)], control)
+
+    def _launches(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
         """Out of memory, here or there, it starts the unfinished realizations again in fewer slots."""
+        self.cupy.cuda.runtime.setDevice(self.number)  # which each thread must be told
         done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
         if device.geometry.sectors > 1:
             part = replace(part, sectors=min(device.geometry.sectors, max(self._resident(device) // work.left, 1)))

@@ -11,7 +11,7 @@ from gpusync.plan.part import REALIZATION_BITS
 _FOLDERS = ("platform", "queues", "model", "observers", "units", "engines", "drivers")
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
-    "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams"),
+    "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams", "packed_bins"),
     "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],  # RESOURCES is the feature
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }

@@ -1,15 +1,17 @@
 """The pool into which the kernels write rows, and its conversion to tables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpusync.arrays import Array, ranges
+from gpusync.arrays import Array, narrowed, ranges
 from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
+_PACKED_BINS = len(STREAMS) + 1  # rows of the histograms, in one word each
 OBSERVABLES = (
     "total_stress",
     "order_parameter",
@@ -22,6 +24,8 @@ OBSERVABLES = (
 )
 SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
 MOST_BINS = 4096
+_WORDS_AT_A_TIME = 1 << 16
+_MOST_ROWS_UNSORTED = 4  # in a piece, on average
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}
 
 
@@ -57,32 +61,57 @@ def pool_size(part: Part, slots: int) -> PoolSize:
         16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.engine == "groups")
     )
     base = 1 << 19 if slots <= 16 else 1 << 22
-    return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 16) + 8 * slots)
+    return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 17) + 8 * slots)
 
 
 def _row_starts(starts: Array, rows: Array, width: int) -> Array:
     return starts if rows.max() == 1 else ranges(starts, rows, width)
 
 
-def _columns(words: Array, starts: Array, rows: Array, kinds: dict[str, type]) -> dict[str, Array]:
-    """Long pieces, as of spikes, are split into their columns in one copy."""
-    width, columns = len(kinds), dict[str, Array]()
-    are_long = rows.sum() > 500 * len(rows)
-    places = starts if are_long else _row_starts(starts, rows, width)
-    for k, (name, kind) in enumerate(kinds.items()):
-        values = words[k:].view(np.float64 if kind is np.float64 else np.int64)
-        if are_long:
-            pieces = [values[a : a + n * width : width] for a, n in zip(starts.tolist(), rows.tolist(), strict=True)]
-            columns[name] = np.concatenate(pieces, dtype=kind)
-        else:
-            columns[name] = values.take(places).astype(kind, copy=False)
-    return columns
-
-
 def _rows(words: Array, starts: Array, rows: Array, width: int) -> Array:
     """Each is taken as one item."""
     every_row = np.ndarray(len(words) - width + 1, f"V{8 * width}", words, strides=8)
     return every_row[_row_starts(starts, rows, width)].view(np.float64).reshape(-1, width)
+
+
+def _columns_of_long_pieces(words: Array, starts: Array, rows: Array, kinds: dict[str, type]) -> dict[str, Array]:
+    """As of spikes. Each piece is split into its columns in one copy."""
+    width, columns = len(kinds), dict[str, Array]()
+    for k, (name, kind) in enumerate(kinds.items()):
+        values = words[k:].view(np.float64 if kind is np.float64 else np.int64)
+        pieces = [values[a : a + n * width : width] for a, n in zip(starts.tolist(), rows.tolist(), strict=True)]
+        columns[name] = np.concatenate(pieces, dtype=kind)
+    return columns
+
+
+def _in_blocks(starts: Array, rows: Array, width: int) -> Iterator[Array]:
+    """The first words of all rows, for about as many at a time as a processor's cache holds."""
+    step = max(_WORDS_AT_A_TIME * len(rows) // (width * int(rows.sum())), 1)
+    for first in range(0, len(rows), step):
+        yield _row_starts(starts[first : first + step], rows[first : first + step], width)
+
+
+def _columns(words: Array, starts: Array, rows: Array, kinds: dict[str, type]) -> dict[str, Array]:
+    if rows.sum() > 500 * len(rows):
+        return _columns_of_long_pieces(words, starts, rows, kinds)
+    blocks: dict[str, list[Array]] = {name: [] for name in kinds}
+    for places in _in_blocks(starts, rows, len(kinds)):
+        for k, (name, kind) in enumerate(kinds.items()):
+            values = words[k:].take(places)
+            is_real = kind is np.float64
+            blocks[name].append(values.view(kind) if is_real else narrowed(values.astype(kind, copy=False), 0))
+    return {name: np.concatenate(each) for name, each in blocks.items()}
+
+
+def _unpacked_bins(words: Array, starts: Array, rows: Array) -> dict[str, Array]:
+    blocks: dict[str, list[Array]] = {name: [] for name in RECORD_COLUMNS["histograms"]}
+    for places in _in_blocks(starts, rows, 1):
+        packed = words.take(places)
+        all_bits = int(np.bitwise_or.reduce(packed))
+        for k, block in enumerate(blocks.values()):
+            kind = np.min_scalar_type(all_bits >> 16 * k & 0xFFFF)
+            block.append((packed >> 16 * k).astype(kind))
+    return {name: np.concatenate(each) for name, each in blocks.items()}
 
 
 def _observed(part: Part, rows: Array) -> dict[str, Array]:
@@ -98,18 +127,34 @@ def _by_unit(part: Part, rows: Array) -> dict[str, Array]:
     return columns
 
 
-def tables_of(part: Part, segments: Array, words: Array) -> dict[str, Table]:
-    """The tables own their memory, since the pool is written again."""
-    tables, widths = {}, {"final_state": part.size * len(part.unit_columns), "observed": sample_words(part)}
+def _table(part: Part, number: int, pieces: list[Array], words: Array) -> tuple[str, Table]:
+    jobs, first, rows, starts = pieces
+    if number == _PACKED_BINS:
+        return "histograms", Table(jobs, first, rows, _unpacked_bins(words, starts, rows))
+    stream = STREAMS[number]
+    if stream in _COLUMNS:
+        columns = _columns(words, starts, rows, _COLUMNS[stream])
+    elif stream == "final_state":
+        columns = _by_unit(part, _rows(words, starts, rows, part.size * len(part.unit_columns)))
+    else:
+        columns = _observed(part, _rows(words, starts, rows, sample_words(part)))
+    return stream, Table(jobs, first, rows, columns)
+
+
+def tables_of(part: Part, segments: Array, words: Array, is_scattered: bool) -> dict[str, Table]:
+    """The tables own their memory, since the pool is written again.
+
+    If realizations end far out of order, their longer records are sorted, which the file is written faster from.
+    """
+    tables: dict[str, Table] = {}
     streams = np.where(segments["rows"] > 0, segments["stream"], len(STREAMS))
-    for number in np.flatnonzero(np.bincount(streams)[: len(STREAMS)]):
-        stream, chosen = STREAMS[number], np.flatnonzero(streams == number)
-        jobs, first, rows, starts = (segments[name][chosen] for name in ("job", "first_row", "rows", "word"))
-        if stream in _COLUMNS:
-            columns = _columns(words, starts, rows, _COLUMNS[stream])
-        else:
-            columns = (_by_unit if stream == "final_state" else _observed)(
-                part, _rows(words, starts, rows, widths[stream])
-            )
-        tables[stream] = Table(jobs, first, rows, columns)
+    for number in sorted({*np.flatnonzero(np.bincount(streams)).tolist()} - {len(STREAMS)}):
+        chosen = np.flatnonzero(streams == number)
+        own = segments.take(chosen)
+        pieces = [own[name].copy() for name in ("job", "first_row", "rows", "word")]
+        if is_scattered and pieces[2].mean() > _MOST_ROWS_UNSORTED:
+            order = np.argsort(pieces[0])
+            pieces = [each.take(order) for each in pieces]
+        stream, table = _table(part, number, pieces, words)
+        tables[stream] = Table.joined([tables[stream], table]) if stream in tables else table
     return tables

@@ -1,15 +1,19 @@
 """Launches the kernel again and again on a set of slots, and empties them in between."""
 
 import time
+from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.base import Control, Harvest, Timer, Work
+from gpusync.backends.base import Control, Harvest, Work
+from gpusync.backends.kernel.checkpoints import Checkpoints
 from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
 from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.kernel.pool import pool_size, tables_of
@@ -17,9 +21,11 @@ from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
 from gpusync.plan.part import REALIZATION_BITS
 from gpusync.rows import Snapshot
+from gpusync.threads import helpers
 
 LAUNCH_SECONDS = 0.1
 FEWEST_FOR_A_HELPER = 4096  # segments
+MOST_SLOTS_IN_ORDER = 64  # with more, realizations end far out of order
 _SEGMENT_WORDS, _COUNTER_WORDS = (dtype_of(name).itemsize // 8 for name in ("Segment", "Counters"))
 
 
@@ -27,7 +33,10 @@ class Device(Protocol):
     """The memory that a kernel runs in. Buffers are flat arrays."""
 
     name: str
+    is_host: bool  # so that a download shares the buffer's memory
     first_budget: int
+    table_makers: int  # threads that turn its launches' records into tables
+    most_idle: float  # the share of a run for which snapshots may keep it waiting
 
     def empty(self, count: int) -> Any:
         """Words that are written before they are read."""
@@ -36,8 +45,7 @@ class Device(Protocol):
 
     def upload(self, array: Array) -> Any: ...
 
-    def download(self, buffer: Any) -> Array:
-        """The buffer's contents, which may share its memory."""
+    def download(self, buffer: Any) -> Array: ...
 
     def write(self, buffer: Any, array: Array) -> None: ...
 
@@ -104,7 +112,8 @@ class Runner:
         queues, words = self.layout.rings[name]
         return self._read(name).reshape(self.slots, queues, self.queue_capacity, words)
 
-    def _launch(self, takes_new_jobs: bool) -> Array:
+    def _launch(self, takes_new_jobs: bool) -> tuple[Array, float]:
+        """Returns its counters and its seconds."""
         for name, buffer in self.buffers.items():
             self.arguments[name] = self.device.address(buffer)
         self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.pace.budget
@@ -115,13 +124,18 @@ class Runner:
         seconds = time.perf_counter() - started
         counters = self._read("counters").view(dtype_of("Counters"))[0].copy()
         self.pace.note(seconds, bool(counters["out_of_budget"]))
-        return counters
+        return counters, seconds
 
     def _drain(self, counters: Array) -> tuple[Array, Array]:
         """The segments and the words of the pool, which may share its memory."""
         count = min(int(counters["segments"]), int(self.arguments["segment_capacity"]))
         segments = self._read("segments", count * _SEGMENT_WORDS).view(dtype_of("Segment"))
         return segments, self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
+
+    def _leave_drained(self) -> None:
+        """So that the next launch does not write to what `_drain` has returned."""
+        for name in ("segments", "pool") if self.device.is_host else ():
+            self.buffers[name] = self.device.empty(len(self.buffers[name]))
 
     def _lengthen_queues(self, capacity: int) -> None:
         """A position indexes a queue modulo its capacity, so repeating the queue keeps every pulse in place."""
@@ -173,9 +187,23 @@ class Runner:
                 self.device.write(piece, row.view(np.uint8))
         return None
 
+    def _jobs_in(self, states: Array) -> Array:
+        """Of each slot, or -1 where it is idle."""
+        return states.view(self.layout.variant.slot_state)["stored"]["job"].ravel()
+
+    def _jobs_under_way(self) -> Array:
+        jobs = self._jobs_in(self._states())
+        return jobs[jobs >= 0]
+
+    @property
+    def _snapshot_bytes(self) -> int:
+        """Of one slot."""
+        layout = self.layout
+        return layout.snapshot_bytes + layout.variant.slot_state.itemsize + self.queue_capacity * layout.ring_bytes
+
     def _suspend(self) -> Snapshot:
         states = self._states()
-        jobs = states.view(self.layout.variant.slot_state)["stored"]["job"].ravel()
+        jobs = self._jobs_in(states)
         busy = np.flatnonzero(jobs >= 0)
         arrays = self._save(busy)
         arrays["slot_state"] = states[busy]
@@ -206,39 +234,41 @@ class Runner:
 
     def _launches(self, control: Control) -> Iterator[tuple[Harvest, Array, bool]]:
         """Each launch's harvest without its tables, its counters, and whether it is the last."""
-        checkpoint, idle, is_last = Timer(control.checkpoint_seconds), True, False
+        checkpoints, idle, is_last = Checkpoints(control, self.device.most_idle), True, False
         while not is_last:
             if idle and self.jobs.suspended:
                 self._restore()
             takes_new_jobs = not self.jobs.suspended
-            counters = self._launch(takes_new_jobs)
-            harvest, idle, stopping = Harvest(self.device.name), not counters["busy"], control.stop.is_set()
+            counters, seconds = self._launch(takes_new_jobs)
+            harvest = Harvest(self.device.name, kernel_seconds=seconds)
+            idle, stopping = not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = 0 if idle else self._progress()
             harvest.is_preparing = bool(counters["wiring"])
             if lacking := int(counters["lacking_room"]):  # before a snapshot, or its next run would wait for the same
                 least = self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2)
                 self._make_room(max(least, 1 << (lacking // self.slots).bit_length()))
-            if not idle and (stopping or checkpoint.is_due()):
+            if not idle and (stopping or checkpoints.is_due(self._jobs_under_way, self._snapshot_bytes)):
+                started = time.monotonic()
                 harvest.snapshot = self._suspend()
+                checkpoints.note(len(harvest.snapshot.jobs) * self._snapshot_bytes, time.monotonic() - started)
             is_last = stopping or (idle and takes_new_jobs and not counters["out_of_budget"])
             yield harvest, counters, is_last
 
     def _filled(self, harvest: Harvest, segments: Array, words: Array) -> Harvest:
-        return replace(harvest, tables=tables_of(self.part, segments, words))
+        return replace(harvest, tables=tables_of(self.part, segments, words, self.slots > MOST_SLOTS_IN_ORDER))
 
     def run(self, control: Control) -> Generator[Harvest, None, None]:
-        """Many short records are made into tables during the next launch."""
-        waiting: list[Future[Harvest]] = []
-        with ThreadPoolExecutor(1) as helper:
+        """Many short records are made into tables during the next launches. The harvests keep their order."""
+        waiting: deque[Future[Harvest]] = deque()
+        with ExitStack() as stack:
+            makers = cache(lambda: stack.enter_context(helpers(self.device.table_makers)))
             for harvest, counters, is_last in self._launches(control):
-                if waiting:
-                    yield waiting.pop().result()
                 segments, words = self._drain(counters)
-                if is_last or harvest.snapshot or len(segments) < FEWEST_FOR_A_HELPER:
-                    yield self._filled(harvest, segments, words)
-                    continue
-                copies = segments.view(np.int64).copy().view(segments.dtype), words.copy()
-                try:
-                    waiting.append(helper.submit(self._filled, harvest, *copies))
-                except RuntimeError:  # the system's limit on threads
+                pool = None if is_last or harvest.snapshot or len(segments) < FEWEST_FOR_A_HELPER else makers()
+                if pool:
+                    waiting.append(pool.submit(self._filled, harvest, segments, words))
+                    self._leave_drained()
+                while waiting and (not pool or waiting[0].done() or len(waiting) > self.device.table_makers):
+                    yield waiting.popleft().result()
+                if not pool:
                     yield self._filled(harvest, segments, words)

@@ -171,7 +171,7 @@ class Batch:
         """All that has been recorded. Realizations that have ended add their last rows, and leave the batch."""
         self._merge_tally()
         ended = self["status"] != NOT_RUN
-        counted = ended[self["tally_row"]]
+        counted = ended[self["tally_row"]] & self.part.histograms
         self.record(
             "histograms",
             self["tally_row"][counted],

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.kernel.components.queues import declare_sorting, queue_count
-from gpusync.backends.kernel.components.registry import component, stateless
+from gpusync.backends.kernel.components.registry import component
 from gpusync.backends.kernel.components.slot import TEAM_BUCKETS, bucket_count
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
@@ -111,7 +111,10 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     own.array("in_rings", "i64", queues * on.may_flood, hot=True)
 
 
-stateless("drivers/lockstep.cuh", in_vectors=lambda part, on: on.in_lockstep and on.on_cpu)
+@component(lambda part, on: on.in_lockstep and on.on_cpu, "drivers/lockstep.cuh")
+def in_vectors(own: Declarations, part: Part, on: On) -> None:
+    own.settings(jobs_in_a_claim=1)  # which the back end raises where there are many
+    own.array("claimed", "i64", 2, saved=False)  # the next job of its claim, and the end of that
 
 
 @component(lambda part, on: on.excitable and on.on_cpu, "engines/kicks_in_advance.cuh", has_struct=True)

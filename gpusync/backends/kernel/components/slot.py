@@ -1,7 +1,7 @@
 """What every slot has: its team, its job, its clock and its records."""
 
 from gpusync.backends.kernel.components.registry import component, stateless
-from gpusync.backends.kernel.pool import OBSERVABLES, STREAMS, bins_of, sample_words
+from gpusync.backends.kernel.pool import MOST_BINS, OBSERVABLES, STREAMS, bins_of, sample_words
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
@@ -103,13 +103,14 @@ def second_pass(own: Declarations, part: Part, on: On) -> None:
 
 @component()
 def output(own: Declarations, part: Part, on: On) -> None:
-    own.constants(MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
+    own.constants(MOST_BINS=MOST_BINS, MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
     own.constants(NEAR_TALLY=NEAR_TALLY, SUMMED_RUN=SUMMED_RUN, SLICES_OF_A_SECTOR=SLICES_OF_A_SECTOR)
     own.settings(pool_words=None, page_words=None, segment_capacity=None)
     own.settings("i64*", pool=None)
     own.settings("Segment*", segments=None)
     own.settings("Counters*", counters=None)
-    own.settings(record_spikes=part.spikes, record_events=part.events, bins=bins_of(part))
+    own.settings(record_spikes=part.spikes, record_events=part.events)
+    own.settings(record_histograms=part.histograms, bins=bins_of(part))
     own.settings(record_final_state="final_state" in part.unit_columns, unit_columns=len(part.unit_columns))
     own.settings(strobe_unit=-1 if part.strobe is None else part.strobe)
     own.settings(observables=sum(1 << OBSERVABLES.index(name) for name in part.observables))
