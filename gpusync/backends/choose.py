@@ -8,7 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from gpusync.backends.base import Backend, Control, Harvest, Work
+from gpusync.backends.cuda.driver import open_cupy, require_driver
 from gpusync.errors import BackendError, DoesNotFit, InputError
+from gpusync.formatting import duration
 from gpusync.plan import Part
 
 BACKENDS = ("cuda", "cpu", "numpy")
@@ -38,8 +40,6 @@ class Options:
 
 def open_backend(name: str, options: Options) -> Backend:
     if name == "cuda":
-        from gpusync.backends.cuda.driver import open_cupy
-
         open_cupy()  # fails on most machines, before the rest is imported
         from gpusync.backends.cuda.backend import CudaBackend
 
@@ -80,29 +80,42 @@ class _GpuThenCpu:
             yield from host.run(part, replace(work, done=done), control)
 
 
-def _require_gpu_to_suit(gpu: Any, options: Options, parts: Sequence[Part]) -> str:
-    """Raises if `auto` should pass the GPU over, and otherwise says why not. A mapping is a wish for the GPU."""
-    from gpusync.backends.cuda.speed import expected_speedup
+def _open_gpu_if_it_pays(options: Options, parts: Sequence[Part]) -> tuple[Backend, str]:
+    """Raises if `auto` should pass the GPU over, and otherwise also says why not. A mapping is a wish for the GPU."""
+    require_driver()
+    from gpusync.backends.cuda.pilot import seconds_on_cpu
+    from gpusync.backends.cuda.speed import expected_speedup, first_use_seconds
 
-    for part in parts:
-        gpu.require_room(part)
+    def open_gpu() -> Any:
+        gpu: Any = open_backend("cuda", options)
+        for part in parts:
+            gpu.require_room(part)
+        return gpu
+
+    def require_time_to_save(seconds: float) -> None:
+        if seconds < (first_use := first_use_seconds(parts)):
+            raise BackendError(
+                f"it is expected to be slower, since its first use takes about {first_use:.0f} s, "
+                f"and the run at most about {duration(max(on_cpu, 1))} on {threads}"
+            )
+
     if options.mapping:
-        return ""
+        return open_gpu(), ""
     try:
         cpu: Any = open_backend("cpu", options)
-    except BackendError:
-        return ""
+        on_cpu, threads = seconds_on_cpu(parts, cpu.threads), f"{cpu.threads} CPU thread{'s' * (cpu.threads > 1)}"
+    except (BackendError, MemoryError):
+        return open_gpu(), ""
+    require_time_to_save(on_cpu)  # before the device is opened, which is part of that cost
+    gpu = open_gpu()
     if risk := next(filter(None, map(gpu.watchdog_risk, parts)), None):
         raise BackendError(risk)
-    speedup, threads = (
-        expected_speedup(parts, gpu.limits, cpu.threads),
-        f"{cpu.threads} CPU thread{'s' * (cpu.threads > 1)}",
-    )
-    if speedup < 1:
+    if (speedup := expected_speedup(parts, gpu.limits, cpu.threads)) <= 1:
         raise BackendError(
             f"it is expected to be {1 / speedup:.2g} times slower than {threads}, as so few realizations cannot fill it"
         )
-    return f"  expected to be {speedup:.0f} times as fast as {threads}, by simulated figures"
+    require_time_to_save(on_cpu * (1 - 1 / speedup))
+    return gpu, f"  expected to be {speedup:.0f} times as fast as {threads}, by simulated figures"
 
 
 def _first_that_works(
@@ -110,9 +123,8 @@ def _first_that_works(
 ) -> Backend:
     for name in names:
         try:
-            backend = open_backend(name, options)
             is_a_choice = name == "cuda" and options.backend == "auto"
-            reason = _require_gpu_to_suit(backend, options, parts) if is_a_choice else ""
+            backend, reason = _open_gpu_if_it_pays(options, parts) if is_a_choice else (open_backend(name, options), "")
             for part in parts:
                 backend.prepare(part)
         except (BackendError, DoesNotFit) as error:

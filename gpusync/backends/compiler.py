@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -180,6 +181,7 @@ def _publish(library: Path, folder: Path, key: str) -> Path:
 
 
 _loaded: dict[str, ctypes.CDLL] = {}
+_loading: dict[str, threading.Lock] = {}  # by source, so that threads that want the same kernel compile it once
 
 
 def _load_with(command: list[str], source: str, extra_flags: tuple[str, ...]) -> ctypes.CDLL:
@@ -207,7 +209,8 @@ def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
     failures: dict[str, BackendError] = {}
     for command in _compilers():
         try:
-            library = _load_with(command, source, extra_flags)
+            with _loading.setdefault(source, threading.Lock()):
+                library = _load_with(command, source, extra_flags)
         except BackendError as error:
             failures[command[0]] = error
         else:

@@ -48,7 +48,7 @@ def in_threads(runners: Sequence[Iterator[Harvest]], control: Control) -> Genera
                 threading.Thread(target=work, args=(runner,), daemon=True).start()
             except RuntimeError:  # the system's limit on threads
                 if not running:
-                    raise
+                    yield from runner
                 break
             running += 1
         while running:
@@ -63,4 +63,7 @@ def in_threads(runners: Sequence[Iterator[Harvest]], control: Control) -> Genera
         abandoned.set()
         is_interrupted = isinstance(sys.exception(), KeyboardInterrupt)
         while running:
-            running -= _next_item(items, control, is_interrupted) is None
+            try:
+                running -= _next_item(items, control, is_interrupted) is None
+            except KeyboardInterrupt:  # the run is ending already, and must not leave a kernel behind
+                is_interrupted = True

@@ -1,11 +1,13 @@
 """Commands about this machine and its back ends."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from gpusync.cli.common import ConfigName, Json, MappingName, Settings, config_of, print_rows, say
+from gpusync.cli.common import ConfigName, Json, MappingName, Overwrite, Settings, config_of, print_rows, say
 from gpusync.errors import InputError
+from gpusync.formatting import as_json
 
 
 def doctor() -> None:
@@ -80,17 +82,35 @@ def bench(
     workload: Annotated[
         list[str] | None, typer.Option(metavar="W1|W2|W3|W4|pairs|rings|dense", help="May be repeated. [default: all]")
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.json", help="Also check every engine in every mapping, and write all of it here."),
+    ] = None,
+    overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Time the benchmark workloads on this machine's back ends.
+    """Time the benchmark workloads on this machine's back ends. With --report, prove them too.
 
     \b
     Example:
       gpusync bench --backend cuda --backend cpu
+      gpusync bench --report runs/report.json
     """
-    from gpusync.diagnostics.bench import measure_backends
+    from gpusync.diagnostics.bench import measure_backends, require_known
 
-    print_rows(list(measure_backends(backend, workload, seconds, say)), json)
+    require_known(backend, workload)
+    if report is not None:
+        from gpusync.diagnostics.report import make_report
+
+        made = make_report(report, overwrite, backend, workload, seconds, say)
+        print(as_json(made.data) if json else made.data["markdown"])
+        raise typer.Exit(int(made.has_failures))
+    rows: list[dict[str, Any]] = []
+    try:
+        rows.extend(measure_backends(backend, workload, seconds, say))
+    finally:  # a workload that fails does not cost the figures of those before it
+        if rows:
+            print_rows(rows, json)
 
 
 COMMANDS = (doctor, compile, bench)

@@ -13,9 +13,9 @@ from gpusync.backends.cuda import driver
 from gpusync.backends.cuda.backend import CudaBackend
 from gpusync.config import load_config
 from gpusync.diagnostics import workloads
+from gpusync.diagnostics.proofs import part_of
 from gpusync.errors import BackendError, GpusyncError
 from gpusync.machine import available_memory, in_bytes, usable_cores
-from gpusync.plan import Part, make_plan
 from gpusync.version import __version__
 
 
@@ -29,14 +29,10 @@ class Finding:
         return f"{self.topic:<16}{self.text}"
 
 
-def _part(workload: workloads.Workload) -> Part:
-    return make_plan(load_config(workload)).parts[0]
-
-
 def _compiler() -> Finding:
     try:
         backend = CpuBackend()
-        backend.prepare(_part(workloads.all_to_all()))
+        backend.prepare(part_of(load_config(workloads.all_to_all())))
     except BackendError as error:
         return Finding("compiler", str(error))
     return Finding("compiler", f"{backend.compiler} builds the kernels, into {cache_folder()}")
@@ -64,7 +60,7 @@ def _mapping(mapping: str) -> Finding:
         backend = CudaBackend(mapping)
         own = {"thread": [workloads.all_to_all(100, 3)], "block": [workloads.delayed_lattice(256)]}  # which is split
         for model in models + own.get(mapping, []):
-            backend.prepare(_part(model))
+            backend.prepare(part_of(load_config(model)))
     except GpusyncError as error:
         return Finding(f"{mapping} mapping", f"FAILED: {error}", is_fault=True)
     return Finding(f"{mapping} mapping", "agrees with the CPU")

@@ -50,6 +50,7 @@ class Request:
     say: Callable[[str], None] = log
     show_progress: Callable[[float], None] = lambda _: None
     logs_progress: bool = True
+    note_launch: Callable[[float], None] = lambda _: None  # gets the seconds of each
 
 
 def _checkpoint_seconds() -> float:
@@ -81,6 +82,7 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
     works = ((number, backlog.work(number, part)) for number, part in enumerate(plan.parts))
     with contextlib.closing(executor.run(works, control)) as harvests:
         for number, harvest in harvests:
+            request.note_launch(harvest.kernel_seconds)
             if harvest.tables:
                 part = plan.parts[number]
                 tables = {

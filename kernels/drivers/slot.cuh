@@ -108,9 +108,9 @@ GENERIC double time_of_states(const Context& c) {
 // Writes the final state, or a sample.
 GENERIC bool write_states(Context& c) {
   const bool is_sample = RECORDS && c.step != WRITE_FINAL_STATE;
-  const Stream stream = is_sample ? SAMPLES : FINAL_STATES;
-  if (!output::reserve(c, stream, 1)) return false;
-  i64* row = output::next_row(c, stream);
+  // Each stream is named outright, or a GPU could not keep their pages in registers.
+  if (!(is_sample ? output::reserve(c, SAMPLES, 1) : output::reserve(c, FINAL_STATES, 1))) return false;
+  i64* row = is_sample ? output::next_row(c, SAMPLES) : output::next_row(c, FINAL_STATES);
   const bool keeps_states = is_sample ? observables::wants(c, STATE) : c.launch.record_final_state;
   engine::for_each_state(c, time_of_states(c), [&](int unit, double state) {
     if (keeps_states) row[(is_sample ? SAMPLE_HEAD : 0) + i64(unit)] = bits_of(state / ONE);
@@ -127,9 +127,10 @@ GENERIC bool write_states(Context& c) {
   if constexpr (REDUCES)
     if (is_sample) observables::write(c, row + 1, time());
   once(c.team, [&]() {
-    if (is_sample) row[0] = bits_of(time());
-    output::keep(c, stream, 1);
-    if (is_sample) localize_deadlines(c);
+    if (!is_sample) return output::keep(c, FINAL_STATES, 1);
+    row[0] = bits_of(time());
+    output::keep(c, SAMPLES, 1);
+    localize_deadlines(c);
   });
   c.spend_together(c.size() * (REDUCES && is_sample ? 8 : 1));
   return true;

@@ -42,7 +42,7 @@ GENERIC void count_buckets(Context& c, Piece piece) {
 GENERIC void line_up(Context& c) {
   const Array<double> gaps = c.level();
   const Array<int> ends = bucket_ends(c);
-  if (bucket_count(c) <= 4) {
+  if (!DEALS_START || c.size() <= MOST_SORTED_AT_ONCE) {
     queue_up(c, 0, c.size(), [=](int unit) { return Entry{gaps[unit], unit}; });
     c.step = FIND_INSTANT;
   } else if (c.step == SPAN_BUCKETS) {

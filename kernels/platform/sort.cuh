@@ -152,7 +152,7 @@ INLINE int deal(int count, EntryAt entry_at, Entries dealt, Array<int> ends, int
     const Entry entry = entry_at(k);
     dealt.put(ends[bucket_of(entry.key)]++, entry.key, entry.unit);
   }
-  return double(range.highest - range.lowest) > 1 / FAR ? fullest : 0;
+  return count && double(range.highest - range.lowest) > 1 / FAR ? fullest : 0;
 }
 
 // A list that would not fit in the cache with its buckets is first dealt into buckets that do.

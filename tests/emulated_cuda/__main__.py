@@ -5,6 +5,7 @@ sanitizer's library in LD_PRELOAD. EMULATED_CUDA_REMOVE is a piece of the kernel
 With EMULATED_CUDA_SPLIT, even small realizations are split, and the last two also apply to those on a CPU's threads.
 """
 
+import multiprocessing
 import os
 
 import pytest
@@ -14,7 +15,8 @@ from gpusync.backends.compiler import load_library
 from gpusync.cli import main
 from tests.emulated_cuda import EmulatedGpu, installed, split_everything, without_first_statement
 
-gpu = EmulatedGpu(seed=int(os.environ.get("EMULATED_CUDA_SEED", "0")))
+multiprocessing.set_start_method("fork")  # so that the steps of a report have the emulator too
+gpu = EmulatedGpu(seed=int(os.environ.get("EMULATED_CUDA_SEED", "0")), multiprocessors=3)
 if "EMULATED_CUDA_REMOVE" in os.environ:
     gpu.edit_source = without_first_statement(os.environ["EMULATED_CUDA_REMOVE"])
 

@@ -18,7 +18,10 @@ EmulatedIndex emulated_thread_index();
 EmulatedIndex emulated_block_index();
 EmulatedIndex emulated_block_size();
 // Waits for the other lanes, and returns the values that they all brought.
-const unsigned long long* emulated_meet(int meeting, int line, unsigned mask, unsigned long long value);
+const unsigned long long* emulated_meet_at(int meeting, int line, unsigned long long path, unsigned mask,
+                                           unsigned long long value);
+void* emulated_first_frame(void* frame);
+void emulated_fail(const char* what, const char* file, unsigned line);
 void emulated_maybe_switch();
 void emulated_wait();
 char* emulated_shared();
@@ -26,6 +29,37 @@ char* emulated_shared();
 #define threadIdx emulated_thread_index()
 #define blockIdx emulated_block_index()
 #define blockDim emulated_block_size()
+
+// The calls that have led here. Lanes that meet must have come by the same, since CUDA leaves it undefined
+// what happens at a barrier in divergent code. An optimizer would merge and copy calls, so the sanitizers'
+// builds know only the barrier's own line.
+__attribute__((noinline)) inline unsigned long long emulated_path() {
+  unsigned long long path = 0;
+#ifndef __OPTIMIZE__
+  void* const first = emulated_first_frame(nullptr);
+  for (void** frame = (void**)__builtin_frame_address(0); frame != first; frame = (void**)frame[0])
+    path = (path + (unsigned long long)frame[1]) * 0x9E3779B97F4A7C15;
+#endif
+  return path;
+}
+#define emulated_meet(meeting, line, mask, value) \
+  emulated_meet_at(meeting, line, emulated_path(), mask, value)
+
+// NVRTC assumes that signed integers do not overflow. The compiler calls these where one does.
+struct EmulatedPlace {
+  const char* file;
+  unsigned line;
+};
+#define REPORTS_OVERFLOW(operation, ...)                                            \
+  extern "C" void __ubsan_handle_##operation##_overflow(void* place, __VA_ARGS__) { \
+    emulated_fail("a signed integer overflows", ((EmulatedPlace*)place)->file,      \
+                  ((EmulatedPlace*)place)->line);                                   \
+  }
+REPORTS_OVERFLOW(add, void*, void*)
+REPORTS_OVERFLOW(sub, void*, void*)
+REPORTS_OVERFLOW(mul, void*, void*)
+REPORTS_OVERFLOW(divrem, void*, void*)
+REPORTS_OVERFLOW(negate, void*)
 
 template <class To, class From>
 inline To emulated_cast(From from) {

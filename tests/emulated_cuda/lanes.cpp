@@ -34,6 +34,7 @@ struct Fiber {
   void* jump[5];
   void* sanitizer;
   char* stack;
+  void* first_frame;
   bool started;
 };
 
@@ -41,6 +42,7 @@ struct Fiber {
 // last, so the two take turns with their buffers.
 struct Place {
   int arrived, meeting, line;
+  u64 path;
   unsigned round;
   u64 values[2][32];
   u64 order[2];
@@ -137,7 +139,17 @@ void emulated_maybe_switch() {
   run_another(fibers[current]);
 }
 
-const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
+// The frame of the kernel's entry, which notes it. Null only asks for it.
+void* emulated_first_frame(void* frame) {
+  return frame ? fibers[current].first_frame = frame : fibers[current].first_frame;
+}
+
+void emulated_fail(const char* what, const char* file, unsigned line) {
+  snprintf(failure, sizeof failure, "%s at line %u of %s", what, line, file);
+  run_another(fibers[current]);
+}
+
+const u64* emulated_meet_at(int meeting, int line, u64 path, unsigned mask, u64 value) {
   const int lane = current;
   waits = 0;
   const bool whole_block = meeting <= SYNC_THREADS_OR, orders_memory = meeting <= SYNC_WARP;
@@ -145,10 +157,14 @@ const u64* emulated_meet(int meeting, int line, unsigned mask, u64 value) {
   const int turn = place.round % 2, expected = whole_block ? threads : 32, first = lane / expected * expected;
   if (mask != ~0u)
     snprintf(failure, sizeof failure, "a partial mask at line %d, which is not emulated", line);
-  if (!place.arrived) place.meeting = meeting, place.line = line, place.values[turn][0] = 0;
+  if (!place.arrived)
+    place.meeting = meeting, place.line = line, place.path = path, place.values[turn][0] = 0;
   if (place.meeting != meeting || place.line != line)
     snprintf(failure, sizeof failure, "not all lanes reach %s at line %d: one is at %s at line %d",
              MEETING_NAMES[place.meeting], place.line, MEETING_NAMES[meeting], line);
+  else if (place.path != path)
+    snprintf(failure, sizeof failure, "lanes reach %s at line %d through different calls",
+             MEETING_NAMES[meeting], line);
   if (meeting == SHUFFLE)
     place.values[turn][lane % 32] = value;
   else

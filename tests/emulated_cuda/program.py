@@ -13,6 +13,8 @@ from gpusync.backends.compiler import load_library
 HERE = Path(__file__).parent
 SHARED_CAPACITY = 256 * 1024
 KINDS = ("integer", "float", "pointer", "struct")
+# Without optimization each barrier keeps its place in the source, and the frames show the calls that lead to it.
+STRICT = ("-O0", "-fno-omit-frame-pointer", "-fno-wrapv", "-fsanitize=signed-integer-overflow")
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -72,7 +74,8 @@ def _glue(source, name):
             rows.append(f"{kind}, {offset}, sizeof({value}), {f'sizeof(*{value})' if points else 0}")
             names.append((index, path[1:]))
     arguments = ", ".join(f"*({text}*)arguments[{index}]" for index, text in enumerate(types))
-    code = f'extern "C" void emulated_entry(void** arguments) {{ {name}({arguments}); }}\n'
+    body = f"emulated_first_frame(__builtin_frame_address(0)); {name}({arguments});"
+    code = f'extern "C" void emulated_entry(void** arguments) {{ {body} }}\n'
     return code + f'extern "C" const long long emulated_layout[] = {{{", ".join(rows)}}};\n', names
 
 
@@ -81,7 +84,7 @@ class Program:
         lanes()
         glue, names = _glue(source, name)
         sanitizer = os.environ.get("EMULATED_CUDA_SANITIZER")
-        flags = ("-O1", "-Wl,-Bsymbolic", *((f"-fsanitize={sanitizer}", "-g1") if sanitizer else ()))
+        flags = ("-Wl,-Bsymbolic", *(("-O1", f"-fsanitize={sanitizer}", "-g1") if sanitizer else STRICT))
         self.library = load_library((HERE / "cuda_names.h").read_text() + source + glue, flags)
         layout = (ctypes.c_longlong * (4 * len(names))).in_dll(self.library, "emulated_layout")
         self.parameters = {}

@@ -90,6 +90,22 @@ def test_a_removed_barrier_changes_the_results(emulated_gpu):
         assert_same_bits(gpusync.run(config, backend="cuda", mapping="warp"), gpusync.run(config, backend="cpu"))
 
 
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("if (crew.lane() % 2) crew.sync(); else crew.sync();", "through different calls"),
+        ("crew.scratch->partial[0] = launch.budget * 0x4000000000000000;", "signed integer overflows .* platform/team"),
+    ],
+    ids=["divergent barrier", "signed overflow"],
+)
+def test_what_cuda_leaves_undefined_fails(emulated_gpu, fault, message):
+    """Neither would change a bit of the results here."""
+    line = "  run(crew, number, room + sizeof(TeamScratch));"
+    emulated_gpu.edit_source = lambda source: source.replace(line, fault + line)
+    with pytest.raises(Misuse, match=message):
+        gpusync.run(lattice((6, 7), max_time=1), backend="cuda", mapping="block")
+
+
 def parameters(function):
     """Compiled functions may have their signature only in the first line of their docstring."""
     try:

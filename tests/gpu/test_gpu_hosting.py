@@ -151,7 +151,7 @@ def test_without_a_compiler_the_self_check_is_small_and_remembered(monkeypatch, 
     monkeypatch.setenv("GPUSYNC_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr("gpusync.backends.cpu.find_compiler", missing)
     for identity in ("one kernel", "one kernel", "another"):
-        selfcheck.check_against_host(part, on_device, identity)
+        selfcheck.check_against_host(part, lambda: on_device, identity)
     assert len(sizes) == 4
     assert max(sizes) == 200
 

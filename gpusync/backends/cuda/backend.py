@@ -2,9 +2,10 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from gpusync.backends.cuda.driver import (
     limits_of,
     open_cupy,
 )
-from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of, leanest
+from gpusync.backends.cuda.mapping import KERNEL_NAME, OPTIONS, Geometry, geometry_of
+from gpusync.backends.cuda.registers import leanest, source_under
 from gpusync.backends.cuda.selfcheck import check_against_host
 from gpusync.backends.cuda.speed import longest_step
 from gpusync.backends.cuda.trial import mechanisms
@@ -87,11 +89,23 @@ class CudaDevice:
         self.cupy.cuda.runtime.deviceSynchronize()
 
 
+@dataclass
+class _Ready:
+    """What this process has compiled and checked on one device, for all its runs."""
+
+    kernels: dict[tuple[str, int | None], Any] = field(default_factory=dict)
+    checked: set[tuple[str, int | None, str]] = field(default_factory=set)
+
+
+_READY: WeakKeyDictionary[Any, dict[int, _Ready]] = WeakKeyDictionary()  # by CuPy's module and the device's number
+
+
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, mapping: str | None = None) -> None:
-        self.cupy, self.mapping = open_cupy(), mapping
+    def __init__(self, mapping: str | None = None, register_cap: int | None = None) -> None:
+        """Either may be forced, for tuning."""
+        self.cupy, self.mapping, self.register_cap = open_cupy(), mapping, register_cap
         try:
             self.number = self.cupy.cuda.runtime.getDevice()
             self.properties = self.cupy.cuda.runtime.getDeviceProperties(self.number)
@@ -100,8 +114,7 @@ class CudaBackend:
         if self.properties["major"] < 7:
             raise BackendError(f"{describe_device(self.properties)} is too old; the kernels need sm_70 or later")
         self.limits = limits_of(self.properties)
-        self._kernels: dict[str, Any] = {}
-        self._checked: set[tuple[str, str]] = set()
+        self._ready = _READY.setdefault(self.cupy, {}).setdefault(self.number, _Ready())
 
     def describe(self) -> str:
         return f"cuda ({describe_device(self.properties)})"
@@ -113,25 +126,42 @@ class CudaBackend:
             advice = how_to_mend((self.properties["major"], self.properties["minor"]))
             raise BackendError(f"CuPy could not compile the kernels; {advice}\n{str(error)[:2000]}") from None
 
+    def _built(self, geometry: Geometry) -> CudaDevice:
+        key = geometry.layout.variant.source(), self.register_cap
+        if key not in self._ready.kernels:
+            self._ready.kernels[key] = (
+                self._compile(source_under(self.register_cap, geometry))
+                if self.register_cap
+                else leanest(geometry, self._compile, lambda built: (built.num_regs, built.local_size_bytes))
+            )
+        kernel = self._ready.kernels[key]
+        if geometry.shared_bytes > max(_DEFAULT_SHARED_LIMIT, kernel.max_dynamic_shared_size_bytes):
+            kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
+        return CudaDevice(self.cupy, kernel, geometry)
+
     def _device(self, part: Part) -> CudaDevice:
         geometry = geometry_of(part, self.limits, self.mapping)
-        source = geometry.layout.variant.source()
-        is_new = source not in self._kernels
+        paths = geometry.layout.variant.source(), self.register_cap, mechanisms(part)
         with self._reported():
-            kernel = (
-                leanest(geometry, self._compile, lambda built: built.local_size_bytes)
-                if is_new
-                else self._kernels[source]
-            )
-            device = CudaDevice(self.cupy, kernel, geometry)
-            if geometry.shared_bytes > _DEFAULT_SHARED_LIMIT:
-                device.kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
-            if (paths := (source, mechanisms(part))) not in self._checked:
+            if paths not in self._ready.checked:
                 identity = f"{paths} {self.describe()} {driver_version()} {installed_cupy()}"
-                check_against_host(part, partial(self._run, device), identity)
-        self._kernels[source] = device.kernel
-        self._checked.add(paths)
-        return device
+                check_against_host(part, lambda: partial(self._run, self._built(geometry)), identity)
+                self._ready.checked.add(paths)
+            return self._built(geometry)
+
+    def kernel_figures(self, part: Part) -> dict[str, Any]:
+        """What the part's kernel takes of the device."""
+        device = self._device(part)
+        geometry, registers = device.geometry, device.kernel.num_regs
+        return {
+            "mapping": geometry.layout.variant.mapping,
+            "sectors": geometry.sectors,
+            "block_threads": geometry.block_threads,
+            "registers": registers,
+            "stack_bytes": device.kernel.local_size_bytes,
+            "shared_memory_bytes": geometry.shared_bytes,
+            "occupancy": self.limits.occupancy(geometry.block_threads, registers, geometry.shared_bytes),
+        }
 
     def watchdog_risk(self, part: Part) -> str | None:
         """A launch cannot pause within a sweep or a window, and a display's driver ends one that takes too long."""

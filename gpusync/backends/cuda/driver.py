@@ -75,10 +75,15 @@ def import_cupy() -> Any:
         raise BackendError(f"{problem}; {how_to_mend()}") from None
 
 
+def require_driver() -> None:
+    """Spares a machine without one the slow import of CuPy."""
+    if "cupy" not in sys.modules and driver_version() is None:
+        raise BackendError(f"{NO_DRIVER}; `gpusync doctor` says more")
+
+
 def open_cupy() -> Any:
     """CuPy, if it sees a GPU."""
-    if "cupy" not in sys.modules and driver_version() is None:  # spares a machine without one the slow import
-        raise BackendError(f"{NO_DRIVER}; `gpusync doctor` says more")
+    require_driver()
     cupy = import_cupy()
     try:
         count = cupy.cuda.runtime.getDeviceCount()

@@ -1,9 +1,8 @@
 """How realizations are laid onto a GPU: a thread, a warp or a block for each."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import cast
 
 from gpusync.backends.cuda.limits import Limits
 from gpusync.backends.kernel.layout import Layout, layout_of
@@ -23,10 +22,6 @@ _FEWEST_RESIDENT_WARPS = {"teams": 16, "lockstep": 6}
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 KERNEL_NAME = "advance_slots"
-REGISTER_LIMITS = (80, 96, 128, 168, 255)
-_SMALL_SPILL = 128  # bytes
-
-Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
@@ -46,20 +41,6 @@ class Geometry:
     def resident_slots(self, limits: Limits, registers: int) -> int:
         """On one multiprocessor."""
         return max(limits.resident_blocks(self.block_threads, registers, self.shared_bytes), 1) * self.slots_per_block
-
-
-def leanest(geometry: Geometry, build: Callable[[str], Built], stack_bytes: Callable[[Built], int]) -> Built:
-    """The build with the fewest registers that spills none: a spill would sit on the path from event to event.
-
-    Only where the next try would leave a block alone on its multiprocessor is a small spill the lesser evil,
-    unless a split realization has no more blocks anyway.
-    """
-    tries = (max(1, 65536 // (registers * geometry.block_threads)) for registers in REGISTER_LIMITS)
-    for blocks in dict.fromkeys(tries):
-        built = build(replace(geometry.layout.variant, blocks_per_sm=blocks).source())
-        if stack_bytes(built) <= _SMALL_SPILL * (blocks == 2 and geometry.sectors == 1):
-            break
-    return built
 
 
 def choose_mapping(part: Part, limits: Limits) -> Mapping:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from gpusync.backends.cuda.driver import how_to_mend, import_cupy
 from gpusync.backends.cuda.limits import ARCHITECTURES
-from gpusync.backends.cuda.mapping import OPTIONS, Geometry, leanest
+from gpusync.backends.cuda.mapping import OPTIONS, Geometry
+from gpusync.backends.cuda.registers import leanest
 from gpusync.errors import BackendError
 
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # what RawModule adds to ours
@@ -57,4 +58,4 @@ def compile_for(geometry: Geometry, architecture: str) -> Usage:
     def build(source: str) -> Usage:
         return usage_in(_compile(source, architecture), geometry, architecture)
 
-    return leanest(geometry, build, lambda usage: usage.stack_bytes)
+    return leanest(geometry, build, lambda usage: (usage.registers, usage.stack_bytes))

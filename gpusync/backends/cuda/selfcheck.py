@@ -14,6 +14,7 @@ from gpusync.backends.cuda import trial
 from gpusync.backends.reference.backend import NumpyBackend
 from gpusync.errors import BackendError, GpusyncError
 from gpusync.plan import Part
+from gpusync.threads import helpers
 
 _FIRINGS, _FIRINGS_FOR_NUMPY = 2000, 100  # about what each realization of a check should cost
 
@@ -35,27 +36,46 @@ def _within_reason(part: Part, host: Backend, firings: int) -> Part:
     return trial.until(part, max_time)
 
 
-def check_against_host(part: Part, run_on_device: Run, identity: str) -> None:
+def _trials(part: Part, host: Backend) -> list[Callable[[], Part]]:
+    if host.name == "cpu":
+        firings, whole = _FIRINGS, part
+    else:
+        firings, whole = _FIRINGS_FOR_NUMPY, trial.excerpt(part, 2 * _FIRINGS_FOR_NUMPY)
+    return [
+        lambda: _within_reason(trial.lively(part, firings), host, firings),
+        lambda: trial.opening(whole, 2 * firings),
+    ]
+
+
+def _check(part: Part, host: Backend, compile_for_device: Callable[[], Run]) -> None:
+    """The host compiles and runs its side while the device's compiler works."""
+
+    def on_host(make: Callable[[], Part]) -> tuple[Part, dict[str, Array]]:
+        return (small := make()), _rows(host.run, small)
+
+    trials = _trials(part, host)
+    with helpers(len(trials)) as pool:
+        expected = (pool.map if pool else map)(on_host, trials)
+        run_on_device = compile_for_device()
+        for small, rows in expected:
+            _compare(rows, _rows(run_on_device, small), host.name)
+
+
+def check_against_host(part: Part, compile_for_device: Callable[[], Run], identity: str) -> None:
     """Bit for bit against the cpu back end. Without a compiler, against numpy to within its rounding.
 
     That is slow, so it takes few units, and the cache remembers a pass for the `identity` of kernel and device.
     """
+    # If it was the device's compiler that failed, it fails again below or at the kernel's first use.
+    with contextlib.suppress(BackendError):
+        return _check(part, CpuBackend(1), compile_for_device)
     passed = cache_folder() / f"checked-{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
-    try:
-        host: Backend = CpuBackend(1)
-        firings, opening = _FIRINGS, trial.opening(part, 2 * _FIRINGS)
-        host.prepare(opening)
-    except BackendError:
-        if passed.exists():
-            return
-        host, firings = NumpyBackend(), _FIRINGS_FOR_NUMPY
-        opening = trial.opening(trial.excerpt(part, 2 * firings), 2 * firings)
-    for small in (_within_reason(trial.lively(part, firings), host, firings), opening):
-        _compare(_rows(host.run, small), _rows(run_on_device, small), host.name)
-    if host.name == "numpy":
+    if not passed.exists():
+        _check(part, NumpyBackend(), compile_for_device)
         with contextlib.suppress(OSError):  # a cache that cannot be written costs time, not the run
             passed.parent.mkdir(parents=True, exist_ok=True)
             passed.touch()
+    return None
 
 
 def _compare(expected: dict[str, Array], found: dict[str, Array], host: str) -> None:

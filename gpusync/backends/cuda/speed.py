@@ -21,6 +21,7 @@ _SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.
 # A CPU's thread has vectors for small networks, so it takes many more of them for a GPU to win.
 _OF_ENGINES = {("windows", "block"): Speed(0.3, 0.6), ("lockstep", "thread"): Speed(0.003, 0.5)}
 _SECONDS_FOR_A_LINK = 1e-6  # in one lane, which waits for device memory a few times
+_SECONDS_TO_OPEN, _SECONDS_FOR_A_KERNEL = 1.0, 3.0  # CuPy and the device; compiling and checking
 
 
 def _speed(part: Part, limits: Limits) -> float:
@@ -30,11 +31,19 @@ def _speed(part: Part, limits: Limits) -> float:
     return min(part.jobs * sectors * speed.alone, limits.sms * speed.multiprocessor)
 
 
+def work_of(part: Part) -> float:
+    """Parts run one after another, and their work is taken to go as their units."""
+    return float(part.jobs * part.size)
+
+
+def first_use_seconds(parts: Sequence[Part]) -> float:
+    return _SECONDS_TO_OPEN + _SECONDS_FOR_A_KERNEL * len({(part.engine, part.features, part.traits) for part in parts})
+
+
 def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> float:
-    """Of the GPU over CPU threads. Parts run one after another, and their work is taken to go as their units."""
-    work = [float(part.jobs * part.size) for part in parts]
-    on_cpu = sum(each / speedup_on_threads(part, threads) for each, part in zip(work, parts, strict=True))
-    return on_cpu / sum(each / _speed(part, limits) for each, part in zip(work, parts, strict=True))
+    """Of the GPU over CPU threads."""
+    on_cpu = sum(work_of(part) / speedup_on_threads(part, threads) for part in parts)
+    return on_cpu / sum(work_of(part) / _speed(part, limits) for part in parts)
 
 
 def longest_step(part: Part, geometry: Geometry) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.kernel.components.queues import declare_sorting, queue_count
-from gpusync.backends.kernel.components.registry import component
+from gpusync.backends.kernel.components.registry import component, stateless
 from gpusync.backends.kernel.components.slot import TEAM_BUCKETS, bucket_count
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
@@ -12,6 +12,7 @@ from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import grains
 
 NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
+MOST_SORTED_AT_ONCE = 8191  # units of a start; more are first dealt into buckets
 
 
 def _reaches_watched(part: Part) -> Array | None:
@@ -171,8 +172,12 @@ def by_windows(own: Declarations, part: Part, on: On) -> None:
         own.scalars("int", "strobed")
 
 
+stateless(deals_start=lambda part, on: on.by_groups and part.size > MOST_SORTED_AT_ONCE)  # half of its kernel
+
+
 @component(lambda part, on: part.engine == "groups", "engines/groups.cuh")
 def by_groups(own: Declarations, part: Part, on: On) -> None:
+    own.constants(MOST_SORTED_AT_ONCE=MOST_SORTED_AT_ONCE)
     own.array("level", "double", part.size, hot=True)
     own.array("group_size", "int", 2 * part.size + 1)
     own.array("sorted_unit", "int", part.size, is_list=True)
