@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import additions, against_peers, engines, files, options, speed, vectors, windows
+from benchmarks import additions, against_peers, engines, files, gpu_host, on_a_gpu, options, speed, vectors, windows
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
@@ -18,6 +18,7 @@ SECTIONS = {
         *(vectors.vectors, vectors.host, engines.drawn, against_peers.brunel, files.networks, files.analyses),
         *(windows.windows, windows.sectors, additions.additions, additions.spectra),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
+        *(gpu_host.ceiling, gpu_host.first_use, on_a_gpu.mappings, on_a_gpu.gpu_peer),
     )
 }
 
@@ -44,4 +45,5 @@ def main(
                 print(f"| {row.what} | {row.measured} |", flush=True)
 
 
-typer.run(main)
+if __name__ == "__main__":
+    typer.run(main)

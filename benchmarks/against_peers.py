@@ -18,7 +18,7 @@ from gpusync.diagnostics import workloads
 
 ENVIRONMENT = HERE.parent / ".peers"
 PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4), "NEST at its largest step": ("nest", 0.05)}
-_FIRINGS = 70  # of each unit, over which errors are taken
+FIRINGS = 70  # of each unit, over which errors are taken
 
 
 def _python() -> str:
@@ -57,13 +57,27 @@ def exact_spikes(start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([time for time, _ in spikes]), np.array([unit for _, unit in spikes])
 
 
-def _by_unit(times: np.ndarray, units: np.ndarray) -> np.ndarray:
+def by_unit(times: np.ndarray, units: np.ndarray) -> np.ndarray:
     order = np.lexsort((times, units))
-    return np.array([each[:_FIRINGS] for each in np.split(times[order], np.flatnonzero(np.diff(units[order])) + 1)])
+    return np.array([each[:FIRINGS] for each in np.split(times[order], np.flatnonzero(np.diff(units[order])) + 1)])
+
+
+def shared_start() -> np.ndarray:
+    """In nine decimals, which every simulator reads alike."""
+    return np.random.default_rng(0).integers(0, 10**9, (64, 64)) / 10**9
+
+
+def error_row(label: str, times: np.ndarray, exact: np.ndarray) -> Row:
+    """For the time of each unit's last firing that is compared."""
+    errors = np.abs(times - exact[:, -1])
+    return Row(
+        f"Error of each unit's {FIRINGS}th spike on W1: {label}",
+        f"median {np.median(errors):.1e}, largest {errors.max():.1e}",
+    )
 
 
 def peers(bench: Bench) -> Iterator[Row]:
-    start = np.random.default_rng(0).integers(0, 10**9, (64, 64)) / 10**9
+    start = shared_start()
     np.save(bench.folder / "start.npy", start)
 
     def peer_rate(name: str, step: float) -> float:
@@ -83,7 +97,7 @@ def peers(bench: Bench) -> Iterator[Row]:
     for label, rates in zip(PEERS, theirs, strict=True):
         yield Row(f"W1 against {label}", f"{ratio(ours, rates)}; {millions(ours)} against {millions(rates)} firings/s")
 
-    exact = _by_unit(*exact_spikes(start))
+    exact = by_unit(*exact_spikes(start))
     found = {
         "gpusync": gpusync.run(
             workloads.delayed_lattice() | {"initial": {"values": start}, "record": {"spikes": True}}
@@ -91,11 +105,7 @@ def peers(bench: Bench) -> Iterator[Row]:
     }
     found |= {label: np.load(bench.folder / f"{name}.npz") for label, (name, _) in PEERS.items()}
     for label, spikes in found.items():
-        errors = np.abs(_by_unit(spikes["time"], spikes["unit"]) - exact)[:, -1]
-        yield Row(
-            f"Error of each unit's {_FIRINGS}th spike on W1: {label}",
-            f"median {np.median(errors):.1e}, largest {errors.max():.1e}",
-        )
+        yield error_row(label, by_unit(spikes["time"], spikes["unit"])[:, -1], exact)
 
 
 def brunel(bench: Bench) -> Iterator[Row]:

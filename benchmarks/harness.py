@@ -9,6 +9,7 @@ import sys
 import tarfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -73,8 +74,15 @@ class Bench:
                 files.extractall(tree, filter="data")
         return tree
 
-    def now_and_before(self, config: Model) -> list[dict[str, tuple[float, ...]]]:
-        """The figures of timer.py for this tree and for that of the commit. A first run of each compiles."""
+    def now_and_before(self, config: Model, timer: str = "timer.py") -> list[dict[str, tuple[float, ...]]]:
+        """The figures of a timer for this tree and for that of the commit."""
+        return self._in_trees(config, timer, [HERE.parent, self._earlier_tree()])
+
+    def now(self, config: Model, timer: str) -> dict[str, tuple[float, ...]]:
+        return self._in_trees(config, timer, [HERE.parent])[0]
+
+    def _in_trees(self, config: Model, timer: str, trees: list[Path]) -> list[dict[str, tuple[float, ...]]]:
+        """A first run in each tree compiles, and is left out."""
         # Without the defaults, among which are keys that the commit does not know.
         keys = (
             json.dumps(config)
@@ -82,16 +90,17 @@ class Bench:
             else config.model_dump_json(exclude_unset=True, exclude_none=True)
         )
 
-        def ask(timer: subprocess.Popen) -> dict[str, float]:
-            assert timer.stdin and timer.stdout
-            print(keys, file=timer.stdin, flush=True)
-            return json.loads(timer.stdout.readline())
+        def ask(process: subprocess.Popen) -> dict[str, float]:
+            assert process.stdin and process.stdout
+            print(keys, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
 
-        command = [sys.executable, str(HERE / "timer.py"), str(self.folder)]
+        command = [sys.executable, str(HERE / timer), str(self.folder)]
         start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-        with start(cwd=HERE.parent) as now, start(cwd=self._earlier_tree()) as before:
-            turns = [(ask(now), ask(before)) for _ in range(1 + self.repeats)][1:]
-        return [{name: tuple(turn[side][name] for turn in turns) for name in turns[0][0]} for side in (0, 1)]
+        with ExitStack() as stack:
+            processes = [stack.enter_context(start(cwd=tree)) for tree in trees]
+            turns = [list(map(ask, processes)) for _ in range(1 + self.repeats)][1:]
+        return [{name: tuple(each[name] for each in side) for name in side[0]} for side in zip(*turns, strict=True)]
 
     def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:
         """Its own figure, which is for the simulation alone."""

@@ -25,7 +25,7 @@ from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part, make_plan
 from tests.emulated_cuda import EmulatedGpu, installed
 
-RECORDED = 200_000  # realizations, of which each launch replays as many as its pool holds
+RECORDED_WORDS = 1 << 23  # more than a GPU's pool holds. Each launch replays as many as fit.
 SEGMENT, COUNTERS = dtype_of("Segment"), dtype_of("Counters")
 OUTCOME_STREAM = 0
 
@@ -48,8 +48,9 @@ def _recording(part: Part) -> tuple[np.ndarray, np.ndarray]:
         words.append(_buffer(arguments, "pool", int(min(counters["words"], arguments["pool_words"])), np.int64).copy())
 
     with patch.object(HostDevice, "launch", recorded):
-        for _ in CpuBackend(1).run(part, Work(0, min(part.jobs, RECORDED)), Control()):
-            pass
+        for _ in CpuBackend(1).run(part, Work(0, part.jobs), Control()):
+            if sum(map(len, words)) > RECORDED_WORDS:
+                break
     return np.concatenate(segments), np.concatenate(words)
 
 

@@ -7,7 +7,6 @@ import sys
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-import hypothesis
 import pytest
 
 from gpusync.backends.compiler import find_compiler, load_library
@@ -21,16 +20,27 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 load_library("")  # which passes over a compiler that does not work
 QUICK_COMPILER = shlex.join([*find_compiler(), "-Og"])
 os.environ.setdefault("CXX", QUICK_COMPILER)
-hypothesis.settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=15,
-    phases=[hypothesis.Phase.generate],  # an example is a whole run, so shrinking one would take minutes
-    suppress_health_check=list(hypothesis.HealthCheck),
-)
-hypothesis.settings.load_profile("seeded")
+with contextlib.suppress(ImportError):  # `pytest -m gpu` needs only the package, CuPy and pytest
+    import hypothesis
+
+    hypothesis.settings.register_profile(
+        "seeded",
+        derandomize=True,
+        deadline=None,
+        database=None,
+        max_examples=15,
+        phases=[hypothesis.Phase.generate],  # an example is a whole run, so shrinking one would take minutes
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    hypothesis.settings.load_profile("seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Where only tests on a GPU are asked for, the other files are not imported, and need none of their packages."""
+    words = config.option.markexpr.split()
+    if words[:1] == ["gpu"] and "or" not in words and collection_path.match("test_*.py"):
+        return "any_gpu" not in collection_path.read_text(encoding="utf-8") or None
+    return None
 
 
 @pytest.fixture(autouse=True)

@@ -100,8 +100,8 @@ def _measure(config: Config, backend: str, seconds: float) -> dict[str, Any]:
     return _row(sized, timing) | {"first_use_seconds": first_use}
 
 
-def measure_cpu(name: str, seconds: float) -> dict[str, Any]:
-    return _measure(load_config(WORKLOADS[name]), "cpu", seconds)
+def measure(name: str, backend: str, seconds: float) -> dict[str, Any]:
+    return _measure(load_config(WORKLOADS[name]), backend, seconds)
 
 
 def prepare(name: str, backend_name: str) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def prepare(name: str, backend_name: str) -> dict[str, Any]:
 def ensemble_for(config: Config, fewest: int, on_cpu: dict[str, Any], seconds: float) -> Config:
     """Whole multiples of the `fewest` realizations, for so many seconds on the CPU, or else shorter ones.
 
-    `on_cpu` is the workload's row from `measure_cpu`.
+    `on_cpu` is the workload's row from `measure`.
     """
     affordable = min(seconds / on_cpu["seconds"], _LARGEST_FILE / on_cpu["file_bytes"]) * on_cpu["realizations"]
     waves = affordable * on_cpu["max_time"] / config.run.max_time / (fewest * config.points)
@@ -125,7 +125,7 @@ def ensemble_for(config: Config, fewest: int, on_cpu: dict[str, Any], seconds: f
 def measure_gpu_against_cpu(name: str, on_cpu: dict[str, Any] | None, seconds: float) -> dict[str, Any]:
     """Both run the same ensemble, which fills the GPU and takes all the CPU's cores about so many seconds."""
     config, gpu = load_config(WORKLOADS[name]), CudaBackend()
-    config = ensemble_for(config, fewest_to_fill(config, gpu), on_cpu or measure_cpu(name, 1), seconds)
+    config = ensemble_for(config, fewest_to_fill(config, gpu), on_cpu or measure(name, "cpu", 1), seconds)
     kernel = gpu.kernel_figures(part_of(config))
     open_backend("cpu", Options()).prepare(part_of(config))
     timings = {backend: _timed(config, backend) for backend in ("cuda", "cpu")}
@@ -157,6 +157,6 @@ def measure_backends(
             continue
         for name in names or WORKLOADS:
             say(f"Timing {name} on {description}")
-            row = _measure(load_config(WORKLOADS[name]), backend, seconds)
+            row = measure(name, backend, seconds)
             say(f"  {row['firings_per_second']:.3g} firings a second")
             yield {"workload": name, "backend": description} | row

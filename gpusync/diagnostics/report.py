@@ -121,7 +121,7 @@ class Report:
 
     def _time(self, name: str, seconds: float, on_gpu: bool) -> None:
         labels, limit = {"kind": "timing", "workload": name}, LIMIT_SECONDS / 2 + 4 * GPU_RUN * seconds
-        step = Step(f"time {name}: cpu", partial(bench.measure_cpu, name, seconds), limit)
+        step = Step(f"time {name}: cpu", partial(bench.measure, name, "cpu", seconds), limit)
         (on_cpu,) = self._run([(labels | {"where": "cpu"}, step)]).values()
         if on_gpu:
             work = partial(bench.measure_gpu_against_cpu, name, on_cpu.figures or None, GPU_RUN * seconds)

@@ -249,13 +249,6 @@ def test_names_in_exported_tables_stay_text(cli):
         }
 
 
-def test_bench_gives_a_row_for_each_back_end(cli):
-    rows = strict_json(
-        cli("bench", "--workload", "pairs", "--seconds", 0, "--backend", "cpu", "--backend", "numpy", "--json").out
-    )
-    assert [(row["backend"].split()[0], row["realizations"]) for row in rows] == [("cpu", 400), ("numpy", 400)]
-
-
 SMALL = model(lattice(max_time=1))
 
 

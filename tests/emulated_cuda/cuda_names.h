@@ -118,6 +118,8 @@ inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b)
   return (unsigned __int128)a * b >> 64;
 }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+inline int __double2hiint(double value) { return int(__double_as_longlong(value) >> 32); }
+#define __fma_rn __builtin_fma
 #define __popc __builtin_popcount
 #define __ffs __builtin_ffs
 #define fabs __builtin_fabs

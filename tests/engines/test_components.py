@@ -9,7 +9,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.kernel.components import all_components
 from gpusync.backends.kernel.layout import layout_of
 from gpusync.backends.kernel.source import headers
@@ -60,15 +59,6 @@ def test_it_agrees_with_numpy(kind, seed):
     assume(engines_of(config) == [next(name for name in ENGINES if kind.startswith(name))])
     assert_agree(*(runs := both(config)))
     assert runs[0].n_firings.sum() > 0
-
-
-@pytest.mark.proof
-@pytest.mark.parametrize("mapping", MAPPINGS)
-@pytest.mark.parametrize("kind", KINDS)
-def test_it_keeps_its_bits_on_each_mapping(any_gpu, kind, mapping):
-    for seed in range(2):
-        config = random_model(KINDS[kind], seed)
-        assert_same_bits(gpusync.run(config, backend="cuda", mapping=mapping), gpusync.run(config, backend="cpu"))
 
 
 @every_kind

@@ -13,6 +13,7 @@ from gpusync.backends.kernel import runner
 from gpusync.backends.kernel.pool import PoolSize
 from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan
+from tests.emulated_cuda import EmulatedGpu
 from tests.emulated_cuda.processes import run_emulated
 from tests.random_models import KINDS, field_kind, random_kind, random_model
 from tests.support import (
@@ -44,6 +45,22 @@ def test_each_mapping_gives_the_bits_of_the_cpu(any_gpu, mapping):
 @pytest.mark.parametrize(("name", "mapping"), in_turn(CASES, MAPPINGS))
 def test_worked_case(any_gpu, name, mapping):
     assert_matches_case(assert_same_as_cpu(CASES[name]["config"], mapping), CASES[name])
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_keeps_its_bits_on_each_mapping(any_gpu, kind, mapping):
+    for seed in range(2):
+        assert_same_as_cpu(random_model(KINDS[kind], seed), mapping)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("name", ["mirollo_strogatz", "herz_hopfield"])
+def test_the_ensembles_of_make_run(any_gpu, name):
+    """The emulator gets a tenth of the lattices."""
+    is_cut = name == "herz_hopfield" and isinstance(any_gpu, EmulatedGpu)
+    assert (assert_same_as_cpu(model(name, {"run.realizations": 100} if is_cut else {})).status == 1).all()
 
 
 @pytest.mark.slow

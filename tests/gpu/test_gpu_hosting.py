@@ -58,10 +58,10 @@ def test_many_threads_are_expected_to_beat_the_gpu_on_one_large_network():
     assert expected_speedup([part_of(workloads.delayed_lattice(1024))], ARCHITECTURES["sm_80"], 128) < 1
 
 
-def test_auto_passes_over_a_gpu_that_would_lose_and_says_why(emulated_gpu, cli):
-    said = cli("run", "olami_feder_christensen", "--set", "run.max_time=1", "--set", "record.after=0").err
-    assert "Back end: cpu" in said
-    assert "not cuda: it is expected to be" in said
+def test_auto_passes_over_a_gpu_that_would_lose_and_says_why(emulated_gpu):
+    said, long_run = [], part_of("olami_feder_christensen", {"run.max_time": 1e7})
+    assert choose_backend(Options(), [long_run], said.append).name == "cpu"
+    assert "so few realizations cannot fill it" in said[0]
     assert emulated_gpu.launches == []
 
 

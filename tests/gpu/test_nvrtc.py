@@ -93,3 +93,12 @@ def test_no_multiplication_is_fused_on_the_gpu():
     ptx = nvrtc.getPTX(program).decode()
     assert "mul.rn.f64" in ptx
     assert not any(word in ptx for word in ("fma.rn.f64", "mul.f64", "add.f64", ".approx"))
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("name", ["mirollo_strogatz", "herz_hopfield", "zeitler_map", "corral_ensemble"])
+def test_the_main_configs_are_compiled_once(name, monkeypatch):
+    sources, compile_once = [], offline._compile
+    monkeypatch.setattr(offline, "_compile", lambda *given: sources.append(given) or compile_once(*given))
+    usage = offline.compile_for(geometry_of(make_plan(model(name)).parts[0], ARCHITECTURES["sm_90"]), "sm_90")
+    assert (len(sources), usage.spill_bytes) == (1, 0)
