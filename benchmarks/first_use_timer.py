@@ -56,5 +56,6 @@ def measure(config: gpusync.Config) -> dict[str, float]:
         return {"run": time.perf_counter() - started, "compilations": len(compiled)}
 
 
+nvrtc.getVersion()  # loads the library, which takes the real CuPy
 for line in sys.stdin:
     print(json.dumps(measure(gpusync.load_config(json.loads(line)))), flush=True)

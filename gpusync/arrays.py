@@ -30,13 +30,18 @@ def narrowed(column: Array, shortest: int = 1000) -> Array:
 
 
 def remembering(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
-    """For an elementwise function. The many parts of a sweep ask it for the same single numbers again and again."""
+    """For an elementwise function. A sweep asks it for the same numbers again and again, by parts or by points."""
     of_bytes = lru_cache(1024)(lambda data: function(np.frombuffer(data)))
 
     @wraps(function)
     def remembered(values: ArrayLike) -> Array:
         values = np.asarray(values, dtype=float)
-        return of_bytes(values.tobytes()).reshape(values.shape).copy() if values.size <= 2 else function(values)
+        if values.size <= 2:
+            return of_bytes(values.tobytes()).reshape(values.shape).copy()
+        bits = values.view(np.int64)
+        if bits.flat[0] == bits.flat[-1] and (bits == bits.flat[0]).all():
+            return np.full(values.shape, of_bytes(values.flat[0].tobytes())[0])
+        return function(values)
 
     return remembered
 

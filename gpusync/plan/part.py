@@ -182,6 +182,8 @@ class Part:
         return (jobs >> REALIZATION_BITS) * self.realizations + (jobs & REALIZATION_MASK) - self.first_realization
 
     def in_whole_sweep(self, jobs: Array) -> Array:
+        if self.points[-1] == len(self.points) - 1:  # they ascend, so each has its own number
+            return jobs
         return self.points[jobs >> REALIZATION_BITS] << REALIZATION_BITS | jobs & REALIZATION_MASK
 
 

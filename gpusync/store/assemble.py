@@ -62,8 +62,8 @@ class Assembly:
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor | None:
-        """Its threads write the columns of a large table side by side."""
-        return self._stack.enter_context(helpers(min(usable_cores(), MOST_THREADS)))
+        """Its threads write the columns of a large table side by side, if the run and its journal leave them cores."""
+        return self._stack.enter_context(helpers(min(usable_cores() - 2, MOST_THREADS)))
 
     def _read_outcomes(self, size: int) -> bool:
         """Returns whether every realization has ended."""

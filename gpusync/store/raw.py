@@ -11,7 +11,7 @@ from gpusync.arrays import Array, ranges, starts_of
 from gpusync.store.frames import read_into, write_all
 
 _LARGEST_GAP = 2048  # bytes between pieces that are cheaper to copy along than to skip with another system call
-_WINDOW = 1 << 22
+_WINDOW = 1 << 20  # bytes at a time, which stay in the cache from their gathering to their checksum
 
 
 class Chunks(NamedTuple):
@@ -125,11 +125,13 @@ class Pieces:
                     stop = min(done + step, count)
                     yield Stretch(first + done, first + stop, slice(None), slice(done, stop))
                 return
-            if (last - first) * row_bytes <= min(_WINDOW, len(starts) * _LARGEST_GAP // 8):
+            # Single rows that are not far apart may have a larger window, of a few times their own memory.
+            window = max(_WINDOW, 3 * count * row_bytes * (count == len(starts)))
+            if (last - first) * row_bytes <= min(window, len(starts) * _LARGEST_GAP // 8):
                 yield Stretch(first, last, _rows_of(starts - first, lengths), slice(count))
                 return
         sources = starts_of(lengths) if self.sources is None else self.sources
-        order = np.argsort(starts, kind="stable")
+        order = np.argsort(starts)
         order = order[lengths[order] > 0]
         begin, end = starts[order] * row_bytes, (starts + lengths)[order] * row_bytes
         apart = (begin[1:] - end[:-1] > _LARGEST_GAP) | (begin[1:] // _WINDOW != begin[:-1] // _WINDOW)

@@ -60,7 +60,9 @@ INLINE void draw_initial_levels(Context& c, Piece piece, Store store) {
   } else {
     const double low = c.point->low, range = c.point->high - low;
     for (int block : share(c.team, (end + 3) / 4 - first).from(first)) {
-      Words words = philox(seed, DRAW_INITIAL, 0, block);
+      // Lanes start so often that the call would show.
+      Words words =
+          IN_VECTORS ? philox_in_line(seed, DRAW_INITIAL, 0, block) : philox(seed, DRAW_INITIAL, 0, block);
       for (int unit = 4 * block; unit < smaller(4 * block + 4, end); ++unit) {
         start(unit, low + maths::round_down(unit_interval(words.a) * range));
         words = {words.b, words.c, words.d, 0};

@@ -95,17 +95,14 @@ struct Locking : LockingState {
     return fits && (is_settled || held >= PATIENCE * window + tolerance || is_last_chance);
   }
 
-  // Whether a cycle of this length counts against the convergence time.
-  GENERIC bool is_off_period(const Context& c, double length) const {
-    return magnitude(length - c.stored.period) > resolvable(asked_tolerance, c.stored.end_time);
-  }
-
   // On a second pass, each firing that is off the period puts the convergence off.
   template <class Context, class UnitAt>
   INLINE void after_replayed(Context& c, int count, UnitAt unit_at) const {
+    const double tolerance = resolvable(asked_tolerance, c.stored.end_time);
     double latest = 0;
     for (int k : share(c.team, count))
-      if (const auto firings = c.history().of(unit_at(k)); is_off_period(c, firings.span(found_cycle)))
+      if (const auto firings = c.history().of(unit_at(k));
+          magnitude(firings.span(found_cycle) - c.stored.period) > tolerance)
         latest = larger(latest, firings.ago(0));
     latest = team_max(c.team, latest);
     if (c.leads()) c.stored.convergence_time = larger(c.stored.convergence_time, latest);
@@ -113,14 +110,17 @@ struct Locking : LockingState {
 
   // Finds the last firing that was off the period. If the history no longer reaches back to it, the
   // realization is run once more with the period known, which needs no memory.
-  GENERIC void date_convergence(Context& c) const {
-    const int cycle = found_cycle;
+  GENERIC void date_convergence(Context& c, int cycle, double period) const {
+    const double tolerance = resolvable(asked_tolerance, c.history().last(0));
     double last_off = 0, unknown_before = 0;
     for (int unit : c.units()) {
       const auto firings = c.history().of(unit);
       const int cycles_kept = int(firings.kept()) - cycle;
       int back = 0, end = firings.newest(), start = firings.before(end, cycle);
-      for (; back < cycles_kept && !is_off_period(c, firings.ring[end] - firings.ring[start]); ++back)
+      const auto is_on_period = [&]() {
+        return magnitude(firings.ring[end] - firings.ring[start] - period) <= tolerance;
+      };
+      for (; back < cycles_kept && is_on_period(); ++back)
         end = firings.before(end, 1), start = firings.before(start, 1);
       // A unit's first firings end no cycle, and are off the period too.
       const bool is_known = back < cycles_kept || firings.count < firings.depth;
@@ -162,6 +162,6 @@ struct Locking : LockingState {
     if (repeats_a_shorter_cycle(c, cycle, period)) return false;
     once(c.team, [&]() { found_cycle = cycle, c.stored.period = period; });
     end_with(c, CONVERGED);
-    return date_convergence(c), true;
+    return date_convergence(c, cycle, period), true;
   }
 };

@@ -143,7 +143,7 @@ INLINE void write_bin(i64* rows, i64 row, i64 bin, i64 sizes, i64 sweeps, bool i
 // Counts the tally's events and writes it if that is asked for. It is left empty for the next realization.
 GENERIC bool histograms(Context& c) {
   const Array<i64> tally = c.tally();
-  const int bins = int(c.launch.bins);
+  const int bins = PAIR ? FEWEST_BINS : int(c.launch.bins);
   const bool is_written = c.launch.record_histograms;
   i64 used = 0, all_bits = 0;
   gather_tally(c);

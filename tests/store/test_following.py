@@ -36,6 +36,7 @@ def eagerly(monkeypatch):
     """Everything is followed, held, grown and written by threads, however small it is."""
     for name in ("LEAST_TO_FOLLOW", "LEAST_FOR_THREADS"):
         monkeypatch.setattr(assemble, name, 1)
+    monkeypatch.setattr(assemble, "usable_cores", lambda: 8)
     monkeypatch.setattr(merging, "FEWEST_TO_HOLD", 1)
     monkeypatch.setattr(merging, "MOST_HELD", 3000)
     monkeypatch.setattr(layout, "_CHUNK_VALUES", (50, 50))

@@ -23,7 +23,7 @@ OBSERVABLES = (
     "state",
 )
 SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
-MOST_BINS = 4096
+FEWEST_BINS, MOST_BINS = 4, 4096
 _WORDS_AT_A_TIME = 1 << 16
 _MOST_ROWS_UNSORTED = 4  # in a piece, on average
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}
@@ -41,7 +41,7 @@ class PoolSize:
 
 
 def bins_of(part: Part) -> int:
-    return min(max(part.size + 1, 4), MOST_BINS)
+    return min(max(part.size + 1, FEWEST_BINS), MOST_BINS)
 
 
 def sample_words(part: Part) -> int:
@@ -60,7 +60,7 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     per_slot = (
         16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.engine == "groups")
     )
-    base = 1 << 19 if slots <= 16 else 1 << 22
+    base = 1 << 19 if slots <= 16 else 1 << 20
     return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 17) + 8 * slots)
 
 
@@ -110,7 +110,7 @@ def _unpacked_bins(words: Array, starts: Array, rows: Array) -> dict[str, Array]
         all_bits = int(np.bitwise_or.reduce(packed))
         for k, block in enumerate(blocks.values()):
             kind = np.min_scalar_type(all_bits >> 16 * k & 0xFFFF)
-            block.append((packed >> 16 * k).astype(kind))
+            block.append(packed.view("<u2")[k::4].astype(kind))
     return {name: np.concatenate(each) for name, each in blocks.items()}
 
 

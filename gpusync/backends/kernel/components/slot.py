@@ -1,7 +1,7 @@
 """What every slot has: its team, its job, its clock and its records."""
 
 from gpusync.backends.kernel.components.registry import component, stateless
-from gpusync.backends.kernel.pool import MOST_BINS, OBSERVABLES, STREAMS, bins_of, sample_words
+from gpusync.backends.kernel.pool import FEWEST_BINS, MOST_BINS, OBSERVABLES, STREAMS, bins_of, sample_words
 from gpusync.backends.kernel.scales import Clock
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
@@ -103,7 +103,8 @@ def second_pass(own: Declarations, part: Part, on: On) -> None:
 
 @component()
 def output(own: Declarations, part: Part, on: On) -> None:
-    own.constants(MOST_BINS=MOST_BINS, MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
+    own.constants(FEWEST_BINS=FEWEST_BINS, MOST_BINS=MOST_BINS)
+    own.constants(MOST_BUCKETS=MOST_BUCKETS, CROWD=CROWD, TEAM_BUCKETS=TEAM_BUCKETS)
     own.constants(NEAR_TALLY=NEAR_TALLY, SUMMED_RUN=SUMMED_RUN, SLICES_OF_A_SECTOR=SLICES_OF_A_SECTOR)
     own.settings(pool_words=None, page_words=None, segment_capacity=None)
     own.settings("i64*", pool=None)
