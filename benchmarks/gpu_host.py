@@ -3,14 +3,16 @@
 import os
 import time
 from collections.abc import Iterator
+from functools import partial
 from statistics import median
 
 from benchmarks.harness import Bench, Row, millions, ratio
 from gpusync import load_config
 
 
-def _disk_rate(bench: Bench) -> float:
-    """Bytes a second, written and synced."""
+def _disk_rate(bench: Bench, pause: float) -> float:
+    """Bytes a second, written and synced. A virtual machine may give back its free memory during a pause."""
+    time.sleep(pause)
     block, started = os.urandom(1 << 22), time.perf_counter()
     with (bench.folder / "plain").open("wb", buffering=0) as file:
         written = sum(file.write(block) for _ in range(128))
@@ -32,7 +34,9 @@ def ceiling(bench: Bench) -> Iterator[Row]:
         yield Row(f"The host's ceiling: {name}", f"{figures(now)}; {ratio(before['run'], now['run'])} {bench.commit}")
     lean = load_config("mirollo_strogatz", {"run.realizations": 4_000_000, "record.histograms": False})
     yield Row("The same for mirollo_strogatz without histograms", figures(bench.now(lean, "replay_timer.py")))
-    yield Row("The disk, for plain writes", f"{median(bench.in_turn(lambda: _disk_rate(bench))[0]) / 1e6:.0f} MB/s")
+    for pause in (0, 3):
+        (rates,) = bench.in_turn(partial(_disk_rate, bench, pause))
+        yield Row(f"The disk, for plain writes after a pause of {pause} s", f"{median(rates) / 1e6:.0f} MB/s")
 
 
 def first_use(bench: Bench) -> Iterator[Row]:

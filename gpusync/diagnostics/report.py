@@ -106,8 +106,10 @@ class Report:
                 self._leave_out(f"{proof.name} on the CPU, which has too few cores to split it")
             else:
                 yield check(proof, "cpu", partial(proofs.check_on_threads, proof, threads))
-        for proof in proofs.PROOFS if limits else ():
-            mappings = proof.mappings(limits) if limits else []
+        if limits is None:
+            return
+        for proof in proofs.PROOFS:
+            mappings = proof.mappings(limits)
             yield from (check(proof, each, partial(proofs.check_on_gpu, proof, each)) for each in mappings)
             if not mappings:
                 self._leave_out(f"{proof.name} on the GPU, which has too few multiprocessors to split it")

@@ -63,9 +63,9 @@ class Offsets:
     def pieces_of(self, stream: str, table: Table) -> Pieces:
         """Where the rows of settled realizations belong."""
         places, array = self.shape.place_of(table.jobs), self.arrays[stream]
-        ones = np.ones_like(places)
-        starts = array.gather(Pieces(places, ones)) + table.first
-        room = array.gather(Pieces(places + 1, ones)) - starts
+        starts, ends = array.gather_with_next(places)
+        starts += table.first
+        room = ends - starts
         if (room >= table.rows).all():
             return Pieces(starts, table.rows)
         # Rows beyond a realization's count are those of one that has not ended, or of an abandoned attempt.

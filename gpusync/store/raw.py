@@ -67,12 +67,13 @@ class RawArray:
         for start, stop in self.blocks(0, self.length):
             self.write(start, np.full((stop - start, *self.row_shape), value, self.dtype))
 
-    def gather(self, places: "Pieces") -> Array:
-        """For pieces of one row each."""
-        rows = np.empty((len(places.starts), *self.row_shape), self.dtype)
-        for first, last, there, here in places.stretches(self.row_bytes):
-            rows[here] = self.read(first, last)[there]
-        return rows
+    def gather_with_next(self, places: Array) -> tuple[Array, Array]:
+        """The values at some places, and those that follow them."""
+        values, following = np.empty((2, len(places)), self.dtype)
+        for first, last, there, here in Pieces(places, np.ones_like(places)).stretches(self.row_bytes):
+            window = self.read(first, last + 1)
+            values[here], following[here] = window[:-1][there], window[1:][there]
+        return values, following
 
     def scatter(self, pieces: "Pieces", rows: Array) -> None:
         for first, last, there, here in pieces.stretches(self.row_bytes):

@@ -162,7 +162,8 @@ def test_pieces_land_in_their_places_in_any_order_and_overlap(tmp_path, pieces):
         array = RawArray(file, 24, np.dtype(np.int64), 3400)
         array.scatter(Pieces(starts, lengths), rows)
         assert array.read(0, 3400).tolist() == expected.tolist()
-        assert array.gather(Pieces(starts, np.ones_like(starts))).tolist() == expected[starts].tolist()
+        found = array.gather_with_next(starts)
+        assert [each.tolist() for each in found] == [expected[starts].tolist(), expected[starts + 1].tolist()]
 
 
 def test_a_file_repeats_its_run_with_no_other_file(tmp_path):

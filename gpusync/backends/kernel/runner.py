@@ -127,7 +127,7 @@ class Runner:
         return counters, seconds
 
     def _drain(self, counters: Array) -> tuple[Array, Array]:
-        """The segments and the words of the pool, which may share its memory."""
+        """The segments and the words of the pool. On the host they share its memory."""
         count = min(int(counters["segments"]), int(self.arguments["segment_capacity"]))
         segments = self._read("segments", count * _SEGMENT_WORDS).view(dtype_of("Segment"))
         return segments, self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
