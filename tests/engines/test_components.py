@@ -13,6 +13,7 @@ from gpusync.backends.kernel.components import all_components
 from gpusync.backends.kernel.layout import layout_of
 from gpusync.backends.kernel.source import headers
 from gpusync.backends.kernel.variant import Mapping, variant_of
+from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan, sectors
 from gpusync.plan.components import HOOKS
 from gpusync.plan.engines import ENGINES
@@ -42,7 +43,8 @@ def variants_of(part):
 
 def test_the_kinds_turn_every_component_on_and_off():
     """The components are taken from the product, so a new one fails this until a kind has it."""
-    variants = [variant for kind in KINDS for _, variant in variants_of(part_of(kind))]
+    dealt = make_plan(model(workloads.all_to_all(20_000, 1))).parts[0]  # no kind is large enough to deal its start
+    variants = [variant for part in (*map(part_of, KINDS), dealt) for _, variant in variants_of(part)]
     assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
     in_all = frozenset.intersection(*(variant.on for variant in variants))
     assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records", "pieces"}

@@ -115,6 +115,11 @@ def test_the_ways_to_end(any_gpu, config, mapping):
     assert_same_as_cpu(config, mapping)
 
 
+@pytest.mark.proof
+def test_a_start_that_is_dealt_into_buckets(any_gpu):
+    assert_same_as_cpu(model(workloads.all_to_all(9000, 2), FULL_RECORDS | {"run.max_time": 0.1}))
+
+
 def test_teams_take_new_realizations_and_pause_on_a_full_pool(emulated_gpu, monkeypatch):
     emulated_gpu.blocks_per_sm = 1
     monkeypatch.setattr(runner, "pool_size", lambda part, slots: PoolSize(600, 16, 6))
