@@ -20,6 +20,7 @@ from gpusync.plan.engines import ENGINES
 from tests.interruptions import crash
 from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, random_model
 from tests.support import (
+    FULL_RECORDS,
     assert_agree,
     assert_same_bits,
     assert_same_realization,
@@ -43,7 +44,9 @@ def variants_of(part):
 
 def test_the_kinds_turn_every_component_on_and_off():
     """The components are taken from the product, so a new one fails this until a kind has it."""
-    dealt = make_plan(model(workloads.all_to_all(20_000, 1))).parts[0]  # no kind is large enough to deal its start
+    dealt = make_plan(model(workloads.all_to_all(20_000, 1), FULL_RECORDS)).parts[
+        0
+    ]  # no kind is large enough to deal its start
     variants = [variant for part in (*map(part_of, KINDS), dealt) for _, variant in variants_of(part)]
     assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
     in_all = frozenset.intersection(*(variant.on for variant in variants))
