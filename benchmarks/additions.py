@@ -46,6 +46,39 @@ def additions(bench: Bench) -> Iterator[Row]:
             yield Row(f"{model}: {name}", _cost(bench, *configs))
 
 
+def _one_kick_each(tables: int) -> list[dict[str, object]]:
+    return [{"times": [0.01 + 9 * unit / tables], "kick": 1e-5, "units": [unit]} for unit in range(tables)]
+
+
+def _on_one_unit(kicks: int, max_time: float) -> list[dict[str, object]]:
+    return [{"times": {"start": 0.001, "stop": max_time, "num": kicks}, "kick": 1e-5, "units": [0]}]
+
+
+def stimuli(bench: Bench) -> Iterator[Row]:
+    """Whole runs from plain tables, so that reading and planning count too."""
+    warnings.filterwarnings("ignore", "stimulus.*times")
+    torus, crowd = workloads.delayed_lattice(100, 10, 1), workloads.delayed_all_to_all(20_000, 50, 1)
+    undelayed = torus | {"coupling": {"weight": 0.02}, "run": {"max_time": 50}}
+    kicked = workloads.delayed_all_to_all(10, 20, 4) | {"stimulus": [{"times": [1], "kick": 0.1}]}
+    sizes, times = ({"start": low, "stop": high, "num": 1000} for low, high in ((0.01, 0.2), (0.1, 1.9)))
+    comparisons = {
+        "1,000 tables with one kick each, against none": (torus | {"stimulus": _one_kick_each(1000)}, torus),
+        **{
+            f"40,000 kicks on one unit of {name}, against 2": tuple(
+                config | {"stimulus": _on_one_unit(kicks, config["run"]["max_time"])} for kicks in (40_000, 2)
+            )
+            for name, config in {"all to all": crowd, "a torus": undelayed, "a delayed torus": torus}.items()
+        },
+        "A sweep of 1,000 times, against 1,000 sizes": (
+            kicked | {"sweep": {"stimulus.0.times.0": times}},
+            kicked | {"sweep": {"stimulus.0.kick": sizes}},
+        ),
+    }
+    for name, configs in comparisons.items():
+        timers = [lambda timed=timed: timed()[0] for timed in map(bench.ours, configs)]
+        yield Row(name, ratio(*bench.in_turn(*timers)))
+
+
 def spectra(bench: Bench) -> Iterator[Row]:
     for size, count in ((1000, 1), (10_000, 1), (100_000, 1), (1000, 16)):
         plain = load_config(workloads.sparse_inhibition(size, 100, 2e6 / size))

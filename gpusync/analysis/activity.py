@@ -1,15 +1,16 @@
 """Rates and CVs of the units, the population's rate, and time averages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpusync.analysis.caveats import WHY_NAN, cut_short, last_samples, left_out_samples, over_sweep
 from gpusync.arrays import Array
 from gpusync.backends.reference.draws import drives_of
 from gpusync.errors import InputError, warn
 from gpusync.plan import make_plan
-from gpusync.rows import NOT_RUN, SILENT
+from gpusync.rows import CONVERGED, NOT_RUN, RUNAWAY, SILENT
 from gpusync.store.reader import Point, Reader
 
 BATCHES = 10  # into which a single realization is cut for its error
@@ -94,15 +95,35 @@ def _unit_figures(results: Reader, point: Point) -> dict[str, Array]:
     return _figures_of_spikes(results, point)
 
 
+def _warn_of(caveats: Iterable[str]) -> None:
+    for caveat in caveats:
+        warn(caveat)
+
+
+def _place(results: Reader, point: Point) -> int:
+    return int(np.ravel_multi_index(results.point_index(point), results.config.sweep_shape)) if results.sweep else 0
+
+
+def caveats_of_rates(results: Reader, place: int | None = None) -> Iterator[str]:
+    ends = over_sweep(results.config, "run.max_time")
+    return cut_short(results, "a unit's rate", (CONVERGED, RUNAWAY), ends, place)
+
+
 def unit_rates(results: Reader, point: Point = None) -> UnitRates:
     """From `record.after` to each realization's end. One that fell silent counts until `run.max_time`."""
+    found = rates_at(results, point)
+    if early := int(np.isnan(found.rate[:, 0]).sum()):
+        warn(f"{early:,} of {len(found.rate):,} realizations ended by record.after, and are left out of all figures")
+    _warn_of(caveats_of_rates(results, _place(results, point)))
+    return found
+
+
+def rates_at(results: Reader, point: Point) -> UnitRates:
     index, after = results.point_index(point), _setting(results, point, "record.after")
     status = results.read("status", index)
     firings, interval, cv, drive = (values[status != NOT_RUN] for values in _unit_figures(results, point).values())
     end = np.where(status == SILENT, _setting(results, point, "run.max_time"), results.read("end_time", index))
     span = np.where(end > after, end - after, np.nan)[status != NOT_RUN, None]
-    if early := int(np.isnan(span).sum()):
-        warn(f"{early:,} of {len(span):,} realizations ended by record.after, and are left out of all figures")
     # Firings at both ends of the span have one interval less between them than their number.
     at_both_ends = (firings - 1) * interval >= span - 1e-12 * np.maximum(after + span, 1)
     rate = (firings - at_both_ends) / span
@@ -129,6 +150,12 @@ def _counts(results: Reader, point: Point) -> tuple[Array, Array]:
     return times, counts / _units_at(results, point)
 
 
+def _ends_of(name: str, results: Reader) -> tuple[int, ...]:
+    """The ways to end that cut a series short. The rate of a silent network is known at all later times."""
+    is_known = name == "rate" and results.config.record.times is not None
+    return (CONVERGED, RUNAWAY) if is_known else (CONVERGED, RUNAWAY, SILENT)
+
+
 @dataclass(frozen=True)
 class PopulationRate:
     """The firings of a unit in a unit of time, between each sample and the next, as a mean over the realizations."""
@@ -140,6 +167,8 @@ class PopulationRate:
 
 def population_rate(results: Reader, point: Point = None) -> PopulationRate:
     times, counts = _counts(results, point)
+    until = last_samples(results.config)
+    _warn_of(cut_short(results, "the population's rate", _ends_of("rate", results), until, _place(results, point)))
     return PopulationRate(
         _mean((times[:, 1:] + times[:, :-1]) / 2, 0), *_mean_and_error(np.diff(counts) / np.diff(times))
     )
@@ -153,8 +182,8 @@ class TimeAverage:
     error: Array
 
 
-def _series(results: Reader, name: str, point: Point) -> tuple[Array, Array]:
-    """The values from `record.after` on and their weights, by realization and sample."""
+def _series(results: Reader, name: str, point: Point) -> tuple[Array, Array, int]:
+    """The values from `record.after` on and their weights, by realization and sample, and how many were NaN."""
     after = _setting(results, point, "record.after") * (1 - 1e-12)
     if name == "rate":
         times, counts = _counts(results, point)
@@ -163,21 +192,33 @@ def _series(results: Reader, name: str, point: Point) -> tuple[Array, Array]:
         values, times = results.observed(name, point), results.observed("time", point)
         values, weights = _mean(values, 2) if values.ndim > 2 else values, np.ones_like(times)
     counts_in = (times >= after) & ~np.isnan(values)
-    return np.where(counts_in, values, 0), np.where(counts_in, weights, 0)
+    missing = np.count_nonzero((times >= after) & ~counts_in) if name in WHY_NAN else 0
+    return np.where(counts_in, values, 0), np.where(counts_in, weights, 0), int(missing)
 
 
 def _averages(values: Array, weights: Array) -> Array:
     return (values * weights).sum(axis=1) / np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
 
 
-def _average_at(results: Reader, name: str, point: Point) -> tuple[Array, Array]:
-    values, weights = _series(results, name, point)
+def _average_of(values: Array, weights: Array) -> tuple[Array, Array]:
     mean, error = _mean_and_error(_averages(values, weights))
     length = np.count_nonzero(weights) // BATCHES
     if weights.any(axis=1).sum() == 1 and length:
         batches = (each[weights > 0][-BATCHES * length :].reshape(BATCHES, length) for each in (values, weights))
         error = _mean_and_error(_averages(*batches))[1]
     return mean, error
+
+
+def averages_at(results: Reader, name: str, points: Iterable[int]) -> tuple[Array, Array, list[str]]:
+    """The mean and its error at some sweep points, and what a reader of those must know."""
+    figures, counted, missing = [], 0, 0
+    for point in points:
+        values, weights, left_out = _series(results, name, point)
+        figures.append(_average_of(values, weights))
+        counted, missing = counted + int(np.count_nonzero(weights)), missing + left_out
+    early = cut_short(results, f"the average of {name}", _ends_of(name, results), last_samples(results.config))
+    mean, error = np.array(figures).T
+    return mean, error, [*early, *left_out_samples(name, missing, counted + missing)]
 
 
 def averaged_names(results: Reader) -> list[str]:
@@ -194,5 +235,6 @@ def time_average(results: Reader, name: str) -> TimeAverage:
         raise InputError(
             f"{results.path} has no {name}; record.observables gives it {', '.join(dict.fromkeys(known)) or 'none'}"
         )
-    found = np.array([_average_at(results, name, point) for point in range(results.config.points)])
-    return TimeAverage(*found.T.reshape(2, *results.config.sweep_shape))
+    mean, error, caveats = averages_at(results, name, range(results.config.points))
+    _warn_of(caveats)
+    return TimeAverage(mean.reshape(results.config.sweep_shape), error.reshape(results.config.sweep_shape))

@@ -1,13 +1,20 @@
 """Lyapunov spectra over an ensemble, and what follows from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpusync.analysis.caveats import missing_exponents, over_sweep
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.unit import RISES
+from gpusync.errors import warn
+from gpusync.plan import make_plan
 from gpusync.store.reader import Reader, file_of
 from gpusync.store.reading import BLOCK_VALUES
+
+_WIDEST_RATIO = 1e4  # of a network's speeds, where a unit can come to rest or starts upright
 
 
 @dataclass(frozen=True)
@@ -43,10 +50,48 @@ def kaplan_yorke(exponents: Array) -> Array:
         return np.where(kept > last, np.nan, kept - before / np.take_along_axis(exponents, last, -1))[..., 0]
 
 
-def _of_points(exponents: Array, ties: Array, is_whole: bool, span: Array) -> list[Array]:
+def _errors_of_the_shift(config: Config) -> Array:
+    """At each point, how far the logarithm of a shift in time can grow. NaN where the network is forced.
+
+    That vector is the network's velocity. It has no trend, but its length differs from moment to moment.
+    """
+    errors = np.zeros(config.points)
+    for part in make_plan(config).parts:
+        numbers, curve = part.numbers, RISES[part.rise]
+        shape = numbers["shape"] if part.rise_curve is None else part.rise_curve
+        speeds = np.array([curve.speeds(numbers[drive], shape) for drive in ("lowest_drive", "highest_drive")])
+        slowest, fastest = speeds.min(axis=(0, 1)), np.abs(speeds).max(axis=(0, 1))
+        # It also holds a 1 for each pulse in flight and each refractory unit, and the rates of the currents.
+        has_lags = (numbers["lag_lifetime"] > 1e-6 * numbers["time_scale"]) | (numbers["refractory"] > 0)
+        width = np.where(numbers["width"] > 0, numbers["width"], np.inf)
+        fastest = np.max([fastest, has_lags, *(numbers["incoming"] / width**power for power in (1, 2))], axis=0)
+        slowest = np.where(numbers["refractory"] > 0, np.minimum(slowest, 1), slowest)
+        ratio = np.clip(fastest / np.maximum(slowest, 1e-100), 1, _WIDEST_RATIO)
+        repeats = part.stimuli is not None and part.stimuli.periods.fixed.any()
+        is_forced = part.noisy | repeats | (numbers["last_stimulus"] > numbers["after"])
+        errors[part.points] = np.where(is_forced, np.nan, 1 + np.log(ratio))
+    return errors
+
+
+def _resolved(growths: Array, shift_error: Array) -> Array:
+    """The logarithms of the vectors' growths, with 0 for those that cannot be told from it.
+
+    Otherwise the sign of an error would decide whether a cycle has the dimension 0 or 1, and whether it is chaotic.
+    """
+    is_small = np.abs(growths) < 1
+    # The shift in time is the first that its error could explain, unless it is plain to see beside chaos.
+    is_unproven = growths < shift_error[:, None, None]
+    is_unproven &= is_unproven[..., :1] | ~is_small.any(axis=-1, keepdims=True)
+    is_shift = is_unproven & (np.cumsum(is_unproven, axis=-1) == 1)
+    # The largest exponent of a network that fires unforced is never negative.
+    is_largest = (np.arange(growths.shape[-1]) == 0) & np.isfinite(growths)
+    is_shift &= is_largest | (growths > -shift_error[:, None, None])
+    return np.where(is_shift | (is_unproven & (growths > 0)) | is_small, 0, growths)
+
+
+def _of_points(exponents: Array, ties: Array, is_whole: bool, span: Array, shift_error: Array) -> list[Array]:
     counts = ~np.isnan(exponents[..., 0])
-    # Otherwise the sign of an error would decide whether a cycle has the dimension 0 or 1.
-    resolved = np.where(np.abs(exponents) * span[:, None, None] < 1, 0, exponents)
+    resolved = np.where(_resolved(exponents * span[:, None, None], shift_error) == 0, 0, exponents)
     entropy = np.where((resolved[..., -1] <= 0) | is_whole, np.maximum(resolved, 0).sum(axis=-1), np.nan)
     figures = [*_mean_and_error(exponents, counts[..., None]), *_mean_and_error(entropy, counts)]
     return [
@@ -57,24 +102,61 @@ def _of_points(exponents: Array, ties: Array, is_whole: bool, span: Array) -> li
     ]
 
 
-def _over_sweep(config: Config, key: str, usual: float) -> Array:
-    shape = [len(axis) if name == key else 1 for name, axis in config.sweep.items()]
-    return np.broadcast_to(np.reshape(config.sweep.get(key, usual), shape), config.sweep_shape).ravel()
+def _blocks(results: Reader) -> Iterator[tuple[slice, Array, Array]]:
+    """Some sweep points at a time, with their exponents and ties by point and realization."""
+    config, file = results.config, file_of(results)
+    count, length = config.run.realizations, config.record.lyapunov or 1
+    step = max(1, BLOCK_VALUES // (count * length))
+    for first in range(0, config.points, step):
+        rows = first * count, min(first + step, config.points) * count
+        exponents, ties = file.flat("lyapunov", *rows), file.flat("lyapunov_ties", *rows)
+        yield slice(first, first + step), exponents.reshape(-1, count, length), ties.reshape(-1, count)
+
+
+def largest_exponents(results: Reader) -> tuple[Array, Array]:
+    """The mean and its error at each sweep point, in C order."""
+    largest = (exponents[..., 0] for _, exponents, _ in _blocks(results))
+    mean, error = np.concatenate([_mean_and_error(each, ~np.isnan(each)) for each in largest], axis=1)
+    return mean, error
+
+
+def _spans(config: Config) -> Array:
+    return over_sweep(config, "run.max_time") - over_sweep(config, "record.after")
+
+
+def unresolved(config: Config, largest: Array) -> Iterator[str]:
+    """A cycle's largest exponent is 0, but its error is much the same in all realizations, so their spread hides it."""
+    bounds = np.fmax(_errors_of_the_shift(config), 1) / _spans(config)
+    if (are_small := np.abs(largest) < bounds).any():
+        yield (
+            f"an exponent within {bounds[are_small].max():.2g} of 0 cannot be told from 0 in the time from "
+            "record.after to run.max_time"
+        )
+
+
+def _caveats(results: Reader, found: Spectrum) -> Iterator[str]:
+    yield from missing_exponents(results)
+    count = results.config.record.lyapunov
+    remedy = "; a larger record.lyapunov gives more" * (count != results.config.network.units)
+    if np.isnan(found.entropy_rate[found.realizations > 0]).any():
+        yield f"the entropy rate is NaN where the last of the {count} exponents is still positive{remedy}"
+    if np.isnan(found.dimension[found.realizations > 0]).any():
+        yield f"the dimension is NaN where the sum of the {count} exponents is not yet below 0{remedy}"
+
+
+def spectrum_of(results: Reader) -> Spectrum:
+    results.read("lyapunov", slice(0, 0))  # says so if it was not recorded
+    config = results.config
+    spans, errors = _spans(config), _errors_of_the_shift(config)
+    is_whole = config.record.lyapunov == config.network.units
+    blocks = [_of_points(found, ties, is_whole, spans[at], errors[at]) for at, found, ties in _blocks(results)]
+    columns = (np.concatenate(each) for each in zip(*blocks, strict=True))
+    return Spectrum(*(column.reshape(config.sweep_shape + column.shape[1:]) for column in columns))
 
 
 def lyapunov(results: Reader) -> Spectrum:
     """The spectrum of record.lyapunov at each sweep point, with the entropy rate and the Kaplan-Yorke dimension."""
-    results.read("lyapunov", slice(0, 0))  # says so if it was not recorded
-    config, file, blocks = results.config, file_of(results), []
-    count, length = config.run.realizations, config.record.lyapunov or 1
-    step = max(1, BLOCK_VALUES // (count * length))
-    spans = _over_sweep(config, "run.max_time", config.run.max_time) - _over_sweep(
-        config, "record.after", config.record.after
-    )
-    for first in range(0, config.points, step):
-        rows = first * count, min(first + step, config.points) * count
-        exponents, ties = file.flat("lyapunov", *rows), file.flat("lyapunov_ties", *rows)
-        exponents, ties = exponents.reshape(-1, count, length), ties.reshape(-1, count)
-        blocks.append(_of_points(exponents, ties, length == config.network.units, spans[first : first + step]))
-    columns = (np.concatenate(each) for each in zip(*blocks, strict=True))
-    return Spectrum(*(column.reshape(config.sweep_shape + column.shape[1:]) for column in columns))
+    found = spectrum_of(results)
+    for caveat in _caveats(results, found):
+        warn(caveat)
+    return found

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusync.analysis.asked_for import Figures, asked_for
+from gpusync.analysis.stability import largest_exponents
 from gpusync.analysis.survival import ConvergenceTimes, convergence_times
 from gpusync.config.describe import describe_model
 from gpusync.formatting import as_columns, brief, strict
@@ -63,6 +65,9 @@ def summarize(results: Reader) -> dict[str, Any]:
     times = convergence_times(results)
     counts = {name: int(count.sum()) for name, count in times.counts.items()}
     points = list(_point_rows(results, times))
+    if results.config.record.lyapunov:
+        for row, mean, error in zip(points, *largest_exponents(results), strict=True):
+            row["largest_exponent"] = {"mean": mean, "error": error}
     about = {"path": str(results.path), "complete": results.complete, "backend": results.backend}
     about |= {
         "gpusync_version": results.version,
@@ -159,27 +164,51 @@ def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
     return lines
 
 
-def _parts(results: Reader) -> tuple[list[str], list[list[str]], list[str]]:
-    times = convergence_times(results)
-    table, hidden = _table(results, times), results.config.points - _SHOWN_POINTS
-    return (
-        _headline(results, times),
-        table,
-        [f"and {hidden:,} more points, which `gpusync times` lists"] * bool(table and hidden > 0)
-        + _advice(results, times),
-    )
+def _with_error(mean: float, error: float) -> str:
+    if math.isnan(mean):
+        return "none"
+    return brief(mean) + (f" +- {brief(error, 2)}" if math.isfinite(error) else "")
+
+
+def _figures_table(results: Reader, figures: Figures, points: int) -> list[list[str]]:
+    cells = {name: list(map(_with_error, *map(np.ndarray.tolist, each))) for name, each in figures.columns.items()}
+    if not cells:
+        return []
+    if not results.config.sweep:
+        return [["figure", "mean +- standard error"], *([name, column[0]] for name, column in cells.items())]
+    values = ([brief(value, 6) for value in results.point_values(point).values()] for point in range(points))
+    rows = ([*own, *(column[point] for column in cells.values())] for point, own in enumerate(values))
+    return [[*results.config.sweep, *cells], *rows]
+
+
+def _parts(results: Reader) -> tuple[list[str], list[list[list[str]]], list[str]]:
+    """The lines above the tables, the tables, and the lines below them."""
+    times, shown = convergence_times(results), min(results.config.points, _SHOWN_POINTS)
+    figures = asked_for(results, shown)
+    of_times, of_figures = _table(results, times), _figures_table(results, figures, shown)
+    commands = {"times": of_times, "lyapunov": results.config.record.lyapunov, "rates": results.config.record.units}
+    commands["average"] = any(name.startswith("time average") for name in figures.columns)
+    listing = " or ".join(f"`gpusync {name}`" for name, has_use in commands.items() if has_use)
+    hidden = results.config.points - shown
+    more = [f"and {hidden:,} more points, which {listing} lists"] * bool((of_times or of_figures) and hidden)
+    notes = [f"Note: {note}." for note in figures.notes]
+    return _headline(results, times), list(filter(None, (of_times, of_figures))), more + notes + _advice(results, times)
 
 
 def as_text(results: Reader) -> str:
-    above, table, below = _parts(results)
-    return "\n".join([*above, *(["", as_columns(table)] if table else []), *below])
+    above, tables, below = _parts(results)
+    return "\n".join([*above, *(f"\n{as_columns(table)}" for table in tables), *below])
 
 
-def as_html(results: Reader) -> str:
-    above, table, below = _parts(results)
+def _html_table(table: list[list[str]]) -> str:
     tags = ["th", *["td"] * len(table)]
     rows = [
         "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, table, strict=False)
     ]
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def as_html(results: Reader) -> str:
+    above, tables, below = _parts(results)
     before, after = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
-    return f"<p>{before}</p><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table><p>{after}</p>"
+    return f"<p>{before}</p>{''.join(map(_html_table, tables))}<p>{after}</p>"

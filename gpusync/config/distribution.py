@@ -3,11 +3,11 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from gpusync import portable
-from gpusync.arrays import Array
-from gpusync.config.fields import LARGEST, Bounded, Data, Section, folder_of
+from gpusync.config.fields import LARGEST, Bounded, Data, Section, folder_of, known_picks, under
+from gpusync.inputs.list_columns import Wanted
 from gpusync.inputs.lists import read_list
 
 _PARAMETERS = {
@@ -29,14 +29,20 @@ class Distribution(Section):
     centre: Bounded | None = None
     half_width: Annotated[Bounded, Field(gt=0)] | None = None
     values: Data = None
+    columns: Any = None
 
-    @field_validator("values")
+    @model_validator(mode="before")
     @classmethod
-    def _read_values(cls, value: Any, info: ValidationInfo) -> Array:
-        values = read_list(value, folder_of(info))
-        if abs(values).max() > LARGEST:
-            raise ValueError(f"must be at most {LARGEST:g} in size")
-        return values
+    def _read_values(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict) or data.get("values") is None:
+            return data
+        with under("columns"):
+            picks = known_picks(data.get("columns"), ["values"])
+        with under("values"):
+            values = read_list(data["values"], folder_of(info), Wanted("values", "a choice's values", picks)).numbers
+            if (largest := abs(values).max()) > LARGEST:
+                raise ValueError(f"must be at most {LARGEST:g} in size, not {largest:g}")
+        return data | {"values": values, "columns": None}
 
     @model_validator(mode="after")
     def _check_parameters(self) -> "Distribution":

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusync.config.fields import Section
+from gpusync.config.paths import canonical
 from gpusync.config.schema import Config
 from gpusync.config.unit import RISES
 
@@ -81,15 +82,31 @@ def _cycles_by_chance(config: Config) -> Iterator[str]:
 
 
 def _late_stimuli(config: Config) -> Iterator[str]:
-    end = max(_values(config, "run.max_time"))
+    end, swept = max(_values(config, "run.max_time")), set(map(canonical, config.sweep))
     for place, table in enumerate(config.stimulus):
-        if table.times[0] > end and f"stimulus.{place}.times.0" not in config.sweep:
+        if table.times.min() > end and f"stimulus.{place}.times.0" not in swept:
             yield f"stimulus.{place}.times: has no effect, since all lie after run.max_time"
-        if table.times[-1] > end and table.period is None and config.run.stop != "time":
+        if table.times.max() > end and table.period is None and config.run.stop != "time":
             yield f"stimulus.{place}.times: run.stop is never tested, since the last lies after run.max_time"
 
 
+def _phases_missing(config: Config) -> Iterator[str]:
+    """The order parameter needs a unit that fires by itself, since the phase is the time along its free rise."""
+    if "order_parameter" not in config.record.observables or config.unit.rise not in ("leaky", "quadratic"):
+        return
+    draws, drive = config.disorder.drive, config.unit.drive
+    drives = {draws.bounds()[1]} if draws else {np.max(drive)} if np.ndim(drive) else _values(config, "unit.drive")
+    least = max(map(RISES[config.unit.rise].least_drive, _values(config, "unit.leak") or [0]))
+    if drives and min(drives) <= least:
+        where = " at some sweep points" * bool({"unit.drive", "unit.leak"} & set(config.sweep))
+        unless = " unless a stimulus raises it" * any(table.kind == "drive" for table in config.stimulus)
+        yield (
+            f"record.observables: order_parameter will be NaN{where}, since a {config.unit.rise} unit has a phase only "
+            f"if it fires by itself, and no drive is above {least:g}{unless}; record.spikes or the observable "
+            '"firings" shows how such units fire together'
+        )
+
+
 def doubts(config: Config) -> Iterator[str]:
-    return itertools.chain(
-        _idle_keys(config), _rounded_shares(config), _cycles_by_chance(config), _late_stimuli(config)
-    )
+    checks = (_idle_keys, _rounded_shares, _cycles_by_chance, _late_stimuli, _phases_missing)
+    return (doubt for check in checks for doubt in check(config))

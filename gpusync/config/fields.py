@@ -1,8 +1,9 @@
 """The kinds of value that config keys take."""
 
+import contextlib
 import difflib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
@@ -19,6 +20,8 @@ LARGEST = 1e9  # of any rate, weight, delay or duration
 
 
 def number(value: Any) -> float:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        raise ValueError(f"must be a number, not a list of {len(value):,}")
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
         raise ValueError(f"must be a number, not {value!r}"[:200])
     if not -1e100 < cast(float, value.item() if isinstance(value, np.generic) else value) < 1e100:
@@ -135,10 +138,46 @@ def to_list(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def increasing(times: Array) -> Array:
-    if times[0] < 0 or (np.diff(times) <= 0).any():
-        raise ValueError("must increase, from 0 or later")
+def column_picks(columns: Mapping[str, Any], may_be_false: Container[str] = ()) -> dict[str, Any]:
+    """A table's columns by their headings or their places. False says that it has none for a role."""
+    picks = {
+        role: pick if isinstance(pick, str) or (pick is False and role in may_be_false) else count(pick)
+        for role, pick in columns.items()
+    }
+    used = [pick for pick in picks.values() if pick is not False]
+    if len(set(used)) < len(used) or any(isinstance(pick, int) and pick < 0 for pick in used):
+        raise ValueError("must give different columns, by name or by their places from 0")
+    return picks
+
+
+def known_picks(columns: Any, roles: Sequence[str], may_be_false: Container[str] = ()) -> dict[str, Any]:
+    """The key `columns` of a table that names lists."""
+    if not isinstance(columns, Mapping | None) or set(columns or ()) - set(roles):
+        raise ValueError(f'must pick columns for {", ".join(roles)}, as in {{{roles[0]} = "a heading"}}')
+    return column_picks(columns, may_be_false) if columns else {}
+
+
+@contextlib.contextmanager
+def under(key: str) -> Iterator[None]:
+    """Puts a key before the messages of errors."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+def not_before_0(times: Array) -> Array:
+    if (earliest := times.min()) < 0:
+        raise ValueError(f"must be 0 or later, but value {times.argmin() + 1:,} of {len(times):,} is {earliest:.15g}")
     return times
+
+
+def increasing(times: Array) -> Array:
+    if len(times) > 1 and (wrong := np.flatnonzero(times[1:] <= times[:-1])).size:
+        before, time = times[wrong[0] : wrong[0] + 2]
+        fault = "repeats the one before" if time == before else f"comes after {before:.15g}"
+        raise ValueError(f"must increase, but {time:.15g} {fault}, as value {wrong[0] + 2:,} of {len(times):,}")
+    return not_before_0(times)
 
 
 Number = Annotated[float, BeforeValidator(number)]

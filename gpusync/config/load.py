@@ -10,6 +10,7 @@ from typing import Any
 
 from gpusync.config.doubts import doubts
 from gpusync.config.fields import suggestion
+from gpusync.config.refusals import refusals
 from gpusync.config.schema import Config, changed, validate
 from gpusync.errors import InputError, warn
 from gpusync.inputs.text import plain, read_text
@@ -80,6 +81,8 @@ def load_config(source: ConfigSource, changes: Mapping[str, Any] | None = None) 
     `changes` maps dotted keys, such as "run.seed", to the values that replace the config's own.
     """
     config = _resolve(source, changes or {})
+    if refused := list(refusals(config)):
+        raise InputError("\n".join(refused))
     for note in doubts(config):
         warn(note)
     return config

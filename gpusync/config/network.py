@@ -1,8 +1,6 @@
 """The [network] table. A graph from any source is resolved to directed edges between units numbered from 0."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,7 +8,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, StrictBool, ValidationInfo, field_validator, model_validator
 
 from gpusync.arrays import Array
-from gpusync.config.fields import Count, Number, Section, Share, count, folder_of, given
+from gpusync.config.fields import Count, Number, Section, Share, column_picks, folder_of, given, under
 from gpusync.config.numbering import resolved
 from gpusync.inputs.edges import read_graph
 from gpusync.inputs.graph import COLUMNS, Graph, Wishes
@@ -35,26 +33,18 @@ def _edge_rows(edges: Array | None) -> list[tuple[Any, ...]] | None:
     return [row if row[-1] is not None else row[:3] if row[2] is not None else row[:2] for row in rows]
 
 
-@contextlib.contextmanager
-def _under(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
-
-
 def _graph_of(data: dict[str, Any], wishes: Wishes, info: ValidationInfo) -> Graph:
     if data.get("matrix") is None:
-        with _under("edges"):
+        with under("edges"):
             is_file = isinstance(data["edges"], str | Path)
             graph = resolved(read_graph(data["edges"], folder_of(info), wishes), wishes, is_file)
     else:
-        with _under("matrix"):
+        with under("matrix"):
             graph = resolved(graph_of(read_matrix(data["matrix"], folder_of(info))), wishes)
         if (graph.edges[:, 2] == 1).all() and given(info, "coupling.weight") is not None:
             graph.edges[:, 2] = np.nan  # a matrix of 0 and 1 only says where the links are
     if data.get("delay_matrix") is not None:
-        with _under("delay_matrix"):
+        with under("delay_matrix"):
             if not np.isnan(graph.edges[:, 3]).all():
                 raise ValueError("the edges have delays of their own")
             delays = read_matrix(data["delay_matrix"], folder_of(info))
@@ -91,14 +81,7 @@ class Network(Section):
     @field_validator("columns")
     @classmethod
     def _check_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        picks = {
-            role: pick if isinstance(pick, str) or (pick is False and role in COLUMNS[2:]) else count(pick)
-            for role, pick in columns.items()
-        }
-        used = [pick for pick in picks.values() if pick is not False]
-        if len(set(used)) < len(used) or any(isinstance(pick, int) and pick < 0 for pick in used):
-            raise ValueError("must give different columns, by name or by their places from 0")
-        return picks
+        return column_picks(columns, may_be_false=COLUMNS[2:])
 
     @field_validator("nodes", mode="before")
     @classmethod

@@ -7,6 +7,11 @@ import numpy as np
 from gpusync.config.fields import Section, table_of
 
 
+def canonical(key: str) -> str:
+    """With its indices in their plain spelling: `stimulus.00.kick` is `stimulus.0.kick`."""
+    return ".".join(str(int(part)) if part.isdecimal() else part for part in key.split("."))
+
+
 def _entry(container: Any, part: str, key: str) -> int:
     if not part.isdecimal() or int(part) >= len(container):
         raise ValueError(f"{key}: there is no entry {part} in a list of {len(container)}, counted from 0")

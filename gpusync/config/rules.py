@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.config.distribution import Distribution
+from gpusync.config.mistaken_keys import RESCALE
 from gpusync.config.network import MOST_UNITS
 from gpusync.config.sections import Tables
 from gpusync.config.unit import RISES
@@ -229,7 +230,7 @@ def _disorder(config: Tables) -> Iterator[str]:
             yield "disorder.delay: an all-to-all network cannot choose the delay 0 for some senders; give a tiny one"
     if disorder.threshold:
         if config.unit.rise != "linear":
-            yield 'disorder.threshold: needs unit.rise = "linear"'
+            yield f'disorder.threshold: needs unit.rise = "linear"; for other units {RESCALE}'
         low, high = disorder.threshold.bounds()
         if low < LOWEST_THRESHOLD or high > HIGHEST_START:
             remedy = _remedy(disorder.threshold, "low and high")

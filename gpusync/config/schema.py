@@ -11,6 +11,7 @@ from pydantic import ValidationError, ValidationInfo, model_validator
 from gpusync.config import rules
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import suggestion, table_of
+from gpusync.config.mistaken_keys import may_mean, remedy_for
 from gpusync.config.network import Network
 from gpusync.config.paths import with_value
 from gpusync.config.sections import SECTIONS, Tables
@@ -124,8 +125,10 @@ def _unknown_key(place: list[str]) -> str:
     section: Any = (
         Config if not table else Distribution if len(place) > 2 and place[0] != "stimulus" else SECTIONS[place[0]]
     )
+    if remedy := remedy_for(place):
+        return f"{key}: unknown key; {remedy}"
     hint = suggestion(place[-1], section.model_fields).replace("mean ", f"mean {table}." if table else "mean ", 1)
-    if elsewhere := [name for name in all_keys() if name.endswith("." + place[-1].lower())]:
+    if elsewhere := [name for name in all_keys() if name.endswith("." + place[-1].lower()) and may_mean(table, name)]:
         hint = hint or f"; did you mean {' or '.join(elsewhere)}?"
     listed = f"the keys of {table}" if table else "the tables"
     return f"{key}: unknown key{hint or f'; {listed} are ' + ', '.join(section.model_fields)}"
@@ -153,9 +156,14 @@ def _describe(error: Any) -> str:
     return f"{key}: {message}, not {error['input']!r:.80}{hint}"
 
 
-def validate(data: Any, folder: Path = Path(), is_outline: bool = False) -> Config:
+def validate(data: Any, folder: Path = Path(), is_stored: bool = False, is_outline: bool = False) -> Config:
     """An outline lacks the large arrays of a config that was valid, so the rules are not applied to it."""
-    context: dict[str, Any] = {"folder": folder, "is_outline": is_outline, "tables": _as_written(data)}
+    context: dict[str, Any] = {
+        "folder": folder,
+        "is_stored": is_stored,
+        "is_outline": is_outline,
+        "tables": _as_written(data),
+    }
     try:
         return Config.model_validate(data, context=context)
     except ValidationError as error:

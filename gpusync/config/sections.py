@@ -22,20 +22,24 @@ from gpusync.config.fields import (
     Share,
     Times,
     folder_of,
+    given,
     number,
-    table_of,
 )
 from gpusync.config.network import Network
-from gpusync.config.stimulus import MOST_STIMULI, Stimulus
+from gpusync.config.stimulus import MOST_STIMULI, Stimulus, with_lists_read
 from gpusync.config.unit import Unit
 from gpusync.errors import warn
 from gpusync.inputs.curves import STATE_NAMES, is_phase, read_phase_response, read_response_curve
 from gpusync.inputs.grids import Grid
-from gpusync.inputs.lists import read_units
+from gpusync.inputs.unit_names import UnitNames
 from gpusync.inputs.values import read_values
 
 MOST_REALIZATIONS = 10_000_000_000
 LONGEST_RUN = 1e12
+_DRAWN_BY = {
+    "drive": "disorder.drive draws the drives",
+    "values": "starts are drawn evenly from initial.low to initial.high, or given here with a row for each realization",
+}
 
 Observable = Literal[
     "state", "total_stress", "order_parameter", "groups", "longest_interval", "firings", "largest_group", "resources"
@@ -191,6 +195,8 @@ class Tables(Section):
             return table
         if network is None:  # its own fault is reported
             return table | {name: None}
+        if isinstance(table[name], dict) and isinstance(table[name].get("distribution"), str):
+            raise ValueError(f"{name}: takes numbers, not a distribution; {_DRAWN_BY[name]}")
         try:
             found = read_values(table[name], folder_of(info), network.units)
             found = by_unit(f"{info.field_name}.{name}", found, network.nodes or ())
@@ -202,18 +208,19 @@ class Tables(Section):
 
     @field_validator("stimulus", mode="before")
     @classmethod
-    def _find_units(cls, tables: Any, info: ValidationInfo) -> Any:
+    def _read_stimuli(cls, tables: Any, info: ValidationInfo) -> Any:
         if not isinstance(tables, list | tuple) or len(tables) > MOST_STIMULI:
-            raise ValueError(f"must be a list of up to {MOST_STIMULI} tables, each headed [[stimulus]] in TOML")
-        network, found = info.data.get("network"), list(tables)
-        for place, table in enumerate(map(table_of, tables)):
-            if table.get("units") is not None and network is not None:
-                try:
-                    units = read_units(table["units"], folder_of(info), network.units, network.nodes or ())
-                except ValueError as error:
-                    raise ValueError(f"{place}.units: {error}") from None
-                found[place] = table | {"units": units}
-        return found
+            raise ValueError(
+                f"must be a list of up to {MOST_STIMULI} tables, each headed [[stimulus]] in TOML; one table with "
+                "`targets`, or with a file of units and times, gives each unit times of its own"
+            )
+        if (network := info.data.get("network")) is None or not tables:  # its own fault is reported
+            return ()
+        # A results file holds the units' places, whatever their nodes are called.
+        first_unit = 0 if (info.context or {}).get("is_stored") else None
+        counts_from_1 = given(info, "network.first_node") == 1
+        names = UnitNames(network.units, network.nodes or (), network.shape or (), counts_from_1)
+        return [with_lists_read(table, place, folder_of(info), names, first_unit) for place, table in enumerate(tables)]
 
 
 # The keys of each table. Those of `stimulus` are in a list.

@@ -1,52 +1,68 @@
-"""The [[stimulus]] tables."""
+"""The [[stimulus]] tables, and the reading of their lists."""
 
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gpusync.arrays import Array, as_numbers
-from gpusync.config.fields import LARGEST, Data, Number, Section, folder_of, increasing, list_or_range, number
-from gpusync.inputs.lists import read_list
+from gpusync.config.fields import (
+    LARGEST,
+    Data,
+    Number,
+    Section,
+    increasing,
+    known_picks,
+    list_or_range,
+    not_before_0,
+    number,
+    under,
+)
+from gpusync.inputs.list_columns import Wanted
+from gpusync.inputs.lists import read_list, read_units
+from gpusync.inputs.unit_names import UnitNames, each_once
 
 KINDS = ("kick", "drive", "gain")
 MOST_STIMULI = 1000
+_LISTS = ("times", "units", "targets", *KINDS)
 
 
 class Stimulus(Section):
+    """`with_lists_read` turns its lists into arrays first, and uses up `columns` and `first_unit`."""
+
     times: Data
     period: Annotated[Number, Field(ge=1e-9, le=1e12)] | None = None
     units: Data = None
+    targets: Data = None
     kick: Data = None
     drive: Data = None
     gain: Data = None
-
-    @field_validator("times")
-    @classmethod
-    def _read_times(cls, value: Any, info: ValidationInfo) -> Array:
-        if isinstance(value, Real):
-            raise ValueError(f"must be a list, such as [{value}], a range or a file")
-        is_range = isinstance(value, dict)
-        return increasing(as_numbers(list_or_range(value)) if is_range else read_list(value, folder_of(info)))
+    columns: Any = None
+    first_unit: Any = None
 
     @field_validator(*KINDS)
     @classmethod
-    def _read_values(cls, value: Any, info: ValidationInfo) -> Any:
-        value = list_or_range(value) if isinstance(value, dict) else value
-        found = number(value) if isinstance(value, Real) else read_list(value, folder_of(info))
+    def _check_range(cls, value: Any, info: ValidationInfo) -> Any:
         lowest = 0 if info.field_name == "gain" else -LARGEST
-        if np.min(found) < lowest or np.max(found) > LARGEST:
-            raise ValueError(f"must be from {lowest:g} to {LARGEST:g}")
-        return found
+        for extreme in (value.min(), value.max()) if isinstance(value, np.ndarray) else (value,):
+            if not lowest <= extreme <= LARGEST:
+                raise ValueError(f"must be from {lowest:g} to {LARGEST:g}, not {extreme:g}")
+        return value
 
     @model_validator(mode="after")
     def _check(self) -> "Stimulus":
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
             raise ValueError("needs just one of kick, drive and gain")
-        if np.ndim(self.values) and len(self.values) != len(self.times):
-            raise ValueError(f"{self.kind}: has {len(self.values)} values for {len(self.times)} times")
-        if self.period is not None and (span := self.times[-1] - self.times[0]) >= self.period:
+        for key, values in ((self.kind, self.values), ("targets", self.targets)):
+            if isinstance(values, np.ndarray) and len(values) != len(self.times):
+                raise ValueError(f"{key}: has {len(values)} values for {len(self.times)} times")
+        if self.targets is not None and self.units is not None:
+            raise ValueError("targets: names a unit for each time, so `units` has no meaning with it")
+        with under("times"):
+            increasing(self.times) if self.targets is None else _each_unit_once_at_a_time(self.times, self.targets)
+        if self.period is not None and (span := np.ptp(self.times)) >= self.period:
             raise ValueError(f"period: must be longer than the {span:g} that the times span")
         return self
 
@@ -58,3 +74,56 @@ class Stimulus(Section):
     def values(self) -> Any:
         """One for all times, or one for each."""
         return getattr(self, self.kind)
+
+
+def _each_unit_once_at_a_time(times: Array, targets: Array) -> None:
+    order = np.lexsort((not_before_0(times), targets))
+    if (repeats := order[1:][(np.diff(times[order]) == 0) & (np.diff(targets[order]) == 0)]).size:
+        row = repeats.min()
+        raise ValueError(f"unit {targets[row]} has the time {times[row]:.15g} twice, the second as value {row + 1:,}")
+
+
+def _read_lists(table: dict[str, Any], key: str, folder: Path, names: UnitNames, first_unit: Any) -> dict[str, Any]:
+    with under("columns"):
+        picks = known_picks(table.get("columns"), _LISTS, may_be_false=["targets"])
+    if isinstance(first_unit, bool) or first_unit not in (None, 0, 1):
+        raise ValueError(f"first_unit: must be 0 or 1, not {first_unit!r}")
+    sources = {role: table[role] for role in _LISTS if table.get(role) is not None}
+    if unused := [role for role in picks if role not in sources and role != "targets"]:
+        raise ValueError(f"columns: picks a column for {unused[0]}, which names no file")
+    found: dict[str, Any] = {}
+    for role, source in sources.items():
+        # A file may serve several keys, each of which then leaves the others' columns alone.
+        is_file = isinstance(source, str | Path)
+        beside = [other for other, each in sources.items() if each is source or (is_file and str(each) == str(source))]
+        has_targets = role == "times" and not {"units", "targets"} & set(sources)
+        wanted = Wanted(role, f"{key}.{role}", picks, beside, has_targets, names.places)
+        with under(role):
+            if role in ("units", "targets"):
+                units = read_units(source, folder, wanted, names, first_unit)
+                found[role] = each_once(units, names) if role == "units" else units
+            elif isinstance(source, Real) and role == "times":
+                raise ValueError(f"must be a list, such as [{source}], a range or a file")
+            elif isinstance(source, Real | dict):
+                found[role] = as_numbers(list_or_range(source)) if isinstance(source, dict) else number(source)
+            else:
+                found[role], targets = read_list(source, folder, wanted)
+                found |= {"targets": names.of_column(targets, wanted, first_unit)} if targets else {}
+    return found
+
+
+def with_lists_read(table: Any, place: int, folder: Path, names: UnitNames, first_unit: int | None) -> Any:
+    """The table at a place in the config, with its files read in, and its units as their places from 0."""
+    try:
+        if isinstance(table, Stimulus):  # perhaps of a network that had more units
+            for role in ("units", "targets"):
+                if (units := getattr(table, role)) is not None and units.max() >= names.size:
+                    raise ValueError(f"{role}: {names.no_such_unit(units.max(), 0)}")
+            return table
+        if not isinstance(table, dict):
+            return table
+        first_unit = first_unit if table.get("first_unit") is None else table["first_unit"]
+        lists = _read_lists(table, f"stimulus.{place}", folder, names, first_unit)
+    except ValueError as error:
+        raise ValueError(f"{place}.{error}") from None
+    return table | lists | {"columns": None, "first_unit": None}

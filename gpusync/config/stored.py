@@ -99,7 +99,7 @@ def _joined(text: str | bytes, read: Callable[[str], Array]) -> Config:
             if isinstance(value, dict) and "datasets" in value:
                 load = partial(_value, f"{table}.{name}", section.pop(name)["datasets"], read)
                 deferred.setdefault(table, {})[name] = Deferred(load)
-    config = validate(data, is_outline=bool(deferred))
+    config = validate(data, is_stored=True, is_outline=bool(deferred))
     return config.model_copy(
         update={table: getattr(config, table).model_copy(update=keys) for table, keys in deferred.items()}
     )

@@ -24,6 +24,11 @@ class Curve:
     least_drive: Callable[[float], float] = lambda _: -math.inf  # above which a unit has a phase
     steepest: Callable[[Any], Any] | None = None  # the slope against the phase, if pulses add to x
     states: tuple[float, float] = (-math.inf, math.inf)
+    speeds: Callable[[Array, Any], tuple[Any, Any]] = lambda drive, _: (drive, drive)  # the extremes of x' from 0 to 1
+
+
+def _slopes(table: Array) -> Array:
+    return np.diff(table[:, 1]) / np.diff(table[:, 0])
 
 
 RISES = {
@@ -33,17 +38,32 @@ RISES = {
         usual_drive=lambda leak: 1 / exprel(-leak, portable),
         pace=lambda drive, leak: np.maximum(drive, np.abs(leak)),
         least_drive=lambda leak: max(leak, 0),
+        speeds=lambda drive, leak: (drive, drive - leak),
         steepest=lambda _: 1.0,
     ),
-    "log": Curve("b", steepest=lambda b: exprel(np.abs(b), portable)),
+    "log": Curve(
+        "b",
+        steepest=lambda b: exprel(np.abs(b), portable),
+        speeds=lambda drive, b: (drive * exprel(b), drive * exprel(-b)),
+    ),
     # A concave power has no steepest slope, and this is its mean.
-    "power": Curve("exponent", steepest=lambda exponent: np.maximum(exponent, 1), states=(0, math.inf)),
-    "table": Curve("curve", steepest=lambda table: (np.diff(table[:, 1]) / np.diff(table[:, 0])).max()),
+    "power": Curve(
+        "exponent",
+        steepest=lambda exponent: np.maximum(exponent, 1),
+        states=(0, math.inf),
+        speeds=lambda drive, exponent: (0 * drive, drive * exponent),
+    ),
+    "table": Curve(
+        "curve",
+        steepest=lambda table: _slopes(table).max(),
+        speeds=lambda drive, table: (drive * _slopes(table).min(), drive * _slopes(table).max()),
+    ),
     "quadratic": Curve(
         usual_drive=lambda _: math.pi * math.pi,
         pace=lambda drive, _: np.sqrt(np.maximum(drive, 1)) / math.pi,
         least_drive=lambda _: 0,
         states=(0, 1),
+        speeds=lambda drive, _: (drive / math.pi, np.full_like(drive, 1 / math.pi)),
     ),
 }
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The labelled table that every source of edges yields, and the one place that decides what its columns mean."""
+"""The labelled table that every source of edges or of a list yields, and what the columns of edges mean."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -21,17 +21,33 @@ _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()
 _OF_A_NODE = "pt|root|node|neuron|cell|unit|vertex|name|id|index"
 _AROUND_A_NODE = f"{_OF_A_NODE}|idx|gid|body|syn|skeleton|segment|number|num|no|nr"
 _END_WORDS = "|".join(word for word, role in _ROLES.items() if role in ENDS and len(word) > 1)
-_MEANINGLESS = re.compile(r"(v|x|var|col|column)?\d")
+MEANINGLESS = re.compile(r"(v|x|var|col|column)?\d")
 _NO_DATA = ("id", "edgeid", "key", "networkxkey", "index")
 REMEDY = 'network.columns picks them, as in {source = "a", target = "b", weight = "size"}, or by their places from 0'
 Places = dict[str, int]  # of the roles: any of COLUMNS, and "type", which may say that an edge is undirected
 
 
 @dataclass
-class EdgeTable:
+class LabelledTable:
     where: str  # how messages begin
     headings: list[str]  # empty if there are none, and "" above an index
     samples: list[list[str]]  # some cells of each column
+
+    def place_of(self, pick: str | int, key: str) -> int:
+        """Of the column that a key of the config picks, by its heading or its place."""
+        if isinstance(pick, int):
+            if pick >= len(self.samples):
+                raise ValueError(f"{self.where}{key} must give places from 0 to {len(self.samples) - 1}")
+            return pick
+        alike = [k for k, heading in enumerate(self.headings) if heading.casefold() == pick.casefold()]
+        if len(found := [k for k in alike if self.headings[k] == pick] or alike) != 1:
+            has = ", ".join(self.headings) or "no names for its columns"
+            raise ValueError(f"{self.where}needs one column {pick!r} for {key}, and has {has}")
+        return found[0]
+
+
+@dataclass
+class EdgeTable(LabelledTable):
     take: Callable[[Places], Graph]
     has_ends_first: bool = False  # the other columns are attributes
     is_strict: bool = False  # a doubt is refused, since in a plain list an unknown column is likely to be a value
@@ -61,16 +77,8 @@ def _picked(table: EdgeTable, wishes: Wishes) -> Places:
     for role, pick in wishes.columns.items():
         if table.has_ends_first and role in ENDS:
             warn(f"network.columns: its {role} has no effect, since a graph knows the ends of its edges")
-        elif isinstance(pick, str):
-            alike = [k for k, heading in enumerate(table.headings) if heading.casefold() == pick.casefold()]
-            if len(found := [k for k in alike if table.headings[k] == pick] or alike) != 1:
-                has = ", ".join(table.headings) or "no names for its columns"
-                raise ValueError(f"{table.where}needs one column {pick!r} for network.columns, and has {has}")
-            places[role] = found[0]
         elif pick is not False:
-            if pick >= len(table.samples):
-                raise ValueError(f"{table.where}network.columns must give places from 0 to {len(table.samples) - 1}")
-            places[role] = pick
+            places[role] = table.place_of(pick, "network.columns")
     return places
 
 
@@ -120,7 +128,7 @@ def meanings(table: EdgeTable, wishes: Wishes) -> Places:
     """Whatever might be data and gets no role is refused, or named in a warning."""
     places = _picked(table, wishes)
     columns = [k for k in range(len(table.samples)) if not table.headings or table.headings[k] or k]
-    if not wishes.columns and all(_MEANINGLESS.fullmatch(squashed(each)) for each in table.headings if each):
+    if not wishes.columns and all(MEANINGLESS.fullmatch(squashed(each)) for each in table.headings if each):
         if 2 <= len(columns) <= len(COLUMNS):
             return dict(zip(COLUMNS, columns, strict=False))
         raise ValueError(

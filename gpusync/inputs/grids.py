@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,13 +53,13 @@ def frame_grid(frame: Any, may_have_labels: bool = True) -> Grid:
     return Grid(np.array([cells for _, cells in numbers]).T, [heading for heading, _ in numbers], labels, index)
 
 
-def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int]) -> Grid:
-    """From these rows of the head on. The columns at the places `texts` are labels."""
+def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int], needed: int = 0) -> Grid:
+    """From these rows of the head on. The columns at `texts` are labels, which may end after the place `needed`."""
     width, codes = max(len(rows[0].cells), max(texts, default=-1) + 1), {k: Codes() for k in texts}
     places = [k for k in range(width) if k not in texts]
 
     def check(row: Row) -> None:
-        if not max(places, default=0) < len(row.cells) <= width:
+        if not max([needed, *places]) < len(row.cells) <= width:
             raise ValueError(
                 f"{table.path}, line {row.line}: {len(row.cells)} values, but line {rows[0].line} has {width}"
             )
@@ -84,7 +84,15 @@ def _is_damaged_or_named(row: Row, above: list[Row], below: list[Row]) -> bool:
     return any(map(looks_like_data, rest)) and not numbers_columns
 
 
-def read_grid(table: Table) -> Grid:
+class Layout(NamedTuple):
+    """Of the head of a table of numbers."""
+
+    header: list[str]
+    rows: list[Row]
+    labels: list[int]  # the places of the columns of text, and of those that number the rows
+
+
+def layout_of(table: Table) -> Layout:
     rows = table.head
     named = (
         k
@@ -118,4 +126,9 @@ def read_grid(table: Table) -> Grid:
         is_headed_so = header and (is_index(header[k]) or is_remark(header[k]) or not (k or header[k]))
         return bool(is_headed_so) or 2 * sum(map(looks_like_data, cells)) < len(cells)
 
-    return read_body(table, rows, header, list(filter(is_label, range(width))))
+    return Layout(header, rows, list(filter(is_label, range(width))))
+
+
+def read_grid(table: Table) -> Grid:
+    header, rows, labels = layout_of(table)
+    return read_body(table, rows, header, labels)

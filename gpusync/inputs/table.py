@@ -5,7 +5,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|n/?a|null|none|{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _COMMENT = re.compile(rf'^\s*"?((?!{_SPREADSHEET_ERROR})#|%|//|```).*|\s#(\s.*|$)')
+_FIRST_CELL = re.compile(r'\s*(?:"(?P<quoted>[^"]+)"|(?P<bare>[^,;\t|]+)[,;\t|]|(?P<word>\S\S+))')
 _HEAD_LINES = 30
 _OTHER_FORMATS = {"JSON": r'\s*(\[\s*[\[{"]|\{\s*")', "XML": r"\s*<[?!]?\w", "DOT": r"\s*(strict )?(di)?graph\b.*\{"}
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,] +[+-]?\d+,\d+([eE][+-]?\d+)?( |$)|^[+-]?\d+,\d+([eE][+-]?\d+)? +[^\s,]")
@@ -77,8 +78,9 @@ class Table:
     A block of plain cells goes through NumPy's parser. Any other is split row by row, which also finds its faults.
     """
 
-    def __init__(self, path: Path, delimiter: str | None = None) -> None:
-        self.path, self._blocks, self._line = path, text_blocks(path), 1
+    def __init__(self, path: Path, delimiter: str | None = None, names: Container[str] = ()) -> None:
+        """A line that is one of `names`, or starts with one, is a row even if it has spaces or looks like a comment."""
+        self.path, self._blocks, self._line, self._names = path, text_blocks(path), 1, names
         self.comments: list[tuple[int, str]] = []  # whole lines, with their numbers
         self._marks: dict[str, str] = {}  # a number with each decimal mark that has been seen
         self.lines: list[tuple[int, str]] = []
@@ -106,12 +108,21 @@ class Table:
         found = []
         for number, line in enumerate(plain(text).split("\n"), self._line):
             content = _COMMENT.sub("", line) if "#" in line or "%" in line or "/" in line or "`" in line else line
+            content = self._with_name(line) or content if self._names else content
             if content.strip(' \t,;|"'):
                 found.append((number, content.strip(" ")))
             elif content != line:
                 self.comments.append((number, line.strip()))
         self._line += text.count("\n")
         return found
+
+    def _with_name(self, line: str) -> str:
+        """The line as a row if it starts with one of the names, and otherwise nothing."""
+        if (whole := line.strip(" \t,;|")) in self._names:
+            return '"' + whole.replace('"', '""') + '"' if " " in whole and line.strip(" ") == whole else line
+        first = _FIRST_CELL.match(line)
+        is_named = first and (first["quoted"] or first["bare"] or first["word"]) in self._names
+        return line if is_named and _COMMENT.match(line) else ""
 
     def split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
         rows = []

@@ -1,13 +1,14 @@
 """Files, however they were saved."""
 
 import bz2
-import codecs
 import contextlib
 import gzip
 import io
 import lzma
+import math
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -20,13 +21,9 @@ LARGEST_TEXT_FILE = 4 << 30
 FIRST_BLOCK, BLOCK = 1 << 16, 1 << 22  # characters
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLED = 1 << 16  # bytes
+_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16"]  # the last only with its byte-order mark
+_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32"]  # in which digits and line ends have a zero byte
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
@@ -74,28 +71,35 @@ def suffix_of(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).suffix.lower()
 
 
-def _is_in(encoding: str, path: Path) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    with unpacked(path) as file, contextlib.suppress(UnicodeDecodeError):
-        while data := file.read(BLOCK):
+def _telling_bytes(path: Path) -> bytes:
+    """The start of a text file, and all further parts that are not ASCII."""
+    with unpacked(path) as file:
+        parts = [file.read(_SAMPLED)]
+        for magic, what in _BINARY_FORMATS.items():
+            if parts[0].startswith(magic):
+                raise ValueError(f"{path} is {what}")
+        for part in iter(partial(file.read, _SAMPLED), b""):
             if file.tell() > LARGEST_TEXT_FILE:
                 raise ValueError(f"{path} is larger than the limit of {LARGEST_TEXT_FILE >> 30} GiB for text")
-            decoder.decode(data)
-        decoder.decode(b"", final=True)
-        return True
-    return False
+            parts += [] if part.isascii() else [part]
+    return b"".join(parts)
+
+
+def _plainness(reading: Any) -> tuple[bool | int, ...]:
+    """The library's own ranking is made for prose, and takes a table with a few Greek names for Windows-1252."""
+    text, encodings = str(reading)[:_SAMPLED].rstrip("\0"), reading.could_be_from_charset
+    return "\0" not in text, len(text.encode("ascii", "ignore")), "utf_8" in encodings, "cp1252" in encodings
 
 
 def _encoding(path: Path) -> str:
-    head = first_bytes(path)
-    for magic, what in _BINARY_FORMATS.items():
-        if head.startswith(magic):
-            raise ValueError(f"{path} is {what}")
-    likely = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), "utf-8")
-    if likely == "utf-8" and head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        likely = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    # Or else some code page. They agree on all that numbers and keys are made of, and distinct names stay distinct.
-    return next((encoding for encoding in (likely, "cp1252") if _is_in(encoding, path)), "latin-1")
+    import charset_normalizer
+
+    sample = _telling_bytes(path)
+    encodings = _NARROW_ENCODINGS + _WIDE_ENCODINGS * (b"\0" in sample)
+    readings = charset_normalizer.from_bytes(
+        sample, threshold=math.inf, cp_isolation=encodings, preemptive_behaviour=False
+    )
+    return max(readings, key=_plainness).encoding
 
 
 def text_blocks(path: Path) -> Iterator[str]:

@@ -15,19 +15,26 @@ from gpusync.inputs.text import first_bytes, locate, read_npy, suffix_of, unpack
 _IMAGE = re.compile(rb"\x89PNG|P[1-6]\s")
 
 
-def _is_one_column_of_decimal_commas(table: Table, size: int | None) -> bool:
-    """Lines such as `0,25` are one number or two. The number of units tells which, except for a pair."""
-    numeric = [line for _, line in table.lines if re.match(r"[+-]?[\d.]", line)]
-    if not any("," in line for line in numeric):
-        return False
-    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
-        return False
+def may_be_decimal_commas(table: Table) -> list[tuple[int, str]]:
+    """The lines of numbers, if each may be one number, as `0,25` may, and some may also be two."""
+    numeric = [(number, line) for number, line in table.lines if re.match(r"[+-]?[\d.]", line)]
+    may_be_one = all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for _, line in numeric)
+    return numeric if may_be_one and any("," in line for _, line in numeric) else []
+
+
+def _is_one_column_of_decimal_commas(table: Table, size: int) -> bool:
+    """The number of units tells, except for a pair."""
+    numeric = [line for _, line in may_be_decimal_commas(table)]
     if size == 2 == len(numeric) and all(re.fullmatch(r"[01],[01]", line) for line in numeric):
         raise ValueError(f"{table.path}: {numeric[0]!r} may be one number or two; write decimal points")
-    return size in (None, len(numeric) + table.count_lines())
+    return bool(numeric) and size == len(numeric) + table.count_lines()
 
 
-def _read_image(path: Path) -> Grid:
+def is_image(path: Path) -> bool:
+    return _IMAGE.match(first_bytes(path)) is not None
+
+
+def read_image(path: Path) -> Grid:
     from PIL import Image
 
     try:
@@ -42,7 +49,7 @@ def _read_image(path: Path) -> Grid:
     return Grid(grey, white=white)
 
 
-def read_values(source: Any, folder: Path, size: int | None) -> Grid:
+def read_values(source: Any, folder: Path, size: int) -> Grid:
     """Numbers given in place, with labels or without, or in a .npy file, a text file or an image."""
     if isinstance(source, Mapping) or hasattr(source, "columns") or hasattr(source, "iloc"):
         return frame_grid(source)
@@ -50,8 +57,8 @@ def read_values(source: Any, folder: Path, size: int | None) -> Grid:
         return Grid(as_numbers(source))
     if suffix_of(path := locate(source, folder)) == ".npy":
         return Grid(read_npy(path))
-    if _IMAGE.match(first_bytes(path)):
-        return _read_image(path)
+    if is_image(path):
+        return read_image(path)
     grid = read_grid(Table(path, ";" if _is_one_column_of_decimal_commas(Table(path), size) else None))
     grid.values = grid.values[:, 0] if grid.values.shape[1] == 1 else grid.values
     return grid

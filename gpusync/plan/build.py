@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.network import DRAWN_KINDS
+from gpusync.config.paths import canonical
 from gpusync.errors import InputError
 from gpusync.plan import links
 from gpusync.plan.engines import ENGINES, Choice
@@ -18,7 +19,7 @@ from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
 from gpusync.plan.part import TRAITS, Draws, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
-from gpusync.plan.stimuli import schedules
+from gpusync.plan.schedules import schedules_of
 
 MOST_STRUCTURES = 100_000
 LONGEST_CYCLES = (1, 8, 16, 32, 64)  # the defaults to choose from
@@ -119,10 +120,10 @@ def _with_outer_pieces(curve: Array | None) -> Array | None:
 
 def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterator[Part]:
     """The parts of points that share a network."""
-    network = _links_of(config)
-    numbers = point_numbers(config, network, swept, len(points))
+    network, schedules = _links_of(config), schedules_of(config, list(swept))
+    numbers = point_numbers(config, network, schedules, swept, len(points))
     coupling, record = config.coupling, config.record
-    choice = Choice(Extremes(config, network, numbers))
+    choice = Choice(Extremes(config, network, numbers, schedules))
     kinds = _kinds(choice)
     numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
     numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
@@ -175,7 +176,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             rise_curve=config.unit.curve,
             response_curve=_with_outer_pieces(coupling.response_curve),
             disorder=disorder,
-            stimuli=schedules(config),
+            stimuli=schedules,
             spikes=record.spikes,
             events=record.events,
             histograms=record.histograms,
@@ -189,7 +190,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
 
 def make_plan(config: Config) -> Plan:
     keys = list(config.sweep)
-    structural = [key for key in keys if not is_column(key, config)]
+    structural = [key for key in keys if not is_column(canonical(key), config)]
     if np.prod([len(config.sweep[key]) for key in structural]) > MOST_STRUCTURES:
         raise InputError(f"sweep: {', '.join(structural)} would need more than {MOST_STRUCTURES:,} different networks")
     grid = np.arange(config.points).reshape(config.sweep_shape)
@@ -199,7 +200,7 @@ def make_plan(config: Config) -> Plan:
         points = np.ravel(grid[tuple(fixed.get(key, slice(None)) for key in keys)])
         indices = np.unravel_index(points, grid.shape) if keys else ()
         swept = {
-            key: np.array(config.sweep[key], dtype=np.uint64 if key == "run.seed" else float)[index]
+            canonical(key): np.array(config.sweep[key], dtype=np.uint64 if key == "run.seed" else float)[index]
             for key, index in zip(keys, indices, strict=True)
             if key not in fixed
         }

@@ -12,7 +12,7 @@ from gpusync.plan.components import HOOKS
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.features import FEATURES, UNLIKE
 from gpusync.plan.part import Engine
-from gpusync.plan.stimuli import has_stages
+from gpusync.plan.stimuli import has_stages, stimuli_per_time
 
 ENGINES: tuple[Engine, ...] = get_args(Engine)  # the fastest first
 LARGEST_IN_LOCKSTEP = 32  # units, each of which has a bit in a word
@@ -21,6 +21,7 @@ COARSEST_TICKS = 64  # at which an integer key is as fine as a double
 FEWEST_IN_A_WINDOW = 4  # firings, below which a window's fixed cost outweighs them
 MOST_WINDOWS_IN_A_PERIOD = 200  # each takes a pass over all units
 LINKS_OF_A_FIRING = 4  # that cost as much as it does, where they would take a heap or exponentials without windows
+KICK_IN_LINKS = 10  # that cost as much as a kick of the noise does
 MOST_WINDOWS_FOR_A_LINK = 20  # through which a firing waits, where its links have delays of their own
 MOST_LINKS_AT_ANY_SIZE = 32  # for each unit; with more, a small network is dense
 MOST_LINKS_TO_LIST = 1 << 27  # beyond which the other engines are worth the memory that they save
@@ -353,7 +354,11 @@ class Choice:
         most_links = np.where(is_lean | (model.is_noisy & (not self.by_link)), 2**30 - 2**16, MOST_LINKS_TO_LIST)
         links_key = {"graph": "network.edges", "drawn": "network.kind"}.get(links.topology, "coupling.weight")
         is_watched = self.config.run.stop == "locked" or self.config.record.strobe is not None
+        # A stimulus ends a window, which takes a pass over all units. Other engines pay for each pulse and kick.
+        spared = np.maximum((links.mean_degree + KICK_IN_LINKS * numbers["kick_rate"] * period) / LINKS_OF_A_FIRING, 1)
+        stimulus_rate = stimuli_per_time(model.schedules, numbers)
         return [
+            Need("stimulus.times", "fewer times", stimulus_rate * period <= MOST_WINDOWS_IN_A_PERIOD * spared),
             Need("noise.rate", "no noise beside a strobe or `locked`", ~(model.is_noisy & is_watched)),
             Need("unit.refractory", "one beside noise", ~model.is_noisy | (numbers["refractory"] > 0)),
             Need("unit.floor", "pulses of one sign beside a floor", ~(self.floored & (model.excitation > 0))),

@@ -11,6 +11,7 @@ from gpusync.config import Config
 from gpusync.config.unit import RISES
 from gpusync.plan.grains import ONE
 from gpusync.plan.links import Links
+from gpusync.plan.schedules import Schedules
 from gpusync.plan.stimuli import most_kicks
 
 FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
@@ -21,8 +22,8 @@ _LONGEST_RUN = 1e12
 class Extremes:
     """Each bound has one value for each sweep point."""
 
-    def __init__(self, config: Config, links: Links, numbers: Mapping[str, Array]) -> None:
-        self.config, self.links, self.numbers = config, links, numbers
+    def __init__(self, config: Config, links: Links, numbers: Mapping[str, Array], schedules: Schedules | None) -> None:
+        self.config, self.links, self.numbers, self.schedules = config, links, numbers, schedules
         values = config.initial.scaled_values()
         self.lowest_start = numbers["low"] if values is None else values.min()
         self.highest_start = numbers["high"] if values is None else values.max()
@@ -46,8 +47,10 @@ class Extremes:
         return np.full_like(self.numbers["drive"], low), np.full_like(self.numbers["drive"], high)
 
     def kicks_within(self, span: Array) -> Array:
-        """The sum of the stimuli's."""
-        return self.numbers["largest_kick"] * most_kicks(self.config, self.numbers, np.minimum(span, _LONGEST_RUN))
+        """The most that the stimuli's kicks on one unit can sum to."""
+        if not self.schedules:
+            return np.zeros(len(span))
+        return most_kicks(self.schedules, self.numbers["stimulus_swept"], np.minimum(span, _LONGEST_RUN))
 
     def _incoming(self, sign: int) -> Array:
         draws, links = self.config.disorder.strength, self.links

@@ -12,12 +12,12 @@ import numpy as np
 
 from gpusync.arrays import Array, starts_of
 from gpusync.config.sections import Coupling
-from gpusync.config.stimulus import KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.components import Component, Declarations, Declare, On
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.grains import ONE, grains
-from gpusync.plan.part import Part, Schedule
+from gpusync.plan.part import Part
+from gpusync.plan.schedules import KICK, Sweepable
 
 KICKS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
 
@@ -104,10 +104,6 @@ FEATURES: dict[str, Feature] = {
 UNLIKE = frozenset({"unequal_drives", "refractory", "square", "alpha", "slow_reset"})
 
 
-def _sizes(schedule: Schedule, values: Array) -> Array:
-    return grains(values) if schedule.kind == "kick" else values
-
-
 def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str, **more: Any) -> Callable:
     """Adds a feature that has a struct of its own, under the name of the function that declares its state."""
 
@@ -157,35 +153,40 @@ def losses(own: Declarations, part: Part, on: On) -> None:
     hooks=("start", "rebase"),
 )
 def stimuli(own: Declarations, part: Part, on: On) -> None:
-    tables = part.stimuli
-    lengths, are_chosen = np.array([len(each.times) for each in tables]), [each.members is not None for each in tables]
-    rows: list[Any] = [starts_of(lengths), lengths, [KINDS.index(each.kind) for each in tables]]
-    rows += [[each.values is not None for each in tables], np.cumsum(are_chosen) * are_chosen - 1]
-    own.settings(count=len(tables))
-    own.table("schedules", "i64", lambda: np.column_stack(rows).astype(np.int64))
-    own.table("times", "double", lambda: grains(np.concatenate([each.times for each in tables])))
-    own.table(
-        "values",
-        "double",
-        lambda: np.concatenate(
-            [0 * each.times if each.values is None else _sizes(each, each.values) for each in tables]
-        ),
-    )
-    own.table(
-        "usual_values",
-        "double",
-        lambda: np.column_stack(
-            [_sizes(each, column) for each, column in zip(tables, part.numbers["stimulus_value"].T, strict=True)]
-        ),
-    )
-    own.table("periods", "double", lambda: grains(part.numbers["stimulus_period"]))
-    own.table(
-        "members", "u8", lambda: np.array([each.members for each in tables if each.members is not None], np.uint8)
-    )
+    schedules = part.stimuli
+    assert schedules
+    count, swept = len(schedules.kinds), part.numbers["stimulus_swept"]
+    is_kick = schedules.entry_kinds == KICK
+    step_starts, steps = schedules.steps_by_unit(part.size)
+    about = (schedules.kinds, starts_of(schedules.lengths), schedules.lengths)
+    about_members = (starts_of(schedules.member_counts), schedules.member_counts)
+
+    def sweepable(name: str, numbers: Sweepable, is_in_grains: Array | bool = True) -> None:
+        own.table(name, "double", lambda: np.where(is_in_grains, grains(numbers.fixed), numbers.fixed))
+        own.table(f"{name}_columns", "int", lambda: numbers.columns)
+
+    own.settings("int", count=count, swept_count=swept.shape[1])
+    own.settings("int", may_always_wake=schedules.may_always_wake, has_own_steps=len(step_starts) > 2)
+    own.table("schedules", "i64", lambda: np.column_stack([*about, *about_members]).astype(np.int64))
+    sweepable("times", schedules.times)
+    sweepable("values", schedules.values, is_kick)
+    sweepable("periods", schedules.periods)
+    is_a_step = np.isin(np.arange(swept.shape[1]), schedules.values.columns[~is_kick])
+    own.table("swept", "double", lambda: np.where(is_a_step, swept, grains(swept)))
+    own.table("members", "int", lambda: schedules.members)
+    own.table("step_starts", "i64", lambda: step_starts)
+    own.table("steps", "int", lambda: steps)
     own.in_grains("last_stimulus")
-    own.array("progress", "double", 4 * len(tables))
+    own.array("progress", "double", 6 * count)
+    own.array("order", "int", count)
+    own.array("common", "double", 3)  # what all units get of each kind
+    own.array("taken", "int", count, saved=False)
+    named_units = part.size * bool(len(schedules.members))
+    own.array("own_kicks", "double", named_units, saved=False)
+    own.array("reached_by", "int", named_units, saved=False)
     own.stored("Key", "due")
-    own.stored("int", "unfinished")  # tables without a period
+    own.stored("int", "unfinished")  # schedules without a period
+    own.stored("int", "taken_count", "taken_kinds", "reaches_all")
 
 
 @feature(

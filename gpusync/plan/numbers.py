@@ -11,7 +11,8 @@ from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.features import FEATURES
 from gpusync.plan.links import Links
-from gpusync.plan.stimuli import COLUMN, stimulus_numbers
+from gpusync.plan.schedules import Schedules, is_stimulus_column
+from gpusync.plan.stimuli import stimulus_numbers
 
 # Keys that a back end reads as numbers of the point, with the value that stands for "none".
 COLUMNS = {
@@ -39,8 +40,8 @@ COLUMNS = {
 
 def is_column(key: str, config: Config) -> bool:
     """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
-    if COLUMN.fullmatch(key):
-        return True
+    if key.startswith("stimulus."):
+        return is_stimulus_column(key, config)
     if key.startswith("coupling.weight"):
         return (
             config.coupling.total is None and not config.network.edges_with_own("weight") and not _lists_links(config)
@@ -117,9 +118,11 @@ def _firings_per_unit_limit(config: Config) -> int:
     return 100 + (max(network.shape) if network.shape and network.boundary == "open" else 0)
 
 
-def point_numbers(config: Config, links: Links, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
+def point_numbers(
+    config: Config, links: Links, schedules: Schedules | None, swept: Mapping[str, Array], count: int
+) -> dict[str, Array]:
     """The config's numbers for `count` points, and those that follow from them."""
-    numbers = _scalars(config, swept, count) | stimulus_numbers(config, swept, count)
+    numbers = _scalars(config, swept, count) | stimulus_numbers(schedules, swept, count)
     facilitates = numbers["facilitation"] > 0
     numbers["most_gain"] = numbers["most_gain"] / np.where(facilitates, numbers["release"], 1)
     numbers["weight"] = channel_weights(config, links, swept, count)

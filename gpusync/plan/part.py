@@ -8,6 +8,7 @@ from typing import Literal
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.plan.links import Links
+from gpusync.plan.schedules import Schedules
 
 Engine = Literal["groups", "lockstep", "mean_field", "windows", "keyed", "dense", "general"]
 
@@ -38,16 +39,6 @@ def unit_columns(config: Config) -> tuple[str, ...]:
     names += ["threshold"] * bool(config.disorder.threshold)
     figures = tuple(f"units/{name}" for name in names) * config.record.units
     return ("final_state",) * config.record.final_state + figures + SPECTRUM_COLUMNS * bool(config.record.lyapunov)
-
-
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """One stimulus. Its period, and a value for all its times, are numbers of the sweep point."""
-
-    kind: str
-    times: Array
-    values: Array | None
-    members: Array | None  # 1 for each unit that it acts on, unless that is all
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +94,7 @@ class Part:
     rise_curve: Array | None
     response_curve: Array | None
     disorder: dict[str, Draws]  # and the sizes of kicks
-    stimuli: tuple[Schedule, ...]
+    stimuli: Schedules | None
     spikes: bool
     events: bool
     histograms: bool

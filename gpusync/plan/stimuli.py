@@ -1,34 +1,26 @@
-"""The numbers of the stimuli at each sweep point, and bounds on what they can do."""
+"""Bounds on what the stimuli can do to a unit at each sweep point, and the stages of a drive that all units share."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, starts_of
 from gpusync.config import Config
-from gpusync.plan.part import Part, Schedule
+from gpusync.config.fields import LARGEST
+from gpusync.config.paths import canonical
+from gpusync.plan.part import Part
+from gpusync.plan.schedules import DRIVE, GAIN, KICK, Schedules, Sweepable, swept_keys
 
-COLUMN = re.compile(r"stimulus\.\d+\.(kick|drive|gain|period)")
 SMALL_KICK = 0.25
+FEW_KICKS = 3  # which the bound on a unit's input counts as at least small ones each
 MOST_STAGES = 256  # each of which takes a copy of every sweep point's numbers
 _MOST_COUNTED = 64  # kicks in one span
-
-
-def schedules(config: Config) -> tuple[Schedule, ...]:
-    def members(units: Array | None) -> Array | None:
-        return None if units is None else np.bincount(units, minlength=config.network.units).astype(np.uint8)
-
-    return tuple(
-        Schedule(table.kind, table.times, table.values if np.ndim(table.values) else None, members(table.units))
-        for table in config.stimulus
-    )
 
 
 def has_stages(config: Config) -> bool:
     """Whether the drives stay equal, and go through few values."""
     steps = [table for table in config.stimulus if table.kind == "drive"]
-    if len(steps) != 1 or config.disorder.drive or np.ndim(config.unit.drive):
+    if len(steps) != 1 or config.disorder.drive or np.ndim(config.unit.drive) or steps[0].targets is not None:
         return False
     is_for_all = steps[0].units is None or len(steps[0].units) == config.network.units
     return is_for_all and len(np.unique(steps[0].values)) <= MOST_STAGES
@@ -36,60 +28,113 @@ def has_stages(config: Config) -> bool:
 
 def stages(part: Part) -> tuple[list[Array], Array]:
     """The drives of each stage, and the stage that each time of the table begins. The first is that before any."""
-    place, table = next((place, each) for place, each in enumerate(part.stimuli) if each.kind == "drive")
-    drive = part.numbers["drive"]
-    if table.values is None:
-        return [drive, drive + part.numbers["stimulus_value"][:, place]], np.ones(len(table.times), int)
-    values, places = np.unique(table.values, return_inverse=True)
+    assert part.stimuli
+    steps, drive = part.stimuli.values[part.stimuli.entry_kinds == DRIVE], part.numbers["drive"]
+    if (column := steps.columns[0]) >= 0:
+        return [drive, drive + part.numbers["stimulus_swept"][:, column]], np.ones(len(steps.fixed), int)
+    values, places = np.unique(steps.fixed, return_inverse=True)
     return [drive, *(drive + value for value in values)], 1 + places
 
 
-def _kick_class(size: float) -> float:
-    return float(max(2 ** np.ceil(np.log2(max(size, 1e-9))), SMALL_KICK))
+def _extremes(schedules: Schedules, swept: Array, kind: int, extreme: np.ufunc) -> Array:
+    """The least or the greatest value of each schedule of a kind, in a row for each point or one for all."""
+    starts = starts_of(schedules.lengths)
+    firsts = schedules.values[starts]
+    extremes = Sweepable(extreme.reduceat(schedules.values.fixed, starts), firsts.columns)
+    return extremes[schedules.kinds == kind].at(swept)
+
+
+def _most_together(schedules: Schedules, kind: int, sizes: Array, combine: np.ufunc) -> Array:
+    """Combines the largest of some sizes, one for each schedule of a kind: as many as can act on one unit."""
+    ranks = np.argsort(np.argsort(-sizes, axis=1, kind="stable"), axis=1, kind="stable")
+    counted = np.where(ranks < schedules.most_on_a_unit(kind), sizes, combine.identity)
+    with np.errstate(over="ignore"):  # from left to right, so that a point's bits do not depend on the sweep
+        return combine.accumulate(np.insert(counted, 0, combine.identity, axis=1), axis=1)[:, -1]
+
+
+def _largest_kick(schedules: Schedules, swept: Array) -> float:
+    """Twins must share their bits until a kick, so all points get the bound of the largest, for either sign."""
+    return max(np.abs(_extremes(schedules, swept, KICK, end)).max(initial=0) for end in (np.minimum, np.maximum))
+
+
+def rounded_up(size: Array | float) -> Array:
+    """So that runs with small kicks of different sizes get the same bounds, and round alike."""
+    return np.maximum(2 ** np.ceil(np.log2(np.maximum(size, 1e-9))), SMALL_KICK)
+
+
+def stimulus_numbers(schedules: Schedules | None, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
+    bounds: dict[str, Array | float] = dict.fromkeys(
+        ("least_added", "most_added", "largest_kick", "last_stimulus"), 0.0
+    )
+    if not schedules:
+        return {name: np.full(count, value) for name, value in (bounds | {"most_gain": 1.0}).items()}
+    columns = np.array([swept[key] for key in swept_keys(list(swept))]).reshape(-1, count).T
+    lowest, highest = (_extremes(schedules, columns, DRIVE, end) for end in (np.minimum, np.maximum))
+    bounds["least_added"] = 0 - _most_together(schedules, DRIVE, np.maximum(-lowest, 0), np.add)
+    bounds["most_added"] = _most_together(schedules, DRIVE, np.maximum(highest, 0), np.add)
+    gains = np.maximum(_extremes(schedules, columns, GAIN, np.maximum), 1)
+    # Gains that can multiply to more have been refused.
+    bounds["most_gain"] = np.minimum(_most_together(schedules, GAIN, gains, np.multiply), LARGEST)
+    bounds["largest_kick"] = rounded_up(_largest_kick(schedules, columns)) * (KICK in schedules.kinds)
+    last_entries = (np.cumsum(schedules.lengths) - 1)[schedules.periods.fixed == 0]
+    bounds["last_stimulus"] = schedules.times[last_entries].at(columns).max(axis=1, initial=0)
+    return {name: np.full(count, value) for name, value in bounds.items()} | {"stimulus_swept": columns}
+
+
+def stimuli_per_time(schedules: Schedules | None, numbers: Mapping[str, Array]) -> Array | float:
+    """About how many instants they make, on average over a run."""
+    if not schedules:
+        return 0.0
+    times, periods = schedules.times.at(numbers["stimulus_swept"]), schedules.periods.at(numbers["stimulus_swept"])
+    is_once = schedules.periods.fixed == 0
+    once = np.sort(times[:, is_once[schedules.entry_owners]], axis=1)
+    distinct = np.count_nonzero(np.diff(once, axis=1, prepend=-1), axis=1)
+    repeated = (schedules.lengths[~is_once] / periods[:, ~is_once]).sum(axis=1)
+    return distinct / np.maximum(numbers["max_time"], numbers["last_stimulus"]) + repeated
+
+
+def _most_within(times: Array, owners: Array, span: Array) -> Array:
+    """How many times of one owner can lie within a span. Each owner's are sorted, in a row for each point or all."""
+    count, entries = np.zeros(len(span)), len(owners)
+    for more in range(min(entries, _MOST_COUNTED + 1)):
+        is_one_owner = owners[more:] == owners[: entries - more]
+        shortest = (times[:, more:] - times[:, : entries - more]).min(axis=1, initial=np.inf, where=is_one_owner)
+        if not (fits := shortest <= span).any():
+            return count
+        count += fits
+    if entries <= _MOST_COUNTED:
+        return count
+    # No stretch that is shorter than `shortest` holds more than were counted.
+    stretches = 1 + np.floor(span / np.maximum(shortest, 1e-100))
+    return np.where(fits, np.minimum(_MOST_COUNTED * stretches, np.bincount(owners).max()), count)
+
+
+def _count_of_kicks(schedules: Schedules, swept: Array, span: Array) -> Array:
+    """That a unit can get within a span: no more than all units get, nor than its schedules can each give."""
+    repeats = schedules.periods.fixed > 0
+    is_once = ((schedules.kinds == KICK) & ~repeats)[schedules.entry_owners]
+    times, owners = schedules.times[is_once].at(swept), schedules.entry_owners[is_once]
+    of_all, of_one = _most_within(np.sort(times, axis=1), 0 * owners, span), _most_within(times, owners, span)
+    starts = starts_of(schedules.lengths)
+    for schedule in np.flatnonzero((schedules.kinds == KICK) & repeats).tolist():
+        entries = starts[schedule] + np.arange(schedules.lengths[schedule])
+        times, period = schedules.times[entries].at(swept), schedules.periods[np.array([schedule])].at(swept)[:, 0]
+        wraps = span >= period - (times[:, -1] - times[:, 0])
+        own = _most_within(times, 0 * entries, span) * (1 + wraps * np.ceil(span / period))
+        of_all, of_one = of_all + own, np.maximum(of_one, own)
+    return np.minimum(of_all, schedules.most_on_a_unit(KICK) * of_one)
+
+
+def most_kicks(schedules: Schedules, swept: Array, span: Array) -> Array:
+    """What the kicks on one unit can sum to within a span of time."""
+    count, largest = _count_of_kicks(schedules, swept, span), _largest_kick(schedules, swept)
+    one_by_one = count * rounded_up(largest)
+    return np.where(count <= FEW_KICKS, one_by_one, np.minimum(one_by_one, rounded_up(count * largest)))
 
 
 def widens_kicks(config: Config) -> bool:
     """Whether a point may round differently in this sweep than alone."""
-    axes = (axis for key, axis in config.sweep.items() if COLUMN.fullmatch(key) and key.endswith("kick"))
-    return any(len({_kick_class(abs(kick)) for kick in axis}) > 1 for axis in axes)
-
-
-def stimulus_numbers(config: Config, swept: Mapping[str, Array], count: int) -> dict[str, Array]:
-    """Twins must share their bits until a kick, so all points get the bound of the largest, for either sign."""
-    numbers = {name: np.zeros(count) for name in ("least_added", "most_added", "largest_kick", "last_stimulus")}
-    numbers["most_gain"], values, periods = np.ones(count), [], []
-    for place, table in enumerate(config.stimulus):
-        ends = (np.full(count, end(table.values)) for end in (np.min, np.max))
-        low, high = (swept.get(f"stimulus.{place}.{table.kind}", end) for end in ends)
-        values.append(low)
-        periods.append(swept.get(f"stimulus.{place}.period", np.full(count, table.period or 0.0)))
-        if table.period is None:
-            numbers["last_stimulus"] = np.maximum(numbers["last_stimulus"], table.times[-1])
-        if table.kind == "kick":
-            numbers["largest_kick"] = np.maximum(numbers["largest_kick"], _kick_class(max(-low.min(), high.max())))
-        elif table.kind == "drive":
-            numbers["least_added"] += np.minimum(low, 0)
-            numbers["most_added"] += np.maximum(high, 0)
-        else:
-            numbers["most_gain"] *= np.maximum(high, 1)
-    by_table = {"stimulus_value": values, "stimulus_period": periods} if values else {}
-    return numbers | {name: np.column_stack(columns) for name, columns in by_table.items()}
-
-
-def _most_within(times: Array, span: Array) -> Array:
-    counts = range(min(len(times), _MOST_COUNTED))
-    found = np.searchsorted([(times[more:] - times[: len(times) - more]).min() for more in counts], span, "right")
-    return np.where(found == _MOST_COUNTED, len(times), found)
-
-
-def most_kicks(config: Config, numbers: Mapping[str, Array], span: Array) -> Array:
-    """That a unit can get within a span of time."""
-    kicks = [(place, table) for place, table in enumerate(config.stimulus) if table.kind == "kick"]
-    once = [table.times for _, table in kicks if table.period is None]
-    count = _most_within(np.sort(np.concatenate(once)), span) if once else np.zeros(len(span))
-    for place, table in kicks:
-        if table.period is not None:
-            period = numbers["stimulus_period"][:, place]
-            wraps = span >= period - (table.times[-1] - table.times[0])
-            count = count + _most_within(table.times, span) * (1 + wraps * np.ceil(span / period))
-    return count
+    axes = [axis for key, axis in config.sweep.items() if canonical(key).endswith(".kick")]
+    tables = [table for table in config.stimulus if table.kind == "kick"]
+    are_many = sum(len(table.times) for table in tables) > FEW_KICKS or any(table.period for table in tables)
+    return any(are_many or np.ptp(rounded_up(np.abs(axis))) > 0 for axis in axes)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from gpusync.analysis.activity import time_average
 from gpusync.analysis.histograms import pooled
-from gpusync.analysis.stability import lyapunov
+from gpusync.analysis.stability import spectrum_of
 from gpusync.analysis.survival import convergence_times, survival_curve
 from gpusync.arrays import Array
 from gpusync.errors import InputError
@@ -72,7 +72,7 @@ def sizes(axes: Axes, series: Sequence[Series]) -> None:
 def spectrum(axes: Axes, series: Sequence[Series]) -> None:
     wiped = 0
     for each, colour in zip(series, style.colours(len(series)), strict=True):
-        found, index = lyapunov(each.results), each.results.point_index(each.point)
+        found, index = spectrum_of(each.results), each.results.point_index(each.point)
         exponents, errors = found.exponents[index], np.nan_to_num(found.errors[index])
         shown, wiped = np.flatnonzero(np.isfinite(exponents)), wiped + np.isneginf(exponents).sum()
         axes.errorbar(shown, exponents[shown], 2 * errors[shown], fmt="o-", ms=3.5, color=colour, label=each.label)
@@ -87,11 +87,11 @@ def mark_stimuli(axes: Axes, results: Reader, point: Point) -> None:
     (start, end), colours = axes.get_xlim(), {"kick": style.RED, "drive": style.GREEN, "gain": style.PURPLE}
     for table in results.config.at(results.point_values(point)).stimulus if results.config.stimulus else ():
         cycles = (
-            max(start - table.times[-1], 0) // table.period + np.arange(_MOST_MARKS + 2)
+            max(start - table.times.max(), 0) // table.period + np.arange(_MOST_MARKS + 2)
             if table.period
             else np.zeros(1)
         )
-        times = np.add.outer(cycles * (table.period or 0), table.times).ravel()
+        times = np.add.outer(cycles * (table.period or 0), np.unique(table.times)).ravel()
         if len(times := times[(start <= times) & (times <= end)]) <= _MOST_MARKS:
             axes.vlines(times, 0, 1, colours[table.kind], "dotted", lw=0.9, transform=axes.get_xaxis_transform())
 
@@ -107,7 +107,7 @@ def _scale_of(axis: Array) -> str:
 def _over_sweep(results: Reader, averaged: str | None) -> tuple[str, Array, Array, Array]:
     """What a sweep plot shows, and its interval."""
     if averaged == "lyapunov":
-        spectra = lyapunov(results)
+        spectra = spectrum_of(results)
         largest, error = spectra.exponents[..., 0], spectra.errors[..., 0]
         return "largest Lyapunov exponent", largest, largest - 2 * error, largest + 2 * error
     if averaged:

@@ -48,8 +48,8 @@ def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
 
 
 def literal(text: str) -> str:
-    """Text that Matplotlib will not read as a formula."""
-    return text.replace("$", r"\$")
+    """Text that Matplotlib will not read as a formula, nor leave out of a legend for its leading underscore."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
 
 
 def save(figure: Figure, path: Path, overwrite: bool, dpi: int = 130) -> None:

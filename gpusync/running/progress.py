@@ -53,6 +53,33 @@ class Progress:
 
 def forebodings(plan: Plan) -> Iterator[str]:
     """What can be told before the run."""
+    yield from _endless_firing(plan)
+    yield from _exponents_lost_to_silence(plan)
+
+
+def _exponents_lost_to_silence(plan: Plan) -> Iterator[str]:
+    for part in plan.parts if plan.config.record.lyapunov else ():
+        numbers = part.numbers
+        if part.noisy or (part.stimuli and part.stimuli.may_always_wake):
+            continue
+        sinks = (numbers["highest_drive"] <= numbers["leak"]) & (numbers["leak"] >= 0)
+        # Pulses that take time can keep such units firing, once something has started them.
+        starts = (
+            part.stimuli
+            or part.rise == "quadratic"
+            or np.max(numbers["high"] if part.initial is None else part.initial) >= 1
+        )
+        can_go_on = ((numbers["lag_lifetime"] > 1e-6 * numbers["time_scale"]) | (numbers["width"] > 0)) & bool(starts)
+        can_go_on &= (numbers["excitation"] > numbers["kicks"]) | (part.response != "additive")
+        if (sinks & ~can_go_on & (numbers["last_stimulus"] < numbers["max_time"])).any():
+            yield (
+                "record.lyapunov: no unit fires by itself, so the network will fall silent, and its exponents will be "
+                "NaN; a larger unit.drive, [noise] or a stimulus with a period keeps it firing"
+            )
+            return
+
+
+def _endless_firing(plan: Plan) -> Iterator[str]:
     for part in plan.parts:
         numbers = part.numbers
         delay = np.maximum(numbers["shortest_delay"], numbers["refractory"])

@@ -47,6 +47,12 @@ def _judge(stored: Reader, again: Reader, realization: int, point: Point) -> tup
             f"Realization {realization} matches the stored result within rounding, to {TOLERANCE:g}. "
             f"The last bits differ, since that was computed by {origin}."
         )
+    if flaws := file_of(stored).flaws:
+        return False, (
+            f"Realization {realization} differs from the stored result, from {origin}, in {', '.join(found.columns)}, "
+            f"from about t = {found.time:.6g} on. A known fault can explain that: {flaws}. The replay is free of that "
+            "fault, so run the whole file again."
+        )
     if rounds_alike or not rounding_explains(found, again.config, again.backend):
         raise GpusyncError(
             f"the replay of realization {realization} on {again.backend} differs from the stored result, from "

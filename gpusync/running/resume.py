@@ -14,11 +14,12 @@ from gpusync.backends.base import Work
 from gpusync.config import Config
 from gpusync.config.fields import same
 from gpusync.config.paths import flatten
-from gpusync.errors import InputError
+from gpusync.errors import InputError, warn
 from gpusync.formatting import strict
 from gpusync.plan import Part
-from gpusync.rows import Snapshot
+from gpusync.rows import SILENT, Snapshot
 from gpusync.store.files import discard
+from gpusync.store.flaws import advice_to_rerun, flaws
 from gpusync.store.format import Shape
 from gpusync.store.journal import Contents, Journal, folder_of
 from gpusync.store.reading import ResultsFile
@@ -113,6 +114,22 @@ def _backlog_of(journal: Journal, config: Config) -> Backlog:
     return Backlog(journal, done.reshape(config.points, -1), snapshots)
 
 
+def _flaws_of(contents: Contents, config: Config) -> str:
+    outcomes = (table for tables in contents.tables(["outcome"]) for table in tables.values())
+    backend = "+".join(contents.backends)
+    return flaws(
+        config, contents.arithmetic, backend, lambda: any(SILENT in each.columns["status"] for each in outcomes)
+    )
+
+
+def _warn_of_flawed_rows(out: Path, found: str) -> None:
+    if found:
+        warn(
+            f"{advice_to_rerun(out, found)} Resuming keeps those rows beside the new ones, so the file will keep "
+            "this warning."
+        )
+
+
 def _continued(out: Path, config: Config, say: Callable[[str], None]) -> Backlog | None:
     journal = Journal(folder_of(out))
     try:
@@ -123,6 +140,7 @@ def _continued(out: Path, config: Config, say: Callable[[str], None]) -> Backlog
         stored = journal.contents.config()
         require_same_model(stored, config, out)
         backlog = _backlog_of(journal, config)
+        _warn_of_flawed_rows(out, _flaws_of(journal.contents, stored))
         if config.run.realizations > stored.run.realizations:
             journal.set_config(config)
     except BaseException:
@@ -148,6 +166,8 @@ def open_backlog(out: Path, config: Config, resume: bool, say: Callable[[str], N
     with contextlib.closing(file.datasets):
         require_same_model(file.config, config, out)
         if config.run.realizations == file.config.run.realizations:
+            file.warn_of_flaws()
             discard(folder_of(out))
             return None
+        _warn_of_flawed_rows(out, file.flaws)
         return _backlog_of(Journal.create(folder_of(out), config, file.as_tables()), config)

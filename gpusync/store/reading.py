@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,11 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.stored import stored_config
-from gpusync.errors import InputError
-from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, Table
+from gpusync.errors import InputError, warn
+from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, SILENT, Table
 from gpusync.store.assemble import Assembly
 from gpusync.store.datasets import CHECKED_WHOLE, Datasets
+from gpusync.store.flaws import advice_to_rerun, flaws
 from gpusync.store.format import Shape
 from gpusync.store.journal import Contents, folder_of
 
@@ -66,6 +67,17 @@ class ResultsFile:
     @property
     def arithmetic(self) -> int:
         return int(self.attributes.get("arithmetic", 1))
+
+    @cached_property
+    def flaws(self) -> str:
+        """What an earlier release may have got wrong in it, if anything."""
+        total = Shape(self.config).total
+        blocks = (self.flat("status", k, min(k + BLOCK_VALUES, total)) for k in range(0, total, BLOCK_VALUES))
+        return flaws(self.config, self.arithmetic, self.attributes["backend"], lambda: any(SILENT in b for b in blocks))
+
+    def warn_of_flaws(self) -> None:
+        if self.flaws:
+            warn(advice_to_rerun(self.name, self.flaws))
 
     def packed(self) -> tuple[Path, tuple[int, int] | None, bytes | None]:
         """What another process needs to open the same results: a file that stays, or else its contents.
@@ -162,8 +174,9 @@ def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:
 def open_results(path: Path) -> tuple[ResultsFile, bool]:
     """The results, and whether every realization has ended. A run under way goes before a file that it will replace."""
     path = path.with_suffix("") if path.suffix == ".partial" else path
-    if found := _results_so_far(path.resolve() if path.is_symlink() else path):
-        return found
-    if not path.exists() and folder_of(path).exists():
+    found = _results_so_far(path.resolve() if path.is_symlink() else path)
+    if not found and not path.exists() and folder_of(path).exists():
         raise InputError(f"{path} is an unfinished run of which nothing was saved; run it again with --resume")
-    return ResultsFile(path), True
+    file, is_complete = found or (ResultsFile(path), True)
+    file.warn_of_flaws()
+    return file, is_complete

@@ -64,11 +64,13 @@ GENERIC void find_instant(Context& c) {
 GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
   if constexpr (MEAN_FIELD) stimulation::restate(c, due);
   if constexpr (GIVEN_KICKS && stimulation::SUMS_KICKS) {
-    for (int unit : c.units(due.kicks ? Piece{0, c.size()} : Piece{}))
-      if (const double kick = stimulation::kick_of(c, unit)) {
-        if constexpr (SPECTRUM) tangents::jump<false>(c, unit, kick, tangents::A_KICK);
-        units::receive(c, unit, i64(kick * units::pulse_unit(c)), reached);
-      }
+    if (!due.kicks) return;
+    c.stimuli().for_each_reached(c, [&](int unit) {
+      const double kick = c.stimuli().take_kick(unit);
+      if (kick == 0) return;
+      if constexpr (SPECTRUM) tangents::jump<false>(c, unit, kick, tangents::A_KICK);
+      units::receive(c, unit, i64(kick * units::pulse_unit(c)), reached);
+    });
   }
 }
 

@@ -39,7 +39,7 @@ GENERIC void stimulate(Context& c, Next<double> next) {
   stimulation::restate(c, due);
   if constexpr (QUEUED) deliver(c, true);
   for (int unit : c.units()) {
-    double pulse = due.kicks ? stimulation::kick_of(c, unit) : 0;
+    double pulse = due.kicks ? c.stimuli().take_kick(unit) : 0;
     if constexpr (IN_FLIGHT && INSTANTANEOUS) pulse += c.team.exchange(c.arrived()[unit], 0.0);
     c.level()[unit] = dense::snapped(c, unit, jumped(c, unit, c.level()[unit], pulse, true));
   }

@@ -32,28 +32,31 @@ struct Due {
   bool kicks, steps_drives;
 };
 
-// Takes the tables on, and steps the gains.
+// Moves the schedules on, and steps the gains.
 GENERIC Due take(Context& c) {
   const auto stimuli = c.stimuli();
-  const int kinds = stimuli.take_due(c);
+  stimuli.take_due(c);
   if constexpr (GAINS) {
-    for (int unit : c.units(kinds >> stimuli.GAIN & 1 ? Piece{0, c.size()} : Piece{}))
-      c.gains().factors[unit] = stimuli.total(c, stimuli.GAIN, unit);
+    if (stimuli.has_taken(stimuli.GAIN))
+      stimuli.for_each_reached(
+          c, [&](int unit) { c.gains().factors[unit] = stimuli.total(stimuli.GAIN, unit); });
     c.team.sync();
   }
-  return {GIVEN_KICKS && (kinds >> stimuli.KICK & 1), DRIVE_STEPS && (kinds >> stimuli.DRIVE & 1)};
+  return {GIVEN_KICKS && stimuli.has_taken(stimuli.KICK), DRIVE_STEPS && stimuli.has_taken(stimuli.DRIVE)};
 }
-
-GENERIC double kick_of(const Context& c, int unit) { return c.stimuli().total(c, c.stimuli().KICK, unit); }
 
 // Steps the drives, and gives the kicks that join no sums.
 GENERIC void restate(Context& c, Due due) {
   const bool kicks = due.kicks && !SUMS_KICKS;
   if constexpr (DRIVE_STEPS || (GIVEN_KICKS && !SUMS_KICKS)) {
     if (!kicks && !due.steps_drives) return;
-    units::stimulate(c, [&](int unit) {
-      if (due.steps_drives) renew_drive(c, unit);
-      return kicks ? kick_of(c, unit) : 0;
+    if constexpr (DENSE) units::catch_up(c);
+    c.team.sync();
+    c.stimuli().for_each_reached(c, [&](int unit) {
+      units::stimulate(c, unit, [&]() {
+        if (due.steps_drives) renew_drive(c, unit);
+        return kicks ? c.stimuli().take_kick(unit) : 0;
+      });
     });
     c.team.sync();
   }

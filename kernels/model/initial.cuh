@@ -22,7 +22,7 @@ GENERIC void renew_drive(const Context& c, int unit) {
   u64 firings = 0;
   if constexpr (REDRAWN_DRIVE) firings = c.redraws().count_of(unit);
   double drive = own_drive(c, unit, firings);
-  if constexpr (DRIVE_STEPS) drive += c.stimuli().added_drive(c, unit);
+  if constexpr (DRIVE_STEPS) drive += c.stimuli().total(c.stimuli().DRIVE, unit);
   if constexpr (KEEPS_DRIVES) c.unit_drive()[unit] = drive;
   if constexpr (KEEPS_DRIVES && DENSE) c.own_drive()[unit] = drive;
 }

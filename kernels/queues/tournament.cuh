@@ -74,7 +74,8 @@ GENERIC Key earliest(Context& c, Key) {
 
 // Descends from the root into every node that holds a due key.
 GENERIC void take_due(Context& c, List& due) {
-  if (c.unsaved.stale || MEAN_FIELD || ALPHA) refresh(c);
+  constexpr bool KEYS_MAY_HAVE_MOVED = MEAN_FIELD || ALPHA || (GENERAL && STIMULI);  // since `earliest`
+  if (c.unsaved.stale || KEYS_MAY_HAVE_MOVED) refresh(c);
   const int root = top_level(c) + 1;
   for (int level = root, count = 1; level; --level) {
     List children = level == 1 ? due : node_list(c, level - 1);

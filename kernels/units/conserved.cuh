@@ -161,9 +161,8 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
 }
 
 template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change) {
-  for (int unit : c.units())
-    if (const double kick = change(unit)) hit(c, unit, 0, kick);
+INLINE void stimulate(Context& c, int unit, Change change) {
+  if (const double kick = change()) hit(c, unit, 0, kick);
 }
 
 }  // namespace units

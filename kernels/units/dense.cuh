@@ -203,14 +203,19 @@ GENERIC void start(Context& c, Piece piece) {
   });
 }
 
-template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change) {
+// All units stand at one time, so all must be brought up to the clock before the drive of any changes.
+GENERIC void catch_up(Context& c) {
   const auto lapse = dense::lapse_of(c, c.ahead);
-  for (int unit : c.units()) {
-    if (c.ahead > 0) c.level()[unit] = dense::snapped(c, unit, dense::flowed<double>(c, unit, lapse));
-    change(unit);
-  }
+  if (c.ahead > 0)
+    for (int unit : c.units())
+      c.level()[unit] = dense::snapped(c, unit, dense::flowed<double>(c, unit, lapse));
   c.ahead = 0;
+}
+
+// Their kicks come with the sums of the pulses.
+template <class Context, class Change>
+INLINE void stimulate(Context&, int, Change change) {
+  change();
 }
 
 // Brings the levels up to the clock, and sets that back.

@@ -247,15 +247,13 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
 }
 
 template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change) {
-  for (int unit : c.units()) {
-    if constexpr (BY_WINDOWS)
-      hit(c, unit, 0);
-    else
-      take_pulse(c, unit, 0, 0, 0);
-    take_pulse(c, unit, 0, 0, change(unit));
-  }
-  event_queue::forget(c);
+INLINE void stimulate(Context& c, int unit, Change change) {
+  if constexpr (BY_WINDOWS)
+    hit(c, unit, 0);
+  else
+    take_pulse(c, unit, 0, 0, 0);
+  take_pulse(c, unit, 0, 0, change());
+  event_queue::moved(c, unit, c.key()[unit]);
 }
 
 // From instant to instant.

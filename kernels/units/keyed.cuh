@@ -119,9 +119,8 @@ GENERIC void hit(Context& c, int unit, double size) {
 }
 
 template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change) {
-  for (int unit : c.units())
-    if (const double kick = change(unit)) hit(c, unit, kick);
+INLINE void stimulate(Context& c, int unit, Change change) {
+  if (const double kick = change()) hit(c, unit, kick);
 }
 
 // From instant to instant.

@@ -33,11 +33,10 @@ INLINE void restate(Context& c, Key clock, Change change) {
 }
 
 template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change) {
-  restate(c, c.clock, [&](int unit, double level) {
-    const double kick = change(unit);
-    return kick == 0 || is_held(c, unit) ? level : response::apply(c, level, kick, 0);
-  });
+INLINE void stimulate(Context& c, int unit, Change change) {
+  const double level = level_now(c, unit), kick = change();
+  if (is_held(c, unit)) return;
+  move(c, unit, larger(kick == 0 ? level : response::apply(c, level, kick, 0), DEEPEST));
 }
 
 GENERIC bool needs_rebase(const Context& c) {

@@ -19,9 +19,10 @@ template <class Context, class UnitAt>
 INLINE void end_tails(Context& c, int count, UnitAt unit_at, List& reached);
 template <class Context, class ForEachSender>
 INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_each_sender);
-// Brings each unit up to the present, calls change(unit), and gives it the kick that this returns.
+// Brings a unit up to the present, calls change(), and gives the unit the kick that this returns.
 template <class Context, class Change>
-INLINE void stimulate(Context& c, Change change);
+INLINE void stimulate(Context& c, int unit, Change change);
+GENERIC void catch_up(Context& c);
 GENERIC void change_pace(Context& c, double pace);
 GENERIC bool is_spent(const Context& c);
 GENERIC bool will_fire(Context& c, int unit);

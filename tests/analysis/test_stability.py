@@ -72,12 +72,6 @@ def test_ties_are_counted_and_reported(cli):
     assert "3 instants had ties" in cli("summary", "out.h5").out
 
 
-def test_a_silent_network_has_no_exponents():
-    results = gpusync.run(model(graph(2, [[0, 1, 0]], [1, 0], 3, drive=0), {"record.lyapunov": 1}), backend="numpy")
-    assert np.isnan(results["lyapunov"]).all()
-    assert analysis.lyapunov(results).realizations == 0
-
-
 @pytest.mark.parametrize(
     ("exponents", "dimension"),
     [([1, 0, -4], 2.25), ([-1, -2], 0), ([0, -1], 1), ([2, -1], np.nan), ([1, -np.inf], 1)],

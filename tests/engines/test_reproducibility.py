@@ -148,6 +148,8 @@ AXES = {
     "stimulus.0.kick": ({"stimulus": [{"times": [1]}]}, [-0.1, 0, 0.1]),
     "stimulus.0.drive": ({"stimulus": [{"times": [1]}]}, [-3, 0, 1]),
     "stimulus.0.gain": ({"stimulus": [{"times": [1]}]}, [0, 1, 30]),
+    "stimulus.0.times.1": ({"stimulus": [{"times": [0.1, 1, 1.9], "kick": 0.1}]}, [0.11, 1, 1.89]),
+    "stimulus.1.drive": ({"stimulus": [{"times": [1], "drive": 0.3, "units": [k]} for k in range(3)]}, [-0.1, 0.1, 1]),
     "stimulus.0.period": ({"stimulus": [{"times": [1], "kick": 0.1}]}, [0.01, 1]),
     "noise.rate": (NOISY, [0, 1]),
     "noise.weight": (NOISY, [-0.1, 0, 0.1]),
@@ -184,6 +186,15 @@ def test_every_key_that_can_be_swept_has_an_axis():
     assert set(_NUMERIC) <= set(AXES)
 
 
+def numbers_of(part, row):
+    """As bytes, with the swept numbers of the stimuli in their places."""
+    numbers = {name: column[row] for name, column in part.numbers.items()}
+    if part.stimuli:
+        swept = numbers.pop("stimulus_swept")[None]
+        numbers |= {name: getattr(part.stimuli, name).at(swept) for name in ("times", "values", "periods")}
+    return {name: values.tobytes() for name, values in numbers.items()}
+
+
 @pytest.mark.parametrize("key", AXES)
 def test_a_sweep_point_gets_the_kernel_and_the_numbers_that_it_gets_alone(key):
     """Which gives it the same bits, without a compiler."""
@@ -192,9 +203,7 @@ def test_a_sweep_point_gets_the_kernel_and_the_numbers_that_it_gets_alone(key):
         for row, point in enumerate(part.points):
             (alone,) = make_plan(config.at({key: AXES[key][1][point]})).parts
             assert all(variant_of(alone, mapping) == variant_of(part, mapping) for mapping in ("cpu", "warp"))
-            assert all(
-                column[0].tobytes() == part.numbers[name][row].tobytes() for name, column in alone.numbers.items()
-            )
+            assert numbers_of(alone, 0) == numbers_of(part, row)
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_the_trial_counts_ended_realizations_and_shares_of_the_others(monkeypatc
 
 
 HUNG = """
-import ctypes, sys, gpusync
+import ctypes, signal, sys, gpusync
 from gpusync.backends import threaded
 from gpusync.backends.cuda import backend
 from tests.emulated_cuda import EmulatedGpu, installed
@@ -84,6 +84,7 @@ def launch(*_):
     libc, mutex = ctypes.CDLL(None), ctypes.create_string_buffer(64)
     libc.pthread_mutex_lock(mutex), libc.pthread_mutex_lock(mutex)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
 backend.CudaDevice.launch, threaded.HUNG_SECONDS = launch, 0.2
 if sys.argv[2] == "run":
     backend.check_against_host = lambda *_: None

@@ -4,13 +4,27 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gpusync
 from gpusync import InputError
+from gpusync.config.paths import canonical
 from gpusync.errors import InputWarning
 from gpusync.plan import make_plan
 from tests.random_models import perturbed_kind, random_model, staged_kind
-from tests.support import FULL_RECORDS, ROOT, all_to_all, assert_agree, both, engines_of, graph, lattice, model
+from tests.support import (
+    FULL_RECORDS,
+    ROOT,
+    all_to_all,
+    assert_agree,
+    assert_same_bits,
+    both,
+    engines_of,
+    graph,
+    lattice,
+    model,
+)
 
 WORKED = {case["name"]: case for case in json.loads((ROOT / "tests" / "data" / "additions.json").read_text())}
 SHORT = [name for name, case in WORKED.items() if case["config"]["run"]["max_time"] < 10]
@@ -93,6 +107,123 @@ def test_a_network_is_not_silent_while_a_stimulus_is_due(backend):
     results = gpusync.run(model(APART, {"unit.drive": 0, "stimulus": tables}), backend=backend)
     assert results.spikes()["time"].tolist() == [2, 2]
     assert (results.status[0], results.end_time[0]) == (4, 2)
+
+
+RESTING = model(
+    lattice((6, 6), weight=0.01, max_time=10.5),
+    {
+        "unit": {"rise": "leaky", "leak": 1, "drive": 0.5},
+        "record.observables": ["total_stress"],
+        "record.times": [10.4],
+    },
+)
+
+
+@pytest.mark.parametrize(
+    ("changes", "engine"),
+    [
+        ({"record.lyapunov": 1}, "general"),
+        pytest.param({"network.shape": [2, 2]}, "lockstep", marks=pytest.mark.proof),
+        pytest.param({"coupling.delay": 0.3}, "windows", marks=pytest.mark.proof),
+        pytest.param({"network": {"kind": "all_to_all", "size": 36}}, "mean_field", marks=pytest.mark.proof),
+    ],
+)
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"times": [0], "period": 2, "kick": 0.6},
+        {"times": [11], "period": 100, "kick": 0.6},
+        pytest.param({"times": [0, 1], "period": 4, "drive": [1.5, 0]}, marks=pytest.mark.proof),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:stimulus.0.times")
+def test_a_network_that_a_repeating_stimulus_may_wake_runs_to_the_end(table, changes, engine):
+    config = RESTING.replace(changes | {"stimulus": [table]})
+    assert engines_of(config) == [engine]
+    assert_agree(*(runs := both(config)))
+    assert (runs[0].status[0], runs[0].end_time[0], runs[0].observed("time").tolist()) == (2, 10.5, [[10.4]])
+    assert not config.record.lyapunov or not np.isnan(runs[0]["lyapunov"]).any()
+
+
+def test_a_repeating_gain_wakes_nothing(backend):
+    config = model(APART, {"unit.drive": 0, "stimulus": [{"times": [0.5], "period": 1, "gain": 2}]})
+    assert gpusync.run(config, backend=backend).status[0] == 4
+
+
+def test_synchrony_within_a_spread_comes_at_a_firing(backend):
+    changes = {"run.stop": "synchrony", "run.spread": 0.3, "stimulus": [{"times": [0.65], "gain": 1}]}
+    results = gpusync.run(model(graph(2, [[0, 1, 0]], [0.4, 0.5], 3), changes), backend=backend)
+    assert results.convergence_time.tolist() == [1.6]
+
+
+@pytest.mark.parametrize("key", ["stimulus.00.kick", "coupling.weight.01", "stimulus.0.times.\u0660"])
+def test_a_swept_index_may_be_spelt_in_any_way(key):
+    base = model(lattice((5, 5), weight=[0.01, 0.01], max_time=1), {"stimulus": [{"times": [0.5], "kick": 0.1}]})
+    spelt, plain = (
+        gpusync.run(base.replace({"sweep": {each: [0.1, 0.02]}}), backend="numpy") for each in (key, canonical(key))
+    )
+    assert spelt.spikes(0, 0).tobytes() != spelt.spikes(0, 1).tobytes() == plain.spikes(0, 1).tobytes()
+
+
+def test_gains_are_limited_by_what_they_can_multiply_to():
+    one_after_another = [{"times": [k / 20, k / 20 + 0.01], "gain": [1e3, 1]} for k in range(40)]
+    on_other_units = [{"times": [1], "gain": 1e6, "units": [unit]} for unit in (0, 1)]
+    for tables in (one_after_another, on_other_units):
+        assert_agree(*both(model(graph(2, [[0, 1, 1e-7]], [0, 0.5], 3), {"stimulus": tables})))
+
+
+def test_many_small_stimuli_on_single_units_keep_the_engine_and_one_part():
+    plain = model(lattice((20, 20), weight=0.02), {"coupling.delay": 0.1})
+    tables = [{"times": [1 + k / 1000], "kick": 1e-3, "units": [k]} for k in range(200)]
+    tables += [{"times": [1], kind: 1.5, "units": [k]} for k in range(200) for kind in ("drive", "gain")]
+    tables += [{"times": {"start": 0, "stop": 3, "num": 100}, "kick": 1e-3}]
+    (part,) = make_plan(plain.replace({"stimulus": tables, "sweep": {"stimulus.3.times.0": [1, 2, 2.5]}})).parts
+    assert (part.engine, part.numbers["most_gain"].max(), part.numbers["most_added"].max()) == ("windows", 1.5, 1.5)
+    often = plain.replace({"stimulus": [{"times": [0], "period": 1e-4, "kick": 1e-6, "units": [0]}]})
+    assert engines_of(often) == ["keyed"]  # a window for each would take a pass over all units
+
+
+@settings(max_examples=60)
+@given(seed=st.integers(0, 2**32))
+def test_no_unit_gets_more_than_the_bound_on_its_kicks(seed):
+    rng, tables = np.random.default_rng(seed), []
+    for _ in range(rng.integers(1, 5)):
+        times = np.unique(rng.random(rng.choice([1, 3, 200])) * rng.choice([0.1, 1, 5]))
+        table = {
+            "times": times,
+            "kick": rng.choice([1e-3, -0.1, 0.3]),
+            "period": rng.choice([None, 1.1 * times[-1] + 0.01]),
+        }
+        tables.append(
+            table | [{}, {"units": [rng.integers(2)]}, {"targets": rng.integers(2, size=len(times))}][rng.integers(3)]
+        )
+    config = model(APART, {"stimulus": tables, "run.max_time": 10})
+    for unit in range(2):
+        times, sizes = [], []
+        for table in config.stimulus:
+            own = table.times[table.targets == unit] if table.targets is not None else table.times
+            own = own[: len(own) * (table.units is None or unit in table.units)]
+            times += np.add.outer(np.arange(0, 12, table.period or 12), own).ravel().tolist()
+            sizes += [abs(table.kick)] * (len(times) - len(sizes))
+        times, sums = np.sort(times), np.cumsum([0, *np.array(sizes)[np.argsort(times)]])
+        within_a_period = sums[np.searchsorted(times, times + 1)] - sums[:-1]
+        assert within_a_period.max(initial=0) <= make_plan(config).parts[0].numbers["kicks"][0] * (1 + 1e-12)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", ["warp", "block"])
+@pytest.mark.parametrize(
+    "changes",
+    [{"coupling.width": 0.1}, {"network": {"kind": "all_to_all", "size": 1100}, "coupling.weight": 1e-4}],
+    ids=["general", "mean field"],
+)
+def test_the_event_queues_hear_of_the_few_units_that_a_stimulus_moves(any_gpu, changes, mapping):
+    """Kicks that fire their units at once, and tables that share units and times."""
+    tables = [{"times": [0.01, 0.02], "kick": 0.6, "units": [k, 1000 + k, 77]} for k in range(5)]
+    tables += [{"times": [0.01, 0.015], "drive": 20, "targets": [77, 500]}]
+    config = model(lattice((1100,), weight=0.01, max_time=0.04), changes | {"stimulus": tables})
+    assert_agree(*(runs := both(config)))
+    assert_same_bits(runs[0], gpusync.run(config, backend="cuda", mapping=mapping))
 
 
 @pytest.mark.parametrize("drive", [0, 1e-9])
@@ -202,6 +333,12 @@ def stimulus(**keys):
         (stimulus(kick=[1, 2, 3]), "stimulus.1.*kick: has 3 values for 2 times"),
         (stimulus(kick=float("nan")), "stimulus.1.kick"),
         (stimulus(period=1), "stimulus.1.*period"),
+        (stimulus(times=[0.1, 0.3], period=0.2), "stimulus.1.period: must be longer than the 0.2"),
+        (stimulus(times=[0.1, 0.3], period=1) | {"sweep": {"stimulus.1.period": [1, 0.2]}}, "stimulus.1.period"),
+        (stimulus(times=[0.1, 0.2], period=0.2) | {"sweep": {"stimulus.1.times.1": [0.2, 0.3]}}, "stimulus.1.period"),
+        ({"stimulus": [{"times": [1], "gain": 1e9}] * 35}, r"stimulus.gain: .* can multiply to 10\^315"),
+        ({"stimulus": [{"times": [1], "gain": 1e5}] * 2}, "stimulus.gain"),
+        ({"stimulus": [{"times": [1], "gain": 2}] * 2, "sweep": {"stimulus.1.gain": [1, 1e9]}}, "stimulus.gain"),
         (stimulus(period=2) | {"run.stop": "locked"}, "stimulus.1.period"),
         ({"coupling.release": 0.5}, "coupling.recovery"),
         ({"coupling.release": 1.5, "coupling.recovery": 1}, "coupling.release"),

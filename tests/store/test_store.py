@@ -102,7 +102,7 @@ def test_a_point_is_chosen_by_place_index_or_values(swept):
 
 def test_it_shows_itself(swept):
     assert "24 realizations at 8 sweep points: 24 converged" in repr(swept)
-    assert swept._repr_html_().count("<tr>") == 9
+    assert swept._repr_html_().count("<tr>") == 2 * 9  # the times, and the averages
 
 
 def test_a_file_of_format_version_1_opens_whole():

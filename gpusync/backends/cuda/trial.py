@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, starts_of
 from gpusync.plan import Part
 from gpusync.plan.links import Links, Recipe
 from gpusync.plan.recipes import SIDE
+from gpusync.plan.schedules import Schedules, Sweepable
 
 MOST_UNITS, FEWEST_UNITS = 256, 12  # a lattice's units must be numbered by a byte
 _GOLDEN = 0.6180339887
@@ -18,6 +19,8 @@ def mechanisms(part: Part) -> str:
     """What decides which paths of its kernel a part takes."""
     in_use = [name for name, column in part.numbers.items() if ((column != 0) & np.isfinite(column)).any()]
     records = part.spikes, part.events, part.unit_columns, part.observables, part.strobe is None
+    if stimuli := part.stimuli:
+        in_use += ["periods"] * bool(stimuli.periods.fixed.any()) + ["members"] * bool(len(stimuli.members))
     return repr((in_use, part.numbers["weight"].any(axis=0), records, part.stop, part.trigger, list(part.disorder)))
 
 
@@ -80,6 +83,16 @@ def _among(links: Links, units: Array) -> Links:
     )
 
 
+def _acting_on(schedules: Schedules, units: Array) -> Schedules:
+    """Among some units. A schedule that names none of them gets one, so that it does not act on all."""
+    owners, is_kept = schedules.member_owners, np.isin(schedules.members, units)
+    lacking = np.setdiff1d(owners, owners[is_kept])
+    owners = np.concatenate([owners[is_kept], lacking])
+    members = np.concatenate([np.searchsorted(units, schedules.members[is_kept]), lacking % len(units)])
+    counts = np.bincount(owners, minlength=len(schedules.kinds))
+    return replace(schedules, member_counts=counts, members=members[np.argsort(owners, kind="stable")].astype(np.int32))
+
+
 def excerpt(part: Part, size: int) -> Part:
     """A smaller network for the same kernel."""
     links, units = part.links, np.arange(size := max(size, part.exponents))
@@ -92,13 +105,10 @@ def excerpt(part: Part, size: int) -> Part:
     else:
         links = _among(links, units := _linked_units(links, size))
     drives, initial = (None if each is None else each[..., units] for each in (part.drives, part.initial))
-    stimuli = tuple(
-        each if each.members is None else replace(each, members=each.members[units]) for each in part.stimuli
-    )
     return replace(
         part,
         links=links,
-        stimuli=stimuli,
+        stimuli=part.stimuli and _acting_on(part.stimuli, units),
         drives=drives,
         initial=initial,
         strobe=part.strobe and min(part.strobe, size - 1),
@@ -130,20 +140,20 @@ def pulse_lifetime(part: Part) -> Array:
     return delay + numbers["width"] + numbers["refractory"] + numbers["reset_width"]
 
 
-def _stimulated_within(part: Part, numbers: dict[str, Array], time: float) -> Part:
-    """One stimulus of each kind comes once, so the bounds hold."""
-    numbers["stimulus_period"], numbers["last_stimulus"] = 0 * numbers["stimulus_period"], 0 * numbers["after"] + time
-    kinds = {each.kind: place for place, each in enumerate(part.stimuli)}
-    stimuli = tuple(
-        replace(
-            each,
-            times=np.array([time * (1 + place) / len(part.stimuli) if place in kinds.values() else 1e9]),
-            values=None if each.values is None else each.values[:1],
-            members=None if each.members is None else np.arange(part.size, dtype=np.uint8) % 2,
-        )
-        for place, each in enumerate(part.stimuli)
+def _stimulated_within(schedules: Schedules, size: int, time: float) -> Schedules:
+    """One schedule of each kind comes once, so the bounds hold."""
+    kinds, chosen = np.unique(schedules.kinds, return_index=True)
+    ones, odd_units = np.ones(len(chosen), np.int64), np.arange(1, size, 2, dtype=np.int32)
+    is_for_some = schedules.member_counts[chosen] > 0
+    return Schedules(
+        kinds=kinds,
+        lengths=ones,
+        times=Sweepable.unswept(time * np.cumsum(ones) / len(chosen)),
+        values=schedules.values[starts_of(schedules.lengths)[chosen]],
+        periods=Sweepable.unswept(0.0 * ones),
+        member_counts=len(odd_units) * is_for_some,
+        members=np.tile(odd_units, is_for_some.sum()),
     )
-    return replace(part, stimuli=stimuli)
 
 
 def lively(part: Part, firings: int) -> Part:
@@ -161,7 +171,8 @@ def lively(part: Part, firings: int) -> Part:
     if part.lossy:
         numbers["probability"] = np.clip(numbers["probability"], 0.3, 0.7)
     if part.stimuli:
-        part = _stimulated_within(part, numbers, max_time.min() / 2)
+        numbers["last_stimulus"] = np.full_like(max_time, max_time.min() / 2)
+        part = replace(part, stimuli=_stimulated_within(part.stimuli, part.size, max_time.min() / 2))
     spread = np.arange(part.size) * _GOLDEN % 1
     is_due = (np.arange(part.size) % 4 == 0) | (np.arange(part.size) == part.strobe)
     starts = np.stack([np.where(is_due, 1, spread), 1 - spread / 16, np.ones(part.size)])

@@ -20,7 +20,8 @@ _BATCH_UNITS = 1 << 16  # enough to hide NumPy's overhead per call, and small en
 
 
 def _own_values(part: Part) -> int:
-    return max(part.size, part.drawn_delays, part.links.count * bool(part.links.recipe))
+    of_stimuli = len(part.stimuli.kinds) + len(part.stimuli.members) if part.stimuli else 0
+    return max(part.size, part.drawn_delays, part.links.count * bool(part.links.recipe), of_stimuli)
 
 
 def _started(part: Part, jobs: Array) -> Batch:

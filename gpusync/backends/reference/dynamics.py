@@ -24,7 +24,8 @@ def step(batch: Batch) -> None:
     if batch.part.stimuli:
         wait = np.minimum(wait, stimuli.waits(batch).min(axis=1))
 
-    silent = running & np.isinf(wait)
+    may_wake = batch.part.stimuli is not None and batch.part.stimuli.may_always_wake
+    silent = running & np.isinf(wait) & (not may_wake)
     if batch.part.stop == "periodic":
         running = running & ~periodic.compare_before(batch, running & ~silent, wait)
     turns = np.zeros(len(batch), dtype=bool)
@@ -66,7 +67,8 @@ def _apply_stop_rule(batch: Batch, fired: Array) -> None:
         sampling.sample_now(batch, running & fired[:, batch.part.strobe] & sampling.after_transient(batch))
     running &= stimuli.are_over(batch)
     if batch.part.stop == "synchrony":
-        together = running & (locking.have_all_fired(batch) if batch.number("spread").any() else fired.all(axis=1))
+        together = locking.have_all_fired(batch) if batch.number("spread").any() else fired.all(axis=1)
+        together &= running & fired.any(axis=1)
         batch["status"][together], batch["convergence_time"][together] = CONVERGED, batch.now()[together]
     if batch.part.stop == "locked":
         locking.check(batch, np.flatnonzero(running & fired[:, 0]))

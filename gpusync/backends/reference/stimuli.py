@@ -2,60 +2,74 @@
 
 import numpy as np
 
-from gpusync.arrays import Array
+from gpusync.arrays import Array, starts_of
 from gpusync.backends.reference import sampling
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import grains
+from gpusync.plan.schedules import DRIVE, GAIN, KICK, Schedules, Sweepable
+
+
+def _schedules(batch: Batch) -> Schedules:
+    assert batch.part.stimuli
+    return batch.part.stimuli
 
 
 def start(batch: Batch) -> None:
-    """A table's value is that of its last step, or its kick at this instant."""
-    values = np.array([table.kind == "gain" for table in batch.part.stimuli], dtype=float)
+    """A schedule's value is that of its last step, or its kick at this instant."""
+    values = (_schedules(batch).kinds == GAIN).astype(float)
     batch.state["stimulus_value"] = np.tile(values, (len(batch), 1))
     batch.state["stimuli_taken"] = np.zeros((len(batch), len(values)), np.int64)
 
 
+def _of_next_entries(batch: Batch, numbers: Sweepable) -> Array:
+    """For each realization and schedule."""
+    lengths = _schedules(batch).lengths
+    chosen = numbers[starts_of(lengths) + batch["stimuli_taken"] % lengths]
+    rows, places = np.nonzero(chosen.columns >= 0)
+    chosen.fixed[rows, places] = batch.number("stimulus_swept")[rows, chosen.columns[rows, places]]
+    return chosen.fixed
+
+
 def waits(batch: Batch) -> Array:
-    """For each table's next time. It is infinite if none is left by `max_time`."""
-    end, found = batch.number("max_time", in_grains=True), np.full(batch["stimuli_taken"].shape, np.inf)
-    for place, table in enumerate(batch.part.stimuli):
-        cycles, entry = np.divmod(batch["stimuli_taken"][:, place], len(table.times))
-        period = batch.number("stimulus_period", in_grains=True)[:, place]
-        # In two halves, whose products are exact.
-        coarse = period.astype(np.float32).astype(float)
-        wait = (batch.until(cycles * coarse) + cycles * (period - coarse)) + grains(table.times[entry])
-        is_left = ((cycles == 0) | (period > 0)) & (wait <= batch.until(end) + sampling.slack(batch, end))
-        found[is_left, place] = np.maximum(wait[is_left], 0)
-    return found
+    """For each schedule's next time. It is infinite if none is left by `max_time`."""
+    schedules, end = _schedules(batch), batch.number("max_time", in_grains=True)
+    cycles = batch["stimuli_taken"] // schedules.lengths
+    periods = grains(schedules.periods.at(batch.number("stimulus_swept")))
+    # In two halves, whose products are exact.
+    coarse = periods.astype(np.float32).astype(float)
+    until_cycle = batch.until((cycles * coarse).T).T + cycles * (periods - coarse)
+    wait = until_cycle + grains(_of_next_entries(batch, schedules.times))
+    is_left = ((cycles == 0) | (periods > 0)) & (wait <= (batch.until(end) + sampling.slack(batch, end))[:, None])
+    return np.where(is_left, np.maximum(wait, 0), np.inf)
 
 
 def are_over(batch: Batch) -> Array:
-    """Whether the tables without a period have all ended, so that the stop rule is tested."""
-    if not batch.part.stimuli:
+    """Whether the schedules without a period have all ended, so that the stop rule is tested."""
+    if not (schedules := batch.part.stimuli):
         return np.ones(len(batch), dtype=bool)
-    lengths = [len(table.times) for table in batch.part.stimuli]
-    return ((batch["stimuli_taken"] == lengths) | (batch.number("stimulus_period") > 0)).all(axis=1)
+    return ((batch["stimuli_taken"] == schedules.lengths) | (schedules.periods.fixed > 0)).all(axis=1)
 
 
-def _total(batch: Batch, kind: str) -> Array:
-    total = np.full(batch["x"].shape, float(kind == "gain"))
-    for table, value in zip(batch.part.stimuli, batch["stimulus_value"].T, strict=True):
-        if table.kind == kind:
-            combine = np.multiply if kind == "gain" else np.add
-            combine(total, value[:, None], out=total, where=True if table.members is None else table.members > 0)
+def _total(batch: Batch, kind: int) -> Array:
+    """What the schedules of a kind do to each unit together."""
+    schedules, values = _schedules(batch), batch["stimulus_value"]
+    combine = np.multiply if kind == GAIN else np.add
+    for_all = combine.reduce(values[:, (schedules.kinds == kind) & (schedules.member_counts == 0)], axis=1)
+    total = np.repeat(for_all[:, None], batch.part.size, axis=1)
+    is_of_kind = schedules.kinds[schedules.member_owners] == kind
+    combine.at(total.T, schedules.members[is_of_kind], values.T[schedules.member_owners[is_of_kind]])
     return total
 
 
 def take_due(batch: Batch, window: Array) -> Array:
     """Makes the steps within each realization's window, and returns the sum of each unit's kicks."""
-    values, are_kicks = batch["stimulus_value"], [table.kind == "kick" for table in batch.part.stimuli]
+    schedules, values, kicks = _schedules(batch), batch["stimulus_value"], np.zeros(batch["x"].shape)
+    are_kicks = schedules.kinds == KICK
     values[:, are_kicks] = 0
     while (due := waits(batch) <= window[:, None]).any():
-        for place, table in enumerate(batch.part.stimuli):
-            rows = np.flatnonzero(due[:, place])
-            entry = batch["stimuli_taken"][rows, place] % len(table.times)
-            value = batch.number("stimulus_value")[rows, place] if table.values is None else table.values[entry]
-            values[rows, place] = values[rows, place] + grains(value) if are_kicks[place] else value
+        given = _of_next_entries(batch, schedules.values)
+        np.copyto(values, np.where(are_kicks, values + grains(given), given), where=due)
         batch["stimuli_taken"][due] += 1
-        batch.state |= {"added_drive": _total(batch, "drive"), "gain": _total(batch, "gain")}
-    return _total(batch, "kick")
+        batch.state |= {"added_drive": _total(batch, DRIVE), "gain": _total(batch, GAIN)}
+        kicks = _total(batch, KICK)
+    return kicks

@@ -1,0 +1,117 @@
+"""Random models that run for dozens of periods, so that every engine sets its clock back several times.
+
+Their coupling is too weak for chaos, so any difference from NumPy is a fault. Their stimuli, samples, delays and
+refractory periods are far shorter or far longer than a period, and the period itself is far from 1.
+"""
+
+import numpy as np
+
+from gpusync.plan import make_plan
+from tests.support import model
+
+PERIODS = 40  # the clock is set back at least every 16
+SHORT, LONG = 1e-3, 17.0
+
+# A name gives the engine and how it keeps its units. The words fix the compiled kernel, and a seed the numbers.
+ROUTES = {
+    "lockstep dense": "ring small leaky delay refractory kick drive gain",
+    "lockstep dense 2": "ring small shrinking kick drive",
+    "lockstep dense 3": "ring small leaky alpha refractory kick",
+    "mean_field mean_field": "all_to_all leaky delay refractory kick drive gain",
+    "mean_field mean_field 2": "all_to_all shrinking kick shared_drive",
+    "mean_field mean_field 3": "all_to_all leaky alpha delay kick drive",
+    "mean_field mean_field 4": "all_to_all log kick gain",
+    "windows keyed": "ring leaky windows refractory kick gain shared_drive",
+    "windows keyed 2": "ring shrinking windows gain shared_drive",
+    "windows general": "ring log windows refractory kick drive gain",
+    "windows general 2": "ring shrinking windows square kick drive",
+    "windows conserved": "ring leaky windows alpha refractory kick gain",
+    "windows excitable": "ring excitable windows refractory kick gain",
+    "keyed keyed": "ring linear kick gain",
+    "keyed keyed 2": "ring leaky short_delay refractory kick shared_drive",
+    "keyed keyed 3": "ring shrinking gain",
+    "dense dense": "all_to_all power delay refractory kick drive gain",
+    "general general": "ring leaky short_delay refractory kick drive gain",
+    "general general 2": "ring shrinking square kick drive",
+    "general general 3": "ring leaky alpha refractory kick drive",
+    "general general 4": "ring leaky delay lyapunov kick drive",
+    "general general 5": "ring quadratic kick drive",
+    "groups general": "all_to_all leaky absorb",
+}
+
+
+def _times(rng, count):
+    """In periods: a close bunch, and a few that lie many periods apart. One comes in the last quarter."""
+    apart = [rng.uniform(0.75, 0.95) * PERIODS, *rng.uniform(0, PERIODS, rng.integers(2))]
+    return np.sort([*apart, *(rng.uniform(0, PERIODS - 1) + SHORT * rng.random(count))])
+
+
+def _stimuli(has, rng, size, period):
+    ranges = {"kick": (-0.1, 0.1), "drive": (-0.1 / period, 0.3 / period), "gain": (0.5, 1.5)}
+    tables = []
+    for kind, (low, high) in ranges.items():
+        is_shared = kind == "drive" and has("shared_drive")
+        for _ in range(1 if is_shared else has(kind) * rng.integers(1, 4)):
+            times = _times(rng, rng.integers(3))
+            form = "all" if is_shared else rng.choice(["all", "units", "units", "targets"])
+            table = {"times": times * period, kind: rng.uniform(low, high, len(times) if rng.random() < 0.5 else None)}
+            if form == "units":
+                table["units"] = rng.permutation(size)[: rng.integers(1, size)].tolist()
+            if form == "targets":
+                table["targets"] = rng.integers(3, size=len(times)).tolist()
+            if rng.random() < 0.25:
+                cycle = rng.choice([rng.uniform(0.3, 2), LONG])
+                table |= {"times": (times[0] + (times - times[0]) * cycle / PERIODS) * period, "period": cycle * period}
+            tables.append(table)
+    return tables
+
+
+def _unit(has, rng, period):
+    leak = {"leaky": rng.choice([0.02, 1, 3]), "shrinking": -rng.choice([0.02, 1]), "excitable": 1}
+    rises = {word: {"rise": "leaky", "leak": value / period} for word, value in leak.items()}
+    rises |= {"linear": {"rise": "linear"}, "log": {"rise": "log", "b": 1}, "quadratic": {"rise": "quadratic"}}
+    rises |= {"power": {"rise": "power", "exponent": 0.8, "floor": 0}}
+    unit = next(keys for word, keys in rises.items() if has(word))
+    lost = unit.get("leak", 0) * period
+    drive = 0.5 if has("excitable") else lost / -np.expm1(-lost) if lost else 1
+    unit["drive"] = (np.pi / period) ** 2 if has("quadratic") else drive / period
+    if has("refractory"):
+        unit["refractory"] = period * rng.choice([0.3, LONG] if has("excitable") else [SHORT, 0.3, LONG / 4, LONG])
+    return unit
+
+
+def _drawn(words, rng):
+    has = set(words.split()).__contains__
+    period = 1.0 if has("quadratic") else float(rng.choice([1e-3, 0.5, 1, 300]))
+    size = 5 if has("small") else 36
+    network = {"kind": "lattice", "shape": [size], "boundary": "periodic"}
+    coupling = {"total": 1e-3 * (1 if has("absorb") else rng.choice([-1, 1])), "absorb": has("absorb")}
+    delays = {"delay": [SHORT, 0.3, LONG], "windows": [0.3, 2.5, LONG], "short_delay": [SHORT]}
+    coupling["delay"] = period * rng.choice(next((each for word, each in delays.items() if has(word)), [0]))
+    if has("alpha") or has("square"):
+        coupling |= {"shape": "alpha" if has("alpha") else "square", "width": period * rng.choice([0.2, 2])}
+    return {
+        "network": {"kind": "all_to_all", "size": size} if has("all_to_all") else network,
+        "unit": _unit(has, rng, period),
+        "coupling": coupling,
+        "noise": {"rate": 0.5 / period, "weight": 0.4} if has("excitable") else {},
+        "stimulus": _stimuli(has, rng, size, period),
+        "run": {"max_time": PERIODS * period, "seed": int(rng.integers(1 << 62)), "realizations": 3},
+        "record": {"spikes": True, "final_state": True, "lyapunov": 1 if has("lyapunov") else None}
+        | {"observables": ["state"], "times": _times(rng, 3) * period},
+    }
+
+
+def route_of(config):
+    (part,) = make_plan(config).parts
+    return f"{part.engine} {part.units}"
+
+
+def long_model(route, seed):
+    """The first of a seed's draws that takes the route. Some numbers keep a model off a fast engine."""
+    rng = np.random.default_rng(seed)
+    for _ in range(100):
+        config = model(_drawn(ROUTES[route], rng))
+        if route.startswith(route_of(config)):
+            return config
+    raise AssertionError(f"no draw takes the route {route}; the last takes {route_of(config)}")
