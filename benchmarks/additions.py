@@ -57,9 +57,9 @@ def _on_one_unit(kicks: int, max_time: float) -> list[dict[str, object]]:
 def stimuli(bench: Bench) -> Iterator[Row]:
     """Whole runs from plain tables, so that reading and planning count too."""
     warnings.filterwarnings("ignore", "stimulus.*times")
-    torus, crowd = workloads.delayed_lattice(100, 10, 1), workloads.delayed_all_to_all(20_000, 50, 1)
+    torus, crowd = workloads.delayed_lattice(100, 10, 1), workloads.delayed_all_to_all(20_000, -0.5)
     undelayed = torus | {"coupling": {"weight": 0.02}, "run": {"max_time": 50}}
-    kicked = workloads.delayed_all_to_all(10, 20, 4) | {"stimulus": [{"times": [1], "kick": 0.1}]}
+    kicked = workloads.delayed_all_to_all(10, -0.45, 20, 4) | {"stimulus": [{"times": [1], "kick": 0.1}]}
     sizes, times = ({"start": low, "stop": high, "num": 1000} for low, high in ((0.01, 0.2), (0.1, 1.9)))
     comparisons = {
         "1,000 tables with one kick each, against none": (torus | {"stimulus": _one_kick_each(1000)}, torus),

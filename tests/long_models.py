@@ -17,25 +17,33 @@ ROUTES = {
     "lockstep dense": "ring small leaky delay refractory kick drive gain",
     "lockstep dense 2": "ring small shrinking kick drive",
     "lockstep dense 3": "ring small leaky alpha refractory kick",
+    "lockstep dense 4": "ring small resting delay refractory kick drive",
     "mean_field mean_field": "all_to_all leaky delay refractory kick drive gain",
     "mean_field mean_field 2": "all_to_all shrinking kick shared_drive",
     "mean_field mean_field 3": "all_to_all leaky alpha delay kick drive",
     "mean_field mean_field 4": "all_to_all log kick gain",
-    "windows keyed": "ring leaky windows refractory kick gain shared_drive",
-    "windows keyed 2": "ring shrinking windows gain shared_drive",
-    "windows general": "ring log windows refractory kick drive gain",
-    "windows general 2": "ring shrinking windows square kick drive",
+    "mean_field mean_field 5": "all_to_all resting delay refractory kick drive",
+    "mean_field mean_field 6": "all_to_all leaky square drawn_delays kick drive",
     "windows conserved": "ring leaky windows alpha refractory kick gain",
     "windows excitable": "ring excitable windows refractory kick gain",
+    "windows general": "ring log windows refractory kick drive gain",
+    "windows general 2": "ring shrinking windows square kick drive",
+    "windows general 3": "ring resting windows refractory kick drive",
+    "windows keyed": "ring leaky windows refractory kick gain shared_drive",
+    "windows keyed 2": "ring shrinking windows gain shared_drive",
+    "windows keyed 3": "ring leaky windows drawn_delays refractory kick gain",
     "keyed keyed": "ring linear kick gain",
     "keyed keyed 2": "ring leaky short_delay refractory kick shared_drive",
     "keyed keyed 3": "ring shrinking gain",
+    "keyed keyed 4": "ring leaky drawn_delays kick gain",
     "dense dense": "all_to_all power delay refractory kick drive gain",
     "general general": "ring leaky short_delay refractory kick drive gain",
     "general general 2": "ring shrinking square kick drive",
     "general general 3": "ring leaky alpha refractory kick drive",
     "general general 4": "ring leaky delay lyapunov kick drive",
     "general general 5": "ring quadratic kick drive",
+    "general general 6": "ring resting short_delay refractory kick drive",
+    "general general 7": "ring leaky noise drawn_delays refractory kick drive",
     "groups general": "all_to_all leaky absorb",
 }
 
@@ -48,6 +56,7 @@ def _times(rng, count):
 
 def _stimuli(has, rng, size, period):
     ranges = {"kick": (-0.1, 0.1), "drive": (-0.1 / period, 0.3 / period), "gain": (0.5, 1.5)}
+    ranges |= {"kick": (0.2, 0.9), "drive": (-20 / period, 40 / period)} if has("resting") else {}
     tables = []
     for kind, (low, high) in ranges.items():
         is_shared = kind == "drive" and has("shared_drive")
@@ -68,12 +77,13 @@ def _stimuli(has, rng, size, period):
 
 def _unit(has, rng, period):
     leak = {"leaky": rng.choice([0.02, 1, 3]), "shrinking": -rng.choice([0.02, 1]), "excitable": 1}
+    leak["resting"] = 100  # for thousands of time constants between two kicks
     rises = {word: {"rise": "leaky", "leak": value / period} for word, value in leak.items()}
     rises |= {"linear": {"rise": "linear"}, "log": {"rise": "log", "b": 1}, "quadratic": {"rise": "quadratic"}}
     rises |= {"power": {"rise": "power", "exponent": 0.8, "floor": 0}}
     unit = next(keys for word, keys in rises.items() if has(word))
     lost = unit.get("leak", 0) * period
-    drive = 0.5 if has("excitable") else lost / -np.expm1(-lost) if lost else 1
+    drive = lost / 2 if has("excitable") or has("resting") else lost / -np.expm1(-lost) if lost else 1
     unit["drive"] = (np.pi / period) ** 2 if has("quadratic") else drive / period
     if has("refractory"):
         unit["refractory"] = period * rng.choice([0.3, LONG] if has("excitable") else [SHORT, 0.3, LONG / 4, LONG])
@@ -90,11 +100,20 @@ def _drawn(words, rng):
     coupling["delay"] = period * rng.choice(next((each for word, each in delays.items() if has(word)), [0]))
     if has("alpha") or has("square"):
         coupling |= {"shape": "alpha" if has("alpha") else "square", "width": period * rng.choice([0.2, 2])}
+    disorder = {}
+    if has("drawn_delays"):
+        shortest = coupling.pop("delay") or SHORT * period
+        disorder["delay"] = {
+            "distribution": "uniform",
+            "low": shortest,
+            "high": shortest + period * rng.choice([1, LONG]),
+        }
     return {
+        "disorder": disorder,
         "network": {"kind": "all_to_all", "size": size} if has("all_to_all") else network,
         "unit": _unit(has, rng, period),
         "coupling": coupling,
-        "noise": {"rate": 0.5 / period, "weight": 0.4} if has("excitable") else {},
+        "noise": {"rate": 0.5 / period, "weight": 0.4} if has("excitable") or has("noise") else {},
         "stimulus": _stimuli(has, rng, size, period),
         "run": {"max_time": PERIODS * period, "seed": int(rng.integers(1 << 62)), "realizations": 3},
         "record": {"spikes": True, "final_state": True, "lyapunov": 1 if has("lyapunov") else None}

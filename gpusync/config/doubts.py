@@ -83,10 +83,11 @@ def _cycles_by_chance(config: Config) -> Iterator[str]:
 
 def _late_stimuli(config: Config) -> Iterator[str]:
     end, swept = max(_values(config, "run.max_time")), set(map(canonical, config.sweep))
+    is_tested = config.run.stop != "time"
     for place, table in enumerate(config.stimulus):
-        if table.times.min() > end and f"stimulus.{place}.times.0" not in swept:
+        if table.times[0] > end and table.times.min() > end and f"stimulus.{place}.times.0" not in swept:
             yield f"stimulus.{place}.times: has no effect, since all lie after run.max_time"
-        if table.times.max() > end and table.period is None and config.run.stop != "time":
+        if is_tested and table.period is None and table.times.max() > end:
             yield f"stimulus.{place}.times: run.stop is never tested, since the last lies after run.max_time"
 
 

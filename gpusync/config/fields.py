@@ -167,7 +167,7 @@ def under(key: str) -> Iterator[None]:
 
 
 def not_before_0(times: Array) -> Array:
-    if (earliest := times.min()) < 0:
+    if (earliest := times[times.argmin()]) < 0:
         raise ValueError(f"must be 0 or later, but value {times.argmin() + 1:,} of {len(times):,} is {earliest:.15g}")
     return times
 

@@ -168,7 +168,7 @@ def _coupling(config: Tables) -> Iterator[str]:
     if not RISES[config.unit.rise].steepest and coupling.response not in ("additive", "phase"):
         yield f'coupling.response: the pulses of {config.unit.rise} units do not act on x; take "additive" or "phase"'
     floor = config.unit.floor
-    may_sink = _can_inhibit(config) and coupling.response != "power"
+    may_sink = config.unit.rise == "power" and _can_inhibit(config) and coupling.response != "power"
     if coupling.response_curve is not None:
         may_sink |= bool((coupling.response_curve[:, 1] < 0).any())
     if config.unit.rise == "power" and may_sink and (floor is None or floor < 0):

@@ -42,6 +42,9 @@ class Stimulus(Section):
     columns: Any = None
     first_unit: Any = None
 
+    # None of its lists is ever deferred, and a config may have so many tables that the test for that would show.
+    __getattribute__ = object.__getattribute__
+
     @field_validator(*KINDS)
     @classmethod
     def _check_range(cls, value: Any, info: ValidationInfo) -> Any:
@@ -68,7 +71,7 @@ class Stimulus(Section):
 
     @property
     def kind(self) -> str:
-        return next(kind for kind in KINDS if getattr(self, kind) is not None)
+        return "kick" if self.kick is not None else "drive" if self.drive is not None else "gain"
 
     @property
     def values(self) -> Any:
@@ -83,32 +86,46 @@ def _each_unit_once_at_a_time(times: Array, targets: Array) -> None:
         raise ValueError(f"unit {targets[row]} has the time {times[row]:.15g} twice, the second as value {row + 1:,}")
 
 
+def _wanted(role: str, key: str, sources: dict[str, Any], picks: dict[str, Any], names: UnitNames) -> Wanted:
+    """A file may serve several keys, each of which then leaves the others' columns alone."""
+    source = sources[role]
+    is_file = isinstance(source, str | Path)
+    beside = [other for other, each in sources.items() if each is source or (is_file and str(each) == str(source))]
+    may_have_targets = role == "times" and "units" not in sources and "targets" not in sources
+    return Wanted(role, f"{key}.{role}", picks, beside, may_have_targets, names.places)
+
+
+def _read_list(source: Any, folder: Path, wanted: Wanted, names: UnitNames, first_unit: int | None) -> dict[str, Any]:
+    """The key's own value, and the targets if its file has any."""
+    role = wanted.role
+    if wanted.is_of_units:
+        units = read_units(source, folder, wanted, names, first_unit)
+        return {role: each_once(units, names) if role == "units" else units}
+    if isinstance(source, dict):
+        return {role: as_numbers(list_or_range(source))}
+    if isinstance(source, Real):
+        if role == "times":
+            raise ValueError(f"must be a list, such as [{source}], a range or a file")
+        return {role: number(source)}
+    numbers, targets = read_list(source, folder, wanted)
+    return {role: numbers} | ({"targets": names.of_column(targets, wanted, first_unit)} if targets else {})
+
+
 def _read_lists(table: dict[str, Any], key: str, folder: Path, names: UnitNames, first_unit: Any) -> dict[str, Any]:
-    with under("columns"):
-        picks = known_picks(table.get("columns"), _LISTS, may_be_false=["targets"])
-    if isinstance(first_unit, bool) or first_unit not in (None, 0, 1):
-        raise ValueError(f"first_unit: must be 0 or 1, not {first_unit!r}")
-    sources = {role: table[role] for role in _LISTS if table.get(role) is not None}
+    sources, picks = {role: table[role] for role in _LISTS if table.get(role) is not None}, {}
+    if table.get("columns") is not None:
+        with under("columns"):
+            picks = known_picks(table["columns"], _LISTS, may_be_false=["targets"])
     if unused := [role for role in picks if role not in sources and role != "targets"]:
         raise ValueError(f"columns: picks a column for {unused[0]}, which names no file")
+    if first_unit is not None and (type(first_unit) is not int or first_unit not in (0, 1)):
+        raise ValueError(f"first_unit: must be 0 or 1, not {first_unit!r}")
     found: dict[str, Any] = {}
     for role, source in sources.items():
-        # A file may serve several keys, each of which then leaves the others' columns alone.
-        is_file = isinstance(source, str | Path)
-        beside = [other for other, each in sources.items() if each is source or (is_file and str(each) == str(source))]
-        has_targets = role == "times" and not {"units", "targets"} & set(sources)
-        wanted = Wanted(role, f"{key}.{role}", picks, beside, has_targets, names.places)
-        with under(role):
-            if role in ("units", "targets"):
-                units = read_units(source, folder, wanted, names, first_unit)
-                found[role] = each_once(units, names) if role == "units" else units
-            elif isinstance(source, Real) and role == "times":
-                raise ValueError(f"must be a list, such as [{source}], a range or a file")
-            elif isinstance(source, Real | dict):
-                found[role] = as_numbers(list_or_range(source)) if isinstance(source, dict) else number(source)
-            else:
-                found[role], targets = read_list(source, folder, wanted)
-                found |= {"targets": names.of_column(targets, wanted, first_unit)} if targets else {}
+        try:
+            found |= _read_list(source, folder, _wanted(role, key, sources, picks, names), names, first_unit)
+        except ValueError as error:
+            raise ValueError(f"{role}: {error}") from None
     return found
 
 

@@ -55,14 +55,13 @@ def frame_grid(frame: Any, may_have_labels: bool = True) -> Grid:
 
 def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int], needed: int = 0) -> Grid:
     """From these rows of the head on. The columns at `texts` are labels, which may end after the place `needed`."""
-    width, codes = max(len(rows[0].cells), max(texts, default=-1) + 1), {k: Codes() for k in texts}
+    width, codes = max(len(rows[0].cells), max([needed, *texts]) + 1), {k: Codes() for k in texts}
     places = [k for k in range(width) if k not in texts]
 
     def check(row: Row) -> None:
         if not max([needed, *places]) < len(row.cells) <= width:
-            raise ValueError(
-                f"{table.path}, line {row.line}: {len(row.cells)} values, but line {rows[0].line} has {width}"
-            )
+            wider = f"line {rows[0].line}" if len(rows[0].cells) == width else "the table"
+            raise ValueError(f"{table.path}, line {row.line}: {len(row.cells)} values, but {wider} has {width}")
 
     cells = table.read(rows, {**dict.fromkeys(places, table.number), **codes}, check)
     names = (

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gpusync.errors import warn
 from gpusync.inputs.columns import MEANINGLESS, LabelledTable, Places
@@ -20,13 +20,12 @@ _HEADINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Wanted:
+class Wanted(NamedTuple):
     """What a key of the config wants of a list."""
 
     role: str
     key: str  # how warnings begin
-    picks: Mapping[str, str | int] = field(default_factory=dict)  # the table's `columns`
+    picks: Mapping[str, str | int]  # the table's `columns`
     beside: Collection[str] = ()  # the roles of the keys that read the same source
     may_have_targets: bool = False  # a column that says whose each time is
     nodes: Collection[str] = ()
@@ -42,7 +41,7 @@ def role_in_list(heading: str) -> str:
 
 def may_be_data(cell: str) -> bool:
     """Whether a cell of text may be a number with a slip or a unit, such as `10ms`, `[1.5` or `O.5`."""
-    is_a_word = re.match(r"\W*[^\W\d]{2}", cell) or re.fullmatch(r"\W*[^\W\d]\W*", cell)
+    is_a_word = re.match(r"\W*[^\W\d]{2}", cell) and not re.fullmatch(r"\S+\s\d+[.,]\d+", cell)
     is_a_heading = role_in_list(cell) or (MEANINGLESS.fullmatch(squashed(cell)) and cell[0].isalpha())
     return looks_like_data(cell) or (any(map(str.isdigit, cell)) and not is_a_word and not is_a_heading)
 
@@ -81,12 +80,14 @@ def _own_column(table: LabelledTable, wanted: Wanted, free: list[int]) -> int:
         possible = [k for k in free if any(map(looks_like_data, table.samples[k]))]
         named = [k for k in possible if role_in_list(_heading(table, k)) == wanted.role]
         possible = [k for k in possible if holds_numbers(table.samples[k]) and not is_index(_heading(table, k))]
-    unclaimed = [k for k in possible if not role_in_list(_heading(table, k))]
-    if choice := next((each for each in (named, possible, unclaimed, free) if len(each) == 1), None):
+    unclaimed = [k for k in possible if role_in_list(_heading(table, k)) not in ("units", *wanted.beside)]
+    if choice := next((each for each in (named, possible, unclaimed) if len(each) == 1), None):
         return choice[0]
-    columns = ", ".join(filter(None, table.headings)) or "without names"
+    if len(free) == 1 and role_in_list(_heading(table, free[0])) != "units":
+        return free[0]
+    columns = ", ".join(filter(None, table.headings)) or f"{len(table.samples)} without names"
     raise ValueError(
-        f"{table.where}has {len(table.samples)} columns ({columns}), and none is plainly the one for {wanted.role}; "
+        f"{table.where}none of its columns ({columns}) is plainly the one for {wanted.role}; "
         f"{_remedy(table, wanted, (possible or [0])[-1])} picks one, by its heading or its place from 0"
     )
 

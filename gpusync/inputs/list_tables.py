@@ -39,7 +39,8 @@ def _of_columns(where: str, columns: Columns) -> ListTable:
 
 def _is_a_table(headings: Sequence[str], wanted: Wanted) -> bool:
     """Whether a single row is one record, such as a unit and a time, and not a list."""
-    return wanted.role in wanted.picks or len({role_in_list(heading) for heading in headings} - {""}) > 1
+    roles = set(map(role_in_list, headings))
+    return wanted.role in wanted.picks or len(roles - {""} if wanted.is_of_units else roles) > 1
 
 
 def _of_array(where: str, array: Array, wanted: Wanted) -> ListTable:
@@ -53,9 +54,9 @@ def _of_array(where: str, array: Array, wanted: Wanted) -> ListTable:
 
 
 def _of_frame(frame: Any, wanted: Wanted) -> ListTable:
+    if isinstance(frame, Mapping) and not all(map(np.isscalar, frame.values())):
+        raise ValueError("must be a list, a file, or a table with one number for each name")
     columns, index = frame_columns(frame)
-    if isinstance(frame, Mapping) and any(np.ndim(each) for each in frame.values()):
-        columns = [(str(name), np.asarray(cells)) for name, cells in frame.items()]
     numbers = [cells for heading, cells in columns if heading and not is_index(heading) and cells.dtype.kind in "iuf"]
     is_a_row = len(numbers) > 1 == len(numbers[0]) and not wanted.is_of_units
     if is_a_row and not _is_a_table([heading for heading, _ in columns], wanted):
@@ -167,7 +168,10 @@ def _of_text(path: Path, wanted: Wanted) -> ListTable:
         header, rows, labels = layout_of(table)
     _account_for_top(table, table.head[: len(table.head) - len(rows)], wanted)
     width = max(len(row.cells) for row in rows)
-    header = header[:width] or _commented_header(table, rows[0].line, width)
+    for empty in header[width:] if table.delimiter else ():
+        if role_in_list(empty) in (wanted.role, "units") or (wanted.is_of_units and not is_remark(empty)):
+            raise ValueError(f"{path}: the column {empty!r} is empty")
+    header = header[:width] if len(header) >= width else _commented_header(table, rows[0].line, width)
     is_a_site = wanted.is_of_units and len(header) > 1
     if len(rows) == 1 < width - len(labels) + (not header) and not _is_a_table(header, wanted) and not is_a_site:
         return _of_one_row(table, rows[0], header, labels, wanted)

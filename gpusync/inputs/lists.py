@@ -10,7 +10,7 @@ from gpusync.arrays import Array, as_numbers, is_frozen
 from gpusync.errors import warn
 from gpusync.inputs.list_columns import Wanted, list_meanings, role_in_list
 from gpusync.inputs.list_tables import ListTable, list_table
-from gpusync.inputs.table import holds_numbers, is_number
+from gpusync.inputs.table import holds_numbers, is_number, is_remark
 from gpusync.inputs.text import locate, read_npy, suffix_of
 from gpusync.inputs.unit_names import Column, UnitNames
 
@@ -79,7 +79,11 @@ def _units_of_array(numbers: Array, key: str, names: UnitNames, first: int | Non
 
 def _coordinates(table: ListTable, wanted: Wanted, names: UnitNames) -> list[int]:
     """The columns that hold a lattice's coordinates, if the table has as many as the lattice has axes."""
-    places = [k for k in range(len(table.samples)) if not table.headings or table.headings[k]]
+    places = [
+        k
+        for k in range(len(table.samples))
+        if not table.headings or (table.headings[k] and not is_remark(table.headings[k]))
+    ]
     has_roles = wanted.role in wanted.picks or any(role_in_list(each) not in ("", "units") for each in table.headings)
     names_units = any(role_in_list(each) == "units" and len(each) > 1 for each in table.headings)
     fits = len(places) == len(names.shape) > 1 and all(holds_numbers(table.samples[k]) for k in places)
@@ -97,7 +101,8 @@ def read_units(source: Any, folder: Path, wanted: Wanted, names: UnitNames, firs
     """Their places from 0, in the order in which they are listed."""
     if isinstance(source, str | Path) and suffix_of(path := locate(source, folder)) == ".npy":
         source = read_npy(path)
-    if isinstance(source, Mapping) or not (isinstance(source, Path) or hasattr(source, "__len__")):
+    is_a_list = hasattr(source, "__len__") and getattr(source, "ndim", 1) and not isinstance(source, Mapping)
+    if not (is_a_list or isinstance(source, Path)):
         raise ValueError(f"must be a list or a file, not {source!r}")
     has_columns = hasattr(source, "columns") or getattr(getattr(source, "dtype", None), "names", None)
     if not (isinstance(source, str | Path) or has_columns or wanted.role in wanted.picks):

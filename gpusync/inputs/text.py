@@ -88,7 +88,8 @@ def _telling_bytes(path: Path) -> bytes:
 def _plainness(reading: Any) -> tuple[bool | int, ...]:
     """The library's own ranking is made for prose, and takes a table with a few Greek names for Windows-1252."""
     text, encodings = str(reading)[:_SAMPLED].rstrip("\0"), reading.could_be_from_charset
-    return "\0" not in text, len(text.encode("ascii", "ignore")), "utf_8" in encodings, "cp1252" in encodings
+    plain_characters = len(text.encode("ascii", "ignore")) - 3 * text.count("\0")
+    return reading.bom, plain_characters, "utf_8" in encodings, "cp1252" in encodings
 
 
 def _encoding(path: Path) -> str:

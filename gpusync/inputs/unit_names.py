@@ -43,7 +43,7 @@ class UnitNames:
         return {node: place for place, node in enumerate(self.nodes)}
 
     def no_such_unit(self, number: float, first: int) -> str:
-        hint = "; first_unit = 1 counts from 1" * (number == self.size and not first)
+        hint = "; first_unit = 1 counts from 1" * bool(number == self.size and not first)
         return f"there is no unit {number:.15g} among {self.size}, counted from {first}{hint}"
 
     def of_names(self, names: Sequence[str]) -> Array:
@@ -55,12 +55,14 @@ class UnitNames:
 
     def _named_otherwise(self, numbers: Array) -> int | None:
         """One that is a unit's place, and the name of another unit."""
-        valid = numbers[(numbers % 1 == 0) & (numbers >= 0) & (numbers < self.size)] if self.nodes else numbers[:0]
+        if not self.nodes:
+            return None
+        valid = numbers[(numbers % 1 == 0) & (numbers >= 0) & (numbers < self.size)]
         return next((k for k in map(int, np.unique(valid)) if self.places.get(str(k), k) != k), None)
 
     def of_numbers(self, numbers: Array, key: str, first: int | None) -> Array:
-        units = numbers - (first or 0)
-        if (wrong := numbers[(units % 1 != 0) | (units < 0) | (units >= self.size)]).size:
+        units = numbers - 1 if first else numbers
+        if (wrong := numbers[np.floor(units) % self.size != units]).size:
             hint = "; a node's name needs quotes" * (f"{wrong[0]:.15g}" in self.places)
             raise ValueError(self.no_such_unit(wrong[0], first or 0) + hint)
         if first is None and (number := self._named_otherwise(numbers)) is not None:
@@ -90,6 +92,12 @@ class UnitNames:
         return _frozen(np.ravel_multi_index(tuple((rows - (first or 0)).astype(np.int64).T), tuple(self.shape)))
 
     def of_column(self, column: Column, wanted: Wanted, first: int | None) -> Array:
+        try:
+            return self._of_cells(column, wanted, first)
+        except ValueError as error:
+            raise ValueError(f"{column.where}{error}") from None
+
+    def _of_cells(self, column: Column, wanted: Wanted, first: int | None) -> Array:
         """In a text file a number is a name if the nodes are named by numbers, unless `first` is given."""
         key, heading = f"{wanted.key}: {column.where}".rstrip(": "), squashed(column.heading).removesuffix("s")
         cells = column.cells
@@ -126,6 +134,8 @@ class UnitNames:
 
 def each_once(units: Array, names: UnitNames) -> Array:
     """In their order."""
+    if len(units) == 1:
+        return units
     ordered = np.sort(units)
     if (twice := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         raise ValueError(

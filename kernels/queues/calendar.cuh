@@ -62,11 +62,14 @@ INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narr
   if (served > 2 * target) state.width /= 2;
   if (served < target && state.width < NEVER / 4) state.width *= 2;
   state.width = state.width ? larger(state.width, narrowest) : narrowest * Key(1 << 20);
-  state.days_per_key = in.day_count / double(state.width);
   state.listed = state.inserted = 0, state.day = -1;
   for (int day = 0; day < in.day_count; ++day) in.days[day] = NO_ENTRY;
   for (;;) {
-    state.start = start, state.horizon = beyond(start, state.width);
+    // A key can be so far off that the usual width is lost in its rounding, and the horizon would not hold
+    // it.
+    const Key width = KEYED ? state.width : larger(state.width, Key(magnitude(double(start)) * 0x1p-40));
+    state.days_per_key = in.day_count / double(width);
+    state.start = start, state.horizon = beyond(start, width);
     list_all_near(state, in);
     if (state.listed || state.horizon == NEVER) return;
     start = NEVER;

@@ -77,6 +77,7 @@ def test_a_header_of_two_cells_makes_two_columns(read, text):
         ("\uff11\uff10s\n20\n", "line 1", [20]),
         ("O.5\n20\n", "O.5", [20]),
         ("t=10\n20\n", "t=10", [20]),
+        ("about 1.5,20,30", "'about 1.5' is left out", [20, 30]),
         ("10s,20,30", "'10s' is left out", [20, 30]),
         ("10,2O,30", "'2O' is left out", [10, 30]),
         ("0,1,2\n3,4,5\n", "line 1", [3, 4, 5]),
@@ -96,6 +97,11 @@ def test_what_might_be_data_and_is_not_used_is_named(read, text, said, times):
         ({"times": "time\n10ms\n20\n"}, "line 2: '10ms' is not a finite number"),
         ({"times": "1\n2\nx\n4\n"}, "line 3"),
         ({"times": "[1, 2, ..., 9]"}, "NumPy leaves out the middle"),
+        ({"times": "unit,time\n1,\n2,3.5\n"}, "line 2: 1 values, but the table has 2"),
+        ({"times": "unit\n1\n2\n"}, r"none of its columns \(unit\) is plainly the one for times"),
+        ({"times": "cell,time\nAVA,\nAVB,\n"}, "holds no rows of numbers"),
+        ({"base": GRID, "units": "x,y\n1,\n2,\n"}, "the column 'y' is empty"),
+        ({"base": NAMED, "units": "node\nAV\0A\nleft eye\n"}, "is not a text file"),
         ({"times": "[]"}, "must not be empty"),
         ({"times": "a;b\n1;2\n3;4\n"}, 'columns = {times = "b"} picks one'),
         ({"times": "1\t2.5\n3\t4.5\n"}, "columns = {times = 1} picks one"),
@@ -113,6 +119,7 @@ def test_what_might_be_data_and_is_not_used_is_named(read, text, said, times):
         ({"targets": [0], "units": [0]}, "`units` has no meaning"),
         ({"units": [0], "first_unit": 2}, "first_unit: must be 0 or 1"),
         ({"units": "unit\n3\n4x\n"}, "4x"),
+        ({"units": [1.5]}, "no unit 1.5 among 8"),
         ({"units": "3\n4\n3\n"}, "holds unit 3 twice"),
         ({"base": NAMED, "units": "node\nleft ear\nAVA\n"}, "'left ear' is not a node"),
         ({"base": NAMED, "units": "AVA\nleft ear\n"}, "no node 'left ear'"),
@@ -155,6 +162,8 @@ def test_rows_of_units_and_times(read, keys):
 def test_one_row_of_a_unit_and_a_time(read):
     table = read(times="unit,time\n3,15\n")
     assert (table.targets.tolist(), table.times.tolist()) == ([3], [15])
+    with pytest.warns(InputWarning, match="'trial' is not used"):
+        assert read(times="trial,time\n3,15\n").times.tolist() == [15]
 
 
 def test_one_file_gives_the_units_the_times_and_the_sizes(read):
@@ -212,6 +221,7 @@ def test_each_unit_is_kicked_at_its_own_times(backend, tmp_path):
         (GRID, np.argwhere(np.arange(20).reshape(4, 5) > 17), [18, 19]),
         (GRID, "1,2\n3,4\n", [7, 19]),
         (GRID, "row,column\n1,2\n", [7]),
+        (GRID, "x,y,remarks\n1,2,edge\n", [7]),
         (GRID, "i j\n1 2\n", [7]),
         (GRID, pd.DataFrame({"x": [1], "y": [2]}), [7]),
     ],

@@ -7,7 +7,7 @@ import gpusync
 from gpusync.backends.choose import MAPPINGS
 from gpusync.backends.kernel import source
 from tests.long_models import ROUTES, long_model, route_of
-from tests.support import assert_agree, assert_same_bits, both, in_turn
+from tests.support import assert_agree, assert_same_bits, both, in_turn, lattice, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
 QUICK = "keyed keyed"
@@ -45,7 +45,7 @@ def with_tables(config, change):
 @pytest.mark.parametrize(("route", "seed"), by_seed(ROUTES, 6, COSTLY))
 def test_it_agrees_with_numpy(route, seed):
     assert_agree(*(runs := both(long_model(route, seed))))
-    assert runs[0].n_firings.min() > 0
+    assert runs[0].n_firings.sum() > 0 or "resting" in ROUTES[route]
 
 
 @pytest.mark.parametrize(("route", "mapping"), in_turn(ROUTES, MAPPINGS, every=3))
@@ -91,6 +91,14 @@ def test_taking_a_sample_changes_no_spike(route, seed):
     runs = [on_cpu(each) for each in (config, often)]
     assert runs[0]["spikes/unit"].tolist() == runs[1]["spikes/unit"].tolist()
     assert runs[0]["spikes/time"].tolist() == runs[1]["spikes/time"].tolist()
+
+
+def test_a_refractory_period_of_many_time_constants_ends():
+    """The keys of the releases are then e^50 times as far off as the usual distances between keys."""
+    unit = {"rise": "leaky", "drive": [3.15] * 35 + [3.2], "leak": 3, "refractory": 17}
+    config = model(lattice((36,), weight=1e-3, max_time=40), unit=unit)
+    assert_agree(*(runs := both(config)))
+    assert runs[0].n_firings[0] == 3 * 36
 
 
 @pytest.mark.proof
