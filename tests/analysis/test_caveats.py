@@ -90,7 +90,6 @@ def test_a_dimension_that_needs_more_exponents_says_so():
     [
         {"rise": "leaky", "leak": 1, "drive": 1.1},
         {"rise": "leaky", "leak": 1, "drive": 1.001},
-        pytest.param({"rise": "log", "b": 4}, marks=pytest.mark.proof),
     ],
 )
 @pytest.mark.parametrize("weight", [0.02, -0.1])

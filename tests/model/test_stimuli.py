@@ -124,7 +124,7 @@ RESTING = model(
     [
         ({"record.lyapunov": 1}, "general"),
         pytest.param({"network.shape": [2, 2]}, "lockstep", marks=pytest.mark.proof),
-        pytest.param({"coupling.delay": 0.3}, "windows", marks=pytest.mark.proof),
+        pytest.param({"coupling.delay": 0.3, "unit.refractory": 0.3}, "windows", marks=pytest.mark.proof),
         pytest.param({"network": {"kind": "all_to_all", "size": 36}}, "mean_field", marks=pytest.mark.proof),
     ],
 )
