@@ -101,7 +101,7 @@ def read_units(source: Any, folder: Path, wanted: Wanted, names: UnitNames, firs
     """Their places from 0, in the order in which they are listed."""
     if isinstance(source, str | Path) and suffix_of(path := locate(source, folder)) == ".npy":
         source = read_npy(path)
-    is_a_list = hasattr(source, "__len__") and getattr(source, "ndim", 1) and not isinstance(source, Mapping)
+    is_a_list = hasattr(source, "__len__") and getattr(source, "ndim", None) != 0 and not isinstance(source, Mapping)
     if not (is_a_list or isinstance(source, Path)):
         raise ValueError(f"must be a list or a file, not {source!r}")
     has_columns = hasattr(source, "columns") or getattr(getattr(source, "dtype", None), "names", None)
