@@ -19,8 +19,10 @@ from tests.random_models import KINDS, field_kind, random_kind, random_model
 from tests.support import (
     CASES,
     FULL_RECORDS,
+    assert_agree,
     assert_matches_case,
     assert_same_bits,
+    both,
     in_turn,
     lattice,
     model,
@@ -255,3 +257,19 @@ def test_the_thread_sanitizer_catches_a_removed_barrier(tmp_path, monkeypatch):
     monkeypatch.setenv("EMULATED_CUDA_REMOVE", "c.team.sync();\n  return !(CAN_DIVERGE")
     config = model(SMALL, {"coupling.delay": 0, "initial.low": 0.9, "initial.high": 0.9})  # neighbours fire together
     assert "ThreadSanitizer: data race" in run_emulated(config, tmp_path, "warp", "thread").stderr
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("mapping", ["warp", "block"])
+@pytest.mark.parametrize(
+    "changes",
+    [{"coupling.width": 0.1}, {"network": {"kind": "all_to_all", "size": 1100}, "coupling.weight": 1e-4}],
+    ids=["general", "mean field"],
+)
+def test_the_event_queues_hear_of_the_few_units_that_a_stimulus_moves(any_gpu, changes, mapping):
+    """Kicks that fire their units at once, and tables that share units and times."""
+    tables = [{"times": [0.01, 0.02], "kick": 0.6, "units": [k, 1000 + k, 77]} for k in range(5)]
+    tables += [{"times": [0.01, 0.015], "drive": 20, "targets": [77, 500]}]
+    config = model(lattice((1100,), weight=0.01, max_time=0.04), changes | {"stimulus": tables})
+    assert_agree(*(runs := both(config)))
+    assert_same_bits(runs[0], gpusync.run(config, backend="cuda", mapping=mapping))

@@ -18,7 +18,6 @@ from tests.support import (
     ROOT,
     all_to_all,
     assert_agree,
-    assert_same_bits,
     both,
     engines_of,
     graph,
@@ -208,22 +207,6 @@ def test_no_unit_gets_more_than_the_bound_on_its_kicks(seed):
         times, sums = np.sort(times), np.cumsum([0, *np.array(sizes)[np.argsort(times)]])
         within_a_period = sums[np.searchsorted(times, times + 1)] - sums[:-1]
         assert within_a_period.max(initial=0) <= make_plan(config).parts[0].numbers["kicks"][0] * (1 + 1e-12)
-
-
-@pytest.mark.proof
-@pytest.mark.parametrize("mapping", ["warp", "block"])
-@pytest.mark.parametrize(
-    "changes",
-    [{"coupling.width": 0.1}, {"network": {"kind": "all_to_all", "size": 1100}, "coupling.weight": 1e-4}],
-    ids=["general", "mean field"],
-)
-def test_the_event_queues_hear_of_the_few_units_that_a_stimulus_moves(any_gpu, changes, mapping):
-    """Kicks that fire their units at once, and tables that share units and times."""
-    tables = [{"times": [0.01, 0.02], "kick": 0.6, "units": [k, 1000 + k, 77]} for k in range(5)]
-    tables += [{"times": [0.01, 0.015], "drive": 20, "targets": [77, 500]}]
-    config = model(lattice((1100,), weight=0.01, max_time=0.04), changes | {"stimulus": tables})
-    assert_agree(*(runs := both(config)))
-    assert_same_bits(runs[0], gpusync.run(config, backend="cuda", mapping=mapping))
 
 
 @pytest.mark.parametrize("drive", [0, 1e-9])
