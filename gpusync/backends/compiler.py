@@ -1,5 +1,6 @@
 """Compiles the kernels with the system's C++ compiler, into a cache that many processes and machines can share."""
 
+import contextlib
 import ctypes
 import hashlib
 import importlib.util
@@ -10,13 +11,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
+from gpusync.backends.kernel.source import code_of
 from gpusync.errors import BackendError
 
 # Contraction would fuse a * b + c on some processors and not on others.
@@ -32,6 +33,9 @@ FLAGS = (
     "-fPIC",
     "-shared",
 )
+LONGEST_WAIT = 120  # seconds that a process waits for another to compile the same kernel; that one may be stopped
+# Any compiler takes this, so a failure on it is the fault of the flags. Its loop needs the processor's vectors.
+_PROBE = 'extern "C" void probe(double* x, int count) { for (int k = 0; k < count; ++k) x[k] = x[k] * x[k] + 1; }'
 _SKYLAKE_MODELS = ("78", "85", "94", "142", "158", "165", "166")  # of Intel's family 6, up to Cascade and Comet Lake
 _PROCESSOR_KEYS = ("vendor_id", "model name", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
 
@@ -88,11 +92,14 @@ def _candidates(named: list[str]) -> Iterator[list[str]]:
 
 def _compilers() -> Iterator[list[str]]:
     """Those to try, in turn. One that CXX names is the only one."""
-    named, path = _words_of(os.environ.get("CXX", "")), None
+    named = _words_of(os.environ.get("CXX", ""))
+    tried: set[Path] = set()  # `c++` is mostly another name for one of the others
     for command in _candidates(named):
-        if (found := shutil.which(command[0])) and (named or found not in _passed_over):
-            yield [path := found, *command[1:]]
-    if path:
+        found = shutil.which(command[0])
+        if found and (named or found not in _passed_over) and (program := Path(found).resolve()) not in tried:
+            tried.add(program)
+            yield [found, *command[1:]]
+    if tried:
         return
     problem = f"the compiler '{named[0]}' that CXX names was not found" if named else "no C++ compiler was found"
     raise BackendError(f"{problem}; for the speed of the cpu back end, {how_to_install()}")
@@ -158,17 +165,31 @@ def _cached(folder: Path, key: str) -> ctypes.CDLL | None:
     return None
 
 
-def _compile(program: list[str], options: list[str], source: str, folder: Path) -> Path:
+def _failure_of(command: list[str], source: str, folder: Path) -> str | None:
+    """Compiles the source into `kernel.so` in the folder. Returns what the compiler said if that fails."""
     (folder / "kernel.cpp").write_text(source, encoding="utf-8")
+    (folder / "kernel.so").unlink(missing_ok=True)
+    # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
+    done = subprocess.run(
+        [*command, "kernel.cpp", "-o", "kernel.so"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        start_new_session=True,
+    )
+    return None if done.returncode == 0 and (folder / "kernel.so").exists() else done.stderr[:3000]
+
+
+def _compile(program: list[str], options: list[str], source: str, folder: Path) -> Path:
+    """Goes on to plainer flags only where the compiler rejects the flags themselves."""
     for tuning in _tunings():
-        arguments = [*program, *FLAGS, *tuning, *options, "kernel.cpp", "-o", "kernel.so"]
-        # In a session of its own, so that Ctrl-C stops the run and is not mistaken for a failure to compile.
-        done = subprocess.run(
-            arguments, cwd=folder, capture_output=True, text=True, errors="replace", start_new_session=True
-        )
-        if done.returncode == 0 and (folder / "kernel.so").exists():
+        command = [*program, *FLAGS, *tuning, *options]
+        if (failure := _failure_of(command, source, folder)) is None:
             return folder / "kernel.so"
-    raise BackendError(f"{program[0]} could not compile the kernels\n{done.stderr[:3000]}".strip())
+        if _failure_of(command, _PROBE, folder) is None:
+            break
+    raise BackendError(f"{program[0]} could not compile the kernels\n{failure}".strip())
 
 
 def _publish(library: Path, folder: Path, key: str) -> Path:
@@ -180,26 +201,42 @@ def _publish(library: Path, folder: Path, key: str) -> Path:
         return (Path(staging) / "kernel.so").replace(folder / f"{key}-{_digest(data)}.so")
 
 
+@contextlib.contextmanager
+def _sole_builder(key: str) -> Iterator[None]:
+    """Makes other threads and processes that want the same kernel wait. Without a lock, each builds its own."""
+    from filelock import FileLock  # imported late, since most runs find their kernel in the cache
+
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(cache_folder() / "locks" / key, timeout=LONGEST_WAIT))
+        yield
+
+
+def _build(program: list[str], options: list[str], source: str, key: str) -> ctypes.CDLL:
+    try:
+        with tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True) as folder:
+            built = _compile(program, options, source, Path(folder))
+            try:
+                return ctypes.CDLL(str(_publish(built, cache_folder(), key)))
+            except OSError:  # a cache that cannot be written costs time, not the run
+                return ctypes.CDLL(str(built))
+    except OSError as error:
+        raise BackendError(f"{program[0]} could not build the kernels: {error}") from None
+
+
 _loaded: dict[str, ctypes.CDLL] = {}
-_loading: dict[str, threading.Lock] = {}  # by source, so that threads that want the same kernel compile it once
+_code_of = cache(code_of)
 
 
 def _load_with(command: list[str], source: str, extra_flags: tuple[str, ...]) -> ctypes.CDLL:
     program = program_of(command)
-    options = [*command[len(program) :], *extra_flags]  # which follow ours, and so prevail
+    options = [*command[len(program) :], *extra_flags]  # These follow our own flags, and so override them.
     builds = [(each.st_size, each.st_mtime_ns) for each in map(os.stat, filter(None, map(shutil.which, program)))]
-    key = _digest((repr((program, options, FLAGS, _tunings(), builds, processor())) + source).encode())
+    key = _digest((repr((program, options, FLAGS, _tunings(), builds, processor())) + _code_of(source)).encode())
     library = _loaded.get(key) or _cached(cache_folder(), key)
     if library is None:
-        try:
-            with tempfile.TemporaryDirectory(prefix="gpusync-", ignore_cleanup_errors=True) as folder:
-                built = _compile(program, options, source, Path(folder))
-                try:
-                    library = ctypes.CDLL(str(_publish(built, cache_folder(), key)))
-                except OSError:  # a cache that cannot be written costs time, not the run
-                    library = ctypes.CDLL(str(built))
-        except OSError as error:
-            raise BackendError(f"{command[0]} could not build the kernels: {error}") from None
+        with _sole_builder(key):
+            library = _cached(cache_folder(), key) or _build(program, options, source, key)
     _loaded[key] = library
     return library
 
@@ -209,8 +246,7 @@ def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
     failures: dict[str, BackendError] = {}
     for command in _compilers():
         try:
-            with _loading.setdefault(source, threading.Lock()):
-                library = _load_with(command, source, extra_flags)
+            library = _load_with(command, source, extra_flags)
         except BackendError as error:
             failures[command[0]] = error
         else:

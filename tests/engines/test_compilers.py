@@ -1,15 +1,20 @@
 """Finding a compiler, and the cache of compiled kernels."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import filelock
 import pytest
 
 import gpusync
 from gpusync.backends import compiler
+from gpusync.backends.cuda.backend import CudaBackend
+from gpusync.backends.kernel import source
+from gpusync.errors import BackendError
 from tests.support import assert_same_bits, command, in_process
 
 
@@ -79,7 +84,7 @@ def test_the_cache_is_keyed_by_the_processor(empty_cache, monkeypatch):
     compiler.load_library(SOURCE)
     monkeypatch.setattr(compiler, "processor", lambda: {"model name": "another node's"})
     compiler.load_library(SOURCE)
-    assert len({path.name.split("-")[0] for path in empty_cache.iterdir()}) == 2
+    assert len({path.name.split("-")[0] for path in empty_cache.glob("*.so")}) == 2
 
 
 @pytest.mark.parametrize(("model", "is_padded"), [("85", True), ("106", False)])
@@ -93,7 +98,7 @@ def test_jumps_are_padded_on_skylake_alone(empty_cache, monkeypatch, model, is_p
 
 def test_a_damaged_library_is_built_again(empty_cache, monkeypatch):
     compiler.load_library(SOURCE)
-    (built,) = empty_cache.iterdir()
+    (built,) = empty_cache.glob("*.so")
     copy = shutil.copytree(empty_cache, empty_cache.with_name("copy"))
     (copy / built.name).write_bytes(built.read_bytes()[:3000])
     monkeypatch.setenv("GPUSYNC_CACHE_DIR", str(copy))
@@ -106,7 +111,66 @@ def test_a_cache_that_cannot_be_written_costs_only_time(empty_cache):
     assert compiler.load_library(SOURCE).answer() == 42
 
 
-def test_many_processes_fill_one_cache(empty_cache, tmp_path):
+@pytest.fixture
+def compiled(empty_cache, tmp_path, monkeypatch):
+    """Lists the sources that any process has given to a compiler. It rejects tuning flags on request."""
+    launcher, log = tmp_path / "launch", tmp_path / "sources"
+    log.mkdir()
+    launcher.write_text(
+        f'#!/bin/sh\ncp kernel.cpp "$(mktemp -p {log})"\n'
+        'case "$REJECTS_TUNING $*" in yes*-march=native*) exit 1;; esac\nexec "$@"\n'
+    )
+    launcher.chmod(0o755)
+    monkeypatch.setenv("CXX", f"{launcher} {os.environ['CXX']}")
+    return lambda: [text for text in (path.read_text() for path in log.iterdir()) if text != compiler._PROBE]
+
+
+def test_the_cache_notices_code_and_not_comments(compiled):
+    text = 'extern "C" int answer() { return sizeof("%s"); }'
+    commented = f'// Why.\n\n#line 7 "a.cuh"\n{text % "a"}  // And "how".\n'
+    assert [compiler.load_library(each).answer() for each in (text % "a", commented)] == [2, 2]
+    assert len(compiled()) == 1
+    assert [compiler.load_library(text % each).answer() for each in ("//a", "//ab")] == [4, 5]
+
+
+def test_a_comment_in_a_header_keeps_snapshots_and_gpu_kernels_valid(emulated_gpu, monkeypatch):
+    def given_to_cupy():
+        sources = []
+        emulated_gpu.edit_source = lambda text: sources.append(text) or SOURCE
+        with pytest.raises(BackendError):
+            CudaBackend()._compile(source.assemble(dict.fromkeys(generated, "")))
+        return sources
+
+    generated = {*re.findall(r'"(\w+/(?:chosen|generated).cuh)"', "".join(source.headers().values()))}
+    before = source.fingerprint.__wrapped__(), given_to_cupy()
+    header = source.headers()["core/keys.cuh"]
+    monkeypatch.setitem(source.headers(), "core/keys.cuh", f"// A new line.\n{header}")
+    assert (source.fingerprint.__wrapped__(), given_to_cupy()) == before
+    monkeypatch.setitem(source.headers(), "core/keys.cuh", f"int more;\n{header}")
+    assert source.fingerprint.__wrapped__() != before[0]
+    assert given_to_cupy() != before[1]
+
+
+def test_an_error_in_the_source_is_not_tried_again_under_other_flags(compiled):
+    with pytest.raises(BackendError, match="undeclared_name"):
+        compiler.load_library("int wrong = undeclared_name;")
+    assert len(compiled()) == 1
+
+
+def test_flags_that_a_compiler_rejects_are_left_out(compiled, monkeypatch):
+    monkeypatch.setenv("REJECTS_TUNING", "yes")
+    assert compiler.load_library(SOURCE).answer() == 42
+    assert len(compiled()) == len(compiler._tunings())
+
+
+def test_a_stopped_process_that_holds_the_lock_costs_only_time(empty_cache, monkeypatch):
+    monkeypatch.setattr(compiler, "LONGEST_WAIT", 0.1)
+    monkeypatch.setattr(compiler, "_digest", lambda data: "key")
+    with filelock.FileLock(empty_cache / "locks" / "key"):
+        assert compiler.load_library(SOURCE).answer() == 42
+
+
+def test_many_processes_compile_a_kernel_once(compiled, tmp_path):
     def run(number):
         return in_process(
             "run",
@@ -121,7 +185,7 @@ def test_many_processes_fill_one_cache(empty_cache, tmp_path):
 
     with ThreadPoolExecutor(3) as pool:
         assert [done.returncode for done in pool.map(run, range(3))] == [0] * 3
-    assert {path.suffix for path in empty_cache.iterdir()} == {".so"}
+    assert sum("advance_slots" in text for text in compiled()) == 1
 
 
 @pytest.mark.parametrize("compiler_name", ["no-such-compiler", shutil.which("false")])

@@ -27,6 +27,7 @@ from gpusync.backends.cuda.trial import mechanisms
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner
+from gpusync.backends.kernel.source import code_of
 from gpusync.backends.threaded import in_threads
 from gpusync.errors import BackendError, DoesNotFit, GpusyncError, warn
 from gpusync.machine import available_memory, in_bytes, usable_cores
@@ -121,7 +122,7 @@ class CudaBackend:
 
     def _compile(self, source: str) -> Any:
         try:
-            return self.cupy.RawModule(code=source, options=OPTIONS).get_function(KERNEL_NAME)
+            return self.cupy.RawModule(code=code_of(source), options=OPTIONS).get_function(KERNEL_NAME)
         except Exception as error:  # NVRTC's errors, and those of a missing library, share no base class
             advice = how_to_mend((self.properties["major"], self.properties["minor"]))
             raise BackendError(f"CuPy could not compile the kernels; {advice}\n{str(error)[:2000]}") from None

@@ -34,6 +34,18 @@ def assemble(generated: Mapping[str, str]) -> str:
     return _inlined("main.cuh", {**headers(), **generated}, set())
 
 
+def _without_comment(line: str) -> str:
+    code = line.partition("//")[0]
+    is_in_a_string = code.count('"') % 2
+    return line if is_in_a_string else code.rstrip()
+
+
+def code_of(source: str) -> str:
+    """The source without comments, blank lines and line numbers. Caches are keyed by this, so they ignore comments."""
+    lines = (_without_comment(line) for line in source.splitlines() if not line.startswith("#line "))
+    return "".join(f"{line}\n" for line in lines if line)
+
+
 @cache
 def fingerprint() -> str:
-    return hashlib.sha256("".join(headers().values()).encode()).hexdigest()[:16]
+    return hashlib.sha256(code_of("".join(headers().values())).encode()).hexdigest()[:16]
