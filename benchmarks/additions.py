@@ -8,7 +8,8 @@ import gpusync
 from benchmarks.harness import Bench, Row, ratio
 from gpusync import load_config
 from gpusync.diagnostics import workloads
-from gpusync.plan import engines, make_plan
+from gpusync.plan import make_plan
+from gpusync.plan.routes.table import ROUTES
 
 _PAIRS = workloads.delayed_lattice(1, 100, 20_000) | {
     "network": {"kind": "pair"},
@@ -83,5 +84,5 @@ def spectra(bench: Bench) -> Iterator[Row]:
     for size, count in ((1000, 1), (10_000, 1), (100_000, 1), (1000, 16)):
         plain = load_config(workloads.sparse_inhibition(size, 100, 2e6 / size))
         spectrum = plain.replace({"record.lyapunov": count})
-        with patch.dict(engines.OFFERS, {name: set() for name in engines.OFFERS}):
+        with patch.dict(ROUTES, {"general": ROUTES["general"]}, clear=True):
             yield Row(f"W5 at N = {size:,}: {count} of its exponents, on one engine", _cost(bench, plain, spectrum))

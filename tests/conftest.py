@@ -11,6 +11,7 @@ import pytest
 
 from gpusync.backends.compiler import find_compiler, load_library
 from gpusync.backends.kernel import runner
+from tests.routes import without_engine
 from tests.support import ROOT
 
 # The tests' kernels stay out of the user's cache, and are kept from one run of the tests to the next.
@@ -51,11 +52,10 @@ def real_flags(request, monkeypatch):
 
 
 @pytest.fixture(params=["cpu", "numpy", pytest.param("cpu without lockstep", marks=pytest.mark.slow)])
-def backend(request, monkeypatch):
+def backend(request):
     """The small models of most tests can also try the engines that larger ones would take."""
-    if "without" in request.param:
-        monkeypatch.setattr("gpusync.plan.engines.LARGEST_IN_LOCKSTEP", 0)
-    return request.param.split()[0]
+    with without_engine("lockstep") if "without" in request.param else contextlib.nullcontext():
+        yield request.param.split()[0]
 
 
 @pytest.fixture

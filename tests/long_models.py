@@ -12,39 +12,39 @@ from tests.support import model
 PERIODS = 40  # the clock is set back at least every 16
 SHORT, LONG = 1e-3, 17.0
 
-# A name gives the engine and how it keeps its units. The words fix the compiled kernel, and a seed the numbers.
+# A name starts with that of a route. The words fix the compiled kernel, and a seed the numbers.
 ROUTES = {
-    "lockstep dense": "ring small leaky delay refractory kick drive gain",
-    "lockstep dense 2": "ring small shrinking kick drive",
-    "lockstep dense 3": "ring small leaky alpha refractory kick",
-    "lockstep dense 4": "ring small resting delay refractory kick drive",
-    "mean_field mean_field": "all_to_all leaky delay refractory kick drive gain",
-    "mean_field mean_field 2": "all_to_all shrinking kick shared_drive",
-    "mean_field mean_field 3": "all_to_all leaky alpha delay kick drive",
-    "mean_field mean_field 4": "all_to_all log kick gain",
-    "mean_field mean_field 5": "all_to_all resting delay refractory kick drive",
-    "mean_field mean_field 6": "all_to_all leaky square drawn_delays kick drive",
-    "windows conserved": "ring leaky windows alpha refractory kick gain",
-    "windows excitable": "ring excitable windows refractory kick gain",
-    "windows general": "ring log windows refractory kick drive gain",
-    "windows general 2": "ring shrinking windows square kick drive",
-    "windows general 3": "ring resting windows refractory kick drive",
-    "windows keyed": "ring leaky windows refractory kick gain shared_drive",
-    "windows keyed 2": "ring shrinking windows gain shared_drive",
-    "windows keyed 3": "ring leaky windows drawn_delays refractory kick gain",
-    "keyed keyed": "ring linear kick gain",
-    "keyed keyed 2": "ring leaky short_delay refractory kick shared_drive",
-    "keyed keyed 3": "ring shrinking gain",
-    "keyed keyed 4": "ring leaky drawn_delays kick gain",
-    "dense dense": "all_to_all power delay refractory kick drive gain",
-    "general general": "ring leaky short_delay refractory kick drive gain",
-    "general general 2": "ring shrinking square kick drive",
-    "general general 3": "ring leaky alpha refractory kick drive",
-    "general general 4": "ring leaky delay lyapunov kick drive",
-    "general general 5": "ring quadratic kick drive",
-    "general general 6": "ring resting short_delay refractory kick drive",
-    "general general 7": "ring leaky noise drawn_delays refractory kick drive",
-    "groups general": "all_to_all leaky absorb",
+    "lockstep": "ring small leaky delay refractory kick drive gain",
+    "lockstep 2": "ring small shrinking kick drive",
+    "lockstep 3": "ring small leaky alpha refractory kick",
+    "lockstep 4": "ring small resting delay refractory kick drive",
+    "mean_field": "all_to_all leaky delay refractory kick drive gain",
+    "mean_field 2": "all_to_all shrinking kick shared_drive",
+    "mean_field 3": "all_to_all leaky alpha delay kick drive",
+    "mean_field 4": "all_to_all log kick gain",
+    "mean_field 5": "all_to_all resting delay refractory kick drive",
+    "mean_field 6": "all_to_all leaky square drawn_delays kick drive",
+    "conserved_windows": "ring leaky windows alpha refractory kick gain",
+    "excitable_windows": "ring excitable windows refractory kick gain",
+    "windows": "ring log windows refractory kick drive gain",
+    "windows 2": "ring shrinking windows square kick drive",
+    "windows 3": "ring resting windows refractory kick drive",
+    "keyed_windows": "ring leaky windows refractory kick gain shared_drive",
+    "keyed_windows 2": "ring shrinking windows gain shared_drive",
+    "keyed_windows 3": "ring leaky windows drawn_delays refractory kick gain",
+    "keyed": "ring linear kick gain",
+    "keyed 2": "ring leaky short_delay refractory kick shared_drive",
+    "keyed 3": "ring shrinking gain",
+    "keyed 4": "ring leaky drawn_delays kick gain",
+    "dense": "all_to_all power delay refractory kick drive gain",
+    "general": "ring leaky short_delay refractory kick drive gain",
+    "general 2": "ring shrinking square kick drive",
+    "general 3": "ring leaky alpha refractory kick drive",
+    "general 4": "ring leaky delay lyapunov kick drive",
+    "general 5": "ring quadratic kick drive",
+    "general 6": "ring resting short_delay refractory kick drive",
+    "general 7": "ring leaky noise drawn_delays refractory kick drive",
+    "groups": "all_to_all leaky absorb",
 }
 
 
@@ -123,7 +123,7 @@ def _drawn(words, rng):
 
 def route_of(config):
     (part,) = make_plan(config).parts
-    return f"{part.engine} {part.units}"
+    return part.route
 
 
 def long_model(route, seed):
@@ -131,6 +131,6 @@ def long_model(route, seed):
     rng = np.random.default_rng(seed)
     for _ in range(100):
         config = model(_drawn(ROUTES[route], rng))
-        if route.startswith(route_of(config)):
+        if route.split()[0] == route_of(config):
             return config
     raise AssertionError(f"no draw takes the route {route}; the last takes {route_of(config)}")

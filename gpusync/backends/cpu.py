@@ -121,12 +121,12 @@ class CpuBackend:
 
     def _split(self, part: Part, jobs: int) -> Part:
         """Over no more threads than there are cores, since each waits for all."""
-        count = sectors.on_threads(part, jobs, min(self.threads, usable_cores())) if part.engine == "windows" else 1
+        count = sectors.on_threads(part, jobs, min(self.threads, usable_cores())) if part.loop == "windows" else 1
         return part if count == 1 else replace(part, sectors=count)
 
     def prepare(self, part: Part) -> None:
         """One part stands for all of its kind. If another needs a kernel of its own, that is compiled when it runs."""
-        if (kind := (part.engine, part.features, part.traits)) not in self._prepared:
+        if (kind := (part.route, part.features, part.traits)) not in self._prepared:
             self._kernel_for(self.variant(self._split(part, part.jobs)).source())
             self._prepared.add(kind)
 

@@ -11,14 +11,18 @@ from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.paths import canonical
 from gpusync.errors import InputError
 from gpusync.plan import links
-from gpusync.plan.engines import ENGINES, Choice
-from gpusync.plan.extremes import NO_LIMIT, Extremes
+from gpusync.plan.extremes import NO_LIMIT
 from gpusync.plan.features import FEATURES
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
 from gpusync.plan.part import TRAITS, Draws, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
+from gpusync.plan.routes import excitable_windows, needs
+from gpusync.plan.routes.choice import Choice
+from gpusync.plan.routes.route import all_met
+from gpusync.plan.routes.survey import Survey
+from gpusync.plan.routes.table import ROUTES
 from gpusync.plan.schedules import schedules_of
 
 MOST_STRUCTURES = 100_000
@@ -48,11 +52,11 @@ def _links_of(config: Config) -> Links:
 
 def _locks_with_single_firings(choice: Choice) -> Array:
     """Where the theorem of Herz and Hopfield rules out longer cycles, which saves the memory to look for them."""
-    config = choice.config
+    config = choice.model.config
     on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
     covered = {"retains", "one_by_one", "flight_limit", "locking", "history", "intervals"}
     beyond = [is_on for name, is_on in choice.features.items() if name not in covered]
-    return (choice.numbers["incoming"] < 1) & ~np.any(beyond, axis=0) & (on_torus and config.run.stop == "locked")
+    return (choice.model.numbers["incoming"] < 1) & ~np.any(beyond, axis=0) & (on_torus and config.run.stop == "locked")
 
 
 def _default_cycles(choice: Choice) -> Array:
@@ -65,38 +69,34 @@ def _default_cycles(choice: Choice) -> Array:
 
 def _kinds(choice: Choice) -> dict[str, Array]:
     """What the points of one part must share, so that each gets the kernel that it would get alone."""
-    config, numbers, model = choice.config, choice.numbers, choice.model
+    model = choice.model
+    config, numbers = model.config, model.numbers
     straight = (np.abs(numbers["shape"]) < _NEGLIGIBLE) & (config.unit.rise in ("leaky", "log"))
-    keyed = choice.is_keyed
+    keyed, in_groups = choice.stores("keyed"), choice.stores("groups")
     may_warp = config.unit.rise == "leaky" and not config.coupling.decays
     takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
-    by_link = choice.by_link
-    dense, far = choice.takes("lockstep", "dense"), model.outruns_phase & ~straight
-    warped = may_warp & ~straight & choice.can_warp & ~choice.takes("groups")
+    by_link = model.has_link_delays
+    eager, far = choice.stores("eager"), model.outruns_phase & ~straight
+    warped = may_warp & ~straight & all_met(needs.warped_clock(model), model.count) & ~in_groups
     rises_evenly = (numbers["drive"] > numbers["leak"]) & ~far & (config.unit.rise != "quadratic")
     return {
         "delayed": numbers["delay"].any(axis=1),
-        "engine": choice.engine,
+        "route": choice.places,
         "cycles": _default_cycles(choice),
         "straight": straight,
         "far": far,
         **{name: is_on for name, is_on in choice.features.items() if FEATURES[name].is_compiled},
-        "rings": choice.takes("windows") | (takes_time & (not by_link)),
+        "rings": choice.in_windows | (takes_time & (not by_link)),
         "undelayed_too": ~numbers["delay"].all(axis=1) & (not by_link),  # some channels have no delay
         "may_flood": (model.flight_limit < NO_LIMIT) & (takes_time | by_link),
         "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky")),
-        "negative_leak": (numbers["leak"] < 0) & ~keyed & ~choice.takes("groups"),
-        "keyed": keyed,
-        "excitable": choice.is_excitable,
-        "conserved": choice.is_conserved,
-        "mean_field": choice.takes("mean_field"),
-        "dense": dense,
-        "steady": dense & rises_evenly & ~choice.are_unlike & (warped | straight | (config.unit.rise != "leaky")),
-        "unclamped": dense & np.isinf(numbers["cap"]) & np.isinf(numbers["floor"]),
+        "negative_leak": (numbers["leak"] < 0) & ~keyed & ~in_groups,
+        "steady": eager & rises_evenly & ~model.are_unlike & (warped | straight | (config.unit.rise != "leaky")),
+        "unclamped": eager & np.isinf(numbers["cap"]) & np.isinf(numbers["floor"]),
         "warped": warped,
-        "excites": keyed & choice.takes("windows") & (model.excitation > 0),
+        "excites": keyed & choice.in_windows & (model.excitation > 0),
         "inhibits": keyed & (model.inhibition > 0),
-        "floored": choice.takes("mean_field") & model.meets_floor,
+        "floored": choice.stores("mean_field") & model.meets_floor,
     }
 
 
@@ -123,7 +123,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     network, schedules = _links_of(config), schedules_of(config, list(swept))
     numbers = point_numbers(config, network, schedules, swept, len(points))
     coupling, record = config.coupling, config.record
-    choice = Choice(Extremes(config, network, numbers, schedules))
+    choice = Choice(Survey(config, network, numbers, schedules))
     kinds = _kinds(choice)
     numbers |= {"ticks": choice.model.ticks, "inhibition": choice.model.inhibition}
     numbers |= {"excitation": choice.model.excitation, "flight_limit": choice.model.flight_limit}
@@ -132,7 +132,8 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers["kicks_at_once"] = choice.model.kicks_within(1e-9 * numbers["time_scale"])
     numbers["shortest_delay"] = choice.model.delays[0]
     numbers["lag_lifetime"] = choice.model.delays[1] + 1e-9 * numbers["time_scale"]
-    numbers["window"] = choice.window
+    longest_window = np.where(choice.stores("excitable"), excitable_windows.longest_window(numbers), np.inf)
+    numbers["window"] = np.minimum(choice.model.window, longest_window)
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
     codes = np.zeros(len(points), np.int64)
     for column in kinds.values():
@@ -147,19 +148,20 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     for code in np.unique(codes):
         chosen = np.flatnonzero(codes == code)
         kind = {name: column[chosen[0]].item() for name, column in kinds.items()}
+        route = choice.route_of(chosen[0])
         yield Part(
             points=points[chosen],
             numbers=numbers if len(chosen) == len(points) else {name: each[chosen] for name, each in numbers.items()},
             links=network,
             realizations=config.run.realizations,
             first_realization=config.run.first_realization,
-            engine=ENGINES[kind["engine"]],
-            obstacles=choice.obstacles(chosen[0]),
+            route=route,
+            engine=ROUTES[route].engine,
+            loop=ROUTES[route].loop,
+            storage=ROUTES[route].storage,
+            obstacles=tuple(choice.obstacles(chosen[0])),
             features=frozenset(name for name in FEATURES if kind.get(name)),
             traits=frozenset(name for name in TRAITS if kind[name]),
-            units=next(
-                (name for name in ("keyed", "excitable", "conserved", "mean_field", "dense") if kind[name]), "general"
-            ),
             rise="linear" if kind["straight"] else config.unit.rise,
             outruns_phase=kind["far"],
             response=coupling.response,

@@ -1,9 +1,9 @@
 """What a model can have beyond equal linear or leaky units with additive pulses that arrive at once.
 
-An engine takes a sweep point only if it offers what each of the point's features needs.
+A route takes a sweep point only if it offers each of the point's features.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, get_args
@@ -24,20 +24,17 @@ KICKS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    key: str  # that turns it on
-    without: str  # what an engine that lacks it needs
+    key: str  # of the config, which turns the feature on
+    without: str  # ends the sentence "A route that lacks this feature needs ..."
     when: Callable[[Extremes], Array | np.bool_ | bool]  # for each sweep point
     header: str = ""  # which has its struct
     hooks: tuple[str, ...] = ()
-    by_hooks_alone: bool = False  # so that no engine has to know it by name
+    by_hooks_alone: bool = False  # if so, any route that calls its hooks offers it
     is_lanewise: bool = False
     is_compiled: bool = True  # or else its numbers alone turn it on, and it splits no sweep
     columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
     variables: int = 0  # that `for_each_variable` gives for a unit
     declare: Declare | None = None
-
-    def needs(self, name: str) -> set[str]:
-        return {*self.hooks} if self.by_hooks_alone else {*self.hooks, name}
 
     @cache  # noqa: B019  (features live as long as the module)
     def component(self, name: str) -> Component:
@@ -66,42 +63,51 @@ def _current(*shapes: str) -> Feature:
     )
 
 
-_RESPONSES = get_args(Coupling.model_fields["response"].annotation)
+_RISES = [name for name in RISES if name not in ("linear", "leaky")]
+_RESPONSES = [name for name in get_args(Coupling.model_fields["response"].annotation) if name != "additive"]
+RISE_CURVES, RESPONSES = tuple(f"{name}_rise" for name in _RISES), tuple(f"{name}_response" for name in _RESPONSES)
+DRIVES = ("unequal_drives", "drawn_drives", "redrawn_drive", "drive_steps")
 
 # First those whose numbers belong to the units and the links, and are declared there.
 FEATURES: dict[str, Feature] = {
-    **{
-        f"{name}_rise": _is("unit.rise", name, "another rise", is_compiled=False)
-        for name in RISES
-        if name not in ("linear", "leaky")
-    },
+    **{f"{name}_rise": _is("unit.rise", name, f"a rise other than {name}", is_compiled=False) for name in _RISES},
     "square": _current("square"),
     "alpha": _current("alpha", "exponential"),
     "exponential": _current("exponential"),  # an alpha current that starts at its peak
-    **{f"{name}_response": _is("coupling.response", name, "an additive response") for name in _RESPONSES[1:]},
+    **{f"{name}_response": _is("coupling.response", name, "an additive response") for name in _RESPONSES},
     "slow_reset": _above_0("unit.reset_tail", "an instantaneous reset"),
     "unequal_drives": Feature("unit.drive", "equal drives", lambda m: not m.has_equal_drives),
     "drawn_drives": Feature("disorder.drive", "equal drives", lambda m: bool(m.config.disorder.drive)),
     **{f"redrawn_{name}": _redrawn(name) for name in ("drive", "threshold", "delay")},
     "redrawn_strength": replace(_redrawn("strength"), by_hooks_alone=True),
-    "given_kicks": Feature("stimulus.kick", "no kicks", lambda m: "kick" in m.stimuli),
+    "given_kicks": Feature("stimulus.kick", "stimuli without kicks", lambda m: "kick" in m.stimuli),
     "drive_steps": Feature("stimulus.drive", "drives that stay the same", lambda m: "drive" in m.stimuli),
-    "drive_stages": Feature("stimulus.drive", "", lambda m: False),  # the choice of engine turns it on
+    "drive_stages": Feature("stimulus.drive", "", lambda m: False),  # See Survey.staged_features.
     "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
     "link_delays": Feature("coupling.delay", "at most 8 distinct delays", lambda m: m.links.delay is not None),
-    "inhibition": Feature("coupling.weight", "excitation", lambda m: m.inhibition > 0, is_compiled=False),
+    "inhibition": Feature("coupling.weight", "excitatory pulses", lambda m: m.inhibition > 0, is_compiled=False),
     "floor": Feature("unit.floor", "inhibition without a floor", lambda m: m.meets_floor, is_compiled=False),
     "cap": Feature("coupling.cap", "pulses without a cap", lambda m: np.isfinite(m.numbers["cap"]), is_compiled=False),
     "absorb": Feature("coupling.absorb", "units that do not absorb", lambda m: m.config.coupling.absorb),
-    "unchained": Feature("coupling.chain", "chains of firings", lambda m: not m.config.coupling.chain),
-    "one_by_one": Feature("coupling.trigger", '"all"', lambda m: m.config.coupling.trigger != "all"),
+    "unchained": Feature("coupling.chain", "chain = true", lambda m: not m.config.coupling.chain),
+    "one_by_one": Feature("coupling.trigger", 'trigger = "all"', lambda m: m.config.coupling.trigger != "all"),
     "proportional": _is("coupling.transfer", "proportional", "fixed pulses"),
     "retains": _above_0("unit.retain", "a reset to 0"),
-    "refractory": _above_0("unit.refractory", "none"),
-    "flight_limit": Feature("run.in_flight", "none", lambda m: m.config.run.in_flight is not None, is_compiled=False),
+    "refractory": _above_0("unit.refractory", "units without a refractory period"),
+    "flight_limit": Feature(
+        "run.in_flight",
+        "the default limit on pulses in flight",
+        lambda m: m.config.run.in_flight is not None,
+        is_compiled=False,
+    ),
 }
 # With these, the highest unit need not be the first to fire.
 UNLIKE = frozenset({"unequal_drives", "refractory", "square", "alpha", "slow_reset"})
+
+
+def watches_first_unit(features: Iterable[str]) -> bool:
+    """Whether a feature looks at the whole network each time unit 0 fires, as the test for a lock does."""
+    return any("after_first_unit" in FEATURES[name].hooks for name in features)
 
 
 def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str, **more: Any) -> Callable:
@@ -147,7 +153,7 @@ def losses(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "stimulus",
-    "none",
+    "a model without stimuli",
     lambda m: bool(m.stimuli),
     "model/stimuli.cuh",
     hooks=("start", "rebase"),
@@ -191,7 +197,7 @@ def stimuli(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "stimulus.gain",
-    "none",
+    "stimuli without gains",
     lambda m: "gain" in m.stimuli,
     "model/gains.cuh",
     hooks=("start_unit", "on_emission"),
@@ -220,12 +226,12 @@ def resources(own: Declarations, part: Part, on: On) -> None:
     own.array("senders", "double", (2 + on.facilitates) * part.size)
 
 
-FEATURES["facilitates"] = replace(_above_0("coupling.facilitation", ""), by_hooks_alone=True)
+FEATURES["facilitates"] = replace(_above_0("coupling.facilitation", "pulses of a fixed size"), by_hooks_alone=True)
 
 
 @feature(
     "disorder.redraw",
-    "none",
+    "disorder that is drawn once",
     lambda m: bool(m.config.disorder.redraw),
     "model/redraws.cuh",
     hooks=("start_unit", "on_firing"),
@@ -243,7 +249,7 @@ def redraws(own: Declarations, part: Part, on: On) -> None:
 # Features write a unit's columns in this order, which is that of `unit_columns`.
 @feature(
     "record.units",
-    "none",
+    "a run without statistics for each unit",
     lambda m: m.config.record.units,
     "observers/intervals.cuh",
     hooks=("start_unit", "time", "on_firing", "write_unit"),
@@ -282,7 +288,7 @@ def drawn_delays(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "disorder.threshold",
-    "one threshold",
+    "equal thresholds",
     lambda m: bool(m.config.disorder.threshold),
     "model/drawn_thresholds.cuh",
     hooks=("start_unit", "write_unit"),
@@ -294,7 +300,7 @@ def drawn_thresholds(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "record.lyapunov",
-    "none",
+    "a run without Lyapunov exponents",
     lambda m: bool(m.config.record.lyapunov),
     "units/spectrum.cuh",
     hooks=("start", "start_unit", "rebase", "next_time", "on_time"),
@@ -315,7 +321,7 @@ def _has_spread(model: Extremes) -> Array:
 
 @feature(
     "run.stop",
-    "another rule than locked",
+    "a stop rule other than locked",
     lambda m: m.config.run.stop == "locked",
     "observers/locking.cuh",
     hooks=("start", "after_replayed", "after_first_unit"),
@@ -332,7 +338,7 @@ def locking(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "run.stop",
-    "another rule than periodic",
+    "a stop rule other than periodic",
     lambda m: m.config.run.stop == "periodic",
     "observers/periodic.cuh",
     hooks=("start", "rebase", "time", "after_instant", "next_time", "on_time", "for_each_variable"),
@@ -355,7 +361,7 @@ def periodic(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "run.spread",
-    "none",
+    "exact synchrony, without a spread",
     _has_spread,
     "observers/spread.cuh",
     hooks=("start", "time", "after_instant"),
@@ -377,7 +383,7 @@ def history_depth(part: Part) -> int:
 
 @feature(
     "record.observables",
-    "others than longest_interval",
+    "observables other than longest_interval",
     lambda m: (
         _has_spread(m)
         | (m.config.run.stop in ("locked", "periodic") or "longest_interval" in m.config.record.observables)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from gpusync.arrays import Array
 from gpusync.config import Config
@@ -11,6 +11,8 @@ from gpusync.plan.links import Links
 from gpusync.plan.schedules import Schedules
 
 Engine = Literal["groups", "lockstep", "mean_field", "windows", "keyed", "dense", "general"]
+Loop = Literal["groups", "lockstep", "windows", "instants"]
+Storage = Literal["groups", "mean_field", "keyed", "excitable", "conserved", "eager", "lazy"]
 
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
@@ -62,6 +64,19 @@ class Draws:
         return min(max(math.exp(self.centre) if self.kind == "lognormal" else self.centre, self.low), self.high)
 
 
+class Obstacle(NamedTuple):
+    """What keeps a model off a faster engine, or off a faster storage of its own engine."""
+
+    key: str
+    need: str
+    engine: Engine
+    storage: Storage | None
+
+    def __str__(self) -> str:
+        faster = f"{self.storage} storage" if self.storage else f"{self.engine.replace('_', '-')} engine"
+        return f"{self.key} keeps it off the faster {faster}, which needs {self.need}."
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     """Sweep points that share a network and a kind of model, so that they differ in numbers only."""
@@ -71,13 +86,13 @@ class Part:
     links: Links
     realizations: int
     first_realization: int
+    route: str  # its name in plan/routes/table.py, from which the next three come
     engine: Engine
-    obstacles: tuple[str, ...]  # to the faster engines
+    loop: Loop
+    storage: Storage
+    obstacles: tuple[Obstacle, ...]
     features: frozenset[str]  # those of plan/features.py that are compiled in
     traits: frozenset[str]
-    units: Literal[
-        "keyed", "excitable", "conserved", "mean_field", "dense", "general"
-    ]  # how the kernels keep their states
     rise: str
     outruns_phase: bool  # log units must be kept by their states
     response: str
@@ -116,7 +131,7 @@ class Part:
 
     @property
     def keyed(self) -> bool:
-        return self.units == "keyed"
+        return self.storage == "keyed"
 
     @property
     def warped(self) -> bool:
@@ -152,7 +167,7 @@ class Part:
     @property
     def by_link(self) -> bool:
         """Whether it is in windows, and its links have delays of their own."""
-        return self.engine == "windows" and bool({"link_delays", "drawn_delays"} & self.features)
+        return self.loop == "windows" and bool({"link_delays", "drawn_delays"} & self.features)
 
     @property
     def jobs(self) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpusync.plan.activity import likely_activity
+from gpusync.plan.features import watches_first_unit
 from gpusync.plan.part import Part
 
 # The steps of a window that make a thread or a block worth its barriers. A step is about a nanosecond of a CPU.
@@ -12,32 +13,31 @@ _SCALING = 0.85  # the power of their number by which threads speed up one reali
 
 
 def obstacle(part: Part) -> str | None:
-    """What keeps it whole, with the key if one does."""
-    if part.engine != "windows":
-        named = next((each for each in part.obstacles if "windows engine" in each), None)
-        if named:
-            return f"{named.split(' keeps ')[0]} keeps it off the windows engine, which alone can"
-        if part.links.topology == "all_to_all":
-            return "network.kind gives every unit all pulses"
-        if (part.numbers["shortest_delay"] == 0).any():
-            return "coupling.delay is 0, so an avalanche crosses the network at once"
-    elif part.stop == "locked":
-        return "run.stop ends a window at each pulse onto unit 0"
-    elif part.strobe is not None:
-        return "record.strobe ends a window at each pulse onto its unit"
-    return None if part.engine == "windows" else "network.size is small enough for a faster engine"
+    """Why a realization cannot be split, or None if it can."""
+    if part.loop == "windows":
+        if watches_first_unit(part.features):
+            return "run.stop ends a window at each pulse onto unit 0"
+        return None if part.strobe is None else "record.strobe ends a window at each pulse onto its unit"
+    for each in part.obstacles:
+        if each.engine == "windows":
+            return f"{each.key} keeps it off the windows engine, and no other engine splits"
+    if part.links.topology == "all_to_all":
+        return "network.kind makes every unit receive every pulse"
+    if (part.numbers["shortest_delay"] == 0).any():
+        return "coupling.delay is 0, so an avalanche crosses the network at once"
+    return "network.size is small enough for a faster engine"
 
 
 def _steps_in_a_window(part: Part) -> float:
     numbers = part.numbers
     rate = likely_activity(part).rate if part.stop == "time" else 1 / numbers["time_scale"]
-    link_steps = 1 if part.units == "excitable" else 2 if part.keyed and not part.by_link else 6
+    link_steps = 1 if part.storage == "excitable" else 2 if part.keyed and not part.by_link else 6
     steps = rate * (_FIRING_STEPS + link_steps * part.links.mean_degree) + _KICK_STEPS * numbers["kick_rate"]
     return part.size * float(np.min(steps * np.minimum(numbers["window"], numbers["max_time"]) + _UNIT_STEPS))
 
 
 def most_sectors(part: Part, backend: str) -> int:
-    if part.engine != "windows" or obstacle(part):
+    if obstacle(part):
         return 1
     most = min(_steps_in_a_window(part) / LEAST_STEPS[backend], part.size)
     if backend == "cpu" and part.links.topology != "stencil":

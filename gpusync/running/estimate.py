@@ -73,7 +73,7 @@ def likely_file(plan: Plan) -> float:
 def _pulses_bytes(part: Part, activity: Activity) -> float:
     numbers, links = part.numbers, part.links
     has_own = links.delay is not None or "delay" in part.disorder
-    by_link = has_own and links.topology != "all_to_all" and part.engine != "windows"
+    by_link = has_own and links.topology != "all_to_all" and part.loop != "windows"
     delay = numbers["delay"].max(axis=1) + (0 if links.delay is None else links.delay.mean())
     in_flight = activity.rate * np.minimum(delay, numbers["max_time"]) * (links.mean_degree if by_link else 1)
     return _PULSE_BYTES * float(in_flight.max()) * links.size
@@ -93,7 +93,7 @@ def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
     """With one realization at a time, of the networks of each kind that have the most units or links."""
     largest: set[Part] = set()
     for measure in (lambda part: part.size, lambda part: part.links.count):
-        largest.update({(part.engine, part.features): part for part in sorted(plan.parts, key=measure)}.values())
+        largest.update({(part.route, part.features): part for part in sorted(plan.parts, key=measure)}.values())
     return max(host_memory(part) + _pulses_bytes(part, least_activity(part)) for part in largest)
 
 

@@ -12,9 +12,20 @@ from gpusync.config.stored import json_without, large_values
 from gpusync.errors import warn
 from gpusync.inputs.curves import interpolation_error
 from gpusync.machine import available_memory, in_bytes, usable_cores
-from gpusync.plan import make_plan, sectors
+from gpusync.plan import Plan, make_plan, sectors
+from gpusync.plan.routes.table import ROUTES
 from gpusync.running import estimate
 from gpusync.running.progress import forebodings
+
+
+def _routes(plan: Plan) -> dict[str, list[str]]:
+    """For each route that is taken, sentences that say how it works and why no faster one is taken."""
+    sentences: dict[str, dict[str, None]] = {}
+    for part in plan.parts:
+        sentences.setdefault(part.route, {ROUTES[part.route].summary: None}).update(
+            dict.fromkeys(map(str, part.obstacles))
+        )
+    return {route: list(each) for route, each in sentences.items()}
 
 
 def check_report(config: Config, out: Path) -> dict[str, Any]:
@@ -40,7 +51,10 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
         "read": describe_graph(config),
         "realizations": plan.jobs,
         "engines": sorted({part.engine_in_reports for part in plan.parts}),
-        "obstacles": list(dict.fromkeys(obstacle for part in plan.parts for obstacle in part.obstacles)),
+        "obstacles": list(
+            dict.fromkeys(str(each) for part in plan.parts for each in part.obstacles if not each.storage)
+        ),
+        "routes": _routes(plan),
         "kept_whole_by": list(dict.fromkeys(filter(None, map(sectors.obstacle, plan.parts)))),
         "sectors": max(split),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
@@ -74,7 +88,7 @@ def report_as_text(report: dict[str, Any]) -> str:
         *filter(None, [report["read"]]),
         f"Valid: {report['model']}; {report['realizations']:,} realization{'s' * (report['realizations'] > 1)}",
         f"Engine: {', '.join(report['engines']).replace('field', 'mean field')}",
-        *(f"  {obstacle}" for obstacle in report["obstacles"]),
+        *(f"  {sentence}" for sentences in report["routes"].values() for sentence in sentences),
         _splitting(report),
     ]
     lines += [

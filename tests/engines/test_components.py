@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import get_args
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusync
@@ -16,16 +16,15 @@ from gpusync.backends.kernel.variant import Mapping, variant_of
 from gpusync.diagnostics import workloads
 from gpusync.plan import make_plan, sectors
 from gpusync.plan.components import HOOKS
-from gpusync.plan.engines import ENGINES
 from tests.interruptions import crash
 from tests.random_models import KINDS, ONE_FOR_EACH_ENGINE, random_model
+from tests.routes import forced
 from tests.support import (
     FULL_RECORDS,
     assert_agree,
     assert_same_bits,
     assert_same_realization,
     both,
-    engines_of,
     model,
     mostly_proof,
 )
@@ -59,10 +58,10 @@ def test_the_kinds_turn_every_component_on_and_off():
 @settings(max_examples=2)
 @given(seed=st.integers(0, 2**32))
 def test_it_agrees_with_numpy(kind, seed):
-    config = model(random_model(KINDS[kind], seed))
-    # A few draws of the numbers keep it off its engine.
-    assume(engines_of(config) == [next(name for name in ENGINES if kind.startswith(name))])
-    assert_agree(*(runs := both(config)))
+    usual = part_of(kind)
+    assert kind.startswith(usual.engine)
+    with forced(usual.route):  # Some draws of the numbers would otherwise take another route.
+        assert_agree(*(runs := both(model(random_model(KINDS[kind], seed)))))
     assert runs[0].n_firings.sum() > 0
 
 

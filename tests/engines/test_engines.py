@@ -1,15 +1,14 @@
 """The fast engines: which model takes which, and that each gives what the definition does where it is hardest."""
 
-import json
-
 import numpy as np
 import pytest
 
 import gpusync
 from gpusync.diagnostics import workloads
-from gpusync.plan import Part, build, make_plan
+from gpusync.plan import make_plan
 from gpusync.plan.extremes import Extremes
 from tests.random_models import KINDS, kind_for, random_model
+from tests.routes import first_that_takes, forced
 from tests.support import (
     FULL_RECORDS,
     all_to_all,
@@ -93,28 +92,6 @@ def test_each_model_takes_its_engine(engine):
 
 
 @pytest.mark.parametrize(
-    ("config", "changes", "engine", "obstacle"),
-    [
-        (W1, {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster windows engine"),
-        (W1, DELAYS, "keyed", "disorder.delay keeps it off the faster windows engine"),
-        (W5, {"unit.floor": 0, "network.size": 1000}, "general", "unit.floor keeps it off the faster keyed engine"),
-        (W6, POWER, "dense", "unit.rise keeps it off the faster mean-field engine"),
-        (lattice((4, 4)), {"coupling.trigger": "first"}, "keyed", "coupling.trigger keeps it off the faster lockstep"),
-        (lattice((5, 5)), {"coupling.delay": 0.001}, "keyed", "lockstep engine, which needs fewer units"),
-        (W1, {}, "windows", None),
-    ],
-)
-def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
-    cli, tmp_path, config, changes, engine, obstacle
-):
-    (tmp_path / "model.json").write_text(model(config, changes).to_json())
-    text, report = cli("check", "model.json").out, json.loads(cli("check", "model.json", "--json").out)
-    assert f"Engine: {engine}\n" in text
-    assert report["engines"] == [engine]
-    assert obstacle in text if obstacle else report["obstacles"] == []
-
-
-@pytest.mark.parametrize(
     "number",
     [
         *(pytest.param(k, marks=pytest.mark.proof) for k in range(4)),
@@ -125,8 +102,7 @@ def test_check_names_the_engine_and_what_keeps_a_model_off_a_faster_one(
 @pytest.mark.parametrize("engine", ["windows", "mean_field", "keyed", "lockstep", "dense"])
 def test_random_models_full_of_ties_agree(engine, number):
     candidates = (model(random_model(kind_for(engine, (number, k)) + " ties", number)) for k in range(40))
-    config = next(config for config in candidates if engines_of(config) == [engine])
-    assert_agree(*both(while_predictable(config)))
+    assert_agree(*both(while_predictable(first_that_takes(engine, candidates))))
 
 
 def tied(config, changes, levels=20):
@@ -198,15 +174,6 @@ def test_ties_hold_at_a_hundred_thousand(engine):
     assert sorted(zip(late_steps.tolist(), late["unit"].tolist(), strict=True)) == expected
 
 
-def on_the_general_engine(config, monkeypatch):
-    """The plainest of the kernels, for sizes that NumPy cannot afford."""
-    plain = {"engine": "general", "units": "general"}
-    fast = {"warped", "inhibits", "excites", "floored"}
-    with monkeypatch.context() as patch:
-        patch.setattr(build, "Part", lambda **fields: Part(**fields | plain | {"traits": fields["traits"] - fast}))
-        return gpusync.run(config, backend="cpu")
-
-
 @pytest.mark.proof
 @pytest.mark.parametrize(
     ("config", "changes"),
@@ -224,10 +191,13 @@ def on_the_general_engine(config, monkeypatch):
         (workloads.all_to_all_currents(1500, 3), {"coupling.total": -0.4, "coupling.shape": "square"}),
     ],
 )
-def test_large_models_agree_with_the_general_engine(config, changes, monkeypatch):
+def test_large_models_agree_with_the_general_engine(config, changes):
+    """At sizes that NumPy cannot afford."""
     config = model(config, changes | FULL_RECORDS)
     assert engines_of(config) != ["general"]
-    assert_agree(gpusync.run(config, backend="cpu"), on_the_general_engine(config, monkeypatch))
+    fast = gpusync.run(config, backend="cpu")
+    with forced("general"):
+        assert_agree(fast, gpusync.run(config, backend="cpu"))
 
 
 def test_looking_at_a_window_changes_no_bit():
@@ -283,4 +253,4 @@ def test_a_point_takes_the_same_engine_in_a_sweep_as_alone():
     for part in make_plan(config).parts:
         for place in zip(*np.unravel_index(part.points, config.sweep_shape), strict=True):
             (alone,) = make_plan(config.at({key: sweep[key][k] for key, k in zip(sweep, place, strict=True)})).parts
-            assert (alone.engine, alone.keyed, alone.warped) == (part.engine, part.keyed, part.warped)
+            assert (alone.route, alone.warped) == (part.route, part.warped)

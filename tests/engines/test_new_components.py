@@ -16,8 +16,6 @@ from gpusync.config.sections import Coupling, Disorder, Noise
 from gpusync.config.unit import Unit
 from gpusync.errors import BackendError
 from gpusync.plan import make_plan
-from gpusync.plan.components import HOOKS
-from gpusync.plan.engines import OFFERS
 from gpusync.plan.features import FEATURES, Feature
 from tests.support import ROOT, all_to_all, assert_same_bits, engines_of, lattice, model, mostly_proof
 
@@ -108,16 +106,7 @@ def test_an_engine_that_does_not_know_it_leaves_the_model_to_another(add, config
     add(**changes)
     (part,) = make_plan(config).parts
     assert part.engine == after
-    assert before == after or any(each.startswith("coupling.fatigue keeps it off") for each in part.obstacles)
-
-
-@pytest.mark.parametrize("engine", OFFERS)
-def test_an_engine_calls_the_hooks_that_it_offers(engine):
-    assert OFFERS[engine] <= {*HOOKS, *FEATURES}
-    source = layout_for(MODELS.get(engine, GROUPS)).variant.source()
-    # The units' variables are asked for by other components, and a prefetch may be left out.
-    for hook in OFFERS[engine] & set(HOOKS) - {"time", "for_each_variable", "prefetch_unit"}:
-        assert f"hooks::{hook}(" in source
+    assert before == after or any(each.key == "coupling.fatigue" for each in part.obstacles)
 
 
 def test_every_key_of_the_model_has_a_feature_or_a_place_in_all_engines():

@@ -7,9 +7,10 @@ import pytest
 
 import gpusync
 from gpusync.backends import compiler, cpu
-from gpusync.plan import engines, make_plan
+from gpusync.plan import make_plan
 from tests.interruptions import crash
 from tests.random_models import KINDS, random_model
+from tests.routes import without_engine
 from tests.support import (
     CASES,
     all_to_all,
@@ -68,12 +69,11 @@ def test_pulses_that_pile_up_in_some_lanes_all_arrive():
 
 @pytest.mark.proof
 @pytest.mark.parametrize("name", [name for name in CASES if engines_of(model(CASES[name]["config"])) == ["lockstep"]])
-def test_a_small_worked_case_holds_in_lanes_and_on_the_engine_of_larger_networks(name, monkeypatch):
+def test_a_small_worked_case_holds_in_lanes_and_on_the_engine_of_larger_networks(name):
     config = model(CASES[name]["config"])
     assert_matches_case(gpusync.run(config.replace({"run.realizations": 5}), backend="cpu", threads=1), CASES[name])
-    monkeypatch.setattr(engines, "LARGEST_IN_LOCKSTEP", 0)
-    assert engines_of(config) != ["lockstep"]
-    assert_matches_case(gpusync.run(config, backend="cpu"), CASES[name])
+    with without_engine("lockstep"):
+        assert_matches_case(gpusync.run(config, backend="cpu"), CASES[name])
 
 
 @pytest.mark.parametrize("exponent", [0.3, 1.25, 4])

@@ -8,9 +8,10 @@ import pytest
 import gpusync
 from gpusync.backends.kernel.variant import variant_of
 from gpusync.diagnostics import workloads
-from gpusync.plan import engines, make_plan
+from gpusync.plan import make_plan
 from tests.emulated_cuda import program
 from tests.random_models import random_model, window_kind
+from tests.routes import first_that_takes, without_engine
 from tests.support import FULL_RECORDS, assert_agree, assert_same_bits, both, engines_of, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")  # random options may have no effect
@@ -20,22 +21,20 @@ CURRENTS = model(workloads.delayed_lattice(10, 4), FULL_RECORDS | {"coupling.sha
 
 def in_windows(number):
     candidates = (model(random_model(window_kind((number, k)), number)) for k in range(40))
-    return next(config for config in candidates if engines_of(config) == ["windows"])
+    return first_that_takes("windows", candidates)
 
 
-def without_windows(config, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setitem(engines.OFFERS, "windows", set())
-        assert engines_of(config) != ["windows"]
+def without_windows(config):
+    with without_engine("windows"):
         return gpusync.run(config, backend="cpu")
 
 
 @pytest.mark.parametrize(
     "number", [pytest.param(k, marks=pytest.mark.proof if k < 4 else pytest.mark.slow) for k in range(60)]
 )
-def test_random_models_agree_with_the_engines_that_go_by_instants(number, monkeypatch):
+def test_random_models_agree_with_the_engines_that_go_by_instants(number):
     config = in_windows(number)
-    assert_agree(plain := gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
+    assert_agree(plain := gpusync.run(config, backend="cpu"), without_windows(config))
     strobed = config.replace({"record.strobe": 3, "record.times": None, "record.observables": ["firings"]})
     if engines_of(strobed) == ["windows"]:  # a strobe cuts the windows short, which must leave no trace
         assert gpusync.run(strobed, backend="cpu")["spikes/time"].tobytes() == plain["spikes/time"].tobytes()
@@ -44,22 +43,22 @@ def test_random_models_agree_with_the_engines_that_go_by_instants(number, monkey
 @pytest.mark.proof
 @pytest.mark.parametrize(("total", "end"), [(-0.2, 30), (0.4, 4)], ids=["stable", "chaotic"])
 @pytest.mark.parametrize("unit", [{"rise": "log", "b": 3}, {"rise": "power", "exponent": 0.5, "floor": 0}], ids=str)
-def test_the_tied_pulses_of_units_in_step_act_as_their_sum(unit, total, end, monkeypatch):
+def test_the_tied_pulses_of_units_in_step_act_as_their_sum(unit, total, end):
     start = {"initial.values": np.arange(200) % 3 / 10, "record.observables": ["state"], "record.times": [0.75, 1.05]}
     changes = FULL_RECORDS | start | {"unit": unit, "coupling": {"total": total, "delay": 0.05}}
     config = model(workloads.sparse_inhibition(200, 40, end), changes)
     assert "sums_ties" in variant_of(make_plan(config).parts[0], "cpu").on
-    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch))
+    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config))
 
 
 @pytest.mark.parametrize("changes", [{}, {"unit.drive": [2, 2.5] * 60}], ids=["keys", "levels"])
-def test_a_firing_keeps_its_digits_while_it_waits_for_its_longest_delay(changes, monkeypatch):
+def test_a_firing_keeps_its_digits_while_it_waits_for_its_longest_delay(changes):
     """The clock is set back many times meanwhile."""
     longest = 40 if changes else 6
     delays = {"disorder.delay.low": 0.4, "disorder.delay.high": longest, "run.max_time": 2 * longest}
     config = SPARSE.replace(changes | delays)
     assert [(part.engine, part.keyed) for part in make_plan(config).parts] == [("windows", not changes)]
-    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch), 1e-11)
+    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config), 1e-11)
 
 
 @pytest.mark.parametrize(
@@ -82,11 +81,11 @@ def test_each_sweep_point_and_realization_has_its_own_delays_in_one_slot():
 
 @pytest.mark.parametrize("leak", [4, 4 + 1e-9, 1, 0, -1, 10], ids="leak {}".format)
 @pytest.mark.parametrize("shape", ["alpha", pytest.param("exponential", marks=pytest.mark.proof)])
-def test_conserved_units_keep_their_digits_whatever_the_two_time_constants(shape, leak, monkeypatch):
+def test_conserved_units_keep_their_digits_whatever_the_two_time_constants(shape, leak):
     unit = {"rise": "leaky", "leak": leak, "drive": 1.5 * max(leak, 1), "refractory": 0.05}
     config = CURRENTS.replace({"unit": unit, "coupling.shape": shape, "coupling.weight": -0.1})
-    assert [part.units for part in make_plan(config).parts] == ["conserved"]
-    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config, monkeypatch), 1e-11)
+    assert [part.storage for part in make_plan(config).parts] == ["conserved"]
+    assert_agree(gpusync.run(config, backend="cpu"), without_windows(config), 1e-11)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +93,7 @@ def test_conserved_units_keep_their_digits_whatever_the_two_time_constants(shape
 )
 def test_a_watched_unit_stays_refractory_under_the_currents_that_reach_it(watch):
     config = CURRENTS.replace({"unit.refractory": 0.2, "coupling.delay": 0.15, "run.realizations": 4})
-    assert [part.units for part in make_plan(config.replace(watch)).parts] == ["conserved"]
+    assert [part.storage for part in make_plan(config.replace(watch)).parts] == ["conserved"]
     plain, watched = (gpusync.run(each, backend="cpu") for each in (config, config.replace(watch)))
     assert watched["spikes/time"].tobytes() == plain["spikes/time"].tobytes()
 

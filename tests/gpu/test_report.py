@@ -20,7 +20,7 @@ from gpusync.backends.cuda import driver
 from gpusync.backends.cuda.limits import ARCHITECTURES
 from gpusync.diagnostics import bench, proofs, report
 from gpusync.diagnostics.steps import Step, run_steps
-from gpusync.plan.engines import ENGINES
+from gpusync.plan.routes.table import ROUTES
 from tests.support import ROOT, in_process, model
 
 BRIEFLY = ("bench", "--workload", "rings", "--seconds", 0)
@@ -132,9 +132,9 @@ def test_the_proofs_have_every_engine_in_every_mapping_that_it_has():
     for proof in proofs.PROOFS:
         assert proofs.part_of(proof.config(3)).engine == proof.engine
         covered |= {(proof.engine, mapping, proof.is_split) for mapping in proof.mappings(limits)}
-    alone = ("groups", "lockstep")
+    engines, alone = {route.engine for route in ROUTES.values()}, ("groups", "lockstep")
     whole = {
-        (engine, each, False) for engine in ENGINES for each in MAPPINGS if each == "thread" or engine not in alone
+        (engine, each, False) for engine in engines for each in MAPPINGS if each == "thread" or engine not in alone
     }
     assert covered == whole | {("windows", "block", True)}
 

@@ -10,7 +10,7 @@ from tests.long_models import ROUTES, long_model, route_of
 from tests.support import assert_agree, assert_same_bits, both, in_turn, lattice, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
-QUICK = "keyed keyed"
+QUICK = "keyed"
 WITH_STIMULI = [route for route, words in ROUTES.items() if "absorb" not in words]
 # NumPy takes many seconds over the root searches of these, and over their tangent vectors.
 COSTLY = [route for route, words in ROUTES.items() if {"alpha", "lyapunov"} & set(words.split())]

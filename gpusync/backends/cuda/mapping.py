@@ -45,10 +45,10 @@ class Geometry:
 
 def choose_mapping(part: Part, limits: Limits) -> Mapping:
     """By the simulated figures of docs/gpu.md."""
-    is_small = part.size <= (LARGEST_WINDOW_FOR_A_THREAD if part.engine == "windows" else LARGEST_FOR_A_THREAD)
+    is_small = part.size <= (LARGEST_WINDOW_FOR_A_THREAD if part.loop == "windows" else LARGEST_FOR_A_THREAD)
     if part.engine in _IN_A_THREAD or (is_small and (part.size <= 4 or part.jobs >= _THREADS_TO_FILL * limits.sms)):
         return "thread"
-    if part.engine == "windows":
+    if part.loop == "windows":
         return "warp" if part.size <= LARGEST_WINDOW_FOR_A_WARP else "block"
     return "warp" if part.size <= LARGEST_FOR_A_WARP else "block"
 
@@ -63,7 +63,7 @@ def _block_threads(part: Part, mapping: Mapping) -> int:
     if mapping != "block":
         return 64
     threads = next(threads for largest, threads in _BLOCK_THREADS if part.size <= largest)
-    return threads if part.engine == "windows" else min(threads, 256)
+    return threads if part.loop == "windows" else min(threads, 256)
 
 
 def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geometry:

@@ -29,14 +29,14 @@ def foreseen_cap(geometry: Geometry) -> int:
     part, in_a_thread = geometry.layout.declared.part, geometry.layout.variant.mapping == "thread"
     if geometry.sectors > 1:  # each of its blocks has a multiprocessor to itself
         return 255
-    if part.engine == "groups":
+    if part.loop == "groups":
         return 128 if part.has_records else 96
-    if part.engine == "lockstep":
+    if part.loop == "lockstep":
         return (
             255 if part.has_records or part.stop == "periodic" or part.features & {"drawn_drives", "redraws"} else 168
         )
     is_plain = part.keyed and part.features <= _FRUGAL and part.stop == "time" and not in_a_thread
-    if is_plain and part.engine == "windows" and blocks_under(80, geometry) == 2:
+    if is_plain and part.loop == "windows" and blocks_under(80, geometry) == 2:
         return 80
     if is_plain and not part.traits & {"rings", "inhibits"} and not part.has_records:
         return 80

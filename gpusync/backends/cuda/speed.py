@@ -37,7 +37,7 @@ def work_of(part: Part) -> float:
 
 
 def first_use_seconds(parts: Sequence[Part]) -> float:
-    return _SECONDS_TO_OPEN + _SECONDS_FOR_A_KERNEL * len({(part.engine, part.features, part.traits) for part in parts})
+    return _SECONDS_TO_OPEN + _SECONDS_FOR_A_KERNEL * len({(part.route, part.features, part.traits) for part in parts})
 
 
 def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> float:

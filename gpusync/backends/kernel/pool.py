@@ -52,13 +52,13 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     """Room for a usual page in every slot and for the largest single request, so that each launch gets on."""
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
-        part.size * (4 * part.spikes + 3 * (part.events and part.engine == "windows")),
+        part.size * (4 * part.spikes + 3 * (part.events and part.loop == "windows")),
         part.size * len(part.unit_columns),
         sample_words(part),
         3 * bins_of(part),
     )
     per_slot = (
-        16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.engine == "groups")
+        16 + 2 * page_words * (part.spikes or part.events) + 4 * part.size * (part.spikes and part.loop == "groups")
     )
     base = 1 << 19 if slots <= 16 else 1 << 20
     return PoolSize(base + slots * per_slot + 2 * largest, page_words, (1 << 17) + 8 * slots)

@@ -8,8 +8,8 @@ from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.plan import Part
 from gpusync.plan.components import FAR
-from gpusync.plan.engines import conserved_span
 from gpusync.plan.grains import ONE, TIE, grains
+from gpusync.plan.routes.conserved_windows import conserved_span
 
 _EXCITABLE_STEPS = 32.0  # to a grain: a kick then stays below 2^52, and a deficit leaves room for marks
 
@@ -33,7 +33,7 @@ class Clock:
         """Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them."""
         part, rise = self.part, self.rise
         in_order = not {"unequal_drives", "slow_reset"} & part.features
-        by_rise = (part.engine == "mean_field" and part.pulse == "instant" and in_order) or "steady" in part.traits
+        by_rise = (part.storage == "mean_field" and part.pulse == "instant" and in_order) or "steady" in part.traits
         return rise * self.numbers["ticks"] if part.keyed else np.where(by_rise & (rise > 0), rise, 1.0)
 
     def ticks(self, duration: Array) -> Array:
@@ -44,14 +44,14 @@ class Clock:
         return np.maximum(TIE * numbers["tie_scale"] * self.rate, TIE * numbers["ticks"] if self.part.keyed else 0)
 
     def _shrinks(self) -> Array:
-        return (self.numbers["leak"] < 0) & (self.part.warped or self.part.engine == "mean_field")
+        return (self.numbers["leak"] < 0) & (self.part.warped or self.part.storage == "mean_field")
 
     def _longest(self) -> Array:
         """Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows."""
-        if self.part.units == "conserved":
+        if self.part.storage == "conserved":
             return conserved_span(self.numbers)
         longest = 3 / self.rise if self.part.keyed else 16 * self.numbers["time_scale"]
-        is_bounded = self._shrinks() | (self.part.units in ("keyed", "excitable"))
+        is_bounded = self._shrinks() | (self.part.storage in ("keyed", "excitable"))
         return np.where(is_bounded, np.minimum(longest, 1.375 / np.abs(self.numbers["leak"])), longest)
 
     def until_rebase(self) -> Array:
@@ -80,7 +80,7 @@ def _headroom(part: Part) -> Array:
 
 def pulse_unit(part: Part) -> Array:
     """Fixed-point steps to a grain, in sums of pulses and in integer keys."""
-    if part.units in ("keyed", "excitable"):
+    if part.storage in ("keyed", "excitable"):
         return part.numbers["ticks"] if part.keyed else np.full(len(part.points), _EXCITABLE_STEPS)
     return _steps_for(ONE * np.maximum(part.numbers["incoming"] + part.numbers["kicks_at_once"], 1) * _headroom(part))
 

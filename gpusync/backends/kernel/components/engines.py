@@ -15,9 +15,9 @@ NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
 MOST_SORTED_AT_ONCE = 8191  # units of a start; more are first dealt into buckets
 
 
-def _reaches_watched(part: Part) -> Array | None:
-    """Marks at least the senders of the units whose firings end a window: unit 0 under `locked`, and the strobe."""
-    links, watched = part.links, [0] * (part.stop == "locked") + ([] if part.strobe is None else [part.strobe])
+def _reaches_watched(part: Part, on: On) -> Array | None:
+    """Marks the senders of the units whose firings end a window: the strobe, and unit 0 if a hook waits for it."""
+    links, watched = part.links, [0] * on.needs_after_first_unit + ([] if part.strobe is None else [part.strobe])
     if not watched or links.recipe:
         return None
     if links.topology == "graph":
@@ -47,7 +47,11 @@ def strengths(own: Declarations, part: Part, on: On) -> None:
     own.array("emitted", "double", part.size, saved=False, is_list=True)
 
 
-@component(lambda part, on: on.by_instants and (on.absorb or part.stop != "time" or part.strobe is not None))
+def _asks_who_has_fired(part: Part, on: On) -> bool:
+    return on.absorb or on.needs_after_first_unit or part.stop != "time" or part.strobe is not None
+
+
+@component(lambda part, on: on.by_instants and _asks_who_has_fired(part, on))
 def stamps(own: Declarations, part: Part, on: On) -> None:
     own.array("stamps", "int", part.size, hot=True)
     own.scalars("int", "stamp")  # the instant's number
@@ -55,7 +59,7 @@ def stamps(own: Declarations, part: Part, on: On) -> None:
         own.scalars("int", "distinct")  # units that have fired in it
 
 
-@component(lambda part, on: not (on.by_windows or on.by_groups or on.in_lockstep), "engines/instants.cuh")
+@component(lambda part, on: part.loop == "instants", "engines/instants.cuh")
 def by_instants(own: Declarations, part: Part, on: On) -> None:
     _declare_instants(own, part, on)
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
@@ -84,7 +88,7 @@ def has_tangents(own: Declarations, part: Part, on: On) -> None:
         own.members("pulse", "i64", "lags")  # their place in their ring
 
 
-@component(lambda part, on: part.engine == "lockstep", "engines/lockstep.cuh")
+@component(lambda part, on: part.loop == "lockstep", "engines/lockstep.cuh")
 def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     _declare_instants(own, part, on)
     links = part.links
@@ -156,11 +160,11 @@ def arrivals_together(own: Declarations, part: Part, on: On) -> None:
     own.array("far_list", "int", size, saved=False)
 
 
-@component(lambda part, on: part.engine == "windows", "engines/windows.cuh")
+@component(lambda part, on: part.loop == "windows", "engines/windows.cuh")
 def by_windows(own: Declarations, part: Part, on: On) -> None:
     own.constants(NEAR_LIST=NEAR_LIST)
     own.parameter("window_ticks", lambda: Clock(part).ticks(part.numbers["window"]))
-    own.table("reaches_watched", "u8", lambda: _reaches_watched(part))
+    own.table("reaches_watched", "u8", lambda: _reaches_watched(part, on))
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
     declare_sorting(own, part.size, saved=True, sectors=part.sectors if on.by_owners else 1)
     own.scalars("Key", "edge")  # the pulses up to here have been delivered
@@ -175,7 +179,7 @@ def by_windows(own: Declarations, part: Part, on: On) -> None:
 stateless(deals_start=lambda part, on: on.by_groups and part.size > MOST_SORTED_AT_ONCE)  # half of its kernel
 
 
-@component(lambda part, on: part.engine == "groups", "engines/groups.cuh")
+@component(lambda part, on: part.loop == "groups", "engines/groups.cuh")
 def by_groups(own: Declarations, part: Part, on: On) -> None:
     own.constants(MOST_SORTED_AT_ONCE=MOST_SORTED_AT_ONCE)
     own.array("level", "double", part.size, hot=True)

@@ -44,7 +44,7 @@ def _declare_currents(own: Declarations, size: int, on: On) -> None:
         own.array("alpha", "double", 3 * size)
 
 
-@component(lambda part, on: part.units == "keyed", "units/keyed.cuh")
+@component(lambda part, on: part.storage == "keyed", "units/keyed.cuh")
 def keyed(own: Declarations, part: Part, on: On) -> None:
     # More than a window's pulses can lower a key.
     own.parameter("reach_ticks", lambda: (part.numbers["excitation"] + 1e-6) * ONE * part.numbers["ticks"])
@@ -56,13 +56,13 @@ def keyed(own: Declarations, part: Part, on: On) -> None:
         own.array("marked", "int", part.size, hot=True)
 
 
-@component(lambda part, on: part.units == "excitable", "units/excitable.cuh")
+@component(lambda part, on: part.storage == "excitable", "units/excitable.cuh")
 def excitable(own: Declarations, part: Part, on: On) -> None:
     own.array("since", "Key", part.size, hot=True)
     own.array("deficit", "i64", part.size, hot=True)
 
 
-@component(lambda part, on: part.units == "conserved", "units/conserved.cuh")
+@component(lambda part, on: part.storage == "conserved", "units/conserved.cuh")
 def conserved(own: Declarations, part: Part, on: On) -> None:
     own.array("courses", "double", 4 * part.size)
     own.array("stages", "int", part.size)
@@ -75,7 +75,7 @@ def shares_moments(own: Declarations, part: Part, on: On) -> None:
     own.array("moments", "Moment", part.size * part.links.channels, saved=False, is_list=True)
 
 
-@component(lambda part, on: part.units == "general" and not on.by_groups, "units/general.cuh")
+@component(lambda part, on: part.storage == "lazy", "units/general.cuh")
 def general(own: Declarations, part: Part, on: On) -> None:
     own.array("level", "double", part.size, hot=True)
     own.array("since", "Key", part.size, hot=True)
@@ -104,7 +104,7 @@ def no_vectors(own: Declarations, part: Part, on: On) -> None:
     own.alias("Wide", "double")
 
 
-@component(lambda part, on: part.units == "dense", "units/dense.cuh")
+@component(lambda part, on: part.storage == "eager", "units/dense.cuh")
 def dense(own: Declarations, part: Part, on: On) -> None:
     numbers, size = part.numbers, part.size if on.in_lockstep else _in_whole_vectors(part.size)
     own.parameter("due_level", lambda: ONE - TIE * numbers["tie_scale"] / numbers["time_scale"])
@@ -122,7 +122,7 @@ def dense(own: Declarations, part: Part, on: On) -> None:
         own.array("tails", "double", size)
 
 
-@component(lambda part, on: part.engine == "dense", "units/dense_passes.cuh")
+@component(lambda part, on: on.dense and on.by_instants, "units/dense_passes.cuh")
 def dense_passes(own: Declarations, part: Part, on: On) -> None:
     size = _in_whole_vectors(part.size)
     own.array("pulse_sum", "i64", size, hot=True, saved=False)
@@ -139,7 +139,7 @@ def keeps_pieces(own: Declarations, part: Part, on: On) -> None:
     own.members("unsaved", "int", "passing")  # the first unit of the vector
 
 
-@component(lambda part, on: part.units == "mean_field", "units/mean_field.cuh")
+@component(lambda part, on: part.storage == "mean_field", "units/mean_field.cuh")
 def mean_field(own: Declarations, part: Part, on: On) -> None:
     own.parameter("mean_field_speed", lambda: Clock(part).rise / Clock(part).rate)  # of equal units, in a tick
     own.array("level", "double", part.size, hot=True)
