@@ -15,7 +15,7 @@ from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Work
 from gpusync.backends.compiler import find_compiler, load_library, program_of, vector_width
 from gpusync.backends.crew import launch_sectors
-from gpusync.backends.kernel.components.units import WIDEST
+from gpusync.backends.kernel.components.storage import WIDEST
 from gpusync.backends.kernel.layout import Layout, layout_of
 from gpusync.backends.kernel.pool import pool_size
 from gpusync.backends.kernel.runner import Jobs, Runner

@@ -142,7 +142,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         network = links.with_twins(network)
     disorder = {
         name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds(), draws.values)
-        for name, draws in (*config.disorder.distributions.items(), ("kick", config.noise.draws))
+        for name, draws in (*config.disorder.distributions.items(), ("shot", config.noise.draws))
         if draws
     }
     for code in np.unique(codes):

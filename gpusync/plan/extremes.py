@@ -32,7 +32,7 @@ class Extremes:
         self.has_equal_drives = not has_own_drives and "drive" not in self.stimuli
         lowest, highest = self._drives() if has_own_drives else (numbers["drive"],) * 2
         self.lowest_drive, self.highest_drive = lowest + numbers["least_added"], highest + numbers["most_added"]
-        self.is_noisy = (numbers["kick_rate"] > 0) & ((numbers["kick_weight"] != 0) | bool(config.noise.draws))
+        self.is_noisy = (numbers["noise_rate"] > 0) & ((numbers["noise_weight"] != 0) | bool(config.noise.draws))
         # The shortest interval between two firings is no longer than this span.
         self.kicks = self.kicks_within(np.maximum(1 / self.top_speed, numbers["refractory"]))
         # The most that a unit gets of each sign when each of its senders fires once, with the kicks of stimuli.
@@ -119,7 +119,7 @@ class Extremes:
         numbers, config, b = self.numbers, self.config, self.numbers["shape"]
         if config.unit.rise != "log" or config.coupling.response == "phase":
             return np.zeros(len(b), dtype=bool)
-        kicks = config.noise.draws.bounds() if config.noise.draws else (numbers["kick_weight"],) * 2
+        kicks = config.noise.draws.bounds() if config.noise.draws else (numbers["noise_weight"],) * 2
         down, up = self.inhibition - np.minimum(kicks[0], 0), self.excitation + np.maximum(kicks[1], 0)
         if config.coupling.response_curve is not None:
             rates = config.coupling.response_curve[:, 1]
@@ -140,7 +140,7 @@ class Extremes:
 
     @cached_property
     def ticks(self) -> Array:
-        """The finest steps of a grain in which an integer key holds all states and delays, at a gain of up to 4."""
+        """The finest steps of a grain in which an integer key holds all states and delays, at a tempo of up to 4."""
         leak, held = self.numbers["leak"], self.numbers["refractory"]
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             rest = np.where(self.lowest_drive < 0, -self.lowest_drive / np.maximum(leak, 0), 0)

@@ -19,7 +19,7 @@ from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import Part
 from gpusync.plan.schedules import KICK, Sweepable
 
-KICKS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
+SHOTS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ FEATURES: dict[str, Feature] = {
     "drawn_drives": Feature("disorder.drive", "equal drives", lambda m: bool(m.config.disorder.drive)),
     **{f"redrawn_{name}": _redrawn(name) for name in ("drive", "threshold", "delay")},
     "redrawn_strength": replace(_redrawn("strength"), by_hooks_alone=True),
-    "given_kicks": Feature("stimulus.kick", "stimuli without kicks", lambda m: "kick" in m.stimuli),
+    "kicks": Feature("stimulus.kick", "stimuli without kicks", lambda m: "kick" in m.stimuli),
     "drive_steps": Feature("stimulus.drive", "drives that stay the same", lambda m: "drive" in m.stimuli),
     "drive_stages": Feature("stimulus.drive", "", lambda m: False),  # See Survey.staged_features.
     "delays": Feature("coupling.delay", "pulses without a delay", lambda m: m.delays[1] > 0, is_compiled=False),
@@ -123,16 +123,16 @@ def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str
     "noise.rate",
     "units without noise",
     lambda m: m.is_noisy,
-    "model/kicks.cuh",
+    "model/noise.cuh",
     columns={"noise.rate": 0.0, "noise.weight": 0.0},
 )
-def kicks(own: Declarations, part: Part, on: On) -> None:
-    own.constants(KICKS_AHEAD=KICKS_AHEAD)
-    own.parameter("mean_gap", lambda: np.minimum(ONE / part.numbers["kick_rate"], 1e100))
-    own.in_grains(size="kick_weight")
-    own.distribution("sizes", of="kick")
+def noise(own: Declarations, part: Part, on: On) -> None:
+    own.constants(SHOTS_AHEAD=SHOTS_AHEAD)
+    own.parameter("mean_gap", lambda: np.minimum(ONE / part.numbers["noise_rate"], 1e100))
+    own.in_grains(size="noise_weight")
+    own.distribution("sizes", of="shot")
     own.array("next_keys", "Key", part.size, hot=True)
-    own.array("batches", "Key", KICKS_AHEAD * part.size)
+    own.array("batches", "Key", SHOTS_AHEAD * part.size)
     own.array("times", "double", 2 * part.size)
     own.array("counts", "i64", part.size)
 
@@ -302,7 +302,7 @@ def drawn_thresholds(own: Declarations, part: Part, on: On) -> None:
     "record.lyapunov",
     "a run without Lyapunov exponents",
     lambda m: bool(m.config.record.lyapunov),
-    "units/spectrum.cuh",
+    "storage/spectrum.cuh",
     hooks=("start", "start_unit", "rebase", "next_time", "on_time"),
 )
 def spectrum(own: Declarations, part: Part, on: On) -> None:

@@ -90,7 +90,7 @@ def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str
         return swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
 
     curve = RISES[config.unit.rise]
-    numbers = {key.replace("noise.", "kick_").split(".")[-1]: column(key, none) for key, none in COLUMNS.items()}
+    numbers = {key.replace("noise.", "noise_").split(".")[-1]: column(key, none) for key, none in COLUMNS.items()}
     numbers["shape"] = column(f"unit.{curve.key}", 0.0)
     numbers["drive"] = np.where(np.isnan(numbers["drive"]), curve.usual_drive(numbers["shape"]), numbers["drive"])
     del numbers["total"]
@@ -142,7 +142,7 @@ def point_numbers(
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
     # An odd share, so that it meets no instant of a model in round numbers.
     numbers["comparison_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
-    kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["kick_weight"])
+    kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["noise_weight"])
     threshold = config.disorder.threshold.bounds()[1] if config.disorder.threshold else 1
     kick = np.maximum(np.maximum(kick, numbers["largest_kick"]), threshold)
     numbers["state_limit"] = (

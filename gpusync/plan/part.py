@@ -140,7 +140,7 @@ class Part:
 
     @property
     def noisy(self) -> bool:
-        return "kicks" in self.features
+        return "noise" in self.features
 
     @property
     def lossy(self) -> bool:

@@ -8,7 +8,7 @@ from gpusync.plan.part import Part
 
 # The steps of a window that make a thread or a block worth its barriers. A step is about a nanosecond of a CPU.
 LEAST_STEPS = {"cpu": 20_000, "cuda": 12_000}
-_FIRING_STEPS, _KICK_STEPS, _UNIT_STEPS = 25, 5, 0.1
+_FIRING_STEPS, _SHOT_STEPS, _UNIT_STEPS = 25, 5, 0.1
 _SCALING = 0.85  # the power of their number by which threads speed up one realization
 
 
@@ -32,7 +32,7 @@ def _steps_in_a_window(part: Part) -> float:
     numbers = part.numbers
     rate = likely_activity(part).rate if part.stop == "time" else 1 / numbers["time_scale"]
     link_steps = 1 if part.storage == "excitable" else 2 if part.keyed and not part.by_link else 6
-    steps = rate * (_FIRING_STEPS + link_steps * part.links.mean_degree) + _KICK_STEPS * numbers["kick_rate"]
+    steps = rate * (_FIRING_STEPS + link_steps * part.links.mean_degree) + _SHOT_STEPS * numbers["noise_rate"]
     return part.size * float(np.min(steps * np.minimum(numbers["window"], numbers["max_time"]) + _UNIT_STEPS))
 
 

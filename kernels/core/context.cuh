@@ -69,7 +69,7 @@ INLINE void for_slots(Context& c, Mask lanes, Visit visit) {
     visit(c, 0);
 }
 
-// Stands for the senders of a sweep in lockstep, in some lanes.
+// Stands for the senders of a generation in lockstep, in some lanes.
 template <class Mask>
 struct AllUnits {
   Mask lanes;

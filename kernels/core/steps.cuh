@@ -16,7 +16,7 @@ enum Step {
   // The inner loop.
   FIND_INSTANT,
   OPEN_INSTANT,
-  SWEEP,
+  GENERATION,
   CLOSE_EVENT,
   CLOSE_INSTANT,
   APPLY_STOP_RULE,

@@ -10,16 +10,16 @@ using Mask = MaskOf<Wide>;
 
 // The scalars that a step changes.
 struct Vectors {
-  Wide clock, limit, gain, time, wait;
-  Whole front, fired, event_size, event_sweeps, event_state;
+  Wide clock, limit, tempo, time, wait;
+  Whole front, fired, event_size, event_generations, event_state;
 
   template <class Slot, class Visit>
   INLINE void for_each(Slot& own, Visit visit) {
     visit(clock, own.clock), visit(limit, own.limit), visit(wait, own.wait);
-    if constexpr (WARPED) visit(gain, own.gain);
+    if constexpr (WARPED) visit(tempo, own.tempo);
     if constexpr (NEEDS_TIME) visit(time, own.time);
     visit(front, own.front), visit(fired, own.fired), visit(event_state, own.event_state);
-    visit(event_size, own.event_size), visit(event_sweeps, own.event_sweeps);
+    visit(event_size, own.event_size), visit(event_generations, own.event_generations);
   }
   GENERIC void give(int lane, Context& own) {
     for_each(own, [=](auto& all, auto& one) { one = in_lane(all, lane); });
@@ -58,8 +58,8 @@ struct Lanes : Slot, Vectors {
   Slot* slots;
   const PointOf<Wide, Whole>* point;
   Given& stored;
-  using Vectors::clock, Vectors::limit, Vectors::gain, Vectors::time, Vectors::wait, Vectors::front,
-      Vectors::fired, Vectors::event_size, Vectors::event_sweeps, Vectors::event_state;
+  using Vectors::clock, Vectors::limit, Vectors::tempo, Vectors::time, Vectors::wait, Vectors::front,
+      Vectors::fired, Vectors::event_size, Vectors::event_generations, Vectors::event_state;
 
   // A feature sees its parameters at their places in a point of plain numbers.
   INLINE Wide widened(const double& parameter) const {
@@ -79,7 +79,7 @@ struct Lanes : Slot, Vectors {
       visit(own, lane);
       if (own.step != FIND_INSTANT) kept.step = own.step, stored.stopped |= 1 << lane;
       if constexpr (NEEDS_NEXT_TIME)
-        in_lane(stored.pause, lane) = smaller(in_lane(stored.pause, lane), engine::next_time(own));
+        in_lane(stored.pause, lane) = smaller(in_lane(stored.pause, lane), loop::next_time(own));
     });
   }
 };

@@ -15,11 +15,12 @@ GENERIC void tally_events(Context& c, Mask closes) {
   if constexpr (PAIR) {
     for (int bin = 1; bin <= 2; ++bin) {
       add(2 * bin, only(closes && c.event_size == bin, Whole(1)));
-      add(2 * bin + 1, only(closes && c.event_sweeps == bin, Whole(1)));
+      add(2 * bin + 1, only(closes && c.event_generations == bin, Whole(1)));
     }
   } else {
     change_each(closes, c.tally(), c.event_size + c.event_size, [](i64& count, int) { ++count; });
-    change_each(closes, c.tally(), c.event_sweeps + c.event_sweeps + 1, [](i64& count, int) { ++count; });
+    change_each(closes, c.tally(), c.event_generations + c.event_generations + 1,
+                [](i64& count, int) { ++count; });
   }
 }
 
@@ -27,7 +28,7 @@ GENERIC void tally_events(Context& c, Mask closes) {
 // to.
 GENERIC Mask observe_all(Context& c) {
   const Mask has_fired = c.front != 0;
-  if (ALPHA && !any(has_fired)) return false;
+  if (SEARCHES && !any(has_fired)) return false;
   const Launch& launch = c.launch;
   Mask is_special = c.event_state == i64(RAN_AWAY) || c.event_size > (PAIR ? 2 : launch.bins - 1);
   if constexpr (SECOND_PASS) is_special = is_special || c.stored.replaying;
@@ -37,7 +38,7 @@ GENERIC Mask observe_all(Context& c) {
     if (launch.strobe_unit >= 0) is_recorded = is_recorded || has_unit(c, c.fired, int(launch.strobe_unit));
     is_special = is_special || (is_recorded && c.clock >= c.stored.record_from);
   }
-  for_slots(c, has_fired && is_special, [](auto& own, int) { own.step = SWEEP, observe(own); });
+  for_slots(c, has_fired && is_special, [](auto& own, int) { own.step = GENERATION, observe(own); });
   Mask closes = has_fired && !is_special && c.event_state == i64(OVER);
   tally_events(c, closes);
   if constexpr (STIMULI) closes = closes && c.stored.is_tested;

@@ -5,14 +5,14 @@
 #include "observers/chosen.cuh"
 #include "observers/observables.cuh"
 #include "queues/event_queue.cuh"
-#include "engines/chosen.cuh"
+#include "loops/chosen.cuh"
 
 // Only some engines have these.
-namespace engine {
+namespace loop {
 GENERIC void line_up(Context& c);
 GENERIC void on_time(Context& c);
 GENERIC void rebase(Context& c);
-}  // namespace engine
+}  // namespace loop
 
 constexpr i64 NO_JOB = -1;
 
@@ -92,10 +92,10 @@ GENERIC void go_on_starting(Context& c) {
     piece_by_piece(c, c.size(), BY_GROUPS ? SPAN_BUCKETS : FIND_INSTANT, [&](Piece piece) {
       if constexpr (NEEDS_START_UNIT)
         for (int unit : c.units(piece)) hooks::start_unit(c, unit);
-      engine::start(c, piece);
+      loop::start(c, piece);
     });
   if constexpr (BY_GROUPS)
-    if (c.step >= SPAN_BUCKETS && c.step <= SORT_BUCKETS) engine::line_up(c);
+    if (c.step >= SPAN_BUCKETS && c.step <= SORT_BUCKETS) loop::line_up(c);
 }
 
 // The local time of the states that the present step writes.
@@ -112,7 +112,7 @@ GENERIC bool write_states(Context& c) {
   if (!(is_sample ? output::reserve(c, SAMPLES, 1) : output::reserve(c, FINAL_STATES, 1))) return false;
   i64* row = is_sample ? output::next_row(c, SAMPLES) : output::next_row(c, FINAL_STATES);
   const bool keeps_states = is_sample ? observables::wants(c, STATE) : c.launch.record_final_state;
-  engine::for_each_state(c, time_of_states(c), [&](int unit, double state) {
+  loop::for_each_state(c, time_of_states(c), [&](int unit, double state) {
     if (keeps_states) row[(is_sample ? SAMPLE_HEAD : 0) + i64(unit)] = bits_of(state / ONE);
     if constexpr (REDUCES) c.sampled()[unit] = state;
   });
@@ -143,18 +143,18 @@ INNER_LOOP bool advance(Context& outer) {
   if constexpr (!ON_CPU) {
     const Point* const stored = outer.point;
     const Point point = *stored;
-    outer.point = KEYED ? &point : stored;
-    const bool goes_on = engine::advance(outer);
+    outer.point = WHOLE_KEYS ? &point : stored;
+    const bool goes_on = loop::advance(outer);
     outer.point = stored;
     // A long loop should spend no registers on carrying these two.
-    if constexpr (KEYED && !SOLO) find_point(outer), outer.cursor = 0;
+    if constexpr (WHOLE_KEYS && !SOLO) find_point(outer), outer.cursor = 0;
     return goes_on;
   }
   const Launch launch = outer.launch;
   const Point point = *outer.point;
   Context c = {{outer, launch, outer.team, INTERLEAVE > 1 ? outer.slot : 0, outer.hot, outer.hot,
                 outer.stored, &point, outer.unsaved, outer.budget}};
-  const bool goes_on = engine::advance(c);
+  const bool goes_on = loop::advance(c);
   outer.scalars() = c, outer.unsaved = c.unsaved, outer.budget = c.budget;
   return goes_on;
 }
@@ -165,9 +165,9 @@ GENERIC bool take_step(Context& c) {
     if (is_inner(c.step) && !wiring::is_done(c)) return wiring::go_on(c), true;
   if (is_inner(c.step)) return advance(c);
   if constexpr (!IN_LOCKSTEP)
-    if (c.step == REBASE) engine::rebase(c);
+    if (c.step == REBASE) loop::rebase(c);
   if constexpr (NEEDS_ON_TIME)
-    if (c.step == ON_TIME) engine::on_time(c);
+    if (c.step == ON_TIME) loop::on_time(c);
   if (c.step == WRITE_FINAL_STATE && !c.launch.unit_columns) c.step = WRITE_HISTOGRAMS;
   if (c.step == SAMPLE_AT_TIME || c.step == SAMPLE_AT_STROBE || c.step == WRITE_FINAL_STATE) {
     if (!write_states(c)) return false;

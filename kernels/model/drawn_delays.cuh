@@ -1,5 +1,5 @@
 // A drawn delay for each link, or in an all-to-all network for each sender. For the heap, they are kept as
-// ticks at a gain of 1.
+// ticks at a tempo of 1.
 #pragma once
 #include "core/keys.cuh"
 

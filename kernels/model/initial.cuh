@@ -1,7 +1,7 @@
 // A realization's own draws: its drives and its initial state.
 #pragma once
 #include "core/keys.cuh"
-#include "model/rise.cuh"
+#include "dynamics/rise.cuh"
 
 // Without the steps of stimuli.
 GENERIC double own_drive(const Context& c, int unit, u64 firings) {
@@ -24,7 +24,7 @@ GENERIC void renew_drive(const Context& c, int unit) {
   double drive = own_drive(c, unit, firings);
   if constexpr (DRIVE_STEPS) drive += c.stimuli().total(c.stimuli().DRIVE, unit);
   if constexpr (KEEPS_DRIVES) c.unit_drive()[unit] = drive;
-  if constexpr (KEEPS_DRIVES && DENSE) c.own_drive()[unit] = drive;
+  if constexpr (KEEPS_DRIVES && AT_ONE_TIME) c.own_drive()[unit] = drive;
 }
 
 GENERIC double threshold_of(const Context& c, int unit) {

@@ -145,7 +145,7 @@ struct Stimuli : StimuliState {
   // Takes all that tie with the next.
   GENERIC void take_due(Context& c) const {
     once(c.team, [&]() {
-      const Key last = due + Key(keys::gain_at(c, due) * c.point->arrival_tie_ticks);
+      const Key last = due + Key(keys::tempo_at(c, due) * c.point->arrival_tie_ticks);
       for (taken_count = 0; key_of(c, order[0]) <= last; sink(0))
         take_entry(c, order[0]), go_to_next_entry(c, order[0]);
       sum_up_taken();

@@ -24,7 +24,7 @@ INLINE Pulse pulse_from(Sender sender, Key arrival, double sign = 1) {
           LOSSES ? i64(u64(sender.firing) << 32 | sender.unit) : sender.unit};
 }
 INLINE Sender sender_of(const Pulse& pulse) {
-  return {int(pulse.unit), STRENGTHS || SQUARE ? pulse.strength : 1, u32(pulse.unit >> 32)};
+  return {int(pulse.unit), STRENGTHS || PULSES_END ? pulse.strength : 1, u32(pulse.unit >> 32)};
 }
 
 // A link's place in the host's table.

@@ -71,7 +71,7 @@ GENERIC void add_up(Context& c, Piece piece) {
   once(c.team, [&]() { mark_of(c, cells(c)) = earlier + links.total; });
 }
 
-// Beyond the shortest, at a gain of 1.
+// Beyond the shortest, at a tempo of 1.
 GENERIC double ticks_of_delay(const Context& c, int source, int target, i64 given) {
   double delay;
   if constexpr (DRAWN_DELAYS)

@@ -21,7 +21,7 @@ INLINE void spikes_in_order(Context& c, UnitAt unit_at, int count, TimeOf time_o
   once(c.team, [&]() { output::keep(c, SPIKES, count); });
 }
 
-// Writes one sweep. The order within a front is free, so it is sorted in place.
+// Writes one generation. The order within a front is free, so it is sorted in place.
 GENERIC void spikes(Context& c, Array<int> front, int count) {
   sort(c.team, front, count);
   const double time = absolute_now(c);
@@ -34,8 +34,8 @@ GENERIC void write_row(Context& c, Stream stream, i64 first, i64 second, i64 thi
   output::keep(c, stream, 1);
 }
 
-// The tally holds the count of each size, and after it that of the same number of sweeps. A crew counts the
-// commonest in shared memory until `gather_tally`.
+// The tally holds the count of each size, and after it that of the same number of generations. A crew counts
+// the commonest in shared memory until `gather_tally`.
 GENERIC void add_to_tally(Context& c, int place, int amount) {
   if constexpr (!SOLO)
     if (place < NEAR_TALLY) return void(crew_of(c.team).add(c.team.scratch->tally[place], amount));
@@ -61,21 +61,21 @@ GENERIC void gather_tally(Context& c) {
 }
 
 // Small events are tallied. The rare ones beyond the last bin get a row each, so that every size stays exact.
-GENERIC bool event(Context& c, i64 size, int sweeps, bool after_transient) {
+GENERIC bool event(Context& c, i64 size, int generations, bool after_transient) {
   const i64 bins = c.launch.bins;
   const bool gets_rows = RARELY(size >= bins) && after_transient && c.launch.record_histograms;
   if (gets_rows && !output::reserve(c, HISTOGRAMS, 2)) return false;
   if (wants_events(c, after_transient)) {
     if (!output::reserve(c, EVENTS, 1)) return false;
-    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_now(c)), size, sweeps); });
+    once(c.team, [&]() { write_row(c, EVENTS, bits_of(absolute_now(c)), size, generations); });
   }
   if (gets_rows)
     once(c.team, [&]() {
       write_row(c, HISTOGRAMS, size, 1, 0);
-      if (sweeps >= bins) write_row(c, HISTOGRAMS, sweeps, 0, 1);
+      if (generations >= bins) write_row(c, HISTOGRAMS, generations, 0, 1);
     });
   if (!c.leads()) return true;
-  if (after_transient && sweeps < bins) add_to_tally(c, 2 * sweeps + 1, 1);
+  if (after_transient && generations < bins) add_to_tally(c, 2 * generations + 1, 1);
   if (after_transient && size < bins)
     add_to_tally(c, 2 * int(size), 1);  // and counted when the tally is written
   else if (!is_replaying(c))
@@ -88,14 +88,14 @@ GENERIC void transient(Context& c, int events, int firings) {
   if (c.leads() && !is_replaying(c)) c.stored.events += events, c.stored.firings += firings;
 }
 
-GENERIC bool reserve_single_sweeps(Context& c, int events, int firings) {
+GENERIC bool reserve_single_generations(Context& c, int events, int firings) {
   return (firings < c.launch.bins || output::reserve(c, HISTOGRAMS, firings / c.launch.bins)) &&
          (!wants_events(c, true) || output::reserve(c, EVENTS, events));
 }
 
-// Does what `event` does for many events of one sweep each, whose room is reserved.
+// Does what `event` does for many events of one generation each, whose room is reserved.
 template <class Context, class SizeOf, class TimeOf>
-INLINE void single_sweeps(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
+INLINE void single_generations(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
   if (!count) return;
   const int bins = int(c.launch.bins);
   bool any_large = false;
@@ -133,11 +133,11 @@ GENERIC i64 firings_so_far(Context& c) {
 constexpr int PACKED_BITS = 16;
 static_assert(MOST_BINS <= 1 << PACKED_BITS, "a bin's value must fit");
 
-INLINE void write_bin(i64* rows, i64 row, i64 bin, i64 sizes, i64 sweeps, bool is_packed) {
+INLINE void write_bin(i64* rows, i64 row, i64 bin, i64 sizes, i64 generations, bool is_packed) {
   if (is_packed)
-    rows[row] = bin | sizes << PACKED_BITS | sweeps << 2 * PACKED_BITS;
+    rows[row] = bin | sizes << PACKED_BITS | generations << 2 * PACKED_BITS;
   else
-    rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = sweeps;
+    rows[3 * row] = bin, rows[3 * row + 1] = sizes, rows[3 * row + 2] = generations;
 }
 
 // Counts the tally's events and writes it if that is asked for. It is left empty for the next realization.
@@ -159,10 +159,10 @@ GENERIC bool histograms(Context& c) {
     i64* rows = is_written ? output::next_row(c, HISTOGRAMS) : nullptr;
     i64 events = 0, firings = 0;
     for (i64 bin = 0, row = 0; row < used; ++bin) {  // an empty bin's row is overwritten by the next
-      const i64 sizes = tally[2 * bin], sweeps = tally[2 * bin + 1];
-      if (is_written) write_bin(rows, row, bin, sizes, sweeps, is_packed);
+      const i64 sizes = tally[2 * bin], generations = tally[2 * bin + 1];
+      if (is_written) write_bin(rows, row, bin, sizes, generations, is_packed);
       tally[2 * bin] = tally[2 * bin + 1] = 0;
-      row += (sizes | sweeps) != 0;
+      row += (sizes | generations) != 0;
       events += sizes, firings += bin * sizes;
     }
     c.stored.events += events, c.stored.firings += firings;

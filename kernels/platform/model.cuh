@@ -10,4 +10,4 @@ struct SectorsOf;
 
 constexpr double GRAIN = 1 / ONE;
 // A key orders the units by their next firing.
-constexpr Key NEVER = KEYED ? Key(0x7fffffffffffffff) : Key(KEYED ? 0 : FAR), LONG_AGO = -NEVER;
+constexpr Key NEVER = WHOLE_KEYS ? Key(0x7fffffffffffffff) : Key(WHOLE_KEYS ? 0 : FAR), LONG_AGO = -NEVER;

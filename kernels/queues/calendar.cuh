@@ -67,7 +67,7 @@ INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narr
   for (;;) {
     // A key can be so far off that the usual width is lost in its rounding, and the horizon would not hold
     // it.
-    const Key width = KEYED ? state.width : larger(state.width, Key(magnitude(double(start)) * 0x1p-40));
+    const Key width = WHOLE_KEYS ? state.width : larger(state.width, Key(magnitude(double(start)) * 0x1p-40));
     state.days_per_key = in.day_count / double(width);
     state.start = start, state.horizon = beyond(start, width);
     list_all_near(state, in);
@@ -126,7 +126,7 @@ OUT_OF_LINE CalendarState turned(CalendarState state, const Calendar in, Key now
 }
 
 GENERIC void turn(Context& c, Key through) {
-  const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
+  const Key narrowest = Key(WHOLE_KEYS ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
   c.unsaved = turned(c.unsaved, calendar_of(c), c.limit, through, narrowest);
   c.budget -= 16;
 }

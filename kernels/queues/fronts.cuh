@@ -24,7 +24,7 @@ struct Entry {
 };
 
 // With unequal pulses each sender takes an entry.
-GENERIC int most_in_a_sweep(const Context& c) { return STRENGTHS ? c.size() : 1; }
+GENERIC int most_in_a_generation(const Context& c) { return STRENGTHS ? c.size() : 1; }
 
 template <class Context, class Number = typename Context::Number>
 INLINE Entry<Number> first(const Context& c, int ring) {
@@ -49,7 +49,7 @@ NUMERIC void push(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entr
   for_slots(c, lanes && is_taken, [&](auto& own, int k) {
     const Queue behind = queue(own, ring);
     behind[behind.tail++] = {in_lane(entry.key, k), in_lane(entry.strength, k), in_lane(entry.front, k)};
-    if (!RARELY(behind.room() < most_in_a_sweep(c))) return;
+    if (!RARELY(behind.room() < most_in_a_generation(c))) return;
     if constexpr (IS_SLOT<Context>)
       c.unsaved.has_room = false;
     else
@@ -57,10 +57,10 @@ NUMERIC void push(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entr
   });
 }
 
-// For the next sweep. If not, the host is asked for longer queues.
+// For the next generation. If not, the host is asked for longer queues.
 GENERIC bool have_room(Context& c) {
   return c.unsaved.has_room ||
-         (c.unsaved.has_room = queues_have_room(c, [&](int) { return most_in_a_sweep(c); }));
+         (c.unsaved.has_room = queues_have_room(c, [&](int) { return most_in_a_generation(c); }));
 }
 
 // Removes the first entry in some lanes. Returns whether any has another.

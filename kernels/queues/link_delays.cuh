@@ -8,15 +8,15 @@
 namespace link_delays {
 
 GENERIC Key key_at(const Context& c, const Pulse& pulse, i64 link) {
-  return pulse.key + Key(pulse.gain * c.link_ticks()[link]);
+  return pulse.key + Key(pulse.tempo * c.link_ticks()[link]);
 }
 
 GENERIC bool is_to_come(const Context& c, const Pulse& pulse, i64 link) {
   return c.link_ticks()[link] >= pulse.next_ticks;
 }
 
-INLINE bool is_due(const Pulse& pulse, double ticks, Key edge) {
-  return pulse.gain * ticks <= double(edge - pulse.key);
+INLINE bool is_due(const Pulse& pulse, double ticks, Key end) {
+  return pulse.tempo * ticks <= double(end - pulse.key);
 }
 
 template <class Test>
@@ -36,33 +36,33 @@ GENERIC double ticks_at(Context& c, const Pulse& pulse, network::Links links, i6
 // Calls visit(link, target, key). A single lane remembers how many links it has passed, and moves the pulse
 // on.
 template <class Context, class Visit>
-INLINE void for_due_links(Context& c, Pulse& in_ring, int channel, Key edge, Visit visit) {
+INLINE void for_due_links(Context& c, Pulse& in_ring, int channel, Key end, Visit visit) {
   const Pulse pulse = in_ring;
-  if (!is_due(pulse, pulse.next_ticks, edge)) return;
+  if (!is_due(pulse, pulse.next_ticks, end)) return;
   const int sender = int(pulse.unit);
   const network::Links links = network::links_of(c, sender, channel);
   const Turns turns = network::own_turns(c);
   i64 link = links.begin + pulse.passed;
   if (!SOLO || RARELY(link < links.end && !is_to_come(c, pulse, link)))
     link = turns.first + first_link(links, [&](i64 other) { return is_to_come(c, pulse, other); });
-  for (; link < links.end && is_due(pulse, c.link_ticks()[link], edge); link = unforeseen(link + turns.step))
+  for (; link < links.end && is_due(pulse, c.link_ticks()[link], end); link = unforeseen(link + turns.step))
     visit(link, network::target_of(c, sender, link), key_at(c, pulse, link));
   if constexpr (SOLO)
     in_ring.passed = link - links.begin, in_ring.next_ticks = ticks_at(c, pulse, links, link);
 }
 
-// Moves a ring's first pulses on to the edge. Returns how many, from its head on, have arrived on all links.
-GENERIC int finish(Context& c, int index, int count, Key edge) {
+// Moves a ring's first pulses on to the end. Returns how many, from its head on, have arrived on all links.
+GENERIC int finish(Context& c, int index, int count, Key end) {
   const Queue ring = queue(c, index);
   int finished = count;
   for (int k : share(c.team, count)) {
     Pulse& pulse = ring[ring.head + k];
-    if (!SOLO && is_due(pulse, pulse.next_ticks, edge)) {
+    if (!SOLO && is_due(pulse, pulse.next_ticks, end)) {
       pulse.next_ticks = FAR;
       for (int owner = 0; owner < owners(c); ++owner) {
         const network::Links links = network::tabulated_links(c, owner, int(pulse.unit), index % CHANNELS);
         const i64 next =
-            first_link(links, [&](i64 link) { return !is_due(pulse, c.link_ticks()[link], edge); });
+            first_link(links, [&](i64 link) { return !is_due(pulse, c.link_ticks()[link], end); });
         pulse.next_ticks = smaller(pulse.next_ticks, ticks_at(c, pulse, links, next));
       }
     }
@@ -73,14 +73,14 @@ GENERIC int finish(Context& c, int index, int count, Key edge) {
   return team_min(c.team, finished);
 }
 
-// The gain of a key that lies far back cannot be worked out from it.
+// The tempo of a key that lies far back cannot be worked out from it.
 GENERIC void rebase(Context& c, keys::Rebase rebased) {
   for (int index = 0; index < QUEUES; ++index) {
     const Queue ring = queue(c, index);
-    for (i64 k : share(c.team, ring.tail - ring.head)) ring[ring.head + k].gain *= rebased.shrink;
+    for (i64 k : share(c.team, ring.tail - ring.head)) ring[ring.head + k].tempo *= rebased.shrink;
   }
 }
 
-GENERIC void start(const Context& c, Pulse& pulse) { pulse.gain = keys::gain_at(c, pulse.key); }
+GENERIC void start(const Context& c, Pulse& pulse) { pulse.tempo = keys::tempo_at(c, pulse.key); }
 
 }  // namespace link_delays

@@ -35,8 +35,8 @@ INLINE void for_each(Array<Key> keys, int size, Key horizon, Visit visit) {
 // Asks for what a unit's firing or its pulse will touch, in a network too large for a core's own caches.
 GENERIC __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
   const i64 reach = c.launch.prefetch_reach;
-  if constexpr (GENERAL) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]);
-  if constexpr (GENERAL && BY_INSTANTS) prefetch(&c.pulse_sum()[unit]);
+  if constexpr (LAZY) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]);
+  if constexpr (LAZY && BY_INSTANTS) prefetch(&c.pulse_sum()[unit]);
   hooks::prefetch_unit(c, unit);
   if constexpr (STAMPS) prefetch(&c.stamps()[unit]);
   if constexpr (TABULATED) prefetch(&c.cell_start()[network::cell_of(c, own_sector(c), unit, 0)]);

@@ -5,7 +5,8 @@
 
 // A square pulse travels twice, as its start and as its end. Slow resets end, and the units of a mean field
 // are released, through a ring of their own, which is the last of the QUEUES.
-constexpr int EDGES_OF_A_PULSE = SQUARE ? 2 : 1, PULSE_QUEUES = QUEUES - TAILS, TAIL_QUEUE = PULSE_QUEUES;
+constexpr int ENTRIES_PER_PULSE = PULSES_END ? 2 : 1, PULSE_QUEUES = QUEUES - TAILS,
+              TAIL_QUEUE = PULSE_QUEUES;
 
 // The ends only ever grow, and the capacity is a power of two, so the host enlarges a queue by repeating it.
 struct Queue {
@@ -45,7 +46,7 @@ GENERIC Key next_arrival(const Context& c) {
 
 // A sender without links gets an entry like any other. That is no pulse, so it must not put off the moment
 // at which a network falls silent.
-constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !KEYED && !KICKS;
+constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !ALWAYS_FIRES && !NOISE;
 
 GENERIC bool has_no_links(const Context& c, int index, i64 position) {
   if constexpr (DROPS_LINKLESS)

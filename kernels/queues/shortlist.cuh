@@ -50,7 +50,7 @@ GENERIC int list_within(Context& c, Key start) {
 
 // Fills about half of the list, which leaves room for the units that pulses will bring.
 GENERIC bool refill(Context& c, Key start) {
-  const Key narrowest = Key(KEYED ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
+  const Key narrowest = Key(WHOLE_KEYS ? 0x1p30 : 0x1p14 * (MEAN_FIELD ? TIE : c.point->time_tie));
   Key& width = c.unsaved.width;
   width =
       width ? larger(width, narrowest) : Key(double(narrowest) * 0x1p26 * SHORTLIST_LENGTH / 2 / c.size());

@@ -49,9 +49,12 @@ def test_the_kinds_turn_every_component_on_and_off():
     variants = [variant for part in (*map(part_of, KINDS), dealt) for _, variant in variants_of(part)]
     assert set().union(*(variant.on for variant in variants)) == {*all_components(), *(f"needs_{h}" for h in HOOKS)}
     in_all = frozenset.intersection(*(variant.on for variant in variants))
-    assert in_all == {"jobs", "clock", "output", "links", "pulses", "rise", "response", "initial", "records", "pieces"}
+    of_the_model = {"rise", "response", "pieces", "equations", "initial", "links", "pulses"}
+    assert in_all == {"jobs", "clock", "output", "records"} | of_the_model
     curves = {field.type for variant in variants for field in variant.fields if field.name == "Curve"}
-    assert curves == set(re.findall(r"^struct \w+", headers()["model/curves.cuh"], re.MULTILINE)) - {"struct BentPhase"}
+    assert curves == set(re.findall(r"^struct \w+", headers()["dynamics/curves.cuh"], re.MULTILINE)) - {
+        "struct BentPhase"
+    }
 
 
 @every_kind

@@ -122,7 +122,14 @@ def test_every_key_of_the_model_has_a_feature_or_a_place_in_all_engines():
 
 @pytest.mark.parametrize(
     "use",
-    ["c.level()[0]", "c.point->window_ticks", "c.edge", "c.stored.lowest_gap", "c.history()", "c.fatigue_spent()"],
+    [
+        "c.level()[0]",
+        "c.point->window_ticks",
+        "c.window_end",
+        "c.stored.lowest_gap",
+        "c.history()",
+        "c.fatigue_spent()",
+    ],
 )
 def test_what_is_not_declared_does_not_compile(add, use):
     add()
@@ -162,13 +169,17 @@ def test_a_snapshots_format_covers_the_layout(add, more, is_same):
     ("name", "text", "complaint"),
     [
         ("model/a.cuh", '#include "core/b.cuh"', ""),
-        ("model/a.cuh", '#include "units/b.cuh"', "model/a.cuh must not include units/b.cuh"),
+        ("model/a.cuh", '#include "storage/b.cuh"', "model/a.cuh must not include storage/b.cuh"),
+        ("loops/windows/a.cuh", "if (KEYED) {}", "must not name KEYED; ask for a trait of the storage"),
+        ("loops/lockstep/a.cuh", "if (ALPHA) {}", "must not name ALPHA; go through Dynamics"),
+        ("storage/lazy.cuh", "x = rise::reset_from(c, x);", "must not name rise::; go through Dynamics"),
+        ("storage/mean_field.cuh", "x = rise::reset_from(c, x);", ""),
         ("extras/a.cuh", "", "no place in the order"),
         ("core/a.cuh", "#ifdef A\n#endif\n" * 15, "too many"),
     ],
 )
 def test_the_lint_holds_the_folders_to_their_order(tmp_path, name, text, complaint):
-    (tmp_path / name).parent.mkdir()
+    (tmp_path / name).parent.mkdir(parents=True)
     (tmp_path / name).write_text(text)
     done = subprocess.run([sys.executable, ROOT / ".ci" / "kernel_order.py", tmp_path], capture_output=True, text=True)
     assert (bool(done.returncode), complaint in done.stderr) == (bool(complaint), True)

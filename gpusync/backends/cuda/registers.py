@@ -9,7 +9,7 @@ from gpusync.backends.cuda.mapping import Geometry
 REGISTER_CAPS = (80, 96, 128, 168, 255)
 _SMALL_SPILL = 128  # bytes
 # With one of these, a kernel needs the next cap.
-_HUNGRY = {"kicks", "alpha", "square", "drawn_drives", "drawn_delays", "redraws", "spectrum"}
+_HUNGRY = {"noise", "alpha", "square", "drawn_drives", "drawn_delays", "redraws", "spectrum"}
 _FRUGAL = {"proportional", "retains"}  # the only features that keyed units have room for in 80 registers
 
 Built = TypeVar("Built")

@@ -120,14 +120,14 @@ def until(part: Part, max_time: Array) -> Part:
     return replace(part, numbers=part.numbers | {"max_time": max_time}, sample_times=times)
 
 
-def _kicks_in_a_period(part: Part) -> float:
-    return float((part.numbers["kick_rate"] * part.numbers["time_scale"]).max()) * part.noisy
+def _shots_in_a_period(part: Part) -> float:
+    return float((part.numbers["noise_rate"] * part.numbers["time_scale"]).max()) * part.noisy
 
 
 def opening(part: Part, firings: int) -> Part:
     """The network and its start as they are, for as long as so many firings take."""
     part, count = _at_telling_points(part), min(part.realizations, 3 if part.size < firings / 4 else 1)
-    max_time = min(firings / part.size / (1 + _kicks_in_a_period(part)), 4) * part.numbers["time_scale"]
+    max_time = min(firings / part.size / (1 + _shots_in_a_period(part)), 4) * part.numbers["time_scale"]
     numbers = part.numbers | {"after": max_time / 4 * (part.numbers["after"] > 0)}
     initial = None if part.initial is None else part.initial[:count]
     return until(replace(part, numbers=numbers, realizations=count, initial=initial), max_time)
@@ -161,13 +161,13 @@ def lively(part: Part, firings: int) -> Part:
     part = _at_telling_points(part)
     numbers, is_locking = dict(part.numbers), part.stop in ("locked", "periodic")
     max_time = (1 + is_locking) * pulse_lifetime(part) + (2.5 + 4 * is_locking) * numbers["time_scale"]
-    work = (max_time / numbers["time_scale"]).sum() * (1 + _kicks_in_a_period(part) / 16)
+    work = (max_time / numbers["time_scale"]).sum() * (1 + _shots_in_a_period(part) / 16)
     part = excerpt(part, int(np.clip(firings / work, max(FEWEST_UNITS, 2 * part.links.channels), MOST_UNITS)))
     numbers["after"] = 0 * max_time
     numbers["tolerance"] = np.maximum(numbers["tolerance"], 0.3 * numbers["time_scale"])  # so that a cycle is found
     numbers["lock_window"] = np.minimum(numbers["lock_window"], pulse_lifetime(part))
     if part.noisy:
-        numbers["kick_rate"] = np.maximum(numbers["kick_rate"], 1 / numbers["time_scale"])
+        numbers["noise_rate"] = np.maximum(numbers["noise_rate"], 1 / numbers["time_scale"])
     if part.lossy:
         numbers["probability"] = np.clip(numbers["probability"], 0.3, 0.7)
     if part.stimuli:

@@ -8,7 +8,7 @@ from gpusync.plan.components import DISTRIBUTIONS, HOOKS, STEP_HOOKS, Component,
 from gpusync.plan.grains import ONE, TIE
 from gpusync.plan.part import REALIZATION_BITS
 
-_FOLDERS = ("platform", "queues", "model", "observers", "units", "engines", "drivers")
+_FOLDERS = ("platform", "queues", "dynamics", "model", "observers", "storage", "loops", "drivers")
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams", "packed_bins"),

@@ -15,7 +15,7 @@ _EXCITABLE_STEPS = 32.0  # to a grain: a kick then stays below 2^52, and a defic
 
 
 class Clock:
-    """The clock of the keys, and the model's durations in its ticks at a gain of 1."""
+    """The clock of the keys, and the model's durations in its ticks at a tempo of 1."""
 
     def __init__(self, part: Part) -> None:
         self.part, self.numbers = part, part.numbers
@@ -47,7 +47,7 @@ class Clock:
         return (self.numbers["leak"] < 0) & (self.part.warped or self.part.storage == "mean_field")
 
     def _longest(self) -> Array:
-        """Integer keys need a gain from 1/4 to 4. Others lose nothing as it grows."""
+        """Integer keys need a tempo from 1/4 to 4. Others lose nothing as it grows."""
         if self.part.storage == "conserved":
             return conserved_span(self.numbers)
         longest = 3 / self.rise if self.part.keyed else 16 * self.numbers["time_scale"]

@@ -26,7 +26,7 @@ RECORDS = {
     # The lapse from the origin of time under alpha currents, and what a pulse of size 1 then adds at the origin.
     "Moment": dict.fromkeys(("s", "kept", "fade", "steady", "flat", "sloped"), "double")
     | dict.fromkeys(("level_per_pulse", "value_per_pulse", "growth_per_pulse"), "double"),
-    # The affine map of a mean field: the anchor of a unit at the threshold, and the gain apart from the clock's.
+    # The affine map of a mean field: the anchor of a unit at the threshold, and the tempo apart from the clock's.
     "Map": {"mark": "maths::Sum", "scale": "double"},
 }
 _TYPES = {"i64": "i8", "u64": "u8", "double": "f8", "Key": "i8", "int": "i4", "u32": "u4", "u8": "u1", "bool": "?"}

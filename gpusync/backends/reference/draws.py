@@ -21,8 +21,8 @@ PURPOSES = (
     "strength",
     "delay",
     "links",
-    "kick_time",
-    "kick_size",
+    "shot_time",
+    "shot_size",
     "loss",
     "threshold",
     "tangent",
@@ -128,17 +128,17 @@ def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array, fi
     return after_firings(part, jobs, "delay", source * np.int64(part.size) + target, firings)
 
 
-def kick_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
+def shot_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
     """The time from a unit's kick before to the one of this number, in grains."""
-    word = words_at(part, jobs, "kick_time", numbers // 8, units)[np.arange(len(units)), numbers % 8 // 2]
+    word = words_at(part, jobs, "shot_time", numbers // 8, units)[np.arange(len(units)), numbers % 8 // 2]
     half = np.where(numbers % 2, word >> 32, word & 0xFFFFFFFF)
-    return -ONE * np.log1p(-(half + 0.5) * 2.0**-32) / part.numbers["kick_rate"][jobs >> REALIZATION_BITS]
+    return -ONE * np.log1p(-(half + 0.5) * 2.0**-32) / part.numbers["noise_rate"][jobs >> REALIZATION_BITS]
 
 
-def kick_sizes(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
-    if "kick" not in part.disorder:
-        return grains(part.numbers["kick_weight"][jobs >> REALIZATION_BITS])
-    return ONE * values(part.disorder["kick"], partial(words_at, part, jobs, "kick_size", index=numbers << 30 | units))
+def shot_sizes(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
+    if "shot" not in part.disorder:
+        return grains(part.numbers["noise_weight"][jobs >> REALIZATION_BITS])
+    return ONE * values(part.disorder["shot"], partial(words_at, part, jobs, "shot_size", index=numbers << 30 | units))
 
 
 def arrives(part: Part, jobs: Array, source: Array, target: Array, twin: Array, firing: Array) -> Array:

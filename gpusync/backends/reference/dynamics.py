@@ -87,7 +87,7 @@ class Instant:
         """Makes the steps, delivers what is due, and runs events until no unit is at 1. Returns who fired."""
         is_stimulated = (stimuli.waits(self.batch) <= window[:, None]).any(axis=1) if self.part.stimuli else False
         kicks = stimuli.take_due(self.batch, window) if self.part.stimuli else 0
-        kicks = kicks + pulses.take_kicks(self.batch, window)
+        kicks = kicks + pulses.take_shots(self.batch, window)
         due, ended_tails = pulses.take_due(self.batch, window)
         if self.part.exponents:
             tangents.open_instant(self.batch, due, np.asarray(is_stimulated))

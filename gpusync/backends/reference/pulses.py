@@ -62,14 +62,14 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array, numbers:
     return Pulses(row, unit, carried, numbers[firing])[size != 0], delay[size != 0]
 
 
-def take_kicks(batch: Batch, window: Array) -> Array:
+def take_shots(batch: Batch, window: Array) -> Array:
     """Those of the noise within each realization's window, summed for each unit."""
     sums = np.zeros(batch["x"].shape)
     while batch.part.noisy and (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
         jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
-        sums[at] += draws.kick_sizes(batch.part, jobs, at[1], numbers)
+        sums[at] += draws.shot_sizes(batch.part, jobs, at[1], numbers)
         batch["kicks"][at] += 1
-        batch["kick_wait"][at] += draws.kick_gaps(batch.part, jobs, at[1], numbers + 1)
+        batch["kick_wait"][at] += draws.shot_gaps(batch.part, jobs, at[1], numbers + 1)
     return sums
 
 

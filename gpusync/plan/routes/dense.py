@@ -26,7 +26,7 @@ ROUTE = Route(
         *(*RISE_CURVES, *DRIVES, "retains", "refractory", "floor"),
         *(*RESPONSES, "inhibition", "proportional", "cap", "losses"),
         *("delays", "drawn_delays", "redrawn_delay", "flight_limit"),
-        *("absorb", "unchained", "stimuli", "given_kicks"),
+        *("absorb", "unchained", "stimuli", "kicks"),
     ),
     is_for=lambda model: model.links.mean_degree >= LEAST_DENSE_SHARE * model.links.size,
     requires=eager_storage,

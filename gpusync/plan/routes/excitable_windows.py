@@ -15,12 +15,12 @@ SHOTS_IN_A_WINDOW = 6  # for each unit
 
 def longest_window(numbers: Mapping[str, Array]) -> Array:
     """A short window has few shots, which bring few units near the threshold."""
-    return np.minimum(SHOTS_IN_A_WINDOW / np.maximum(numbers["kick_rate"], 1e-100), 0.25 * numbers["time_scale"])
+    return np.minimum(SHOTS_IN_A_WINDOW / np.maximum(numbers["noise_rate"], 1e-100), 0.25 * numbers["time_scale"])
 
 
 def _requires(model: Survey) -> list[Need]:
     numbers, draws = model.numbers, model.config.noise.draws
-    smallest, largest = draws.bounds() if draws else (numbers["kick_weight"],) * 2
+    smallest, largest = draws.bounds() if draws else (numbers["noise_weight"],) * 2
     return [
         *windows.ROUTE.requires(model),
         Need("noise.rate", "noise", model.is_noisy),
@@ -38,8 +38,8 @@ ROUTE = replace(
     summary=f"{windows.SUMMARY} Only pulses and noise can make a unit fire, so each unit is one integer.",
     features=(
         *("refractory", "inhibition", "losses", "delays", "link_delays", "drawn_delays"),
-        *("absorb", "unchained", "kicks", "stimuli", "given_kicks"),
+        *("absorb", "unchained", "noise", "stimuli", "kicks"),
     ),
-    is_for=lambda model: windows.ROUTE.is_for(model) and "kicks" in model.features,
+    is_for=lambda model: windows.ROUTE.is_for(model) and "noise" in model.features,
     requires=_requires,
 )

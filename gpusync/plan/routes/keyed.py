@@ -42,7 +42,7 @@ ROUTE = Route(
     features=(
         *("drive_stages", "retains", "refractory", "inhibition", "proportional", "losses"),
         *("delays", "link_delays", "drawn_delays", "redrawn_delay", "flight_limit"),
-        *("absorb", "unchained", "one_by_one", "stimuli", "given_kicks"),
+        *("absorb", "unchained", "one_by_one", "stimuli", "kicks"),
     ),
     requires=_requires,
 )

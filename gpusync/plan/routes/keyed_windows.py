@@ -10,7 +10,7 @@ ROUTE = replace(
     summary=f"{windows.SUMMARY} {keyed.ROUTE.summary}",
     features=(
         *("drive_stages", "retains", "refractory", "inhibition", "losses"),
-        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "stimuli", "given_kicks"),
+        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "stimuli", "kicks"),
     ),
     requires=lambda model: windows.ROUTE.requires(model) + keyed.ROUTE.requires(model),
 )

@@ -41,7 +41,7 @@ ROUTE = Route(
     features=(
         *(*RISE_CURVES, *DRIVES, "retains", "refractory", "slow_reset", "floor"),
         *(*RESPONSES, "square", "alpha", "exponential", "inhibition", "proportional", "cap"),
-        *("delays", "absorb", "unchained", "stimuli", "given_kicks"),
+        *("delays", "absorb", "unchained", "stimuli", "kicks"),
     ),
     is_for=lambda model: model.links.size <= MOST_UNITS,
     requires=_requires,

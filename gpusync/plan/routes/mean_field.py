@@ -77,7 +77,7 @@ ROUTE = Route(
         *("log_rise", *DRIVES, "drive_stages", "retains", "refractory", "slow_reset", "floor"),
         *("leaky_response", "square", "alpha", "exponential", "inhibition", "proportional", "cap"),
         *("delays", "link_delays", "drawn_delays", "redrawn_delay", "flight_limit"),
-        *("absorb", "unchained", "one_by_one", "stimuli", "given_kicks"),
+        *("absorb", "unchained", "one_by_one", "stimuli", "kicks"),
     ),
     is_for=lambda model: model.is_all_to_all,
     requires=_requires,

@@ -63,7 +63,7 @@ def _pays(model: Survey) -> list[Need]:
     is_sparse = links.mean_degree <= max(FEW_LINKS_PER_UNIT, LEAST_DENSE_SHARE * links.size)
     is_lean = ((links.mean_degree <= FEW_LINKS_PER_UNIT) | model.is_noisy) & (not model.has_link_delays)
     # A stimulus ends a window, which takes a pass over all units. Other routes pay for each pulse and shot instead.
-    shots = numbers["kick_rate"] * numbers["time_scale"]
+    shots = numbers["noise_rate"] * numbers["time_scale"]
     spared = np.maximum((links.mean_degree + LINKS_PER_SHOT_COST * shots) / LINKS_PER_FIRING_COST, 1)
     stimuli = stimuli_per_time(model.schedules, numbers) * numbers["time_scale"]
     return [
@@ -92,7 +92,7 @@ ROUTE = Route(
     features=(
         *("log_rise", "power_rise", "table_rise", *DRIVES, "retains", "refractory", "floor"),
         *("square", "alpha", "exponential", "inhibition", "losses"),
-        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "kicks", "stimuli", "given_kicks"),
+        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "noise", "stimuli", "kicks"),
     ),
     is_for=lambda model: not model.is_all_to_all and bool(model.delays[1].any()),
     requires=_requires,

@@ -15,14 +15,13 @@ from gpusync.plan.stimuli import stages
 PIECE_GRID = 2048  # cells from 0 to 1
 
 stateless(
-    instantaneous=lambda part, on: not (on.square or on.alpha),
     absorbs=lambda part, on: on.absorb and on.by_instants and on.instantaneous,
-    drawn_kicks=lambda part, on: on.kicks and "kick" in part.disorder,
+    drawn_shots=lambda part, on: on.noise and "shot" in part.disorder,
 )
 
 
 def _rows(knots: Array, values: Array) -> Array:
-    """With the columns of kernels/model/pieces.cuh. The last knot only ends the piece before it."""
+    """With the columns of kernels/dynamics/pieces.cuh. The last knot only ends the piece before it."""
     first, second, lengths = values[:-1], values[1:], np.diff(knots)
     rows = np.full((len(knots), 5), FAR)
     rows[:, 0], rows[:, 1], rows[:-2, 3] = knots, values, knots[1:-1]
@@ -102,7 +101,7 @@ def keeps_drives(own: Declarations, part: Part, on: On) -> None:
         own.distribution("drive_draws", of="drive")
 
 
-@component(lambda part, on: on.keeps_drives or ((on.mean_field or on.dense_passes) and on.unequal_drives))
+@component(lambda part, on: on.keeps_drives or ((on.mean_field or on.in_passes) and on.unequal_drives))
 def finds_drives(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are(most_added_drive="most_added", drive_bound="highest_drive")
     own.stored("double", "highest_drive")

@@ -15,8 +15,8 @@ SHORTLIST_LENGTH = 128
 
 
 def _scans(part: Part, on: On) -> bool:
-    all_move = on.all_to_all and not on.mean_field and not on.kicks
-    return not on.by_instants or on.dense or all_move or part.size <= (LARGEST_SCAN if on.lone else 32)
+    all_move = on.all_to_all and not on.mean_field and not on.noise
+    return not on.by_instants or on.eager or all_move or part.size <= (LARGEST_SCAN if on.lone else 32)
 
 
 stateless("queues/scan.cuh", scan=_scans)
@@ -76,7 +76,7 @@ def by_link(own: Declarations, part: Part, on: On) -> None:
 
 
 def queue_count(part: Part, on: On) -> int:
-    return on.heap + on.rings * part.links.channels * (2 if on.square else 1) + on.tails
+    return on.heap + on.rings * part.links.channels * (2 if on.pulses_end else 1) + on.tails
 
 
 @component()
@@ -89,7 +89,7 @@ def pulses(own: Declarations, part: Part, on: On) -> None:
     own.members("pulse", "double", "strength")
     own.members("pulse", "i64", "unit")  # where pulses get lost, its upper half says which firing of that sender it is
     if on.by_link:
-        own.members("pulse", "double", "gain", "next_ticks")
+        own.members("pulse", "double", "tempo", "next_ticks")
         own.members("pulse", "i64", "passed")
     own.table("link_delay", "double", lambda: None if part.links.delay is None else grains(part.links.delay))
     own.settings("Pulse*", pulses=None)

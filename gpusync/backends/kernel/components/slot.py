@@ -77,22 +77,27 @@ def jobs(own: Declarations, part: Part, on: On) -> None:
 @component()
 def clock(own: Declarations, part: Part, on: On) -> None:
     clock = Clock(part)
-    own.alias("Key", "i64" if on.keyed else "double")
+    own.alias("Key", "i64" if on.whole_keys else "double")
     own.in_grains("max_time", "after")
     own.parameter("time_tie", lambda: TIE * part.numbers["tie_scale"])  # instants closer than this are one
     own.parameter("tie_ticks", clock.tie)
     own.parameter("rebase_ticks", clock.until_rebase)
     # These four spare each instant a division.
     own.parameter("clock_rate", lambda: clock.rate)
-    own.parameter("gain_per_tick", lambda: clock.leak / ONE / clock.rate)
-    own.parameter("ticks_per_gain", lambda: clock.rate * ONE / clock.leak)
+    own.parameter("tempo_per_tick", lambda: clock.leak / ONE / clock.rate)
+    own.parameter("ticks_per_tempo", lambda: clock.rate * ONE / clock.leak)
     own.parameter("leak_time", lambda: ONE / clock.leak)
-    own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size * (not on.dense), hot=True)
+    own.array("key", "Key", 2 * part.size + 1 if on.by_groups else part.size * (not on.at_one_time), hot=True)
     own.scalars("Key", "clock", "limit")  # the key of a unit that fires now, and the last that ties with it
     own.stored("maths::Sum", "origin")  # the time at which the local time is 0
     own.stored("Key", "deadline", "record_from", "next_sample")
     if on.warped or on.by_groups:
-        own.scalars("double", "gain")  # how far a pulse of size 1 moves a key
+        own.scalars("double", "tempo")  # how far a pulse of size 1 moves a key
+
+
+@component(lambda part, on: on.warped and on.lazy)
+def keeps_per_tempo(own: Declarations, part: Part, on: On) -> None:
+    own.scalars("double", "per_tempo")  # 1 / tempo, which spares each pulse a division
 
 
 @component(lambda part, on: on.locking or on.periodic)

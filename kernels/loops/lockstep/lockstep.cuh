@@ -1,0 +1,130 @@
+// The engine for small networks, as one realization sees it: its start, its records, and whatever else is too
+// rare or too various for all lanes to do together.
+#pragma once
+#include "loops/lockstep/step.cuh"
+
+namespace lockstep {
+
+GENERIC void look_ahead(Context& c) {
+  units::Outlook<double> outlook;
+  for (int unit : c.units()) outlook.see(c, unit, c.level()[unit]);
+  c.wait = outlook.wait(c);
+}
+
+GENERIC void rebase_at(Context& c, Next<double> next) {
+  keys::set_clock(c, next.clock), c.ahead = next.wait;
+  const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
+  units::rebase(c, rebased);
+  if constexpr (QUEUED) fronts::rebase(c, rebased);
+  move_origin(c, rebased.time);
+  look_ahead(c);
+  c.budget -= c.size();
+}
+
+// The first key at which a realization needs more than a step.
+GENERIC Key next_pause(const Context& c) {
+  Key first = smaller(smaller(c.stored.deadline, c.point->rebase_ticks), loop::next_time(c));
+  if constexpr (STIMULI) first = smaller(first, stimulation::last_key_before(c));
+  return RECORDS ? smaller(first, c.stored.next_sample) : first;
+}
+
+// Opens an instant with stimuli, and leaves its firings to the next step.
+GENERIC void stimulate(Context& c, Next<double> next) {
+  const auto lapse = go_to(c, next, true);
+  if constexpr (FLOWS_APART) flow_apart(c, true, lapse);
+  for (int unit : c.units())
+    c.level()[unit] =
+        units::snapped(c, unit, FLOWS_APART ? c.level()[unit] : units::flow<double>(c, unit, lapse));
+  const stimulation::Due due = stimulation::take(c);
+  stimulation::restate(c, due);
+  if constexpr (QUEUED) deliver(c, true);
+  for (int unit : c.units()) {
+    double pulse = due.kicks ? c.stimuli().take_kick(unit) : 0;
+    if constexpr (IN_FLIGHT && INSTANTANEOUS) pulse += c.team.exchange(c.arrived()[unit], 0.0);
+    c.level()[unit] = units::snapped(c, unit, jumped(c, unit, c.level()[unit], pulse, true));
+  }
+  look_ahead(c);
+}
+
+GENERIC void pause(Context& c, Next<double> next) {
+  if (const Key key = larger(stimulation::next_key(c), c.clock); STIMULI && key < next.clock)
+    next = {key - c.clock, key, NEVER};
+  if (next.clock >= NEVER) return end_with(c, SILENT);
+  if constexpr (NEGATIVE_LEAK)
+    if (const Key farthest = c.point->farthest_ticks; next.clock > farthest)
+      next = {farthest - c.clock, farthest, NEVER};
+  if (loop::is_interrupted(c, next.clock)) return;
+  if constexpr (STIMULI)
+    if (stimulation::is_within_reach(c, next.clock)) return stimulate(c, next);
+  rebase_at(c, next);
+}
+
+GENERIC bool note_generation(Context& c) {
+  const int count = int(c.front >> COUNT_SHIFT);
+  const auto unit_at = [front = u64(c.front)](int k) {
+    u64 left = front;
+    while (k--) left &= left - 1;
+    return lowest_bit(left);
+  };
+  if (record::wants_spikes(c, after_transient(c))) {
+    if (!output::reserve(c, SPIKES, count)) return false;
+    record::spikes_in_order(c, unit_at, count, [time = absolute_now(c)](int) { return time; });
+  }
+  if (is_replaying(c)) hooks::after_replayed(c, count, unit_at);
+  c.step = c.event_state == GOES_ON ? FIND_INSTANT : CLOSE_EVENT;
+  return true;
+}
+
+// Takes a realization from a generation to where it can step again. Returns false if it waits for the host.
+GENERIC bool observe(Context& c, bool has_turn = true) {
+  if (c.step == GENERATION && !note_generation(c)) return false;
+  if (c.step == CLOSE_EVENT) {
+    if (!record::event(c, c.event_size, int(c.event_generations), after_transient(c))) return false;
+    if (RARELY(c.event_state == RAN_AWAY)) return end_with(c, RUNAWAY), true;
+    loop::close_instant(c);
+  }
+  if (c.step == APPLY_STOP_RULE) loop::apply_stop_rule(c, true, c.fired + 1 == i64(1) << c.size());
+  if (NEEDS_AFTER_FIRST_UNIT && has_turn && c.step == AFTER_FIRST_UNIT)
+    c.step = FIND_INSTANT, hooks::after_first_unit(c, true);
+  return true;
+}
+
+// Unless the realization steps alone, it returns with OPEN_INSTANT once that is ready for a step.
+template <bool ALONE, class Context>
+INLINE bool go_on(Context& c) {
+  const bool has_turn = !TAKES_TURNS || c.step == AFTER_FIRST_UNIT;
+  do {
+    if (c.step == FIND_INSTANT) {
+      if constexpr (QUEUED)
+        if (!fronts::have_room(c)) return false;
+      const Key until = next_pause(c);
+      if (RARELY(ALONE ? step(c, true, until) : next_instant(c).clock > until))
+        pause(c, next_instant(c));
+      else if constexpr (ALONE)
+        c.step = c.front ? GENERATION : FIND_INSTANT, c.budget -= 1 + c.size() / 4;
+      else
+        return c.step = OPEN_INSTANT, true;
+    }
+    if (!observe(c, has_turn)) return false;
+  } while (!TAKES_TURNS && c.budget > 0 && is_inner(c.step));
+  return true;
+}
+
+}  // namespace lockstep
+
+namespace loop {
+
+GENERIC void start(Context& c, Piece piece) {
+  if constexpr (QUEUED) fronts::empty(c);
+  units::start(c, piece);
+  if constexpr (Dynamics::REMEMBERS)
+    if (const i64 point = (c.stored.job >> REALIZATION_BITS) + 1; point != c.stored.memo_point) {
+      for (int unit : c.units()) c.memos()[3 * unit] = 0;
+      c.stored.memo_point = point;
+    }
+  lockstep::look_ahead(c);
+}
+
+GENERIC bool advance(Context& c) { return lockstep::go_on<true>(c); }
+
+}  // namespace loop

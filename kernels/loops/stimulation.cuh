@@ -1,0 +1,65 @@
+// What a stimulus does to the units, at the start of an instant.
+#pragma once
+#include "loops/stages.cuh"
+
+namespace stimulation {
+
+// Where all pulses of an instant are summed for each unit, kicks join those sums.
+constexpr bool SUMS_KICKS = IN_LOCKSTEP || (BY_INSTANTS && INSTANTANEOUS && SUMS_PULSES);
+
+GENERIC Key next_key(const Context& c) {
+  if constexpr (STIMULI) return c.stimuli().due;
+  return NEVER;
+}
+
+// A stimulus may be taken only at such a key. Beyond it, `next_key` may be a bound and not a stimulus's time,
+// and the clock must be set back first.
+GENERIC bool is_within_reach(const Context& c, Key key) { return key <= c.point->rebase_ticks; }
+
+// Instants beyond this key tie with the next stimulus, or come after it.
+GENERIC Key last_key_before(const Context& c) {
+  const Key key = next_key(c);
+  return key < NEVER ? key - Key(keys::tempo_at(c, key) * c.point->arrival_tie_ticks) : NEVER;
+}
+
+// The stop rule waits for the last of the stimuli that do not repeat.
+GENERIC bool is_over(const Context& c) {
+  if constexpr (STIMULI) return !c.stimuli().unfinished;
+  return true;
+}
+
+struct Due {
+  bool kicks, steps_drives;
+};
+
+// Moves the schedules on, and steps the gains.
+GENERIC Due take(Context& c) {
+  const auto stimuli = c.stimuli();
+  stimuli.take_due(c);
+  if constexpr (GAINS) {
+    if (stimuli.has_taken(stimuli.GAIN))
+      stimuli.for_each_reached(
+          c, [&](int unit) { c.gains().factors[unit] = stimuli.total(stimuli.GAIN, unit); });
+    c.team.sync();
+  }
+  return {KICKS && stimuli.has_taken(stimuli.KICK), DRIVE_STEPS && stimuli.has_taken(stimuli.DRIVE)};
+}
+
+// Steps the drives, and gives the kicks that join no sums.
+GENERIC void restate(Context& c, Due due) {
+  const bool kicks = due.kicks && !SUMS_KICKS;
+  if constexpr (DRIVE_STEPS || (KICKS && !SUMS_KICKS)) {
+    if (!kicks && !due.steps_drives) return;
+    if constexpr (AT_ONE_TIME) units::catch_up(c);
+    c.team.sync();
+    c.stimuli().for_each_reached(c, [&](int unit) {
+      units::stimulate(c, unit, [&]() {
+        if (due.steps_drives) renew_drive(c, unit);
+        return kicks ? c.stimuli().take_kick(unit) : 0;
+      });
+    });
+    c.team.sync();
+  }
+}
+
+}  // namespace stimulation

@@ -1,0 +1,101 @@
+// A team lists a window's arrivals by their targets, and its lanes then share the targets.
+#pragma once
+#include "loops/windows/arrivals.cuh"
+
+namespace arrivals {
+
+// The arrivals at a unit form a list. They count from 1, so that 0 ends it. Few keyed units need their
+// arrivals in order, so two share a list, which leaves room in shared memory for another team.
+GENERIC int list_of(const Context& c, int unit) {
+  const int half = (c.size() + 1) / 2;
+  return HITS_COMMUTE && unit >= half ? unit - half : unit;
+}
+GENERIC int& next_of(const Context& c, int k) { return words_of(c, k)[2]; }
+
+// The order in which a single lane meets them.
+GENERIC bool precedes(const Context& c, Arrival a, Arrival b) {
+  if ((QUEUES > 1 || BY_LINK) && key_of(c, a) != key_of(c, b)) return key_of(c, a) < key_of(c, b);
+  if (a.pulse % QUEUES != b.pulse % QUEUES) return a.pulse % QUEUES < b.pulse % QUEUES;
+  return a.pulse != b.pulse ? a.pulse < b.pulse : a.link < b.link;
+}
+
+// Merges the list's first two runs of a length onto `end`, and returns what follows them.
+GENERIC int merge_runs(Context& c, int first, int length, int*& end) {
+  int second = first, in_first = 0, in_second = length;
+  for (; second && in_first < length; ++in_first) second = next_of(c, second);
+  while (in_first || (in_second && second)) {
+    const bool takes_second =
+        !in_first || (in_second && second && precedes(c, arrival_at(c, second), arrival_at(c, first)));
+    const int taken = *end = takes_second ? second : first, next = *(end = &next_of(c, taken));
+    first = takes_second ? first : next, second = takes_second ? next : second;
+    in_first -= !takes_second, in_second -= takes_second;
+  }
+  return second;
+}
+
+// A merge sort, since an inbox can hold thousands. The first arrival is written to `list`.
+GENERIC void sort_list(Context& c, int& list) {
+  for (int length = 1, merges = next_of(c, list) ? 2 : 1; merges > 1; length *= 2) {
+    int* end = &list;
+    merges = 0;
+    for (int rest = list; rest; ++merges) rest = merge_runs(c, rest, length, end);
+    *end = 0;
+  }
+}
+
+// Hands over a list's arrivals in their order, and calls refused(number) for each that is.
+template <class Context, class Hit, class Refused>
+INLINE void hand_over_all(Context& c, int& list, Hit hit, Refused refused) {
+  sort_list(c, list);
+  for (int number = list, next; number; number = next) {
+    next = next_of(c, number);
+    if (!hand_over(c, arrival_at(c, number), hit)) refused(number);
+  }
+}
+
+// Returns how many entries `refused` has: a list of arrivals for each unit, or single ones for keyed units,
+// which are out of reach after their reset.
+template <class Context, class Hit>
+INLINE int deliver(Context& c, const Due& due, Key end, Hit hit) {
+  List filled(c.team, REACHED_COUNTER, front_of(c)), refusing(c.team, FRONT_COUNTER, c.refused());
+  Count written(c.team, PULSE_COUNTER);
+  const Key far = out_of_reach(c, end);
+#pragma unroll
+  for (int index = 0; index < QUEUES; ++index)
+    for (int k : network::senders(c, due.count[index])) {
+      const Pulse pulse = pulse_at(c, k * QUEUES + index);
+      if constexpr (SHARES_MOMENTS)
+        if (!network::own_turns(c).first) c.moments()[k * QUEUES + index] = units::moment_at(c, pulse.key);
+      for_due_links<HITS_COMMUTE>(c, k * QUEUES + index, end, [&](i64 link, int target) {
+        if (!needs_order(c, pulse, index, link, target, far)) return;
+        const int arrival = written.next() + 1, list = list_of(c, target);
+        put(c, arrival, {k * QUEUES + index, int(link)});
+        filled.push_if(!(next_of(c, arrival) = c.team.exchange(c.arrival_lists()[list], arrival)), list);
+      });
+    }
+  for (int k : share(c.team, filled.close())) {
+    int kept = 0;
+    hand_over_all(c, c.arrival_lists()[filled.items[k]], hit, [&](int number) {
+      if constexpr (HITS_COMMUTE)
+        refusing.push(number);
+      else
+        next_of(c, number) = kept, kept = number;
+    });
+    c.arrival_lists()[filled.items[k]] = 0;
+    refusing.push_if(kept, kept);
+  }
+  written.discard();
+  return refusing.close();
+}
+
+template <class Context, class Hit>
+INLINE void deliver_refused(Context& c, int refusing, Hit hit) {
+  for (int k : share(c.team, refusing))
+    if constexpr (HITS_COMMUTE)
+      hand_over(c, arrival_at(c, c.refused()[k]),
+                [&](int unit, double size) { return units::hit_if_beyond(c, unit, size, LONG_AGO); });
+    else
+      hand_over_all(c, c.refused()[k], hit, [](int) {});
+}
+
+}  // namespace arrivals

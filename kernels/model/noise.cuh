@@ -1,0 +1,113 @@
+// Noise: each unit's own Poisson process. A few shots are drawn at a time, so that the work can overlap.
+//
+// `times` holds the local times at which a unit's batch begins and ends, and `batches` its keys.
+#pragma once
+#include "core/keys.cuh"
+
+namespace poisson {
+
+// A key this far off is only a place for the clock to be set back, after which it is worked out again.
+constexpr double FARTHEST = 1e200;
+
+// Half a word picks one of 2^32 equally likely gaps, from the middle of its share. The mean is 1.
+INLINE double gap_of(u64 half) {
+  return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)));
+}
+
+// Returns the time of the last. Each step is a loop of its own, for vector lanes.
+OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double mean_gap, double leak_rate,
+                             double ticks_per_tempo, Array<Key> keys) {
+  u32 halves[SHOTS_AHEAD];
+#pragma GCC unroll 2
+  for (int first = 0; first < SHOTS_AHEAD; first += 8) {
+    const Words block = philox_in_line(seed, DRAW_SHOT_TIME, (batch * SHOTS_AHEAD + first) / 8, unit);
+    const u64 words[4] = {block.a, block.b, block.c, block.d};
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k)
+      halves[first + 2 * k] = u32(words[k]), halves[first + 2 * k + 1] = u32(words[k] >> 32);
+  }
+  for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] = mean_gap * gap_of(halves[k]);
+  double length = 0;
+#pragma GCC unroll 16
+  for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] = length += keys[k];
+  const auto tempo = maths::split_exponential(leak_rate * begin);
+  if constexpr (!WARPED) {
+    for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] += begin;
+  } else if (magnitude(leak_rate * length) < maths::NEAR_ZERO && leak_rate * begin < 100) {
+    for (int k = 0; k < SHOTS_AHEAD; ++k)
+      keys[k] =
+          (tempo.less_one() + tempo.value() * maths::expm1_near_zero(leak_rate * keys[k])) * ticks_per_tempo;
+  } else {
+    for (int k = 0; k < SHOTS_AHEAD; ++k)
+      keys[k] = smaller(maths::expm1(leak_rate * (begin + keys[k])) * ticks_per_tempo, FARTHEST);
+  }
+  return begin + length;
+}
+
+}  // namespace poisson
+
+struct Noise : NoiseState {
+  // Where a unit's process stands.
+  struct Mark {
+    i64 count;
+    double begin;
+  };
+
+  INLINE Key next(int unit) const { return next_keys[unit]; }
+  INLINE double in_a_span(double ticks) const { return ticks / mean_gap; }
+  INLINE Array<Key> keys_of(int unit) const { return batches.from(SHOTS_AHEAD * i64(unit)); }
+  INLINE Mark mark_of(int unit) const { return {counts[unit], times[2 * i64(unit)]}; }
+
+  // Draws the batch that holds a unit's next shot.
+  GENERIC void draw_batch(const Context& c, int unit, double begin) const {
+    const u64 count = counts[unit];
+    times[2 * i64(unit)] = begin;
+    times[2 * i64(unit) + 1] =
+        poisson::draw_keys(c.seed(), count / SHOTS_AHEAD, unit, begin, mean_gap, c.point->leak * GRAIN,
+                           c.point->ticks_per_tempo, keys_of(unit));
+    next_keys[unit] = keys_of(unit)[count % SHOTS_AHEAD];
+  }
+
+  GENERIC void go_to(const Context& c, int unit, Mark mark) const {
+    counts[unit] = mark.count, draw_batch(c, unit, mark.begin);
+  }
+  GENERIC void begin(const Context& c, int unit) const { go_to(c, unit, {0, 0}); }
+  GENERIC void shift(const Context& c, int unit, double by) const {
+    draw_batch(c, unit, times[2 * i64(unit)] - by);
+  }
+  GENERIC void draw_next_batch(const Context& c, int unit) const {
+    draw_batch(c, unit, times[2 * i64(unit) + 1]);
+  }
+
+  GENERIC double size_of(const Context& c, int unit, u64 number) const {
+    return DRAWN_SHOTS ? ONE * draw(sizes, sizes_values, c.seed(), DRAW_SHOT_SIZE, number << 30 | unit)
+                       : size;
+  }
+
+  // Returns the size of a unit's next shot, and goes on to the one after.
+  GENERIC double take(const Context& c, int unit) const {
+    const u64 number = counts[unit]++;
+    if ((number + 1) % SHOTS_AHEAD)
+      next_keys[unit] = keys_of(unit)[(number + 1) % SHOTS_AHEAD];
+    else
+      draw_next_batch(c, unit);
+    return size_of(c, unit, number);
+  }
+
+  // Takes all before a key, and returns the sum of amount(key, size) over them.
+  template <class Context, class Amount>
+  INLINE i64 take_before(const Context& c, int unit, Key until, Amount amount) const {
+    const Array<Key> keys = keys_of(unit);
+    for (i64 sum = 0;; draw_next_batch(c, unit)) {
+      const i64 taken = u64(counts[unit]) % SHOTS_AHEAD, batch = counts[unit] - taken;
+      i64 due = 0;
+      for (i64 k = 0; k < SHOTS_AHEAD; ++k) {  // all of them, for vector lanes
+        const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
+        due += is_wanted;
+        sum += -is_wanted & amount(keys[k], DRAWN_SHOTS && !is_wanted ? 0 : size_of(c, unit, batch + k));
+      }
+      counts[unit] += due;
+      if (taken + due < SHOTS_AHEAD) return next_keys[unit] = keys[taken + due], sum;
+    }
+  }
+};

@@ -1,0 +1,149 @@
+// Lyapunov exponents: the tangent vectors are made orthonormal now and then, and their growth is summed.
+#pragma once
+#include "storage/tangents.cuh"
+
+struct Spectrum : SpectrumState {
+  // A vector of which less than this share of its square is left has been wiped out.
+  static constexpr double WIPED = 1e-22;
+  // The vectors' growths may differ by this logarithm between two turns, which costs three digits.
+  static constexpr double WIDEST_SPREAD = 7;
+  enum { GROWTH, SQUARE_BEFORE, PRODUCT, IS_WIPED, COLUMNS };
+
+  INLINE double& of(int vector, int what) const { return columns[what * VECTORS_KEPT + vector]; }
+
+  GENERIC double drawn(const Context& c, int unit, int vector, u64 round) const {
+    return 2 * unit_interval(philox(c.seed(), DRAW_TANGENT, round, u64(vector) << 32 | unit).a) - 1;
+  }
+
+  GENERIC void start(const Context& c) const {
+    next = 0, interval = usual_interval, turns = ties = first_lags = end_of_lags = 0;
+    for (int vector = 0; vector < VECTORS_KEPT; ++vector) of(vector, GROWTH) = 0;
+  }
+
+  GENERIC void start_unit(const Context& c, int unit) const {
+    for (int which = 0; which < tangents::ROWS_OF_A_UNIT; ++which)
+      for (int vector = 0; vector < VECTORS_KEPT; ++vector)
+        tangents::row_of(c, unit, which)[vector] =
+            !which && vector < EXPONENTS ? drawn(c, unit, vector, 0) : 0;
+    if constexpr (REFRACTORY) c.awaits_release()[unit] = 0;
+  }
+
+  GENERIC void rebase(const Context& c) const {
+    due = next < FAR ? keys::at(c, local_time(c, next) + slack(c, next)) : NEVER;
+  }
+  GENERIC void next_time(const Context&, Key& first) const { first = smaller(first, due); }
+
+  // Lets go of the lags of firings whose pulses have all arrived.
+  GENERIC void drop_old_lags(Context& c, double time) const {
+    once(c.team, [&]() {
+      while (first_lags < end_of_lags &&
+             tangents::lags_at(c, first_lags)[VECTORS_KEPT] + lag_lifetime < time * (1 - 0x1p-48))
+        ++first_lags;
+    });
+  }
+
+  template <class Context, class Visit>
+  INLINE void for_each_row(const Context& c, Visit visit) const {
+    for (i64 row = 0; row < i64(c.size()) * tangents::ROWS_OF_A_UNIT; ++row)
+      visit(c.tangent_rows().from(row * VECTORS_KEPT));
+    for (i64 place = first_lags; place < end_of_lags; ++place) visit(tangents::lags_at(c, place));
+  }
+
+  // Each lane sums its own vectors' rows in their order, so no bit depends on the lanes.
+  template <class Context, class Term>
+  INLINE void sum_into(const Context& c, int what, int first, Term term) const {
+    const Share<int> own = share(c.team, EXPONENTS - first).from(first);
+    for (int k : own) of(k, what) = 0;
+    for_each_row(c, [&](auto row) {
+      INDEPENDENT for (int k = own.at; k < own.limit; k += own.step) of(k, what) += term(row, k);
+    });
+    c.team.sync();
+  }
+
+  // Gives a vector the length 1, and takes it out of the later ones. Returns its square before that, or 0,
+  // with nothing done, if it is wiped out.
+  GENERIC double take_out(Context& c, int vector, double least) const {
+    sum_into(c, PRODUCT, vector, [=](auto row, int k) { return row[vector] * row[k]; });
+    const double square = of(vector, PRODUCT);
+    c.team.sync();
+    if (!(square > least)) return 0;
+    const Share<int> own = share(c.team, EXPONENTS - vector - 1).from(vector + 1);
+    for (int k : own) of(k, PRODUCT) /= square;
+    for_each_row(c, [&](auto row) {
+      const double entry = row[vector];
+      INDEPENDENT for (int k = own.at; k < own.limit; k += own.step) row[k] -= of(k, PRODUCT) * entry;
+    });
+    once(c.team, [&]() {
+      for_each_row(c, [&, scale = 1 / square_root(square)](auto row) { row[vector] *= scale; });
+    });
+    return square;
+  }
+
+  // The others move up, so that no new vector takes a direction away from them.
+  GENERIC void draw_wiped_anew(Context& c, int kept, bool counts) const {
+    const auto close_up = [&](auto row, double rest) {
+      int place = 0;
+      for (int k = 0; k < EXPONENTS; ++k)
+        if (!of(k, IS_WIPED)) row[place++] = row[k];
+      while (place < EXPONENTS) row[place++] = rest;
+    };
+    once(c.team, [&]() {
+      close_up(columns.from(GROWTH * VECTORS_KEPT), counts ? -FAR : 0);
+      for_each_row(c, [&](auto row) { close_up(row, 0); });
+    });
+    for (int k : share(c.team, EXPONENTS - kept).from(kept))
+      for (int unit = 0; unit < c.size(); ++unit) tangents::row_of(c, unit)[k] = drawn(c, unit, k, turns + 1);
+    c.team.sync();
+    for (int vector = 0; vector < EXPONENTS; ++vector) take_out(c, vector, 0);
+  }
+
+  // By the modified method of Gram and Schmidt. Returns the spread of the growths.
+  GENERIC double orthonormalize(Context& c, bool counts) const {
+    double lowest = 0, highest = 0;
+    int kept = 0;
+    sum_into(c, SQUARE_BEFORE, 0, [](auto row, int k) { return row[k] * row[k]; });
+    for (int vector = 0; vector < EXPONENTS; ++vector) {
+      const double least = larger(WIPED * of(vector, SQUARE_BEFORE), 1 / FAR);
+      const double square = take_out(c, vector, least);
+      const double growth = square > 0 ? maths::log(square) / 2 : 0;
+      lowest = smaller(lowest, growth), highest = larger(highest, growth), kept += square > 0;
+      once(c.team, [&]() {
+        of(vector, IS_WIPED) = square == 0;
+        if (counts) of(vector, GROWTH) += growth;
+      });
+    }
+    if (kept < EXPONENTS) draw_wiped_anew(c, kept, counts);
+    c.budget -= i64(c.size()) * EXPONENTS * (1 + EXPONENTS / (4 * c.team.size())) / 4;
+    return highest - lowest;
+  }
+
+  template <class Context, class ForEachState>
+  INLINE void on_time(Context& c, Key key, ForEachState) const {
+    if (key != due) return;
+    const auto& p = *c.point;
+    const double time = next;
+    units::set_clock(c, larger(c.clock, keys::at(c, local_time(c, time))));
+    for (int unit : c.units()) tangents::bring_up<false>(c, unit);
+    drop_old_lags(c, time / ONE);
+    const double spread = orthonormalize(c, time > p.after);
+    once(c.team, [&]() {
+      interval = smaller(usual_interval, interval * (spread > WIDEST_SPREAD && turns ? 0.5
+                                                     : spread < WIDEST_SPREAD / 4    ? 2
+                                                                                     : 1));
+      interval = larger(interval, usual_interval * 0x1p-20);
+      next = time < p.max_time ? smaller(time + interval, time < p.after ? p.after : p.max_time) : FAR;
+      ++turns, rebase(c);
+    });
+    if (units::needs_rebase(c)) c.step = REBASE;
+  }
+
+  // The last two of a realization's columns, which the host cuts to their lengths.
+  GENERIC void write(const Context& c, i64* words) const {
+    const double span = (c.point->max_time - c.point->after) / ONE, endless = from_bits(i64(0xfff) << 52);
+    for (int k : share(c.team, EXPONENTS)) {
+      const double exponent = of(k, GROWTH) > -FAR / 2 ? of(k, GROWTH) / span : endless;
+      words[k] = bits_of(c.stored.status == TIMED_OUT ? exponent : not_a_number());
+    }
+    if (c.leads()) words[c.size()] = bits_of(double(ties));
+  }
+};
