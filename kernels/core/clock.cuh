@@ -1,4 +1,5 @@
-// Local and absolute time. The engine counts from an origin that moves along, so it never loses precision.
+// Local and absolute time. A loop counts local time from an origin that moves along with the run, so it never
+// loses precision.
 #pragma once
 #include "core/keys.cuh"
 
@@ -14,7 +15,7 @@ GENERIC auto absolute_now(const Context& c) { return absolute_time(c, local_now(
 
 GENERIC double local_time(const Context& c, double grains) { return c.stored.origin.short_of(grains); }
 
-// The tie window around a time that the user gave, which is only as precise as a double of its size.
+// The width of a tie around a time that the user gave. That time is only as precise as a double of its size.
 NUMERIC Number slack(const Context& c, Number grains) { return c.point->time_tie + grains * 0x1p-52; }
 
 GENERIC double next_sample_time(const Context& c) {
@@ -22,7 +23,8 @@ GENERIC double next_sample_time(const Context& c) {
   return taken < c.launch.sample_count && !is_replaying(c) ? c.launch.sample_times[taken] : FAR;
 }
 
-// The leader's job, whenever the origin or the next sample changes.
+// Works out the keys of the end, the transient and the next sample. The leader calls this whenever the origin
+// or the next sample changes.
 GENERIC void localize_deadlines(Context& c) {
   const auto& p = *c.point;
   double end = p.max_time;
@@ -47,7 +49,7 @@ GENERIC void end_with(Context& c, Status status) {
   if (is_replaying(c)) return;
   once(c.team, [&]() {
     Context last = c;
-    find_point(last);  // in memory, so that the loop's own copy need not hold what only this reads
+    find_point(last);  // Read from memory, so that the loop need not keep `max_time` in a register.
     c.stored.status = status;
     c.stored.end_time = status == TIMED_OUT ? last.point->max_time / ONE : absolute_now(last);
   });

@@ -6,11 +6,11 @@
 
 constexpr int WIDTH = sizeof(Wide) / sizeof(double);
 
-// A summed pulse, and what a response makes of its size alone.
+// A summed pulse, with the part of its effect that depends on its size alone.
 template <class Number>
 struct Impulse {
   Number size, effect;
-  Number critical;  // the level from which it lifts a unit to the threshold, for a scaled phase
+  Number critical;  // For a scaled phase: the pulse lifts units above this level to the threshold.
 };
 
 struct Piece {
@@ -22,7 +22,7 @@ struct NoTime {
   INLINE NoTime(double = 0) {}
 };
 
-// What every model has. Each lane keeps its own copy of the components' scalars, in registers.
+// The part of a slot that every model has. Each lane keeps its own copy of the scalars, in registers.
 struct SlotBase : Scalars {
   using Number = double;
   const Launch& launch;
@@ -30,11 +30,11 @@ struct SlotBase : Scalars {
   int slot;
   char* hot;
   char* cold;
-  Stored& stored;  // what is needed now and then stays in memory, and only the leader writes it
+  Stored& stored;  // Rarely needed numbers stay in memory. Only the leader writes them.
   const Point* point;
-  Unsaved unsaved;  // made anew in each launch, so that a snapshot suits every mapping
+  Unsaved unsaved;  // These are rebuilt in each launch, so that a snapshot suits every mapping.
   i64 budget;
-  mutable Impulse<double> memo;  // the last one
+  mutable Impulse<double> memo;  // the last impulse, which the next pulse may reuse
 
   INLINE Scalars& scalars() { return *this; }
   INLINE int size() const { return PAIR ? 2 : int(launch.size); }
@@ -44,7 +44,8 @@ struct SlotBase : Scalars {
     const int first = int(smaller(piece.begin, launch.size));
     return share(team, int(smaller(piece.end, launch.size)) - first).from(first);
   }
-  // The budget counts steps that follow one another, so that it lasts about as long in every phase.
+  // Charges the budget for work that the team's lanes share. The budget then lasts about the same time in
+  // every phase.
   INLINE void spend_together(i64 steps) { budget -= LONE ? steps : 4 + i64(u64(steps) / team.size()); }
   INLINE Seed seed() const {
     return {u64(point->seed), u64(stored.job) & ((u64(1) << REALIZATION_BITS) - 1)};
@@ -69,13 +70,13 @@ INLINE void for_slots(Context& c, Mask lanes, Visit visit) {
     visit(c, 0);
 }
 
-// Stands for the senders of a generation in lockstep, in some lanes.
+// In lockstep, a hook gets this in place of single senders: it concerns all units, in the marked lanes.
 template <class Mask>
 struct AllUnits {
   Mask lanes;
 };
 
-// A feature's parameter, in every lane.
+// Returns a feature's parameter as a `Number`, with each lane's own value.
 GENERIC typename Context::Number in_lanes(const Context& c, const double& parameter) {
   if constexpr (IS_SLOT<Context>)
     return parameter;
@@ -83,7 +84,8 @@ GENERIC typename Context::Number in_lanes(const Context& c, const double& parame
     return c.widened(parameter);
 }
 
-// `Slot`, which adds a function for each array and for each feature, and the calls of the hooks.
+// This defines `Slot`, which has a function for each array and each feature, and the functions that call the
+// hooks.
 #include "core/generated.cuh"
 
 GENERIC const Point* point_at(const Context& c, int stage) {
@@ -96,7 +98,8 @@ GENERIC void find_point(Context& c) {
     c.point = c.launch.points + (c.stored.job >> REALIZATION_BITS);
 }
 
-// A CPU's thread owns a stretch of the units, and no other touches them within a window.
+// In a realization that is split over a CPU's threads, each thread owns a stretch of the units. No other
+// thread touches them within a window.
 GENERIC int owner_of(const Context& c, int unit) {
   if constexpr (BY_OWNERS) return int(product(2 * u64(u32(unit)), c.launch.per_stretch).high);
   return 0;
@@ -104,7 +107,8 @@ GENERIC int owner_of(const Context& c, int unit) {
 GENERIC int own_sector(const Context& c) { return BY_OWNERS ? c.team.sector : 0; }
 GENERIC int owners(const Context& c) { return BY_OWNERS ? c.team.sectors : 1; }
 
-// `fronts` holds two lists: the front, and the units that it reaches.
+// `fronts` holds two lists: the units that fire now (the front), and a spare list for those that their pulses
+// reach.
 GENERIC int spare_start(const Context& c) { return c.size() + 1 - c.front_start; }
 GENERIC Array<int> spare_of(const Context& c) { return c.fronts().from(spare_start(c)); }
 GENERIC Array<int> front_of(const Context& c) {
@@ -112,7 +116,7 @@ GENERIC Array<int> front_of(const Context& c) {
   return c.fronts();
 }
 
-// Whether the realization is being run a second time, to date its convergence.
+// Whether the realization is being run a second time, to find the time at which it converged.
 GENERIC bool is_replaying(const Context& c) {
   if constexpr (SECOND_PASS) return c.replaying;
   return false;

@@ -1,7 +1,7 @@
-// The clock that the engines run on. A key is a reading of it.
+// The clock that the loops run on. It counts in ticks, and a key is a reading of it.
 //
-// For leaky units the clock may be warped: it runs `tempo` = e^(leak t) times as fast as time. The flow is
-// then linear in the clock and so is the tempo itself, and neither a pulse nor a delay takes an exponential.
+// For leaky units the clock may be warped: it runs `tempo` = e^(leak t) times as fast as time. Both the flow
+// and the tempo are then linear in the clock, so neither a pulse nor a delay needs an exponential.
 #pragma once
 #include "core/context.cuh"
 
@@ -26,7 +26,7 @@ NUMERIC auto tempo_at(const Context& c, Number key) {
   return WARPED ? 1 + real_of(key) * c.point->tempo_per_tick : 1;
 }
 
-// The ticks that a duration takes, from a tempo of 1.
+// The ticks that a duration takes if it starts at a tempo of 1.
 GENERIC double span(const Context& c, double time) {
   const auto& p = *c.point;
   return WARPED          ? maths::expm1(p.leak * GRAIN * time) * p.ticks_per_tempo
@@ -44,7 +44,7 @@ NUMERIC auto time_of(const Context& c, Number key) {
   return CLOCK_IS_TIME ? real_of(key) : real_of(key) / p.clock_rate;
 }
 
-// Under a negative leak the clock tends to a limit. A unit whose key lies beyond it sinks for ever.
+// Under a negative leak the clock tends to a limit. A unit whose key lies beyond that limit never fires.
 GENERIC Key if_ever(const Context& c, Key key) {
   return NEGATIVE_LEAK && !(tempo_at(c, key) > 0) ? NEVER : smaller(key, NEVER);
 }
@@ -62,7 +62,7 @@ GENERIC void set_clock(Context& c, decltype(Context::clock) clock) {
   c.limit = clock + decltype(clock)(c.point->tie_ticks * tempo(c));
 }
 
-// Maps keys onto a clock that starts anew, at a tempo of 1.
+// A rebase sets the clock back to 0 and its tempo to 1. This maps old keys to new ones.
 struct Rebase {
   double time;
   Key start;
@@ -73,7 +73,7 @@ struct Rebase {
   }
 };
 
-// The new start is a whole number, so that whole keys stay whole.
+// The new start is a whole number, so that keys which were whole numbers stay so.
 GENERIC Rebase rebase_at(const Context& c, double time) {
   time = maths::round_down(time);
   Key start = at(c, time);

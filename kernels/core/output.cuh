@@ -1,4 +1,5 @@
-// Rows for the host. Teams take pages from one pool; when it is used up they pause until it has been drained.
+// The rows that go to the host. Teams take pages from one pool. When it is used up, they pause until the host
+// has drained it.
 #pragma once
 #include "core/clock.cuh"
 
@@ -19,12 +20,12 @@ GENERIC i64 row_words(const Context& c, Stream stream) {
   }
 }
 
-// A CPU's thread has a pool of its own.
+// A CPU's thread has a pool of its own, and so needs no atomic addition.
 INLINE i64 take(i64& counter, i64 amount) {
   return ON_CPU ? (counter += amount) - amount : claim(&counter, amount);
 }
 
-// A packed page has one word for each row, and its segment has a stream of its own.
+// A packed page has one word for each row. The host knows it by its stream, PACKED_BINS.
 GENERIC bool take_page(Context& c, Stream stream, i64 rows, bool is_packed = false) {
   const auto& launch = c.launch;
   const i64 words = is_packed ? rows : rows * row_words(c, stream);
@@ -47,7 +48,7 @@ GENERIC bool reserve(Context& c, Stream stream, i64 rows) {
   return c.team.from_leader(int(c.leads() && take_page(c, stream, page)));
 }
 
-// Takes a page of just so many rows of the histograms, which must all be written and kept at once.
+// Takes a page for exactly `rows` rows of the histograms. They must all be written and kept at once.
 GENERIC bool reserve_bins(Context& c, i64 rows, bool are_packed) {
   c.team.sync();
   return c.team.from_leader(int(c.leads() && take_page(c, HISTOGRAMS, rows, are_packed)));
@@ -55,7 +56,7 @@ GENERIC bool reserve_bins(Context& c, i64 rows, bool are_packed) {
 
 GENERIC i64* next_row(const Context& c, Stream stream) { return c.launch.pool + c.stored.pages[stream].word; }
 
-// The leader's job, once the rows are written.
+// Adds rows that have been written to the record. Only the leader calls this.
 GENERIC void keep(Context& c, Stream stream, i64 rows) {
   auto& page = c.stored.pages[stream];
   page.word += rows * row_words(c, stream);

@@ -33,16 +33,18 @@ enum Step {
 };
 INLINE bool is_inner(int step) { return step >= FIND_INSTANT && step <= AFTER_FIRST_UNIT; }
 
-// Threads that each run a realization share a warp's instructions only while they are in the same phase, so
-// they take turns by phase. Groups are kept in step by their arrays, and windows are long.
+// The threads of a warp share their instructions only while they run the same code. So where each thread has
+// its own realization, they take turns by phase. The loops over groups and windows need no turns: groups keep
+// in step by themselves, and a window is long.
 constexpr bool TAKES_TURNS = IN_THREAD && (BY_INSTANTS || IN_LOCKSTEP);
 enum Phase { FIRING_PHASE, LOCK_PHASE, OUTER_PHASE, PHASES };
 INLINE Phase phase_of(int step) {
   return !is_inner(step) ? OUTER_PHASE : step == AFTER_FIRST_UNIT ? LOCK_PHASE : FIRING_PHASE;
 }
-// How much a waiting thread counts towards its phase's turn. All reach the costly test for a lock once a
-// cycle, so it pays to let them gather there. Few are between realizations at once, and they should not stand
-// idle, unless a start costs many steps, as in lockstep.
+// The weight of a waiting thread in the vote for the next phase. The test for a lock is costly, and all
+// threads reach it once a cycle, so it pays to let them gather there. Few threads are between two
+// realizations at once, and they should not stand idle. Lockstep is the exception, since a start there costs
+// as much as many steps.
 INLINE constexpr int urgency(int phase) {
   return phase == LOCK_PHASE ? 1 : phase == FIRING_PHASE || IN_LOCKSTEP ? 4 : 16;
 }

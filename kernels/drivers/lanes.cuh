@@ -29,7 +29,7 @@ struct Vectors {
   }
 };
 
-// What a step only reads of each lane's realization.
+// The numbers of each lane's realization that a step reads and does not change.
 struct Given {
   PointOf<Wide, Whole> point;
   Wide floor_level, record_from, pause;
@@ -51,7 +51,7 @@ struct Given {
   }
 };
 
-// The first slot, with vectors in place of its numbers.
+// The context of all lanes: the first slot, with vectors in place of its numbers.
 template <class Slot>
 struct Lanes : Slot, Vectors {
   using Number = Wide;
@@ -61,12 +61,13 @@ struct Lanes : Slot, Vectors {
   using Vectors::clock, Vectors::limit, Vectors::tempo, Vectors::time, Vectors::wait, Vectors::front,
       Vectors::fired, Vectors::event_size, Vectors::event_generations, Vectors::event_state;
 
-  // A feature sees its parameters at their places in a point of plain numbers.
+  // A feature holds references into a point of plain numbers. This finds the vector at the same place.
   INLINE Wide widened(const double& parameter) const {
     return ((const Wide*)point)[&parameter - (const double*)Slot::point];
   }
 
-  // Each gets a copy of its slot, of which the compiler makes only what is used.
+  // Calls visit(slot, lane) for the marked lanes. Each gets a copy of its slot, of which the compiler builds
+  // only the parts that are used.
   template <class Visit>
   INLINE void for_slots(Mask lanes, Visit visit) const {
     if (!any(lanes)) return;

@@ -24,8 +24,8 @@ GENERIC void tally_events(Context& c, Mask closes) {
   }
 }
 
-// Does for most lanes at once what `observe` does. Returns those in which the first unit has yet to be seen
-// to.
+// Does what `observe` does, for most lanes at once. Returns the lanes in which unit 0 has fired and its hook
+// is still to be called.
 GENERIC Mask observe_all(Context& c) {
   const Mask has_fired = c.front != 0;
   if (SEARCHES && !any(has_fired)) return false;
@@ -46,10 +46,10 @@ GENERIC Mask observe_all(Context& c) {
   return NEEDS_AFTER_FIRST_UNIT && closes && has_unit(c, c.fired, 0);
 }
 
-// All lanes come to the first unit once a cycle, and what follows is costly, so they wait there for one
-// another.
+// The hook for unit 0 is costly, and every lane comes to it once a cycle. So lanes wait there for one
+// another, and then call it together.
 struct Queueing {
-  static constexpr int PATIENCE = 24;  // steps of single units that are worth losing
+  static constexpr int PATIENCE = 24;  // Lanes wait until they have lost this many steps of single units.
   Mask lanes = false;
   int lost = 0;
 
@@ -60,7 +60,7 @@ struct Queueing {
   }
 };
 
-// Takes steps until some lanes need more than that.
+// Takes common steps until some lane needs work of its own.
 template <class Slot>
 INLINE void take_steps(Lanes<Slot>& c, Mask is_busy, Queueing& queueing, i64& budget) {
   while (!c.stored.stopped && budget > 0) {
@@ -74,7 +74,8 @@ INLINE void take_steps(Lanes<Slot>& c, Mask is_busy, Queueing& queueing, i64& bu
     queueing.take_turn(c);
 }
 
-// Takes a slot through all that it does alone, up to its next step. Returns false if it cannot get there.
+// Does a slot's own work, until it is ready for its next common step. Returns false if it cannot get that
+// far.
 template <class Slot>
 INNER_LOOP bool serve(Slot& c, i64 budget, bool steps_alone = false) {
   for (c.budget = budget; c.step != OPEN_INSTANT;)
@@ -82,7 +83,7 @@ INNER_LOOP bool serve(Slot& c, i64 budget, bool steps_alone = false) {
   return true;
 }
 
-// Fewer realizations are faster one by one.
+// With fewer realizations than this, running them one by one is faster.
 constexpr int FEWEST_IN_LANES = 3;
 
 template <class Slot>

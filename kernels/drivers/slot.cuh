@@ -7,7 +7,7 @@
 #include "queues/event_queue.cuh"
 #include "loops/chosen.cuh"
 
-// Only some engines have these.
+// Only some loops have these.
 namespace loop {
 GENERIC void line_up(Context& c);
 GENERIC void on_time(Context& c);
@@ -16,8 +16,8 @@ GENERIC void rebase(Context& c);
 
 constexpr i64 NO_JOB = -1;
 
-// A lane of a CPU's vector claims several jobs in a row, which mostly share their sweep point. Those that it
-// has not begun are in no snapshot, and count as not done.
+// A lane of a CPU's vector claims several jobs in a row, since those mostly share their sweep point. A
+// snapshot does not hold the jobs that it has not begun, so they count as not done.
 GENERIC i64 next_index(const Context& c) {
   if constexpr (IN_VECTORS) {
     i64 &next = c.claimed()[0], &end = c.claimed()[1];
@@ -108,7 +108,7 @@ GENERIC double time_of_states(const Context& c) {
 // Writes the final state, or a sample.
 GENERIC bool write_states(Context& c) {
   const bool is_sample = RECORDS && c.step != WRITE_FINAL_STATE;
-  // Each stream is named outright, or a GPU could not keep their pages in registers.
+  // Each stream is named by a constant, or a GPU could not keep their pages in registers.
   if (!(is_sample ? output::reserve(c, SAMPLES, 1) : output::reserve(c, FINAL_STATES, 1))) return false;
   i64* row = is_sample ? output::next_row(c, SAMPLES) : output::next_row(c, FINAL_STATES);
   const bool keeps_states = is_sample ? observables::wants(c, STATE) : c.launch.record_final_state;
@@ -138,15 +138,16 @@ GENERIC bool write_states(Context& c) {
 
 template <class Context>
 INNER_LOOP bool advance(Context& outer) {
-  // Copies that no store can alias, so that the compiler need not load them again after each one. On a GPU
-  // only the few numbers of keyed units are worth their registers.
+  // The loop works on local copies of the parameters. No store can alias those, so the compiler need not
+  // reload them after each one. On a GPU that costs registers, and pays only for the few parameters of units
+  // with integer keys.
   if constexpr (!ON_CPU) {
     const Point* const stored = outer.point;
     const Point point = *stored;
     outer.point = WHOLE_KEYS ? &point : stored;
     const bool goes_on = loop::advance(outer);
     outer.point = stored;
-    // A long loop should spend no registers on carrying these two.
+    // Setting these two again here spares the loop the registers to carry them.
     if constexpr (WHOLE_KEYS && !SOLO) find_point(outer), outer.cursor = 0;
     return goes_on;
   }
@@ -189,8 +190,8 @@ GENERIC bool take_step(Context& c) {
   return true;
 }
 
-// A team spends its budget in portions, and the first to spend all ends the launch. Otherwise the device
-// would stand half empty while the slowest finish.
+// A team spends its budget in portions, and the first team to spend all of them ends the launch for every
+// team. Otherwise the device would stand half empty while the slowest teams finish.
 constexpr int PORTIONS = LONE ? 1 : 32;
 
 INLINE i64 portion(const Launch& launch) { return (launch.budget + PORTIONS - 1) / PORTIONS; }
@@ -217,7 +218,7 @@ GENERIC void take_steps(Context& c, bool goes_on) {
     goes_on = take_step(c);
 }
 
-// In an interleaved tile, a slot has one word in each row.
+// Copies word by word, since the arrays of interleaved slots are not contiguous.
 GENERIC void copy_hot_arrays(const Context& c, char* to, char* from) {
   c.team.sync();
   for (i64 word : share(c.team, c.launch.hot_bytes / 8))
@@ -225,7 +226,7 @@ GENERIC void copy_hot_arrays(const Context& c, char* to, char* from) {
   c.team.sync();
 }
 
-// Threads beyond the last slot only vote.
+// A thread beyond the last slot runs no realization. It only takes part in its warp's votes.
 INLINE bool is_slot(const Launch& launch, int slot) {
   return !(IN_THREAD || IN_VECTORS) || slot < launch.slots;
 }

@@ -1,4 +1,5 @@
-// A linear or leaky unit under alpha-function currents. Here s counts their time constants.
+// The path of a linear or leaky unit under alpha or exponential currents, and its crossing of the threshold.
+// In this file, s is time in units of the currents' time constant.
 #pragma once
 #include "dynamics/rise.cuh"
 
@@ -15,7 +16,7 @@ struct CurrentOf {
   Number value, growth;
   INLINE CurrentOf after(Number s, Number fade) const { return {(value + growth * s) * fade, growth * fade}; }
   INLINE CurrentOf after(double s) const { return s == 0 ? *this : after(s, maths::exp(-s)); }
-  // What it does not exceed from now until s.
+  // An upper bound on the current from now until s.
   INLINE double highest(double s) const {
     return (value > 0 ? value : value * larger(1 - s, 0.0)) + larger(growth, 0.0) * smaller(s, PEAK);
   }
@@ -33,8 +34,9 @@ INLINE Number first_moment(Number z) {
   return (first + z4 * second) + (z4 * z4) * (third + z4 * fourth);
 }
 
-// What a lapse of time does: the shares that are left of the state and of the current, and the rise that a
-// constant rate, the current's value and its growth each cause, in time constants.
+// What a lapse of time does. `kept` and `fade` are the shares that are left of x and of the current.
+// `steady`, `flat` and `sloped` are the rises that a constant rate, the current's value and its growth each
+// cause, for a size of 1.
 template <class Number>
 struct LapseOf {
   Number kept, fade, steady, flat, sloped;
@@ -44,8 +46,8 @@ struct LapseOf {
 };
 using Lapse = LapseOf<double>;
 
-// `membrane` is the leak times the time constant, and `lost` is kept - 1. The closed forms cancel where the
-// two decays are alike.
+// The closed forms lose their digits where the membrane and the current decay at nearly the same rate, so
+// this uses a series. `membrane` is the leak times the time constant, and `lost` is kept - 1.
 template <class Number>
 INLINE LapseOf<Number> lapse_by_series(Number membrane, Number s, Number kept, Number lost, Number fade) {
   const Number excess = membrane - 1, sloped = kept * (s * s) * first_moment(excess * s);
@@ -67,7 +69,8 @@ INLINE LapseOf<Number> lapse_of(Number membrane, Number s) {
 OUT_OF_LINE Lapse any_lapse(double membrane, double s) { return lapse_of(membrane, s); }
 
 INLINE Lapse lapse(double membrane, double s) {
-  // Only in a mean field, where every firing is an instant of all units, are short ones the rule.
+  // Short lapses have a cheaper formula. They are common only in a mean field, where every firing moves all
+  // units.
   if (!MEAN_FIELD || (1 + magnitude(membrane)) * s >= maths::NEAR_ZERO) return any_lapse(membrane, s);
   const double lost = maths::expm1_near_zero(-membrane * s);
   return lapse_by_series(membrane, s, 1 + lost, lost, 1 + maths::expm1_near_zero(-s));
@@ -94,14 +97,16 @@ struct Trajectory {
   INLINE double extremum() const { return current.growth != 0 ? 1 - current.value / current.growth : 0; }
 };
 
-// A time that x' = drive - leak x needs from one state to another. Its mean speed is below that of the ends.
+// A lower bound on the time that x' = drive - leak x takes from one state to another. The mean speed on the
+// way is at most the mean of the speeds at both ends.
 INLINE double least_time(double from, double to, double drive, double leak) {
   const double first = drive - leak * (from * GRAIN), last = drive - leak * (to / ONE);
   return from >= to ? 0 : smaller(first, last) > 0 ? (2 - 0x1p-20) * (to - from) / (first + last) : FAR;
 }
 
-// x is below where it would be with the current always at its highest. It is also below where all the charge
-// to come would take it, given when it counts most: last under a leak, and first under a negative one.
+// The larger of two lower bounds on the time to the threshold. The first keeps the current at its highest
+// value. The second gives the unit all the remaining charge at once, when that counts most: at the end under
+// a leak, and at the start under a negative leak.
 INLINE double least_time_to_threshold(const Trajectory& path) {
   const double charge = (larger(path.current.value, 0.0) + larger(path.current.growth, 0.0)) * path.width;
   const double early = path.leak < 0 ? charge : 0;
@@ -109,9 +114,9 @@ INLINE double least_time_to_threshold(const Trajectory& path) {
                 least_time(path.start + early, ONE - (charge - early), path.drive, path.leak));
 }
 
-// A time in which x surely stays below the threshold, for a leak that is not negative. On the warped clock
-// the gap closes at the rate `push`, which grows no faster than the current can. From one such time to the
-// next the gap falls as its square, as by Newton's method.
+// A time in which x surely stays below the threshold, for a leak of at least 0. On a warped clock the gap
+// closes at the rate `push`, which grows no faster than the current can. Repeating this step converges
+// quadratically, like Newton's method.
 template <class Number>
 INLINE Number safe_time(Number gap, Number push, Number leak, Number per_width, CurrentOf<Number> current) {
   const Number growing = larger(larger(current.growth - current.value, -current.growth), 0.0) * per_width;
@@ -119,7 +124,8 @@ INLINE Number safe_time(Number gap, Number push, Number leak, Number per_width, 
   return 2 * gap / (push + root + leak * (gap * GRAIN));
 }
 
-// The usual case: x is pushed up all the way, and Halley's method finds the crossing. Otherwise returns FAR.
+// Handles the usual case, in which x is pushed up all the way, by Halley's method. Returns FAR in any other
+// case.
 INLINE double steady_crossing(const Trajectory& path) {
   Trajectory there = path;
   double s = 0;
@@ -175,8 +181,9 @@ INLINE double crossing(const Trajectory& path, double early, double late) {
   return late;
 }
 
-// The current has one extremum, so `push` changes sign at most once on either side of it. Cutting time there
-// leaves stretches that hold a crossing only if x is above the threshold at their end: none can be missed.
+// The current has one extremum, so `push` changes sign at most once on either side of it. Time is cut there
+// and where `push` turns negative. Each stretch then holds a crossing only if x is above the threshold at its
+// end, so none can be missed.
 INLINE double bracketed_crossing(const Trajectory& path) {
   const double extremum = path.extremum();
   for (double early = 0, length = 1; early < SPENT; length *= 2) {
@@ -197,7 +204,7 @@ OUT_OF_LINE double searched_time(const Trajectory path) {
   return SPENT * path.width + leaky_time(path.state(SPENT), path.drive, path.leak);
 }
 
-// The numbers come one by one, so that they come in registers.
+// The arguments are plain numbers and not a struct, so that they are passed in registers.
 OUT_OF_LINE double time_from(double start, double drive, double leak, double width, double value,
                              double growth) {
   if (start >= ONE) return 0;

@@ -1,18 +1,19 @@
-// The rise curves, one struct for each value of unit.rise. The host names the one in use as `Curve`.
+// The rise curves, one struct for each value of unit.rise. The host names the one in use `Curve`.
 //
 // A unit's "level" is the variable in which its flow is simplest. It is 0 at the reset and ONE at the
-// threshold. A curve that only bends the phase needs `state_of` and `level_of`, and inherits the rest. Its
-// parameter is `shape`. Only `maths::` functions give the same bits everywhere.
+// threshold. If x is a fixed function of an evenly rising phase, a curve needs only `state_of` and
+// `level_of`, and inherits the rest from `BentPhase`. A curve's parameter is `shape`. Use only the functions
+// of `maths::`, since others differ in their last bits between machines.
 #pragma once
 #include "dynamics/pieces.cuh"
 
-// x' = drive - leak x, followed for a time.
+// The solution of x' = drive - leak x after a time.
 template <class Number, class Leak>
 INLINE Number leaky_flow(Number x, Number drive, Leak leak, Number time) {
   return larger(-FAR, x + (drive - leak * (x * GRAIN)) * time * maths::exprel(-leak * (time * GRAIN)));
 }
 
-// The time that it takes from a state to the threshold, or FAR if it stalls on the way.
+// The time that this flow takes from a state to the threshold, or FAR if it stalls on the way.
 template <class Number, class Leak>
 INLINE Number leaky_time(Number from, Number drive, Leak leak) {
   const Number final_rate = drive - leak;
@@ -23,23 +24,24 @@ INLINE Number leaky_time(Number from, Number drive, Leak leak) {
   return where_needed(final_rate > 0 && drive - leak * (from * GRAIN) > 0, time, Number(FAR));
 }
 
-// The level is the phase, in grains, which moves at the rate `drive`. It runs back no further than 0.
+// The level is the phase, in grains, and moves at the rate `drive`. Under a negative drive it stops at 0.
 struct BentPhase {
   static constexpr bool LEVEL_IS_PHASE = true;
   NUMERIC static Number flow(const Context&, Number level, Number drive, Number time) {
     return CAN_STALL ? larger(level + drive * time, smaller(level, 0.0)) : level + drive * time;
   }
-  // FAR if the flow stalls on the way.
+  // Returns FAR if the flow stalls on the way.
   NUMERIC static Number time_to_threshold(const Context&, Number level, Number drive) {
     return where(drive > 0, (ONE - level) / drive, FAR);
   }
   NUMERIC static Number state_of(const Context&, Number level) { return level; }
   NUMERIC static Number level_of(const Context&, Number x) { return x; }
-  // A curve may have a way of its own to add a pulse, with an effect that depends on the pulse alone.
+  // A curve may have a quick way to add a pulse to x. It then sets ADDS. `effect` is the part that depends on
+  // the pulse alone, and `added` applies it to a level.
   static constexpr bool ADDS = false;
   NUMERIC static Number effect(const Context&, Number pulse) { return pulse; }
   NUMERIC static Number added(const Context&, Number level, Number) { return level; }
-  // It may also have a quick way to rule out units that are too low to fire within a time.
+  // A curve that sets RULES_OUT has `too_low_for`, which rules out units that cannot fire within a time.
   static constexpr bool RULES_OUT = false;
 };
 
@@ -57,7 +59,8 @@ struct Leaky : BentPhase {
   }
 };
 
-// At the end of the phase x is infinite. It is cut off where rounding cannot tell the phase from that end.
+// x = ln(1 + (e^b - 1) phase) / b. It is infinite at phase = -1 / (e^b - 1), and is cut off where rounding
+// cannot tell the phase from that value.
 struct Log : BentPhase {
   NUMERIC static Number state_of(const Context& c, Number level) {
     return maths::log1p(larger(c.point->log_span * (level * GRAIN), 0x1p-48 - 1)) / c.point->shape * ONE;
@@ -65,7 +68,8 @@ struct Log : BentPhase {
   NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::expm1(c.point->shape * (x * GRAIN)) / c.point->log_span * ONE;
   }
-  // Adding to x stretches the phase by this share, from the phase at which x is minus infinity.
+  // Adding a pulse to x stretches the phase by the share e^(b pulse) - 1, about the point where x is
+  // infinite.
   static constexpr bool ADDS = true;
   NUMERIC static Number effect(const Context& c, Number pulse) {
     return maths::expm1(c.point->shape * (pulse * GRAIN));
@@ -102,8 +106,8 @@ struct Power : BentPhase {
   NUMERIC static Number level_of(const Context& c, Number x) {
     return maths::pow(x * GRAIN, 1 / c.point->shape) * ONE;
   }
-  // A pulse that is small beside x stretches the phase by a share that a binomial series gives to the last
-  // bit.
+  // A pulse that is small compared with x stretches the phase by a share that a short binomial series gives
+  // to the last bit.
   static constexpr bool ADDS = true;
   NUMERIC static Number added(const Context& c, Number level, Number pulse) {
     const auto* term = c.point->binomial;
@@ -126,8 +130,9 @@ struct Table : BentPhase {
   }
 };
 
-// V' = V^2 + drive. V is kept as a ratio, which is infinite at both ends, and on which the flow is linear.
-// The level is 1/2 + V / (2 |V| + 4 / pi): as near to the ends as x is, and free of arctangents.
+// V' = V^2 + drive, where V runs from minus to plus infinity. V is handled as the ratio top / bottom, on
+// which the flow is linear. The level is 1/2 + V / (2 |V| + 4 / pi). It agrees with x near the reset and the
+// threshold, and needs no arctangent.
 struct Quadratic : BentPhase {
   static constexpr bool LEVEL_IS_PHASE = false, ADDS = true, RULES_OUT = true;
   template <class Number>
@@ -138,15 +143,15 @@ struct Quadratic : BentPhase {
   INLINE static Ratio<Number> potential(Number level) {
     return {2 * level - ONE, maths::PI * smaller(level, ONE - level)};
   }
-  // A negative bottom has passed the threshold.
+  // A negative bottom means that V has passed through infinity, which is the threshold.
   template <class Number>
   INLINE static Number level_at(Number top, Number bottom) {
     const Number left = larger(bottom, 0.0),
                  from_end = ONE * (left / (maths::PI * magnitude(top) + 2 * left));
     return where(top < 0 && bottom >= 0, from_end, ONE - from_end);
   }
-  // Where a unit gets to from V = 0, over its drive: tan(root time) / root, for the root of the drive.
-  // For short times Lambert's continued fraction gives that to the last bit, and for either sign.
+  // Returns tan(r time) / r with r = sqrt(drive). This is V / drive for a unit that starts at V = 0. For
+  // short times, Lambert's continued fraction gives it to the last bit, for either sign of the drive.
   template <class Number>
   INLINE static Ratio<Number> tangent(Number drive, Number time) {
     const Number z = drive * (time * time);
@@ -163,7 +168,7 @@ struct Quadratic : BentPhase {
     const Ratio<Number> v = potential(level), by = tangent(drive, time * GRAIN);
     const Number top = v.top * by.bottom + drive * v.bottom * by.top;
     const Number bottom = v.bottom * by.bottom - v.top * by.top;
-    // At the unstable rest both vanish. The bottom alone does so at the threshold.
+    // At the unstable fixed point, top and bottom both vanish. At the threshold only the bottom does.
     const auto rests = drive < 0 && bottom == 0 && top <= 0x1p-40 * (v.top * by.bottom);
     return where(time > 0 && !rests, level_at(top, bottom), level);
   }
@@ -177,7 +182,8 @@ struct Quadratic : BentPhase {
     return where_needed(drive > 0, by_turning,
                         where_needed(drive <= 0 && v.top > rest, by_escape, Number(FAR)));
   }
-  // Below this level no unit fires within the time, since the bottom falls no faster than top + drive time.
+  // No unit below this level can fire within the time, since the bottom falls no faster than top + drive *
+  // time.
   INLINE static double too_low_for(double time, double drive) {
     const double kept = 1 - larger(drive, 0.0) * (time * GRAIN) * (time * GRAIN) / 2;
     return kept > 0.5 ? ONE - time / (3 * kept) : -FAR;

@@ -1,12 +1,12 @@
-// The model, linearized. A unit's tangent is that of its phase where that rises evenly, and otherwise that of
-// x.
+// The derivatives of the flow and of the responses, for tangent vectors. A unit's tangent is the change of
+// its phase on log, power and table curves. Otherwise it is the change of x.
 #pragma once
 #include "dynamics/response.cuh"
 
 namespace derivatives {
 
 constexpr bool IN_PHASE = !RISE_IS<Linear> && !RISE_IS<Leaky> && !RISE_IS<Quadratic>;
-// A power's slope is infinite or 0 at the reset, and is taken a tie further on.
+// A power curve's slope is infinite or 0 at the reset, so it is taken one tie above the reset.
 constexpr double LEAST = TIE;
 
 template <class Ratio>
@@ -23,7 +23,8 @@ GENERIC double velocity(const Context& c, double level, double drive) {
   return drive - c.point->leak * (level * GRAIN);
 }
 
-// Of the free flow from one level to another, which takes a time. Not for a warped clock.
+// The factor by which the free flow from one level to another multiplies a tangent. The clock must not be
+// warped.
 GENERIC double of_flow(const Context& c, double from, double to, double drive, double time) {
   if constexpr (RISE_IS<Quadratic>) {
     const auto v = Quadratic::potential(from), by = Quadratic::tangent(drive, time * GRAIN);
@@ -36,7 +37,7 @@ GENERIC double of_flow(const Context& c, double from, double to, double drive, d
   return IN_PHASE && CAN_STALL && from > 0 && to <= 0 ? 0 : 1;
 }
 
-// What becomes of a tangent from one level to another, where that of x stays the same.
+// The factor on a tangent between two levels, if the change of x stays the same.
 GENERIC double at_equal_states(const Context& c, double from, double to) {
   if constexpr (RISE_IS<Log> || RISE_IS<FarLog>)
     return maths::exp(c.point->shape * ((rise::state_of(c, to) - rise::state_of(c, from)) * GRAIN));
@@ -47,12 +48,12 @@ GENERIC double at_equal_states(const Context& c, double from, double to) {
   return 1;
 }
 
-// The same for that of the phase.
+// The factor on a tangent between two levels, if the change of the phase stays the same.
 GENERIC double at_equal_phases(const Context& c, double from, double to, double drive) {
   return IN_PHASE || RISE_IS<Linear> ? 1 : velocity(c, to, drive) / velocity(c, from, drive);
 }
 
-// Of a response that is a flow of x.
+// d(later) / dx, for a response that is a flow of x.
 GENERIC double in_states(const Context& c, double x, double later, double pulse) {
   const auto& p = *c.point;
   if constexpr (LEAKY_RESPONSE) return maths::exp(-p.response_leak * (pulse * GRAIN));

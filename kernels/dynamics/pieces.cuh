@@ -4,14 +4,14 @@
 
 namespace pieces {
 
-// The table has a row for each piece. `CROSSING` is the pulse that takes x across a piece of a response, or
-// FAR if none does.
+// The table has a row for each piece. For a response, `CROSSING` is the size of the pulse that takes x across
+// the whole piece, or FAR if no pulse can.
 enum Column { FROM, VALUE, SLOPE, UNTIL, CROSSING, COLUMNS };
 enum Which { RESPONSE, RISE, INVERSE_RISE };
 
 template <class Number>
 struct Found {
-  Number from, until, slope, value;  // the value is that at x
+  Number from, until, slope, value;  // `value` is the curve's value at x.
 };
 
 // A fine grid from 0 to 1 says where to start looking, so the search takes no longer with more knots.
@@ -41,7 +41,7 @@ INLINE Found<Number> on_piece(const Number* row, Number x) {
 
 NUMERIC Found<Number> find(const Context& c, Which curve, Number x) {
   if constexpr (KEEPS_PIECES && sizeof(Number) > sizeof(double)) {
-    // From one dense pass to the next, few units come to another piece.
+    // Each unit's piece is kept from one pass to the next, since few units move to another.
     auto& kept = *(Four<Number>*)&c.kept_pieces()[4 * (curve * c.launch.kept_units + c.unsaved.passing)];
     if (RARELY(any(x < kept.at[FROM] || x >= kept.at[UNTIL]))) kept = looked_up(c, curve, x);
     return on_piece(kept.at, x);
@@ -49,7 +49,7 @@ NUMERIC Found<Number> find(const Context& c, Which curve, Number x) {
   return on_piece(looked_up(c, curve, x).at, x);
 }
 
-// dx/ds = r(x), solved exactly piece by piece, for a pulse that takes x out of its own.
+// Solves dx/ds = r(x) exactly, piece by piece, for a pulse that takes x out of its present piece.
 OUT_OF_LINE double across(const double* piece, double x, double r, double pulse) {
   const int step = r * pulse > 0 ? COLUMNS : -COLUMNS, exit = step > 0 ? COLUMNS : 0;
   const double steady = (piece[exit + FROM] - x) / r, sign = pulse > 0 ? 1 : -1;
@@ -57,7 +57,7 @@ OUT_OF_LINE double across(const double* piece, double x, double r, double pulse)
   if (piece[exit + VALUE] * r > 0 && left > 0) {
     for (piece += step; piece[CROSSING] < left; piece += step) left -= piece[CROSSING];
     x = piece[COLUMNS - exit + FROM], r = piece[COLUMNS - exit + VALUE], pulse = sign * left;
-    if (piece[UNTIL] == piece[FROM]) return x;  // a jump that turns x back
+    if (piece[UNTIL] == piece[FROM]) return x;  // The curve jumps to the other sign here, so x stays.
   }
   return x + r * pulse * maths::exprel(piece[SLOPE] * pulse);
 }

@@ -4,15 +4,14 @@
 
 namespace response {
 
-// Whether a unit that is lifted to the threshold fires next, and to the same effect however far it was
-// lifted.
+// Whether it makes no difference how far beyond the threshold a pulse lifts a unit.
 constexpr bool EXCESS_IS_LOST = !RETAINS && !DRAWN_THRESHOLDS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
 
-// dx/ds = x^p, in terms of y, where x = y^e.
+// Solves dx/ds = x^p over a pulse, in the variable y with x = y^e.
 template <class Number>
 INLINE Number power(Number y, Number pulse, Number p, Number e) {
   const auto stays = y <= 0 && p > 1;
-  // By a straight line under y^(e (1 - p)), many a unit is seen to cross without either power.
+  // A linear bound on y^(e (1 - p)) proves for many units that they cross, without working out either power.
   const auto crosses =
       EXCESS_IS_LOST && p < 1 && y < ONE && (ONE - y) * larger(e * (1 - p), 1.0) <= (1 - p) * pulse;
   const auto by_powers = [&]() {
@@ -26,12 +25,13 @@ INLINE Number power(Number y, Number pulse, Number p, Number e) {
 }
 
 constexpr bool ADDS = !POWER_RESPONSE && !TABLE_RESPONSE && !LEAKY_RESPONSE && !PHASE_RESPONSE;
-// Whether an impulse takes an exponential. Most pulses are like the last, which saves it.
+// Whether an impulse needs an exponential. Most pulses have the size of the last one, so the last impulse is
+// remembered.
 constexpr bool REMEMBERS = LEAKY_RESPONSE || SCALED_PHASE_RESPONSE || (ADDS && RISE_IS<Log>);
-constexpr bool IS_SUM = ADDS && !REMEMBERS && rise::IS_STATE;  // of the level and the pulse
+constexpr bool IS_SUM = ADDS && !REMEMBERS && rise::IS_STATE;  // The new level is the old one plus the pulse.
 
 NUMERIC Impulse<Number> impulse_of(const Context& c, Number pulse) {
-  // The leaky response adds this many times its rate at the start.
+  // The leaky response adds effect * (the rate dx/ds at the start of the pulse).
   if constexpr (LEAKY_RESPONSE)
     return {pulse, pulse * maths::exprel(-c.point->response_leak * (pulse * GRAIN)), 0};
   if constexpr (!SCALED_PHASE_RESPONSE) return {pulse, Curve::effect(c, pulse), 0};
@@ -58,10 +58,10 @@ NUMERIC Number scaled_phase(const Context& c, Number level, Impulse<Number> puls
 NUMERIC Number phase_shifted(const Context& c, Number level, Number pulse, Number drive) {
   const Number phase = rise::phase_of(c, smaller(level, ONE), drive);
   Number shifted = phase + pulse * pieces::find(c, pieces::RESPONSE, phase).value;
-  if constexpr (RISE_IS<Log>)  // whose phase has an end, where x is minus infinity
+  if constexpr (RISE_IS<Log>)  // A log unit's phase cannot go below the point where x is minus infinity.
     shifted = where(c.point->log_origin > 0, larger(shifted, -c.point->log_origin), shifted);
   if constexpr (Curve::LEVEL_IS_PHASE) return shifted;
-  const auto has_phase = phase >= -FAR / 1e100;  // or it has stalled
+  const auto has_phase = phase >= -FAR / 1e100;  // A unit that has stalled has none.
   return where_needed(has_phase, [&]() { return rise::level_at_phase(c, shifted, drive); }, level);
 }
 
@@ -89,7 +89,7 @@ NUMERIC Number capped(const Context& c, Number pulse) {
   return UNCLAMPED ? pulse : smaller(larger(pulse, -c.point->cap), c.point->cap);
 }
 
-// The level after a pulse that has been capped, with the floor.
+// The level after a pulse that is already capped. The floor is applied here.
 NUMERIC Number after(const Context& c, Number level, Impulse<Number> pulse, Number drive) {
   const Number moved = unbounded(c, level, pulse, drive);
   return UNCLAMPED ? moved : larger(moved, smaller(level, c.stored.floor_level));
@@ -106,7 +106,8 @@ GENERIC double apply(const Context& c, double level, double pulse, double drive)
   return after(c, level, remembered(c, pulse), drive);
 }
 
-// Where a pulse is an affine map of the level, it takes the gap to the threshold to gap (1 + stretch) - lift.
+// For a pulse that is an affine map of the level: the gap to the threshold becomes gap * (1 + stretch) -
+// lift.
 struct Affine {
   double stretch, lift;
 };

@@ -6,7 +6,7 @@ namespace rise {
 
 constexpr bool IS_STATE = RISE_IS<Linear> || RISE_IS<Leaky> || RISE_IS<FarLog>;
 
-// The ends are exact on every curve.
+// These two convert between a level and x. The reset and the threshold convert exactly on every curve.
 NUMERIC Number state_of(const Context& c, Number level) {
   if constexpr (IS_STATE) return level;
   return where_needed(level != 0 && level != ONE, [&]() { return Curve::state_of(c, level); }, level);
@@ -43,7 +43,7 @@ NUMERIC Number level_at_phase(const Context& c, Number phase, Number drive) {
 template <class Number>
 struct Reset {
   Number level;
-  Number height;  // the state before, as a multiple of the threshold
+  Number height;  // x before the reset, with the threshold as 1
   MaskOf<Number> diverged;
 };
 

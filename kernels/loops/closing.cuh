@@ -1,4 +1,5 @@
-// What stands between two instants: stop rules, samples and the end of time.
+// What can come between two instants: stop rules, samples and the end of the run. Instants and lockstep share
+// this.
 #pragma once
 #include "observers/record.cuh"
 #include "loops/stimulation.cuh"
@@ -28,10 +29,11 @@ GENERIC void on_time(Context& c) {
   hooks::on_time(c, next_time(c), [&](double time, auto see) { for_each_state(c, time, see); });
 }
 
-// Whether a feature, a sample or the end comes before the next instant, and is now the step to take.
+// Whether a feature, a sample or the end of the run comes before the next instant. If so, that becomes the
+// next step.
 GENERIC bool is_interrupted(Context& c, Key next) {
   const bool samples_first =
-      SPECTRUM && RECORDS && c.stored.next_sample <= next_time(c);  // since it moves the units
+      SPECTRUM && RECORDS && c.stored.next_sample <= next_time(c);  // The spectrum moves the units.
   if (NEEDS_NEXT_TIME && next > next_time(c) && !samples_first) return c.step = ON_TIME, true;
   if (RECORDS && RARELY(next > c.stored.next_sample)) return c.step = SAMPLE_AT_TIME, true;
   if (RARELY(next > c.stored.deadline)) return end_with(c, TIMED_OUT), true;

@@ -12,8 +12,8 @@ GENERIC Key next_key(const Context& c) {
   return NEVER;
 }
 
-// A stimulus may be taken only at such a key. Beyond it, `next_key` may be a bound and not a stimulus's time,
-// and the clock must be set back first.
+// A stimulus may be taken only at a key that is within reach. Further ahead, `next_key` may be a bound and
+// not the stimulus's time, so the clock must be set back first.
 GENERIC bool is_within_reach(const Context& c, Key key) { return key <= c.point->rebase_ticks; }
 
 // Instants beyond this key tie with the next stimulus, or come after it.
@@ -32,7 +32,7 @@ struct Due {
   bool kicks, steps_drives;
 };
 
-// Moves the schedules on, and steps the gains.
+// Takes the stimuli that are due, and applies the steps of gains.
 GENERIC Due take(Context& c) {
   const auto stimuli = c.stimuli();
   stimuli.take_due(c);
@@ -45,7 +45,7 @@ GENERIC Due take(Context& c) {
   return {KICKS && stimuli.has_taken(stimuli.KICK), DRIVE_STEPS && stimuli.has_taken(stimuli.DRIVE)};
 }
 
-// Steps the drives, and gives the kicks that join no sums.
+// Applies the steps of drives, and those kicks that do not join a sum of pulses.
 GENERIC void restate(Context& c, Due due) {
   const bool kicks = due.kicks && !SUMS_KICKS;
   if constexpr (DRIVE_STEPS || (KICKS && !SUMS_KICKS)) {

@@ -23,7 +23,8 @@ struct DrawnDelays : DrawnDelaysState {
     once(c.team, [&]() { longest_so_far = larger(longest_so_far, longest); });
   }
 
-  // The links of a drawn network are known by their ends. Without windows, they are drawn pulse by pulse.
+  // In a drawn network, a link's draw is identified by the link's two ends. Outside windows, it is repeated
+  // for each pulse.
   GENERIC double link_delay(const Context& c, int sender, i64 link, int target) const {
     u64 firings = 0;
     if constexpr (REDRAWN_DELAY) firings = c.redraws().before_this(sender);

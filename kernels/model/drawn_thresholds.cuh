@@ -1,9 +1,10 @@
-// A threshold for each linear unit. Its level is x, shifted so that it is ONE at that threshold.
+// A drawn threshold for each linear unit. The unit's level is x - (threshold - 1), so it is ONE at that
+// threshold.
 #pragma once
 #include "core/context.cuh"
 
 struct DrawnThresholds : DrawnThresholdsState {
-  // In whole grains, which keeps sums exact.
+  // Thresholds are rounded to whole grains, which keeps sums exact.
   GENERIC double drawn(const Context& c, int unit, u64 firings) const {
     return maths::round_down(ONE * draw(draws, draws_values, c.seed(), DRAW_THRESHOLD, unit, firings) + 0.5);
   }

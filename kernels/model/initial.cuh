@@ -3,7 +3,7 @@
 #include "core/keys.cuh"
 #include "dynamics/rise.cuh"
 
-// Without the steps of stimuli.
+// A unit's drive after so many firings, without what the stimuli add.
 GENERIC double own_drive(const Context& c, int unit, u64 firings) {
   if constexpr (DRAWN_DRIVES)
     return draw(c.launch.drive_draws, c.launch.drive_draws_values, c.seed(), DRAW_DRIVE, unit, firings);
@@ -17,7 +17,7 @@ GENERIC double drive_of(const Context& c, int unit) {
   return own_drive(c, unit, 0);
 }
 
-// After a firing that draws it anew, or a step.
+// Works out a unit's drive again, after a firing has redrawn it or a stimulus has stepped it.
 GENERIC void renew_drive(const Context& c, int unit) {
   u64 firings = 0;
   if constexpr (REDRAWN_DRIVE) firings = c.redraws().count_of(unit);

@@ -1,20 +1,24 @@
-// Noise: each unit's own Poisson process. A few shots are drawn at a time, so that the work can overlap.
+// Noise: each unit gets shots from a Poisson process of its own. A batch of shots is drawn at a time, so that
+// the work can be vectorized.
 //
-// `times` holds the local times at which a unit's batch begins and ends, and `batches` its keys.
+// `times` holds the local times at which a unit's batch begins and ends, and `batches` holds its keys.
 #pragma once
 #include "core/keys.cuh"
 
 namespace poisson {
 
-// A key this far off is only a place for the clock to be set back, after which it is worked out again.
+// The key of a distant shot is cut off here. The clock is set back before it gets there, and the key is then
+// worked out again.
 constexpr double FARTHEST = 1e200;
 
-// Half a word picks one of 2^32 equally likely gaps, from the middle of its share. The mean is 1.
+// Turns 32 random bits into an exponential gap with mean 1. Each of the 2^32 values is the middle of its
+// share of the distribution.
 INLINE double gap_of(u64 half) {
   return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)));
 }
 
-// Returns the time of the last. Each step is a loop of its own, for vector lanes.
+// Draws the keys of one batch, and returns the time of its last shot. Each step is a loop of its own, so that
+// it is vectorized.
 OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double mean_gap, double leak_rate,
                              double ticks_per_tempo, Array<Key> keys) {
   u32 halves[SHOTS_AHEAD];
@@ -94,14 +98,14 @@ struct Noise : NoiseState {
     return size_of(c, unit, number);
   }
 
-  // Takes all before a key, and returns the sum of amount(key, size) over them.
+  // Takes all shots before a key, and returns the sum of amount(key, size) over them.
   template <class Context, class Amount>
   INLINE i64 take_before(const Context& c, int unit, Key until, Amount amount) const {
     const Array<Key> keys = keys_of(unit);
     for (i64 sum = 0;; draw_next_batch(c, unit)) {
       const i64 taken = u64(counts[unit]) % SHOTS_AHEAD, batch = counts[unit] - taken;
       i64 due = 0;
-      for (i64 k = 0; k < SHOTS_AHEAD; ++k) {  // all of them, for vector lanes
+      for (i64 k = 0; k < SHOTS_AHEAD; ++k) {  // A loop over the whole batch can be vectorized.
         const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
         due += is_wanted;
         sum += -is_wanted & amount(keys[k], DRAWN_SHOTS && !is_wanted ? 0 : size_of(c, unit, batch + k));

@@ -1,10 +1,11 @@
-// What is drawn anew at each firing goes by the count of the unit's firings.
+// Disorder that is redrawn at each firing. Each draw is identified by the number of times that its unit has
+// fired.
 #pragma once
 #include "model/initial.cuh"
 
 struct Redraws : RedrawsState {
   INLINE u64 count_of(int unit) const { return firings[unit]; }
-  // A firing emits with the draws from before it.
+  // A firing's pulses use the draws from before that firing.
   INLINE u64 before_this(int unit) const { return firings[unit] - 1; }
 
   GENERIC void start_unit(const Context&, int unit) const {
@@ -19,7 +20,8 @@ struct Redraws : RedrawsState {
     drawn_until[unit] = first + DRIVES_AHEAD;
   }
 
-  // A draw is a long chain in one lane, for which all would wait. So the lanes of a vector draw ahead.
+  // A draw is slow and runs in one lane, while all others wait. So in lockstep each lane draws several drives
+  // at a time.
   template <class Context, class Mask, class Time>
   INLINE void on_firing(Context& c, Mask fires, int unit, Time) const {
     using Number = typename Context::Number;

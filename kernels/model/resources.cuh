@@ -1,5 +1,6 @@
-// Depression and facilitation. A sender keeps what it lacked of its resources r at some time, that time, and
-// its use u. It is brought up to the present before it emits, together with others if the engine has some.
+// Depression and facilitation. Each sender keeps 1 - r (the resources that it has spent), its use u, and the
+// time of those values. They are brought up to the present before it emits, for several senders at once where
+// the loop allows that.
 #pragma once
 #include "core/context.cuh"
 
@@ -10,7 +11,7 @@ struct Resources : ResourcesState {
   INLINE Number& of(int unit, int what) const {
     return at<Number>(senders, EACH * unit + what);
   }
-  // The share of SPENT or of USE that outlasts a time.
+  // The factor by which SPENT or USE decays in a time.
   NUMERIC Number lasting(const Context& c, int what, Number passed) const {
     return maths::exp<Number>(-passed * in_lanes(c, what == SPENT ? recovery_rate : fading_rate));
   }

@@ -30,10 +30,11 @@ struct Stimuli : StimuliState {
     return at_this_point(c, periods[schedule], periods_columns[schedule]);
   }
 
-  // When they are due.
+  // When the stimuli are due.
 
-  // The key of a far stimulus could overflow, so it gets this one. Every engine sets the clock back before it
-  // takes a stimulus here (`stimulation::is_within_reach`), and the key is then worked out again.
+  // The key of a distant stimulus could overflow, so it gets this bound instead. Every loop sets the clock
+  // back before it takes a stimulus this far ahead (see `stimulation::is_within_reach`), and the key is then
+  // worked out again.
   GENERIC Key far_key(const Context& c) const { return Key(2 * c.point->rebase_ticks); }
 
   // The start of a cycle is summed without rounding, so that ties hold at any time.
@@ -79,7 +80,7 @@ struct Stimuli : StimuliState {
     if (may_always_wake) due = smaller(due, far_key(c));
   }
 
-  // Taking those that are due.
+  // Taking the stimuli that are due.
 
   GENERIC void take_entry(const Context& c, int schedule) const {
     const Progress own = progress_of(schedule);
@@ -142,7 +143,7 @@ struct Stimuli : StimuliState {
     }
   }
 
-  // Takes all that tie with the next.
+  // Takes the next stimulus, and all that tie with it.
   GENERIC void take_due(Context& c) const {
     once(c.team, [&]() {
       const Key last = due + Key(keys::tempo_at(c, due) * c.point->arrival_tie_ticks);
@@ -155,7 +156,7 @@ struct Stimuli : StimuliState {
     if (reaches_all) c.spend_together(c.size() / 2);
   }
 
-  // What they do to the units.
+  // What the stimuli do to the units.
 
   INLINE bool has_taken(Kind kind) const { return taken_kinds >> kind & 1; }
 

@@ -1,6 +1,6 @@
-// Who gets a sender's pulse. A channel is a class of links with one weight and one delay per sweep point: a
-// lattice's shell, one direction of a pair, the links of a graph that share a delay, or those of a drawn
-// network's excitatory or inhibitory senders.
+// Which units get a sender's pulse. A channel is a class of links that share one weight and one delay at each
+// sweep point. It is a lattice's shell, one direction of a pair, the links of a graph that share a delay, or
+// the links of a drawn network's excitatory or inhibitory senders.
 #pragma once
 #include "network/recipes.cuh"
 
@@ -9,10 +9,10 @@ namespace network {
 struct Sender {
   int unit;
   double strength;
-  u32 firing;  // counted only where pulses get lost
+  u32 firing;  // which firing of this sender it is; counted only where pulses can get lost
 };
 
-// The k-th of those that have just fired.
+// The sender at place k of the present front.
 GENERIC Sender sender_now(const Context& c, int unit, int k) {
   Sender sender = {unit, 1, 0};
   if constexpr (STRENGTHS) sender.strength = c.emitted()[k];
@@ -47,7 +47,7 @@ GENERIC bool sends_on(const Context& c, int unit, int channel) {
   return true;
 }
 
-// Of the host's table, which all slots share.
+// A sender's links in the host's table, which all slots share.
 GENERIC Links given_links(const Context& c, int unit, int channel) {
   i64 row = unit;
   if constexpr (STENCIL) row = c.launch.row_of[unit];
@@ -55,8 +55,8 @@ GENERIC Links given_links(const Context& c, int unit, int channel) {
   return {start[0], start[1]};
 }
 
-// A slot's own table has a cell for each sender, with its links onto one owner's units in one channel. A
-// drawn sender has only one channel.
+// A slot's own table is divided into cells. A cell has the links of one sender, in one channel, onto the
+// units of one owner. A sender in a drawn network has only one channel.
 constexpr int TABLE_CHANNELS = DRAWN ? 1 : CHANNELS;
 GENERIC i64 cell_of(const Context& c, int owner, int sender, int channel) {
   return (owner * c.launch.size + sender) * TABLE_CHANNELS + (DRAWN ? 0 : channel);
@@ -66,7 +66,8 @@ GENERIC Links tabulated_links(const Context& c, int owner, int unit, int channel
   return {c.cell_start()[cell], c.cell_start()[cell + sends_on(c, unit, channel)]};
 }
 
-// Not for a network that is drawn again at each firing, which has no table.
+// A sender's links. A network whose links are drawn again at each firing has no table, and must not call
+// this.
 GENERIC Links links_of(const Context& c, int unit, int channel) {
   if constexpr (TABULATED)
     return tabulated_links(c, own_sector(c), unit, channel);
@@ -74,7 +75,7 @@ GENERIC Links links_of(const Context& c, int unit, int channel) {
     return given_links(c, unit, channel);
 }
 
-// Of each link's target from its sender.
+// For each link, the number of its target minus that of its sender.
 GENERIC auto offsets_of(const Context& c) {
   if constexpr (TABULATED)
     return c.table_offset();
@@ -83,13 +84,13 @@ GENERIC auto offsets_of(const Context& c) {
 }
 GENERIC int target_of(const Context& c, int sender, i64 link) { return sender + offsets_of(c)[link]; }
 
-// The first few, after which a processor follows the list by itself.
+// Prefetches a sender's first few links. The processor then follows the list by itself.
 GENERIC __attribute__((always_inline)) void prefetch_links(const Context& c, int sender) {
   const int* first = &offsets_of(c)[0] + links_of(c, sender, 0).begin;
   for (int line = 0; line < 8; ++line) prefetch(first + 16 * line);
 }
 
-// A pulse of its channel's size, as one link carries it.
+// The size of a pulse on one link, given its size for the whole channel.
 GENERIC double on_link(const Context& c, double size, i64 link, int target) {
   if constexpr (WEIGHTED && DRAWN) return size * (1.0 / c.in_degree()[target]);
   if constexpr (WEIGHTED && !DRAWN) return size * c.launch.link_factor[as_given(c, link)];
@@ -113,7 +114,7 @@ GENERIC bool has_links(const Context& c, int sender, int channel) {
   return found;
 }
 
-// Neighbouring lanes share a sender. These are the senders that fall to this lane, of `count`.
+// Of `count` senders, those that this lane works on. Neighbouring lanes share a sender.
 GENERIC Share<int> senders(const Context& c, int count) {
   return {int(c.team.lane() / u32(LANES_PER_SENDER)), count, c.team.size() / LANES_PER_SENDER};
 }
@@ -130,7 +131,8 @@ INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit
       recipes::draw_links(c, sender, turns, [&](int, int target) { visit(0, target); });
   } else {
     const Links links = links_of(c, sender, channel);
-    const auto offsets = offsets_of(c);  // or each store of a key would have it read again
+    // Read once, or the compiler would reload it after each store of a key.
+    const auto offsets = offsets_of(c);
     for (i64 link = links.begin + turns.first; link < links.end; link = unforeseen(link + turns.step)) {
       visit(link, sender + offsets[link]);
       if constexpr (LANE_FOR_EACH_LINK) break;
@@ -138,7 +140,8 @@ INLINE void for_own_links(const Context& c, int sender, int channel, Visit visit
   }
 }
 
-// Charges the budget for the links of `count` senders. Only a graph can have hubs, which must be counted.
+// Charges the budget for the links of `count` senders. Only a graph can have hubs, so only there are the
+// links counted.
 template <class Context, class UnitAt>
 INLINE void spend_on_links(Context& c, int count, UnitAt unit_at, int channel) {
   if constexpr (GRAPH && !LANE_FOR_EACH_LINK) {

@@ -1,5 +1,5 @@
-// The links that one unit draws for a realization's own network. Each kind calls link(source, target) for
-// them.
+// How one unit draws its links, where each realization has its own network. Each kind of network calls
+// link(source, target) for each of them.
 #pragma once
 #include "core/context.cuh"
 #include "network/shuffle.cuh"
@@ -13,7 +13,7 @@ GENERIC Words words(const Context& c, int round, int unit) {
   return philox(seed(c), DRAW_LINKS, round, unit);
 }
 
-// Calls visit(other) for choices among the units from `first` to `end`, without the one that chooses.
+// Calls visit(other) for distinct random units from `first` to `end`. The unit that chooses is left out.
 template <class Visit>
 INLINE void choose_others(Words words, int unit, int first, int end, int wanted, Turns turns, Visit visit) {
   const bool is_among = first <= unit && unit < end;
@@ -22,7 +22,8 @@ INLINE void choose_others(Words words, int unit, int first, int end, int wanted,
                 [&](int pick) { visit(first + pick + (pick >= skipped)); });
 }
 
-// Where one kind of sender has too few units, the other makes up for it.
+// If there are too few excitatory senders to choose from, inhibitory ones make up the number, and the
+// reverse.
 template <class Context, class Link>
 INLINE void incoming(const Context& c, int unit, Turns turns, Link link) {
   const int first = int(c.launch.recipe.first_inhibitory), degree = int(c.launch.recipe.degree);
@@ -50,7 +51,8 @@ GENERIC int ahead(const Context& c, int unit, int steps) {
   return unit + steps - (unit + steps >= c.size() ? c.size() : 0);
 }
 
-// Each unit chooses in the half of a ring ahead, so each pair has one chance. Opposite units draw for theirs.
+// Seen as a ring, each unit chooses among the half of the units ahead of it, so each pair gets exactly one
+// chance. For two opposite units, a draw decides which one chooses.
 template <class Context, class Link>
 INLINE void mutual(const Context& c, int unit, Turns turns, Link link) {
   const Words own = words(c, 0, unit);
@@ -73,7 +75,7 @@ INLINE void shortcuts(const Context& c, int unit, Turns turns, Link link) {
                   [&](int pick) { link(unit, ahead(c, unit, near + 1 + pick)); });
 }
 
-// A link moves its far end to the half of the ring ahead, so no two units choose each other.
+// A rewired link gets a new end in the half of the ring ahead, so no two units can choose each other.
 template <class Context, class Link>
 INLINE void rewired(const Context& c, int unit, Link link) {
   const int near = int(c.launch.recipe.neighbours);
@@ -88,7 +90,8 @@ INLINE void rewired(const Context& c, int unit, Link link) {
   }
 }
 
-// `positions` holds two coordinates of 31 bits for each unit, and the next unit of its cell, counted from 1.
+// For each unit, `positions` holds two coordinates of 31 bits and the next unit in the same cell. That unit
+// is counted from 1, so that 0 ends the list.
 GENERIC Array<int> position(const Context& c, int unit) { return c.positions().from(3 * i64(unit)); }
 GENERIC int cell_along(const Context& c, int coordinate) {
   return int(coordinate * c.launch.recipe.cells >> 31);

@@ -27,13 +27,13 @@ struct Shuffle {
 #pragma GCC unroll 3
     for (int round = 0; round < ROUNDS; round += 2) {
       row += offset(round, column, rows);
-      row = smaller(row, row - rows);  // which wraps around if the row is on the grid already
+      row = smaller(row, row - rows);  // If row < rows, the unsigned difference wraps around and loses.
       column = (column + offset(round + 1, row, columns)) & (columns - 1);
     }
     return row << column_bits | column;
   }
 
-  // A place beyond the count is shuffled again, which keeps it a permutation.
+  // A result beyond the count is shuffled again until it fits. That still gives a permutation.
   INLINE int within(u32 place) const {
     while (RARELY(place >= count)) place = on_grid(place);
     return int(place);
@@ -56,7 +56,7 @@ INLINE void for_each_pick(Words words, int wanted, int available, Turns turns, V
     for (int place : turns.of(wanted)) visit(shuffle(place));
     return;
   }
-  constexpr int AT_ONCE = 24;  // for vector lanes
+  constexpr int AT_ONCE = 24;  // enough for the compiler to vectorize the shuffles
   for (int first = 0; first < wanted; first += AT_ONCE) {
     u32 places[AT_ONCE];
 #pragma GCC unroll 1

@@ -1,6 +1,6 @@
-// A slot's own table of links, by sender: of a drawn network, or of a graph whose links must be put in the
-// order of their owners or their delays. It is made in pieces, between which a launch may end. A snapshot
-// leaves it out, since a slot that finds another network in its table makes its own again.
+// Builds a slot's own table of links, ordered by sender. A drawn network needs one, and so does a graph whose
+// links must be sorted by owner or by delay. The table is built in pieces, and a launch may end between them.
+// Snapshots leave it out: a slot that finds another network in its table builds its own again.
 #pragma once
 #include "core/keys.cuh"
 #include "network/links.cuh"
@@ -9,10 +9,11 @@
 namespace wiring {
 
 enum Stage { CLEAR, PLACE, COUNT, ADD_UP, FILL, ORDER, DONE };
-// What the array `wiring` holds. The job counts from 1, so that 0 is none.
+// The entries of the array `wiring`. The job is counted from 1, so that 0 means no table yet.
 enum { SEED, JOB, STAGE, CURSOR };
 
-// What the table depends on. The ticks of a delay differ from one sweep point to the next.
+// The part of the job that the table depends on. With delays that includes the sweep point, since the ticks
+// of a delay differ between points.
 GENERIC u64 job_of(const Context& c) {
   const u64 realization = c.seed().realization, point = BY_LINK ? c.stored.job - realization : 0;
   if constexpr (DRAWN && !BY_LINK) return 1 + recipes::seed(c).realization;
@@ -24,17 +25,18 @@ GENERIC bool is_ours(const Context& c) {
 GENERIC bool is_done(const Context& c) { return is_ours(c) && c.wiring()[STAGE] == DONE; }
 
 GENERIC i64 cells(const Context& c) { return network::cell_of(c, owners(c), 0, 0); }
-// First how many links a cell has, then where they start, and once they are filled in, where they end.
+// A cell's mark first counts its links, then says where they start, and after they are filled in says where
+// they end.
 GENERIC int& mark_of(const Context& c, i64 cell) { return c.cell_start()[cell + 1]; }
 
-// Calls visit(source, target, its number in its cell so far, its place in the host's table) for a unit's
-// links.
+// Calls visit(source, target, number, given) for each of a unit's links. `number` counts the links of the
+// cell so far, and `given` is the link's place in the host's table.
 template <class Context, class Visit>
 INLINE void enter_links(const Context& c, int unit, Visit visit) {
   const auto enter = [&](int source, int target, int channel, i64 given) {
     int& mark =
         mark_of(c, network::cell_of(c, INCOMING ? own_sector(c) : owner_of(c, target), source, channel));
-    // Only where a unit draws links both ways can two threads come to one cell.
+    // Two threads can meet at one cell only where a unit draws links in both directions.
     visit(source, target, MUTUAL || REWIRED ? c.team.add(mark, 1) : crew_of(c.team).add(mark, 1), given);
   };
   if constexpr (DRAWN)
@@ -59,7 +61,7 @@ GENERIC void count(Context& c, int unit) {
   });
 }
 
-// The total so far waits behind the last mark.
+// Turns the counts into starts. Between pieces, the running total is kept after the last mark.
 GENERIC void add_up(Context& c, Piece piece) {
   const Share<i64> own = stretch(c.team, piece.end - piece.begin).from(piece.begin);
   const int earlier = piece.begin ? mark_of(c, cells(c)) : 0;
@@ -71,7 +73,7 @@ GENERIC void add_up(Context& c, Piece piece) {
   once(c.team, [&]() { mark_of(c, cells(c)) = earlier + links.total; });
 }
 
-// Beyond the shortest, at a tempo of 1.
+// The ticks by which a link's delay exceeds the shortest delay, at a tempo of 1.
 GENERIC double ticks_of_delay(const Context& c, int source, int target, i64 given) {
   double delay;
   if constexpr (DRAWN_DELAYS)
@@ -92,7 +94,7 @@ GENERIC void fill(Context& c, int unit) {
 
 struct Wire {
   double ticks;
-  int name;  // by which those of one delay are in the same order in any table
+  int name;  // This orders links of equal delay, the same way in any table.
   INLINE bool operator<(Wire other) const {
     return (ticks < other.ticks) | ((ticks == other.ticks) & (name < other.name));
   }
@@ -114,7 +116,7 @@ GENERIC void order(Context& c, int sender) {
   }
 }
 
-// Each owner takes the piece of its own units.
+// This lane's units within a piece. An owner takes the piece from its own stretch of units.
 GENERIC Share<int> units_in(const Context& c, Piece piece) {
   if constexpr (!BY_OWNERS) return c.units(piece);
   const Share<int> own = c.units();

@@ -2,8 +2,8 @@
 #pragma once
 #include "observers/observables.cuh"
 
-// The ring of one unit. Its count runs up to twice the depth and then steps back by the depth, so that one
-// byte holds both the place in the ring and whether any firing has been overwritten.
+// A ring buffer of one unit's firing times. The count runs up to twice the depth and then steps back by the
+// depth. So one byte tells both the place in the ring and whether any firing has been overwritten.
 template <class Number>
 struct Firings {
   using Whole = WholeOf<Number>;
@@ -33,7 +33,8 @@ struct History : HistoryState {
   INLINE Firings<Number> of(int unit) const {
     return {times.from(unit * depth), count_of<Number>(unit), depth};
   }
-  // Long ago if there was none. Lanes read it fastest from an array of its own.
+  // The time of a unit's last firing, or -FAR if it has not fired. Lockstep keeps these in an array of their
+  // own, which vectors read faster.
   template <class Number = double>
   INLINE Number last(int unit) const {
     if constexpr (IN_LOCKSTEP)
@@ -60,7 +61,7 @@ struct History : HistoryState {
     prefetch(&counts[unit]), prefetch(&times[unit * depth]);
   }
 
-  // The longest of the units' latest intervals, once each has one.
+  // Samples the longest of the units' latest intervals. It is NaN until every unit has fired twice.
   template <class Context, class Sample>
   INLINE void write_sample(const Context& c, const Sample& sample) const {
     if (!observables::wants(c, LONGEST_INTERVAL)) return;
@@ -71,7 +72,7 @@ struct History : HistoryState {
   }
 };
 
-// Absolute times cannot be told apart beyond their last bits.
+// Widens a tolerance to the rounding of an absolute time of this size.
 template <class Number>
 INLINE Number resolvable(Number tolerance, Number time) {
   return larger(tolerance, time * 0x1p-50);

@@ -27,7 +27,7 @@ struct Intervals : IntervalsState {
     own.firings += 1, own.last = time;
   }
 
-  // The first columns of `unit_columns` in gpusync/plan/part.py.
+  // Writes the first columns that `unit_columns` in gpusync/plan/part.py lists.
   template <class Context, class Put>
   INLINE void write_unit(const Context& c, int unit, Put put) const {
     const Moments own = of(unit);

@@ -1,4 +1,5 @@
-// The `locked` stop rule, tested at each firing of unit 0 for every number of firings to a cycle.
+// The stop rule `locked`. Each time unit 0 fires, it tests cycles of 1, 2, ... firings, up to the longest
+// allowed.
 #pragma once
 #include "observers/history.cuh"
 
@@ -18,12 +19,12 @@ struct Locking : LockingState {
     INLINE Number width() const { return longest - shortest; }
   };
 
-  // A streak is the range of a cycle's lengths that has been seen without a break since some time. Most break
-  // at every test, and are then not stored.
+  // A cycle's streak is the time since which its lengths have agreed, with the shortest and the longest of
+  // them. Most streaks break at every test, and those are not stored.
   enum { SINCE, SHORTEST, LONGEST, STREAK };
 
-  // `beats` holds unit 0's latest firings as of the last test, the newest first. The one at which a cycle
-  // began has a minus sign if that cycle's streak broke.
+  // `beats` holds unit 0's latest firing times as of the last test, the newest first. beats[k] is negated if
+  // the streak of the cycle of k firings broke at that test.
   template <class Number>
   struct Cycle {
     int firings;
@@ -37,7 +38,8 @@ struct Locking : LockingState {
     for (int back : Share<int>{0, int(longest_cycle) + 1, 1}) beats[back] = back ? -FAR : -1;
   }
 
-  // The range of all units' latest cycles. It is as wide as can be if a unit has fallen behind.
+  // The range of the lengths of all units' latest cycles. It reaches FAR if some unit has not fired for
+  // longer than a period.
   NUMERIC Range<Number> latest_cycles(Context& c, MaskOf<Number> lanes, int cycle, Number time, Number period,
                                       Number tolerance) const {
     Range<Number> range = {period, period};
@@ -52,7 +54,8 @@ struct Locking : LockingState {
     return {team_min(c.team, range.shortest), team_max(c.team, range.longest)};
   }
 
-  // An approach that alternates looks like a double cycle long before the single one is within the tolerance.
+  // A network that approaches a lock from alternate sides looks like a cycle of two firings long before the
+  // cycle of one is within the tolerance. This detects such a false longer cycle.
   GENERIC bool repeats_a_shorter_cycle(Context& c, int cycle, double period) const {
     for (int shorter = 1; shorter < cycle; ++shorter) {
       if (cycle % shorter) continue;
@@ -64,7 +67,7 @@ struct Locking : LockingState {
     return false;
   }
 
-  // Goes on with a cycle's streak, or breaks it. Returns whether it has held for long enough.
+  // Extends a cycle's streak, or breaks it. Returns whether it has lasted long enough to confirm the lock.
   NUMERIC MaskOf<Number> has_held(Context& c, MaskOf<Number> lanes, Cycle<Number> cycle,
                                   Number tolerance) const {
     const Number time = cycle.end, period = cycle.period(), previous = cycle.last_period;
@@ -95,7 +98,8 @@ struct Locking : LockingState {
     return fits && (is_settled || held >= PATIENCE * window + tolerance || is_last_chance);
   }
 
-  // On a second pass, each firing that is off the period puts the convergence off.
+  // In the second pass, each firing whose cycle differs from the period moves the convergence time up to that
+  // firing.
   template <class Context, class UnitAt>
   INLINE void after_replayed(Context& c, int count, UnitAt unit_at) const {
     const double tolerance = resolvable(asked_tolerance, c.stored.end_time);
@@ -108,8 +112,9 @@ struct Locking : LockingState {
     if (c.leads()) c.stored.convergence_time = larger(c.stored.convergence_time, latest);
   }
 
-  // Finds the last firing that was off the period. If the history no longer reaches back to it, the
-  // realization is run once more with the period known, which needs no memory.
+  // The convergence time is the last firing whose cycle differed from the period. If the history no longer
+  // reaches back that far, the realization is run a second time with the period known. That needs no further
+  // memory.
   GENERIC void date_convergence(Context& c, int cycle, double period) const {
     const double tolerance = resolvable(asked_tolerance, c.history().last(0));
     double last_off = 0, unknown_before = 0;
@@ -122,7 +127,7 @@ struct Locking : LockingState {
       };
       for (; back < cycles_kept && is_on_period(); ++back)
         end = firings.before(end, 1), start = firings.before(start, 1);
-      // A unit's first firings end no cycle, and are off the period too.
+      // A unit's first firings complete no cycle, and so count as differing from the period.
       const bool is_known = back < cycles_kept || firings.count < firings.depth;
       last_off = larger(last_off, only(is_known, firings.ring[end]));
       unknown_before = larger(unknown_before, only(!is_known, firings.ring[end]));
@@ -143,7 +148,8 @@ struct Locking : LockingState {
                  tolerance = resolvable(in_lanes(c, asked_tolerance), time);
     const Number last_test = at<Number>(beats, 0);
     once(c.team, [&]() { at<Number>(beats, 0) = where(lanes, time, last_test); });
-    // After a single firing, the beats only move on by one place, which spares the reads from the history.
+    // If unit 0 has fired once since the last test, the beats only shift by one place. That spares reading
+    // the history.
     const bool moves_on =
         !any(lanes && firings.count > 1 && (firings.ago(1) != last_test || time == last_test));
     Number newer = last_test;

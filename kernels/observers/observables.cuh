@@ -1,4 +1,4 @@
-// What a sample says of all units together. It is worked out where the states are, which `sampled` holds.
+// The observables of the whole network. They are worked out on the device, from the states in `sampled`.
 #pragma once
 #include "observers/record.cuh"
 #include "model/initial.cuh"
@@ -26,7 +26,8 @@ INLINE double sum_over_units(Context& c, Term term) {
   return total.total();
 }
 
-// Units that never fire by themselves have no phase, and are left out. One that has stalled counts as 0.
+// Units that never fire by themselves have no phase, and are left out. A unit that has sunk too low to
+// recover counts as phase 0.
 GENERIC double order_parameter(Context& c) {
   const auto has_phase = [&](int unit) { return rise::has_phase(c, drive_of(c, unit)); };
   const auto sum_of_cosines = [&](int lag) {
@@ -46,10 +47,11 @@ struct Groups {
   int count, largest;
 };
 
-// States within the tie window are one.
+// Counts the groups of units whose states tie with one another, and the units in the largest group.
 GENERIC Groups groups(Context& c) {
   const Array<Key> keys = c.sampled_key(), sorted = LONE ? c.sampled_key().from(c.size()) : keys;
-  // Sixteenths of a grain are fine enough for a tie, and as whole numbers they suit every kind of key.
+  // States are sorted in sixteenths of a grain. That is fine enough for a tie, and whole numbers suit both
+  // types of key.
   for (int unit : c.units()) keys[unit] = Key(i64(larger(-4e18, smaller(16 * c.sampled()[unit], 4e18))));
   c.team.sync();
   const Share<int> own = c.units();
@@ -75,7 +77,7 @@ GENERIC Groups groups(Context& c) {
   return {int(team_sum(c.team, found.count)), team_max(c.team, found.largest)};
 }
 
-// What a feature needs to add an observable of its own.
+// What the hook `write_sample` gets, so that a feature can add an observable of its own.
 template <class Context>
 struct Sample {
   Context& c;

@@ -1,12 +1,15 @@
-// The `periodic` stop rule, after Brent's search for a cycle. The network is noted as an anchor, and compared
-// with that whenever the watched unit has fired. The anchor is renewed after ever longer times.
+// The stop rule `periodic`, after Brent's method for finding a cycle. The network's state is saved as an
+// anchor. Each time one watched unit fires, the state is compared with that anchor. The anchor is renewed at
+// ever longer intervals.
 //
-// It compares a little after that firing, since units that approach synchrony may fire on either side of it.
+// The comparison comes a little after the firing, since units that approach synchrony may fire on either side
+// of it.
 #pragma once
 #include "observers/history.cuh"
 
 struct Periodic : PeriodicState {
-  // A return must be this much closer than any miss, or it may be an approach to a shorter cycle.
+  // A return to the anchor must be this much closer than any miss. Otherwise the network may still be
+  // approaching a shorter cycle.
   static constexpr double CLEARLY = 1e-4;
 
   GENERIC double tolerance(const Context& c) const { return resolvable(asked_tolerance, c.time); }
@@ -27,7 +30,8 @@ struct Periodic : PeriodicState {
   }
   GENERIC void next_time(const Context&, Key& first) const { first = smaller(first, due); }
 
-  // Stands for a unit's pulses in flight, and for its refractory period.
+  // Gives one more number to compare, made from the unit's recent firings. It stands for its pulses in flight
+  // and its refractory period.
   template <class Context, class Visit>
   INLINE void for_each_variable(const Context& c, int unit, double time, Visit visit) const {
     double sum = 0;
@@ -37,7 +41,7 @@ struct Periodic : PeriodicState {
     visit(sum);
   }
 
-  // Whether the anchor has been met, and is yet to be confirmed.
+  // Whether the network has returned to the anchor, and the cycle is yet to be confirmed.
   GENERIC bool is_promising(const Context& c) const {
     return returns > 0 && c.time <= last_return + period + 2 * tolerance(c) &&
            (returns < 2 || last_return - anchored < memory(c));
@@ -48,14 +52,16 @@ struct Periodic : PeriodicState {
       int first = c.size();
       for (int unit : c.units()) first = has_fired_now(c, unit) ? smaller(first, unit) : first;
       first = team_min(c.team, first);
-      // Towards the end the anchors come closer again, so that a cycle which is entered late is found too.
+      // Towards the end of the run the anchor is renewed more often again, so that a cycle which begins late
+      // is found too.
       const double next = smaller(2 * time + time_scale, (time + c.point->max_time / ONE) / 2);
       once(c.team, [&]() { watched = first, renewal = next, returns = -1; });
     }
     if (has_fired_now(c, watched)) once(c.team, [&]() { fired = time, rebase(c); });
   }
 
-  // Returns how far the network is from the anchor, as a time. If there is none yet, it becomes the anchor.
+  // Returns the network's distance from the anchor, as a time. If there is no anchor yet, the present state
+  // becomes it.
   template <class Context, class ForEachState>
   INLINE double compare(Context& c, ForEachState for_each_state) const {
     double distance = 0;
@@ -79,7 +85,8 @@ struct Periodic : PeriodicState {
            distance <= larger(CLEARLY * nearest_miss, rounding);
   }
 
-  // A confirmed cycle is run once more from the start, to the first time that it meets the anchor.
+  // Once a cycle is confirmed, the realization runs a second time, until it first meets the anchor. That is
+  // its convergence time.
   template <class Context, class ForEachState>
   INLINE void on_time(Context& c, Key time, ForEachState for_each_state) const {
     if (time != due) return;

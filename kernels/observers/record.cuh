@@ -12,7 +12,7 @@ GENERIC bool wants_events(const Context& c, bool after_transient) {
   return RECORDS && c.launch.record_events && after_transient;
 }
 
-// Writes firings, whose room is reserved.
+// Writes spikes. The caller has reserved their rows.
 template <class Context, class UnitAt, class TimeOf>
 INLINE void spikes_in_order(Context& c, UnitAt unit_at, int count, TimeOf time_of) {
   i64* rows = output::next_row(c, SPIKES);
@@ -21,7 +21,7 @@ INLINE void spikes_in_order(Context& c, UnitAt unit_at, int count, TimeOf time_o
   once(c.team, [&]() { output::keep(c, SPIKES, count); });
 }
 
-// Writes one generation. The order within a front is free, so it is sorted in place.
+// Writes the spikes of one generation. Nothing depends on the order within a front, so it is sorted in place.
 GENERIC void spikes(Context& c, Array<int> front, int count) {
   sort(c.team, front, count);
   const double time = absolute_now(c);
@@ -34,15 +34,16 @@ GENERIC void write_row(Context& c, Stream stream, i64 first, i64 second, i64 thi
   output::keep(c, stream, 1);
 }
 
-// The tally holds the count of each size, and after it that of the same number of generations. A crew counts
-// the commonest in shared memory until `gather_tally`.
+// tally[2 n] counts the events of size n, and tally[2 n + 1] those of n generations. A crew counts the small
+// ones in shared memory, and `gather_tally` adds them in.
 GENERIC void add_to_tally(Context& c, int place, int amount) {
   if constexpr (!SOLO)
     if (place < NEAR_TALLY) return void(crew_of(c.team).add(c.team.scratch->tally[place], amount));
   c.team.add(c.tally()[place], i64(amount));
 }
 
-// No event has the size 0, so lanes in lockstep count the events of the transient there.
+// No event has the size 0, so lockstep uses those two places of the tally for the events and firings of the
+// transient.
 enum { EARLY_EVENTS, EARLY_FIRINGS };
 
 GENERIC void gather_tally(Context& c) {
@@ -77,7 +78,7 @@ GENERIC bool event(Context& c, i64 size, int generations, bool after_transient) 
   if (!c.leads()) return true;
   if (after_transient && generations < bins) add_to_tally(c, 2 * generations + 1, 1);
   if (after_transient && size < bins)
-    add_to_tally(c, 2 * int(size), 1);  // and counted when the tally is written
+    add_to_tally(c, 2 * int(size), 1);  // `histograms` adds these to the totals.
   else if (!is_replaying(c))
     c.stored.events += 1, c.stored.firings += size;
   return true;
@@ -93,7 +94,7 @@ GENERIC bool reserve_single_generations(Context& c, int events, int firings) {
          (!wants_events(c, true) || output::reserve(c, EVENTS, events));
 }
 
-// Does what `event` does for many events of one generation each, whose room is reserved.
+// Does what `event` does, for many events of one generation each. The caller has reserved their rows.
 template <class Context, class SizeOf, class TimeOf>
 INLINE void single_generations(Context& c, int count, int firings, SizeOf size_of, TimeOf time_of) {
   if (!count) return;
@@ -129,7 +130,7 @@ GENERIC i64 firings_so_far(Context& c) {
   return c.stored.firings + team_sum(c.team, tallied);
 }
 
-// Most realizations have only small counts, and the host can take three times as many of those.
+// Most realizations have only small counts. Their rows are packed into one word in place of three.
 constexpr int PACKED_BITS = 16;
 static_assert(MOST_BINS <= 1 << PACKED_BITS, "a bin's value must fit");
 
@@ -158,7 +159,7 @@ GENERIC bool histograms(Context& c) {
   once(c.team, [&]() {
     i64* rows = is_written ? output::next_row(c, HISTOGRAMS) : nullptr;
     i64 events = 0, firings = 0;
-    for (i64 bin = 0, row = 0; row < used; ++bin) {  // an empty bin's row is overwritten by the next
+    for (i64 bin = 0, row = 0; row < used; ++bin) {  // The row of an empty bin is overwritten by the next.
       const i64 sizes = tally[2 * bin], generations = tally[2 * bin + 1];
       if (is_written) write_bin(rows, row, bin, sizes, generations, is_packed);
       tally[2 * bin] = tally[2 * bin + 1] = 0;
@@ -172,7 +173,7 @@ GENERIC bool histograms(Context& c) {
   return true;
 }
 
-// The last row of a realization: once the host has it, it has all the others.
+// Writes a realization's last row. Once the host has this row, it has all the others.
 GENERIC bool outcome(Context& c) {
   if (!output::reserve(c, OUTCOMES, 1)) return false;
   once(c.team, [&]() {

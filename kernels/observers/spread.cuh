@@ -1,12 +1,13 @@
-// Synchrony within a span of time.
+// The stop rule `synchrony` with a spread: all units have fired within a span of time.
 #pragma once
 #include "observers/history.cuh"
 
 struct Spread : SpreadState {
   GENERIC void start(const Context&) const { watched = 0; }
 
-  // One unit that is late is enough to say no. Of those that are, the last to have fired is likely to stay so
-  // for longest, so it is watched, and a pass over all is rare.
+  // A unit is late if its last firing came before `earliest`, and one late unit is enough to rule out
+  // synchrony. The late unit that fired last is likely to stay late for longest. So only that one is watched,
+  // and a pass over all units is rare.
   GENERIC bool is_none_late(Context& c, double earliest) const {
     if (c.history().last(watched) < earliest) return false;
     double latest = -FAR;

@@ -26,7 +26,8 @@ INLINE void prefetch(const void*) {}
 INLINE i64 claim(i64* counter, i64 amount) { return atomicAdd((u64*)counter, (u64)amount); }
 #ifdef __CUDA_ARCH__
 INLINE i64 relaxed_load(const i64& value) { return *(const volatile i64*)&value; }
-// The halves of a barrier between blocks. Their fences make each block's writes visible to the others.
+// A barrier between blocks has two halves: arriving and waiting. Their fences make each block's writes
+// visible to the others.
 INLINE i64 arrive_at(i64& counter) { return __threadfence(), claim(&counter, 1); }
 INLINE void wait_until(const i64& counter, i64 goal) {
   while (relaxed_load(counter) < goal) continue;
@@ -37,7 +38,7 @@ INLINE char* shared_bytes() {
   return (char*)shared_memory;
 }
 #endif
-// How many threads of the warp say so.
+// Counts the threads of the warp in which the value is true.
 INLINE int votes_in_warp(bool value) { return __popc(__ballot_sync(0xffffffff, value)); }
 INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define RARELY(condition) (condition)
@@ -45,14 +46,14 @@ INLINE int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 #define BY_FOURS
 #define INDEPENDENT
 #else
-#ifdef __clang__  // whose `flatten` goes only one call deep
+#ifdef __clang__  // Its `flatten` inlines only one level of calls.
 #define INLINE __attribute__((always_inline)) inline
 #define INDEPENDENT
 #else
 #define INLINE inline
-#define INDEPENDENT _Pragma("GCC ivdep")  // a loop whose rounds share no memory
+#define INDEPENDENT _Pragma("GCC ivdep")  // The iterations of this loop share no memory.
 #endif
-// Everything that it calls is inlined, so that its state can stay in registers.
+// An inner loop inlines everything that it calls, so that its state can stay in registers.
 #define INNER_LOOP static __attribute__((noinline, flatten))
 #define OUT_OF_LINE static __attribute__((noinline, flatten, unused))
 INLINE i64 bits_of(double value) {
@@ -90,7 +91,7 @@ INLINE char* shared_bytes() { return nullptr; }
 
 INLINE i64 bits_of(i64 value) { return value; }
 
-// Later than any time and larger than any state. Finite, so that differences stay numbers.
+// FAR is later than any time and larger than any state. It is finite, so that differences are never NaN.
 constexpr double FAR = 1e300;
 
 template <class T>
@@ -101,7 +102,7 @@ template <class T>
 INLINE T larger(T a, T b) {
   return a < b ? b : a;
 }
-// For a condition that cannot be predicted, where a compiler might otherwise branch.
+// Chooses without a branch. Use it where a processor could not predict the condition.
 INLINE i64 select(bool condition, i64 if_so, i64 if_not) {
 #ifdef __CUDACC__
   return condition ? if_so : if_not;
@@ -112,7 +113,7 @@ INLINE i64 select(bool condition, i64 if_so, i64 if_not) {
 INLINE double select(bool condition, double if_so, double if_not) {
   return from_bits(select(condition, bits_of(if_so), bits_of(if_not)));
 }
-// Hides a loop's counter from NVRTC, which would unroll loops that a lane mostly passes once.
+// Hides a loop's counter from NVRTC, which would otherwise unroll loops that mostly run only once.
 template <class Index>
 INLINE Index unforeseen(Index value) {
 #ifdef __CUDA_ARCH__

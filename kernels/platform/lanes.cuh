@@ -22,13 +22,13 @@ struct Array {
   INLINE Array from(i64 index) const { return {data + index * INTERLEAVE}; }
 };
 
-// The lanes of a number lie side by side in an array.
+// Reads an element as a `Number`. If that is a vector, its lanes are the same element of interleaved arrays.
 template <class Number, class T>
 INLINE Number& at(Array<T> array, int index) {
   return *(Number*)&array[index];
 }
 
-// Each lane has an index of its own.
+// Reads an array at a different index in each lane.
 template <class T>
 INLINE T gathered(Array<T> array, i64 index) {
   return array[index];
@@ -38,7 +38,7 @@ INLINE void scatter(bool wanted, Array<T> array, i64 index, T value) {
   if (wanted) array[index] = value;
 }
 
-// Of the values of the lanes before this one, and of all.
+// Two sums of a value: over the lanes before this one, and over all lanes.
 struct Sums {
   int before, total;
 };
@@ -46,7 +46,8 @@ struct Sums {
 // Lists that are open at the same time need a counter each.
 enum ListCounter { FRONT_COUNTER, REACHED_COUNTER, NODE_COUNTER, PULSE_COUNTER };
 
-// The first of `count` places that passes a test, which all later ones pass too. `count` if none does.
+// A binary search for the first of `count` places that passes a test, or `count` if none does. All places
+// after one that passes must pass too.
 template <class Test>
 INLINE int first_where(int count, Test passes) {
   int low = 0;

@@ -1,18 +1,18 @@
-// Elementary functions from the four exactly rounded operations, so that every machine gets the same
-// bits. They are good to about two units in the last place.
+// Elementary functions, built from +, -, * and / alone. Those round exactly, so every machine gets the same
+// bits. The error is about two units in the last place.
 #pragma once
 #include "platform/numbers.cuh"
 
 namespace maths {
 
-constexpr double LN2_HIGH = 0x1.62e42fee00000p-1;  // few enough bits that its multiples are exact
+constexpr double LN2_HIGH = 0x1.62e42fee00000p-1;  // It has so few bits that its multiples are exact.
 constexpr double LN2_LOW = 0x1.a39ef35793c76p-33;
 constexpr double PI = 0x1.921fb54442d18p1;
-constexpr double TURN = 1 / (2 * PI);  // turns to a radian
+constexpr double TURN = 1 / (2 * PI);  // One radian is this many turns.
 constexpr double LOG2_E = 0x1.71547652b82fep0;
-constexpr double ROUNDER = 0x1.8p52;  // added to a number, it leaves the nearest whole one in the last bits
+constexpr double ROUNDER = 0x1.8p52;  // Adding this to a number leaves the nearest integer in the last bits.
 
-// e^x = scale (1 + rest)
+// An exponential in two parts: e^x = scale * (1 + rest).
 template <class Number>
 struct Exponential {
   Number scale, rest;
@@ -45,7 +45,7 @@ INLINE Exponential<Number> split_exponential(Number x) {
 template <class Number>
 INLINE Number corrected_log(Number x, Number correction = 0) {
   constexpr i64 ROOT_HALF = 0x3fe6a09e667f3bcd;
-  // The power of two goes to a double through its bits, which vector lanes can do too.
+  // The exponent is converted to a double through its bits, because vectors can do that quickly.
   const auto biased = shifted_down(bits_of(x) + (bits_of(1.0) - ROOT_HALF), 52);
   const Number f = from_bits(bits_of(x) - shifted_up(biased, 52) + bits_of(1.0)) - 1;
   const Number k = from_bits(biased | bits_of(0x1p52)) - (0x1p52 + 1023);
@@ -84,7 +84,7 @@ INLINE Number cosine_series(Number square, int first_order) {
   return sum;
 }
 
-// cos(2 pi turns), a number of quarter turns later.
+// Returns cos(2 pi turns), with the curve delayed by a number of quarter turns. One quarter gives the sine.
 template <class Number>
 INLINE Number cosine(Number turns, int lag = 0) {
   const Number nearest = 4 * turns + ROUNDER;
@@ -108,7 +108,7 @@ INLINE Number angle_of(Number x, Number y) {
   return where(x < 0, PI - acute, acute);
 }
 
-// For a double these are calls, which keeps the loops small.
+// The versions for a single double are not inlined, which keeps the loops small.
 OUT_OF_LINE double exp(double x) { return exp<double>(x); }
 OUT_OF_LINE double expm1(double x) { return expm1<double>(x); }
 OUT_OF_LINE double log(double x) { return log<double>(x); }
@@ -126,7 +126,7 @@ INLINE Number tanh(Number x) {
   return grown / (grown + 2);
 }
 
-// For base >= 0, and a positive exponent if the base is 0.
+// The base must not be negative. If it is 0, the exponent must be positive.
 template <class Number, class Exponent>
 INLINE Number pow(Number base, Exponent exponent) {
   return only(base > 0, exp(exponent * log(base)));

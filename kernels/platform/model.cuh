@@ -1,4 +1,4 @@
-// What the host has generated from the components of this model: a constant for each that says whether it is
+// Includes what the host has generated for this model: a constant for each component that says whether it is
 // on, and the structs of their parameters and scalars. gpusync/plan/components.py describes them.
 #pragma once
 #include "platform/maths.cuh"
@@ -9,5 +9,5 @@ struct SectorsOf;
 #include "platform/generated.cuh"
 
 constexpr double GRAIN = 1 / ONE;
-// A key orders the units by their next firing.
+// A key is a reading of the clock. A unit's key says when it fires next.
 constexpr Key NEVER = WHOLE_KEYS ? Key(0x7fffffffffffffff) : Key(WHOLE_KEYS ? 0 : FAR), LONG_AGO = -NEVER;

@@ -1,6 +1,7 @@
-// The model is written once, over a number type: a double, or a CPU's vector of them (vectors.cuh). Each lane
-// of a vector does the operations of the double, so neither the width nor a neighbour leaves a trace.
-// These are the words that stand for branches, and what they mean for a double.
+// The model is written once, as templates over a number type: a double, or a CPU's vector of doubles
+// (vectors.cuh). Each lane of a vector does exactly what a double would, so results depend neither on the
+// width nor on the other lanes. Lanes cannot branch apart, so the model chooses by the functions below. This
+// file defines them for a double.
 #pragma once
 #include "platform/compiler.cuh"
 
@@ -16,7 +17,7 @@ using MaskOf = decltype(Number() < Number());
 INLINE bool any(bool condition) { return condition; }
 INLINE double where(bool condition, double if_so, double if_not) { return condition ? if_so : if_not; }
 INLINE i64 where(bool condition, i64 if_so, i64 if_not) { return condition ? if_so : if_not; }
-// The value, or 0.
+// Returns the value where the condition holds, and 0 elsewhere.
 template <class T>
 INLINE T only(bool condition, T value) {
   return condition ? value : 0;
@@ -26,7 +27,7 @@ INLINE double real_of(i64 value) { return double(value); }
 INLINE i64 shifted_down(i64 bits, int places) { return i64(u64(bits) >> places); }
 INLINE i64 shifted_up(i64 bits, int places) { return i64(u64(bits) << places); }
 
-// For a value that is too costly to work out unless some lane needs it.
+// Like `where`, but calls compute() only if some lane needs its value.
 template <class Mask, class Compute, class Number>
 INLINE Number where_needed(Mask condition, Compute compute, Number if_not) {
   return any(condition) ? where(condition, compute(), if_not) : if_not;

@@ -2,7 +2,8 @@
 #pragma once
 #include "platform/model.cuh"
 
-// Every use of randomness has its own stream. The numbers are part of what a seed means.
+// Every use of randomness has its own stream. These numbers must never change, or a seed would give other
+// draws.
 enum Purpose {
   DRAW_INITIAL,
   DRAW_TRIGGER,
@@ -43,8 +44,8 @@ OUT_OF_LINE Words philox(Seed key, Purpose purpose, u64 round, u64 index) {
 
 INLINE double unit_interval(u64 word) { return double(i64(word >> 11)) * 0x1p-53; }
 
-// What is drawn anew at each firing takes the words of a block in turn, and has the count of its blocks in
-// the upper bits of its rounds.
+// A value that is redrawn at each firing uses the words of one Philox block in turn. The number of the block
+// goes into the upper bits of the round.
 INLINE int words_of_a_draw(Distribution from) {
   return from.kind == DISTRIBUTION_NORMAL || from.kind == DISTRIBUTION_LOGNORMAL ||
                  from.kind == DISTRIBUTION_LORENTZIAN
@@ -56,14 +57,15 @@ INLINE Words after_a_draw(Distribution from, Words words) {
   return words_of_a_draw(from) == 1 ? Words{words.b, words.c, words.d, 0} : Words{words.c, words.d, 0, 0};
 }
 
-// Returns whether the first words give a value within the bounds. A choice has its count in `centre`.
+// Makes one attempt at a draw, and returns whether the value lies within the bounds. For a choice, `centre`
+// holds the number of values.
 INLINE bool try_to_draw(Distribution from, const double* values, Words words, double& value) {
   const double u = unit_interval(words.a);
   if (from.kind == DISTRIBUTION_CHOICE) return value = values[i64(u * from.centre)], true;
   if (from.kind == DISTRIBUTION_UNIFORM) return value = from.low + u * (from.high - from.low), true;
   if (from.kind == DISTRIBUTION_EXPONENTIAL) {
     value = -from.centre * maths::log1p(-u);
-  } else if (from.kind == DISTRIBUTION_LORENTZIAN) {  // the slope towards a point in a disc
+  } else if (from.kind == DISTRIBUTION_LORENTZIAN) {  // The slope of a random point in a disc is Lorentzian.
     const double x = unit_interval(words.b), y = 2 * u - 1;
     if (x * x + y * y >= 1 || x == 0) return false;
     value = from.centre + from.spread * y / x;
@@ -86,7 +88,8 @@ OUT_OF_LINE double draw(const Distribution from, const double* values, Seed key,
   }
 }
 
-// The draws after several counts of firings, from a multiple of 4 on.
+// Makes the draws for several consecutive firings of a unit. The first of those counts must be a multiple of
+// 4.
 OUT_OF_LINE void draw_several(const Distribution from, const double* values, Seed key, Purpose purpose,
                               u64 index, u64 first, int count, double* found, int apart) {
   Words words = {};

@@ -1,5 +1,5 @@
-// A team of several crews, for a realization that is split into sectors. They meet in the slot's array
-// `meeting`, by the barrier of a `Member`: a CPU's thread or a GPU's block.
+// A team of several crews, for a realization that is split into sectors. They exchange values through the
+// slot's array `meeting`. `Member` supplies the barrier, and is a CPU's thread or a GPU's block.
 #pragma once
 #include "platform/lanes.cuh"
 
@@ -7,8 +7,8 @@ template <class Member>
 struct SectorsOf : Member {
   int sector, sectors;
   i64* meeting;
-  // Its words: the arrivals at all barriers so far, the counters of lists, and two rows of the sectors'
-  // values.
+  // `meeting` holds the number of arrivals at all barriers so far, the counters of lists, and two rows with a
+  // value for each sector.
   enum { ARRIVALS = 0, COUNTERS = 16, VALUES = 32 };
 
   INLINE const Crew& crew() const { return *this; }
@@ -22,8 +22,8 @@ struct SectorsOf : Member {
     crew().sync();
   }
 
-  // A barrier, after which each crew has the values of all. A quick one may bring its next before a slow one
-  // has read these, so the barriers take turns with the rows.
+  // A barrier, after which each crew can read the values of all. A fast crew may write its next value before
+  // a slow one has read this one, so the barriers alternate between the two rows.
   template <class T>
   INLINE const T* gather(T value) const {
     const auto row = [&](int turn) { return (T*)&meeting[VALUES + turn * sectors]; };
@@ -37,7 +37,7 @@ struct SectorsOf : Member {
     return row(crew().from_leader(turn));
   }
 
-  // Over the first `count` values. The neutral one leaves any that it is combined with as it is.
+  // Combines the values of the first `count` sectors. `neutral` is the identity of `combine`.
   template <class T, class Combine>
   INLINE T combined(const T* values, int count, T neutral, Combine combine) const {
     T value = neutral;

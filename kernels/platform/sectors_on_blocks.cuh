@@ -1,5 +1,5 @@
-// The blocks of a split realization. A cooperative launch has them all resident, so they can wait for one
-// another.
+// The barrier between the blocks of a split realization. A cooperative launch keeps them all resident, so
+// they can wait for one another.
 #pragma once
 #include "platform/sectors.cuh"
 

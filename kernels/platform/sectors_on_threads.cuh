@@ -1,5 +1,6 @@
-// The threads of a split realization. One that waits spins for a while, and then sleeps on a lock of the
-// host's. It spins ever less while that is in vain, as it is where the others lack a core.
+// The barrier between the threads of a split realization. A waiting thread spins for a while, and then sleeps
+// on a lock that the host provides. Each time that spinning fails, it spins less, since the other threads may
+// then lack a core.
 #pragma once
 #include "platform/sectors.cuh"
 
@@ -14,7 +15,7 @@ struct Thread : Crew {
   }
 
   INLINE i64 peek(const i64& target) const { return __atomic_load_n(&target, ORDER); }
-  // Like a GPU's, it orders nothing else.
+  // Like a GPU's atomic operation, this orders no other access to memory.
   template <class T>
   INLINE T add(T& target, T amount) const {
     return __atomic_fetch_add(&target, amount, __ATOMIC_RELAXED);
@@ -32,7 +33,7 @@ struct Thread : Crew {
 #endif
   }
 
-  // Whoever takes a sleeper's flag down releases its lock.
+  // The thread that clears a sleeper's flag also releases its lock.
   INLINE void wake_all(int sectors) const {
     for (Sleeper* other = sleepers; other < sleepers + sectors; ++other)
       if (peek(other->is_asleep) && exchange(other->is_asleep, i64(0)))

@@ -2,7 +2,7 @@
 #pragma once
 #include "platform/team.cuh"
 
-// Shell's sort. It is plain insertion for the short lists that are the rule.
+// Shell's sort. Most lists are short, and for those it is a plain insertion sort.
 template <class Get, class Put>
 INLINE void sort_alone(int count, Get get, Put put) {
   int gap = 1;
@@ -59,7 +59,7 @@ struct Entries {
 
 INLINE bool precedes(Entry a, Entry b) { return (a.key < b.key) | ((a.key == b.key) & (a.unit < b.unit)); }
 
-// By key, and then by unit.
+// Sorts by key, and equal keys by unit.
 INLINE void sort_entries_together(const Team& team, Entries entries, int count) {
   sort_together(team, count, [=](int low, int high) {
     const Entry first = entries(low), second = entries(high);
@@ -68,9 +68,10 @@ INLINE void sort_entries_together(const Team& team, Entries entries, int count) 
   });
 }
 
-// The same for the units that `for_each_due` visits, whose keys lie about from `lowest` to `highest`: the
-// lanes deal them onto team_buckets, and each unit counts those before it on its own. `team_buckets` is zero
-// between uses, and room_for(count) is where they are dealt. Returns their number.
+// Sorts the units that `for_each_due` visits, by key and then by unit, and returns their number. Their keys
+// lie roughly between `lowest` and `highest`. The lanes deal the units into buckets, in the array that
+// room_for(count) returns. Each unit then finds its place by counting the smaller ones in its bucket.
+// `team_buckets` must be zero before, and is zero again afterwards.
 template <class ForEachDue, class RoomFor>
 INLINE int sort_between(const Team& team, ForEachDue for_each_due, Array<Key> keys, Key lowest, Key highest,
                         Entries sorted, RoomFor room_for, Array<int> team_buckets) {
@@ -120,7 +121,7 @@ INLINE void insertion_sort(Entries entries, int count) {
 
 struct KeyRange {
   Key lowest, highest;
-  // Returns what gives a key's bucket, of so many of equal width.
+  // Cuts the range into buckets of equal width, and returns a function from a key to its bucket.
   INLINE auto cut_into(int buckets) const {
     const double scale = highest > lowest ? (buckets - 1) / larger(double(highest - lowest), 1 / FAR) : 0;
     return [scale, lowest = lowest](Key key) { return int(double(key - lowest) * scale); };
@@ -160,9 +161,9 @@ INLINE int buckets_for(int count) {
   return count > 8192 ? smaller(count / 2048, MOST_BUCKETS) : smaller(2 * count, MOST_BUCKETS);
 }
 
-// Sorts in one lane, and keeps the order of equal keys. Entries are dealt, those of crowded buckets are dealt
-// again, and insertion does the rest. That is linear also for clusters within clusters. `keys` has each
-// unit's key, and `spare` may be where the entries come from.
+// A stable sort in one lane. It deals the entries into buckets, deals crowded buckets again, and finishes
+// with an insertion sort. That takes linear time even for clusters within clusters. `keys` has each unit's
+// key. `spare` is working room, and may be the array that the entries come from.
 template <class EntryAt>
 INLINE void sort_by_key(int count, EntryAt entry_at, Array<Key> keys, Entries sorted, Array<int> spare,
                         Array<int> room) {

@@ -1,5 +1,6 @@
-// The lanes that run one realization together: a crew, which is a thread, a warp or a block, or one crew for
-// each sector. Every lane takes the same path through the engine, and holds its own copy of the scalar state.
+// A team is the lanes that run one realization together. It is one crew (a thread, a warp or a block), or one
+// crew for each sector of a split realization. Every lane takes the same path through the loop, and holds its
+// own copy of the scalars.
 #pragma once
 #include "platform/chosen.cuh"
 
@@ -7,21 +8,22 @@ using Count = CountOf<Team>;
 
 INLINE const Crew& crew_of(const Team& team) { return team; }
 
-// A lane's share as one stretch.
+// Gives each lane one contiguous stretch of the indices.
 template <class Index>
 INLINE Share<Index> stretch(const Team& team, Index count) {
   const i64 length = (i64(count) + team.size() - 1) / team.size(), first = length * team.lane();
   return {Index(smaller<i64>(first, count)), Index(smaller<i64>(first + length, count)), 1};
 }
 
-// A GPU's lanes want neighbouring words, and a CPU's threads distant ones.
+// A GPU's lanes take neighbouring indices, so that their accesses coalesce. A CPU's threads take separate
+// stretches, so that they share no cache line.
 template <class Index>
 INLINE Share<Index> share(const Team& team, Index count) {
   if constexpr (BY_OWNERS) return stretch(team, count);
   return {Index(team.lane()), count, Index(team.size())};
 }
 
-// Reductions agree on a value. They are not barriers.
+// A reduction gives all lanes the same value, but it is not a barrier.
 template <class T>
 INLINE T team_min(const Team& team, T value) {
   return team.reduce(value, value, [](T a, T b) { return smaller(a, b); });
@@ -34,7 +36,7 @@ INLINE i64 team_sum(const Team& team, i64 value) {
   return team.reduce(value, i64(0), [](i64 a, i64 b) { return a + b; });
 }
 
-// Changes memory that every lane reads.
+// The leader alone runs the action, between two barriers. Use this to change memory that every lane reads.
 template <class Action>
 INLINE void once(const Team& team, Action action) {
   team.sync();

@@ -40,7 +40,8 @@ struct CountOf {
   INLINE CountOf(const Team&, ListCounter) {}
   INLINE int next() { return count++; }
   INLINE void append_if(bool wanted, Array<int> items, int item) {
-    // Whether a pulse lifts its target is unpredictable, so a store that may be overwritten beats a branch.
+    // A processor cannot predict whether a pulse lifts its target. So the item is always stored, and
+    // overwritten later if it is not wanted.
     if (ON_CPU || wanted) items[count] = item, count += wanted;
   }
   INLINE int close() { return count; }

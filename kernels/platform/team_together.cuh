@@ -3,7 +3,7 @@
 #include "platform/lanes.cuh"
 
 constexpr u32 ALL_LANES = 0xffffffff;
-constexpr int WARPS = IN_WARP ? 1 : BLOCK_THREADS / 32;  // of a crew
+constexpr int WARPS = IN_WARP ? 1 : BLOCK_THREADS / 32;  // in one crew
 
 template <class T, class Combine>
 INLINE T reduce_in_warp(T value, Combine combine) {
@@ -54,7 +54,7 @@ struct Crew {
     return any(value);
   }
 
-  // Only integers are ever added, so the order of the lanes leaves no trace in the sum.
+  // Only integers are ever added, so the sum does not depend on the order of the lanes.
   INLINE i64 add(i64& target, i64 amount) const { return atomicAdd((u64*)&target, (u64)amount); }
   INLINE int add(int& target, int amount) const { return atomicAdd(&target, amount); }
   INLINE int exchange(int& target, int value) const { return atomicExch(&target, value); }
@@ -105,11 +105,12 @@ struct CountOf {
   INLINE void append_if(bool wanted, Array<int> items, int item) {
     if (wanted) items[next()] = item;
   }
-  // For a count that is not needed. Barriers must part this from its uses.
+  // Clears a count without reading it. There must be a barrier between this and any use of the count.
   INLINE void discard() {
     if (team.lane() == 0) team.counters()[counter] = 0;
   }
-  // Also a barrier: what the lanes wrote before it is visible after it.
+  // Returns the count and clears it. This is also a barrier: what the lanes wrote before is visible
+  // afterwards.
   INLINE int close() {
     team.sync();
     const int count = team.counters()[counter];
@@ -120,7 +121,7 @@ struct CountOf {
   }
 };
 
-// Each warp tries 32 places at a time.
+// A search like that of a single lane, in which each warp tests 32 places at a time.
 template <class Test>
 INLINE int first_where(const Crew& crew, int count, Test passes) {
   int low = 0;

@@ -1,5 +1,5 @@
-// A CPU's vectors, with the words of numbers.cuh. A few REGISTERS of VECTOR doubles each go side by side, so
-// that one gets on while another waits for a result.
+// A CPU's vectors, with the functions of numbers.cuh. A vector is REGISTERS registers of VECTOR doubles each,
+// so that the processor can work on one while another waits for a result.
 #pragma once
 #include "platform/lanes.cuh"
 
@@ -10,8 +10,8 @@ namespace simd {
 typedef double Reals __attribute__((vector_size(8 * VECTOR)));
 typedef i64 Wholes __attribute__((vector_size(8 * VECTOR)));
 
-// Compilers do not find these instructions by themselves. Those for other processors reject even the names of
-// their registers.
+// Compilers do not find these instructions by themselves. They must be hidden from compilers for other
+// processors, which reject even the names of the registers.
 #if defined(__AVX512DQ__)
 #define IN_VECTOR "v"
 #define IN_MASK "k"
@@ -25,7 +25,7 @@ constexpr int AVX_DOUBLES = 4;
 constexpr int AVX_DOUBLES = 0;
 #endif
 #endif
-// At eight doubles, a mask lacks the instructions for its signs and for a blend.
+// With eight doubles in a register, there is no instruction that reads a mask's sign bits or blends by them.
 constexpr bool HAS_AVX = VECTOR <= AVX_DOUBLES, HAS_BLENDS = HAS_AVX && VECTOR <= 4;
 
 template <class Register>
@@ -87,19 +87,21 @@ LANEWISE Register from_lanes(Value of, int first) {
     return Register{of(first + LANE)...};
 }
 
-// GCC would take a mask's logic for choices between numbers, which are slower.
+// Hides from GCC that a register holds a mask. It would otherwise turn logic on masks into slower choices
+// between numbers.
 template <class Register>
 LANEWISE Wholes as_bits(Register comparison) {
   if constexpr (HAS_AVX) asm("" : "+" IN_VECTOR(comparison));
   return Wholes(comparison);
 }
 
-// K counts the registers.
+// The pack K numbers the registers of a vector.
 #define OF_REGISTERS  \
   template <int... K> \
   LANEWISE
 
-// GCC would also copy a whole struct in narrow pieces, and then wait to read them as one.
+// Copies go register by register. GCC would copy the struct in narrow pieces, and the next wide read would
+// stall.
 #define MADE_OF_REGISTERS(Type, Register)                            \
   Register r[sizeof...(K)];                                          \
   Type() = default;                                                  \
@@ -189,7 +191,7 @@ LANEWISE void put_in_memory(Number& x) {
   asm("" : "+m"(x));
 }
 
-// Four numbers that lie side by side, at a place that depends on the lane's index.
+// Reads a row of four adjacent numbers for each lane, from the place that find(index) gives.
 template <class Find, int... K>
 LANEWISE Four<Real<K...>> gathered_four(Whole<K...> index, Find find) {
   typedef double Two __attribute__((vector_size(16), aligned(8)));
@@ -216,7 +218,7 @@ LANEWISE Four<Real<K...>> gathered_four(Whole<K...> index, Find find) {
   return found;
 }
 
-// The addresses of an element in each lane of an interleaved array, but for the lane's own place.
+// For each lane, the address of its element in an interleaved array, without the offset of the lane itself.
 template <class T, int... K>
 LANEWISE Whole<K...> rows_of(Array<T> array, Whole<K...> index) {
   return shifted_up(index, __builtin_ctz(8 * INTERLEAVE)) + i64(array.data);
@@ -226,7 +228,7 @@ OF_REGISTERS Real<K...> gathered(Array<double> array, Whole<K...> index) {
   put_in_memory(rows);
   return Real<K...>::from([&](int k) { return ((const double*)in_lane(rows, k))[k]; });
 }
-// Lanes that are not wanted write to no purpose, which beats a branch.
+// Lanes outside the mask write to a dummy, which is faster than a branch.
 template <class T, class Change, int... K>
 LANEWISE void change_each(Mask<K...> wanted, Array<T> array, Whole<K...> index, Change change) {
   T unwanted[REGISTERS * VECTOR];

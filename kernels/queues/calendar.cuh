@@ -1,7 +1,8 @@
-// For a single lane. One pass over the keys lists the few units that are due before a horizon, each under its
-// "day", and a day's list is sorted when it comes. Most pulses leave their target beyond the horizon and cost
-// nothing here. The others add it to its day, or to a small heap if that is today. An entry whose unit has
-// moved since is skipped. The horizon adapts, so that a pass serves a few percent of the units.
+// The event queue for a single lane: a calendar queue. One pass over the keys lists the few units that are
+// due before a horizon, each under its "day". A day's list is sorted when that day comes. Most pulses leave
+// their target beyond the horizon, and cost nothing here. The others add the target to its day, or to a small
+// heap if that day is today. An entry is skipped if its unit's key has changed since. The horizon adapts, so
+// that one pass lists a few percent of the units.
 #pragma once
 #include "queues/near.cuh"
 #include "platform/sort.cuh"
@@ -34,7 +35,7 @@ GENERIC Calendar calendar_of(const Context& c) {
 
 INLINE Key beyond(Key start, Key width) { return width < NEVER - start ? start + width : NEVER; }
 
-// Any rule would do that never gives a later key an earlier day.
+// The day of a key. It only matters that a later key never gets an earlier day.
 INLINE int day_of(const CalendarState& state, int day_count, Key key) {
   return int(smaller(larger(double(key - state.start) * state.days_per_key, 0.0), day_count - 1.0));
 }
@@ -44,7 +45,7 @@ INLINE void add_entry(CalendarState& state, Array<int> days, Array<int> entries,
   days[day] = state.listed++;
 }
 
-// A calendar of one day needs no lists: its units go straight to where that day's would be gathered.
+// A calendar with one day needs no linked lists. Its units go straight into the array that is sorted next.
 INLINE void list_all_near(CalendarState& state, const Calendar& in) {
   if (in.day_count == 1)
     return near::for_each(in.keys, in.size, state.horizon,
@@ -54,7 +55,8 @@ INLINE void list_all_near(CalendarState& state, const Calendar& in) {
   });
 }
 
-// Lists the units that are due within the width of `start`, or failing that, of the earliest key.
+// Lists the units that are due within one width after `start`. If there are none, it starts from the earliest
+// key instead.
 INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narrowest) {
   // A mean field's pulses leave the order alone, so its list stays good for longer.
   const int share = MEAN_FIELD ? 4 : in.day_count == 1 ? 48 : 32;
@@ -65,7 +67,7 @@ INLINE void refill(CalendarState& state, const Calendar& in, Key start, Key narr
   state.listed = state.inserted = 0, state.day = -1;
   for (int day = 0; day < in.day_count; ++day) in.days[day] = NO_ENTRY;
   for (;;) {
-    // A key can be so far off that the usual width is lost in its rounding, and the horizon would not hold
+    // A key can be so large that adding the usual width rounds to nothing. The horizon would then never pass
     // it.
     const Key width = WHOLE_KEYS ? state.width : larger(state.width, Key(magnitude(double(start)) * 0x1p-40));
     state.days_per_key = in.day_count / double(width);
@@ -85,8 +87,8 @@ INLINE int gather_rest(const CalendarState& state, const Calendar& in) {
   return count;
 }
 
-// Adds the units of the coming days to `count` gathered ones, up to `last_day` and on until there are any.
-// Returns their number, less those that have moved on.
+// Appends the units of the coming days to the `count` that are gathered already. It goes up to `last_day`,
+// and further if it has found none. Returns the new count, without the units whose keys have changed.
 INLINE int gather_days(CalendarState& state, const Calendar& in, int count, int last_day) {
   const Array<int> units = in.scratch;
   if (in.day_count == 1) return state.day = 0, state.listed;
@@ -107,7 +109,7 @@ INLINE void open_day(CalendarState& state, const Calendar& in, int count) {
       count, [&](int k) { return Entry{in.keys[units[k]], units[k]}; }, in.keys, in.today, units, in.buckets);
   state.first = -NEVER;
   state.next = state.late = 0, state.count = count;
-  // All keys before midnight are listed today. It comes a little early, to be safe from rounding.
+  // Today's list holds all keys before midnight. Midnight is set a little early, to be safe from rounding.
   const Key passed = Key((state.day + 1 - 0x1p-20) / state.days_per_key);
   state.midnight =
       state.day + 1 < in.day_count ? smaller(beyond(state.start, passed), state.horizon) : state.horizon;
@@ -167,12 +169,12 @@ GENERIC void moved(Context& c, int unit, Key key) {
     ++state.inserted;
     state.first = smaller(state.first, key);
   } else {
-    state.inserted = c.size();  // which narrows the horizon
+    state.inserted = c.size();  // This makes the next horizon narrower.
     forget(c);
   }
 }
 
-// The order of the coming firings is known, so their neighbourhoods can be on their way from memory.
+// Goes to the next entry. The order of the coming firings is known, so their neighbours are prefetched.
 GENERIC void step_on(Context& c) {
   constexpr int AHEAD = 4;
   if (++c.unsaved.next + AHEAD < c.unsaved.count && c.launch.prefetch_reach)
@@ -211,8 +213,8 @@ GENERIC void take_due(Context& c, List& due) {
     return;
   const Calendar in = calendar_of(c);
   const int first = due.length.count;
-  // A unit can have two valid entries. A taken unit's key has its bits flipped until the end, so that the
-  // second does not match.
+  // A unit can have two valid entries. To take it only once, its key has its bits flipped until the end of
+  // this function, so that the second entry does not match.
   const auto take = [&](Key key, int unit) {
     if (in.keys[unit] != key) return;
     in.keys[unit] = flipped(key);

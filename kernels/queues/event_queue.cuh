@@ -1,10 +1,10 @@
-// The search for the next instant. Each of the four structures offers
-//   forget(c)              all keys may have changed
-//   concerns(c, key)       whether it must hear of a key that has changed to this
-//   moved(c, unit, key)    a key changed
-//   earliest(c, arrival)   the smallest key, or any key from `arrival` on if none is smaller
-//   take_due(c, list)      lists each unit whose key is within the limit, once; each must then be moved
-// They give the same answers, so the choice changes the speed alone.
+// The event queue finds the next firing. There are four of them, and each has these functions:
+//   forget(c)              Any key may have changed, so start afresh.
+//   concerns(c, key)       Whether it must be told of a key that has changed to this value.
+//   moved(c, unit, key)    Tells it that a unit's key has changed.
+//   earliest(c, arrival)   The smallest key. If none is below `arrival`, any key from there on will do.
+//   take_due(c, list)      Lists each unit that is due, once. The caller must then call `moved` for each.
+// All four give the same answers, so the choice changes only the speed.
 #pragma once
 #include "queues/chosen.cuh"
 
@@ -15,7 +15,7 @@ GENERIC void moved_unless_due(Context& c, int unit, Key key) {
   moved(c, unit, select(key <= c.limit, NEVER, key));
 }
 
-// For keys whose distances have all changed by a factor.
+// Tells the queue that all distances between keys have been multiplied by a factor.
 GENERIC void rescale(Context& c, double factor) {
   if constexpr (CALENDAR || SHORTLIST) c.unsaved.width *= factor;
 }

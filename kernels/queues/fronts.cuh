@@ -1,5 +1,5 @@
-// Pulses in flight, for realizations in lockstep. An entry of a ring stands for a whole front. The first of
-// each ring is kept in the lanes, so only those that wait behind it are handled lane by lane.
+// Pulses in flight, for realizations in lockstep. One entry of a delay ring stands for a whole front. The
+// first entry of each ring is kept in a vector, so only the entries behind it are handled lane by lane.
 #pragma once
 #include "queues/rings.cuh"
 
@@ -7,7 +7,7 @@
 constexpr int COUNT_SHIFT = 32;
 constexpr i64 UNIT_BITS = (i64(1) << COUNT_SHIFT) - 1;
 
-// From a table, since a CPU fills a vector fastest from memory.
+// The front that has only this unit. It comes from a table, since a CPU fills a vector fastest from memory.
 GENERIC i64 front_of_one(const Context& c, int unit) {
   return ON_CPU && !PAIR ? c.launch.single_fronts[unit] : (i64(1) << COUNT_SHIFT) + (i64(1) << unit);
 }
@@ -35,7 +35,7 @@ INLINE Entry<Number> first(const Context& c, int ring) {
 NUMERIC void set_first(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entry) {
   const Entry<Number> old = first(c, ring);
   at<Number>(c.first_keys(), ring) = where(lanes, entry.key, old.key);
-  // In a pair, the channel tells the sender.
+  // In a pair the channel identifies the sender, so the front need not be stored.
   if constexpr (!PAIR || MAY_FLOOD || TAILS)
     at<WholeOf<Number>>(c.first_fronts(), ring) = where(lanes, entry.front, old.front);
   if constexpr (STRENGTHS) at<Number>(c.first_strengths(), ring) = where(lanes, entry.strength, old.strength);
@@ -57,7 +57,7 @@ NUMERIC void push(Context& c, int ring, MaskOf<Number> lanes, Entry<Number> entr
   });
 }
 
-// For the next generation. If not, the host is asked for longer queues.
+// Whether the rings have room for the next generation's pulses. If not, this asks the host for longer ones.
 GENERIC bool have_room(Context& c) {
   return c.unsaved.has_room ||
          (c.unsaved.has_room = queues_have_room(c, [&](int) { return most_in_a_generation(c); }));

@@ -12,8 +12,9 @@ INLINE void sift_up(Pulse* pulses, i64 at, Pulse pulse) {
   pulses[at] = pulse;
 }
 
-// Moves the earliest pulse to position `count`, and leaves a heap of `count` before it. The hole sinks to
-// the bottom, where the last pulse most likely belongs, so that no comparison on the way is a branch.
+// Moves the earliest pulse to position `count`, and leaves a heap of `count` pulses before it. The hole first
+// sinks to the bottom, where the last pulse most likely belongs. That way no comparison on the way down needs
+// a branch.
 INLINE void pop(Pulse* pulses, i64 count) {
   const Pulse first = pulses[0], last = pulses[count];
   i64 at = 0;

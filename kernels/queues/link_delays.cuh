@@ -1,7 +1,7 @@
-// Pulses in flight on links that have their own delays, for windows. A firing is one entry of a delay ring,
-// with the key of the shortest delay. From there it goes through its sender's links, which are sorted by
-// their ticks beyond that. It has arrived on those with fewer than `next_ticks`, which holds in any table of
-// the network.
+// Pulses in flight, in windows where each link has its own delay. A firing is one entry of a delay ring, and
+// its key is the arrival after the shortest delay. The sender's links are sorted by their extra delay, in
+// ticks, and the entry works through them. It has arrived on all links whose extra delay is below
+// `next_ticks`. That stays true if the table is built again, as after a snapshot.
 #pragma once
 #include "queues/rings.cuh"
 
@@ -25,7 +25,8 @@ INLINE i64 first_link(network::Links links, Test passes) {
          first_where(int(links.end - links.begin), [&](int k) { return passes(links.begin + k); });
 }
 
-// The ticks of the link that a pulse has come to, or FAR beyond the last, whose arrival is then noted.
+// The extra delay of the link that a pulse has come to. After the last link, this notes the last arrival and
+// returns FAR.
 GENERIC double ticks_at(Context& c, const Pulse& pulse, network::Links links, i64 link) {
   if (link < links.end) return c.link_ticks()[link];
   if (links.begin < links.end)
@@ -33,8 +34,8 @@ GENERIC double ticks_at(Context& c, const Pulse& pulse, network::Links links, i6
   return FAR;
 }
 
-// Calls visit(link, target, key). A single lane remembers how many links it has passed, and moves the pulse
-// on.
+// Calls visit(link, target, key) for the links on which a pulse arrives before `end`. A single lane also
+// moves the pulse on, and remembers how many links it has passed.
 template <class Context, class Visit>
 INLINE void for_due_links(Context& c, Pulse& in_ring, int channel, Key end, Visit visit) {
   const Pulse pulse = in_ring;
@@ -51,7 +52,8 @@ INLINE void for_due_links(Context& c, Pulse& in_ring, int channel, Key end, Visi
     in_ring.passed = link - links.begin, in_ring.next_ticks = ticks_at(c, pulse, links, link);
 }
 
-// Moves a ring's first pulses on to the end. Returns how many, from its head on, have arrived on all links.
+// Moves a ring's first pulses on to the window's end. Returns how many of them, from the head on, have
+// arrived on all their links.
 GENERIC int finish(Context& c, int index, int count, Key end) {
   const Queue ring = queue(c, index);
   int finished = count;
@@ -73,7 +75,7 @@ GENERIC int finish(Context& c, int index, int count, Key end) {
   return team_min(c.team, finished);
 }
 
-// The tempo of a key that lies far back cannot be worked out from it.
+// Each pulse keeps its own tempo, since that cannot be worked out from a key that lies far in the past.
 GENERIC void rebase(Context& c, keys::Rebase rebased) {
   for (int index = 0; index < QUEUES; ++index) {
     const Queue ring = queue(c, index);

@@ -32,7 +32,8 @@ INLINE void for_each(Array<Key> keys, int size, Key horizon, Visit visit) {
     if (keys[unit] < horizon) visit(unit);
 }
 
-// Asks for what a unit's firing or its pulse will touch, in a network too large for a core's own caches.
+// Prefetches what a unit's firing and its pulses will touch. This pays in a network too large for a core's
+// own caches.
 GENERIC __attribute__((always_inline)) void prefetch_around(const Context& c, int unit) {
   const i64 reach = c.launch.prefetch_reach;
   if constexpr (LAZY) prefetch(&c.level()[unit]), prefetch(&c.since()[unit]);

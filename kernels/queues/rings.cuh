@@ -1,14 +1,16 @@
-// Pulses in flight that share a delay arrive in the order in which they were sent: a ring buffer.
+// Delay rings. Pulses that share a delay arrive in the order in which they were sent, so a ring buffer holds
+// them.
 #pragma once
 #include "network/links.cuh"
 #include "core/keys.cuh"
 
-// A square pulse travels twice, as its start and as its end. Slow resets end, and the units of a mean field
-// are released, through a ring of their own, which is the last of the QUEUES.
+// A pulse that ends travels twice, once as its start and once as its end. If TAILS is set, the last of the
+// QUEUES holds no pulses: it times the ends of slow resets, or the releases of a mean field's units.
 constexpr int ENTRIES_PER_PULSE = PULSES_END ? 2 : 1, PULSE_QUEUES = QUEUES - TAILS,
               TAIL_QUEUE = PULSE_QUEUES;
 
-// The ends only ever grow, and the capacity is a power of two, so the host enlarges a queue by repeating it.
+// `head` and `tail` only ever grow, and the capacity is a power of two. So the host can enlarge a queue by
+// repeating its contents.
 struct Queue {
   Pulse* pulses;
   i64 capacity;
@@ -24,7 +26,7 @@ GENERIC Queue queue(const Context& c, int index) {
           c.queue_ends()[2 * index + 1]};
 }
 
-// Whether all queues have room for so many pulses. If not, the host is asked for longer ones.
+// Whether each queue has room for needed(index) more pulses. If not, this asks the host for longer queues.
 template <class Context, class Needed>
 INLINE bool queues_have_room(Context& c, Needed needed) {
   i64 lacking = 0;
@@ -44,7 +46,7 @@ GENERIC Key next_arrival(const Context& c) {
   return first;
 }
 
-// A sender without links gets an entry like any other. That is no pulse, so it must not put off the moment
+// A sender without links gets an entry like any other. That entry is no pulse, so it must not delay the time
 // at which a network falls silent.
 constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !ALWAYS_FIRES && !NOISE;
 
@@ -78,12 +80,13 @@ template <class Context, class SenderAt>
 INLINE void enqueue(Context& c, Queue ring, int count, SenderAt sender_at, double ticks, double sign) {
   const i64 tail = ring.tail;
   const Key key = keys::after(c, ticks);
-  // Written whole, or a GPU would fetch the rest.
+  // Each pulse is written whole, or a GPU would first fetch the rest of it.
   for (int k : share(c.team, count)) ring[tail + k] = network::pulse_from(sender_at(k), key, sign);
   once(c.team, [&]() { ring.tail = tail + count; });
 }
 
-// Removes the pulses that are due, and calls deliver(count, sender_at) if there are any. Some queue has one.
+// Removes the pulses that are due, and calls deliver(count, sender_at) if there are any. Call this only when
+// some queue has a pulse that is due.
 template <class Context, class Deliver>
 INLINE void take_due(Context& c, Queue ring, Key limit, Deliver deliver) {
   if (QUEUES > 1 && ring.next_key() > limit) return;

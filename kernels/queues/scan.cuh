@@ -1,4 +1,5 @@
-// A plain scan, for a handful of units and where every pulse moves every key.
+// The event queue that scans all keys. It suits a handful of units, and networks in which every pulse moves
+// every key.
 #pragma once
 #include "core/context.cuh"
 

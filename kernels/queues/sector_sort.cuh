@@ -4,12 +4,13 @@
 #include "core/context.cuh"
 #include "platform/sort.cuh"
 
-// The buckets for a sector's sort of items from `first` on. The sectors' items lie in their order.
+// The buckets with which a sector sorts its items, which start at `first`. The items of the sectors lie one
+// after another.
 GENERIC Array<int> room_to_sort(const Context& c, Array<int> buckets, i64 first) {
   return buckets.from(own_sector(c) * (MOST_BUCKETS + 4) + 2 * first / CROWD);
 }
 
-// `slice_ends` has a row for each sector. Turns its counts into the places where they start, and returns
+// `slice_ends` has a row of counts for each sector. This turns the counts into starting places, and returns
 // their total.
 GENERIC int lay_out_slices(Context& c, int slices) {
   const auto for_own_counts = [&](auto visit) {
@@ -26,7 +27,8 @@ GENERIC int lay_out_slices(Context& c, int slices) {
   return sums.total;
 }
 
-// By key, and then in the order of the sectors and their entries. Returns the number of all.
+// Sorts by key, and keeps equal keys in the order of the sectors and of their entries. Returns the number of
+// entries in all sectors.
 template <class Context, class EntryAt>
 INLINE int sort_in_sectors(Context& c, int count, EntryAt entry_at, Array<Key> keys, Entries sorted) {
   const int slices = SLICES_OF_A_SECTOR * c.team.sectors;

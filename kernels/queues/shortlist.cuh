@@ -1,6 +1,7 @@
-// For a warp. One pass over the keys lists the units that are due before a horizon, in shared memory and in
-// no order, and the lanes search that list together. A unit that moves within the horizon gets another entry,
-// and an entry is checked against its unit only when it comes first. A full list is made anew.
+// The event queue for a warp. One pass over the keys lists the units that are due before a horizon, unsorted
+// and in shared memory. The lanes search that list together. A unit whose key changes within the horizon gets
+// another entry, and an entry is checked against its unit's key only when it is the earliest. A full list is
+// rebuilt.
 #pragma once
 #include "core/context.cuh"
 
@@ -20,7 +21,7 @@ GENERIC void moved(Context& c, int unit, Key key) {
   if (k < SHORTLIST_LENGTH) key_of_entry(c, k) = key, unit_of_entry(c, k) = unit;
 }
 
-// The number of entries, which is more than there is room for if some were lost.
+// The number of entries. It exceeds the list's length if some did not fit.
 GENERIC int entries(const Context& c) {
   c.team.sync();
   const int count = listed(c);
@@ -66,7 +67,7 @@ GENERIC Key least_of_all(Context& c) {
   return team_min(c.team, first);
 }
 
-// The earliest entry that still holds, or NEVER.
+// The earliest entry that still matches its unit's key, or NEVER.
 GENERIC Key first_entry(Context& c, int count) {
   for (;;) {
     Key least = NEVER;
@@ -74,7 +75,7 @@ GENERIC Key first_entry(Context& c, int count) {
 #pragma unroll
     for (int k = c.team.lane(), round = 0; round < SHORTLIST_LENGTH / 32; k += 32, ++round)
       if (k < count && key_of_entry(c, k) < least) least = key_of_entry(c, k), place = k;
-    // All lanes check their own, so that several entries that no longer hold go in one round.
+    // Each lane checks its own earliest entry, so that several outdated entries are dropped in one round.
     const bool holds = least == NEVER || c.key()[unit_of_entry(c, place)] == least;
     if (!holds) key_of_entry(c, place) = NEVER;
     const Key first = team_min(c.team, holds ? least : NEVER);
@@ -90,7 +91,7 @@ GENERIC Key earliest(Context& c, Key arrival) {
     if (is_whole && (first < NEVER || arrival < c.unsaved.horizon || c.unsaved.horizon == NEVER))
       return first;
     if (refill(c, is_whole ? larger(c.unsaved.horizon, c.limit) : c.limit)) continue;
-    return least_of_all(c);  // all are far away, or more are tied than the list can hold
+    return least_of_all(c);  // All keys are far away, or more are tied than the list can hold.
   }
 }
 
@@ -101,8 +102,8 @@ GENERIC void take_due(Context& c, List& due) {
     forget(c);
     return c.team.sync();
   }
-  // A unit can have two entries that hold. The first takes its key away for a moment, so that the second does
-  // not.
+  // A unit can have two valid entries. To take it only once, its key is changed for a moment, so that the
+  // second entry does not match.
   u32 taken = 0;
 #pragma unroll
   for (int k = c.team.lane(), round = 0; round < SHORTLIST_LENGTH / 32; k += 32, ++round)

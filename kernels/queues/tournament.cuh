@@ -1,5 +1,6 @@
-// For warps and blocks: a tree in which each node holds the smallest of 32 keys, which a warp finds in one
-// step. Changes mark their node, and marked nodes are brought up to date, tier by tier, before each search.
+// The event queue for large warps and for blocks: a tree in which each node holds the smallest of 32 keys,
+// which a warp finds in one step. A change marks its node. Before each search, the marked nodes are brought
+// up to date, tier by tier.
 #pragma once
 #include "core/context.cuh"
 
@@ -74,7 +75,8 @@ GENERIC Key earliest(Context& c, Key) {
 
 // Descends from the root into every node that holds a due key.
 GENERIC void take_due(Context& c, List& due) {
-  constexpr bool KEYS_MAY_HAVE_MOVED = MEAN_FIELD || SEARCHES || (LAZY && STIMULI);  // since `earliest`
+  // Since the call of `earliest`.
+  constexpr bool KEYS_MAY_HAVE_MOVED = MEAN_FIELD || SEARCHES || (LAZY && STIMULI);
   if (c.unsaved.stale || KEYS_MAY_HAVE_MOVED) refresh(c);
   const int root = top_tier(c) + 1;
   for (int tier = root, count = 1; tier; --tier) {

@@ -1,13 +1,14 @@
-// Bound first, solve late: the next firing of units whose keys only say how early they could fire.
+// Finds the next firing where keys are only lower bounds. The costly exact time is worked out for as few
+// units as possible.
 #pragma once
 #include "queues/event_queue.cuh"
 
 namespace bounds {
 
-// Solves for the units in the order of their keys, until none of the others can come first.
-//   reach(instant)   units with keys from this one on do not fire until after that instant
-//   solve(unit)      returns when it fires, and leaves a tighter key for it in `solved`
-// Returns the first firing, or any instant from `arrival` on if none comes before that.
+// Solves for the units in the order of their keys, until none of the others can fire first.
+//   reach(instant)   A key such that units with this key or a later one fire only after the instant.
+//   solve(unit)      Returns when the unit fires, and leaves a tighter key for it in `solved`.
+// Returns the first firing. If none comes before `arrival`, any instant from there on may be returned.
 template <class Context, class Reach, class Solve>
 INLINE Key first_firing(Context& c, Key arrival, Reach reach, Solve solve) {
   const Key limit = c.limit;

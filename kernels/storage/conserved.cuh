@@ -1,9 +1,11 @@
-// Linear or leaky units under alpha or exponential currents, for windows. The flow is linear, so a unit is
-// kept as the state and the current that would, from the origin of time and with no pulse, put it on its
-// present course. A pulse adds the same numbers to those of all its targets, and they share its exponentials.
-// The origin moves every few time constants, which bounds the digits that this costs.
+// The conserved storage, for linear or leaky units under alpha or exponential currents, in windows. A unit is
+// kept as its course: the level and the current that it would have needed at the origin of time to reach its
+// present state without any pulse. The flow leaves those numbers unchanged. It is also linear, so a pulse
+// adds the same numbers to all its targets, and they share its exponentials. The numbers grow exponentially
+// with the distance from the origin, so the origin moves every few time constants.
 //
-// A key starts as a bound. The firing is solved for from the unit's last pulse, so it does not matter when.
+// A key starts as a bound. The exact firing is always solved for from the unit's last pulse, so its bits do
+// not depend on when that is done.
 #pragma once
 #include "dynamics/alpha_paths.cuh"
 #include "model/initial.cuh"
@@ -11,7 +13,8 @@
 
 namespace units {
 
-// Until its release, a held unit's level is the one that it has then.
+// What a unit's key is: a bound, its firing, or its release. Until its release, a HELD unit's `level` is its
+// reset level and not a course.
 enum KeyKind : int { BOUNDED, SOLVED, HELD };
 
 struct Course {
@@ -58,7 +61,8 @@ GENERIC alpha::Trajectory path_since(const Context& c, int unit) {
   return path_at(c, unit, moment_at(c, course_of(c, unit).since), c.key_kinds()[unit] == HELD);
 }
 
-// On its way to the threshold, x is never faster than this. Half a tie allows for rounding.
+// A bound on the firing, from the highest speed that x can have on its way to the threshold. Half a tie
+// allows for rounding.
 INLINE Key bound_from(const alpha::Trajectory& path, Key key) {
   double speed =
       path.drive - path.leak * (NEGATIVE_LEAK ? 1 : path.start * GRAIN) + only_above(path.current.value, 0);
@@ -84,7 +88,7 @@ GENERIC bool fires_before(Context& c, int unit, Key key) {
   Key& own = c.key()[unit];
   if (!RARELY(own < key)) return false;
   if (c.key_kinds()[unit] == HELD) release(c, unit);
-  // A later start mostly gives a bound that is good enough, for less than a root costs.
+  // A new bound from the old one is mostly good enough, and costs less than the root. So two are tried first.
   for (int round = 0; own < key && c.key_kinds()[unit] == BOUNDED; round = unforeseen(round + 1)) {
     const Key from = round < 2 ? own : course_of(c, unit).since;
     const alpha::Trajectory path = path_at(c, unit, moment_at(c, from));
@@ -96,7 +100,7 @@ GENERIC bool fires_before(Context& c, int unit, Key key) {
   return own < key;
 }
 
-// A release fixes the course, so it must wait for the pulses that come before it.
+// A release fixes a unit's course, so it must wait for the pulses that come before it.
 GENERIC bool may_fire_before(Context& c, int unit, Key key) {
   const bool awaits_release = REFRACTORY && c.key_kinds()[unit] == HELD && c.key()[unit] > c.window_end;
   return awaits_release || fires_before(c, unit, key);
@@ -152,7 +156,7 @@ GENERIC void hit(Context& c, int unit, double size, double kick = 0) {
   own.level += size * c.unsaved.moment.level_per_pulse;
   alpha::Trajectory path = path_at(c, unit, c.unsaved.moment);
   const double level = path.start;
-  if (RARELY(is_due)) path.start = larger(level, ONE);  // whatever the rounding
+  if (RARELY(is_due)) path.start = larger(level, ONE);  // It is at the threshold, whatever the rounding.
   if ((NOISE || KICKS) && kick != 0) {
     path.start = response::apply(c, path.start, kick, path.drive);
     own.level += (path.start - level) / c.unsaved.moment.kept;

@@ -1,16 +1,16 @@
-// Where a pulse reaches most units, lists and queues only stand in the way. Each step is a pass over all
-// units, a vector at a time on a CPU.
+// The eager storage in the loop over instants. Where a pulse reaches most units, lists and queues only cost
+// time. So each generation is one pass over all units, a vector at a time on a CPU.
 #pragma once
 #include "storage/eager.cuh"
 
 namespace units {
 
-// The first units of the vectors that fall to this lane. The last vector runs on into spare room.
+// The first unit of each vector that this lane works on. The last vector runs on into spare room.
 GENERIC Share<int> vectors(const Context& c) {
   return {c.team.lane() * WIDTH, c.size(), c.team.size() * WIDTH};
 }
 
-// Copies of a unit change no minimum.
+// The spare room gets copies of unit 0, which change no minimum or maximum.
 GENERIC void fill_spare_room(Context& c) {
   for (int unit = c.size(); unit % WIDTH; ++unit) {
     c.level()[unit] = c.level()[0];
@@ -24,7 +24,8 @@ INLINE double highest(const Context& c, Wide lanes) {
   return -team_min(c.team, least_lane(-lanes));
 }
 
-// Where a wait is costly to work out, that of the highest unit rules out most of the others.
+// Where a wait is costly to work out, that of the highest unit is found first. It rules out most of the
+// others.
 GENERIC double least_wait(const Context& c, double top) {
   double least = FAR;
   const auto try_those = [&](auto is_wanted) {
@@ -41,7 +42,7 @@ GENERIC double least_wait(const Context& c, double top) {
   return least;
 }
 
-// The sum of the pulses that have come: what all units got, and what each got beyond that.
+// Takes the sum of the pulses that have come: the part that all units got, plus each unit's own.
 GENERIC Wide take_pulses(Context& c, int unit) {
   using Whole = WholeOf<Wide>;
   const Whole own = at<Whole>(c.pulse_sum(), unit);
@@ -50,7 +51,8 @@ GENERIC Wide take_pulses(Context& c, int unit) {
   return real_of(own + c.common_sum) * c.point->pulse_step;
 }
 
-// Lets the time pass if the instant opens, applies the pulses, and lists the units at the threshold.
+// Applies the pulses, and lists the units at the threshold. The pass that OPENS an instant first lets the
+// time pass.
 template <bool OPENS, class Context>
 INLINE void pass(Context& c, List& front) {
   const auto lapse = Dynamics::lapse_of(c, c.ahead);

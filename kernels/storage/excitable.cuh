@@ -1,8 +1,9 @@
-// Equal linear or leaky units that only pulses and shots of noise can make fire, for windows. As for keyed
-// units, the flow conserves the integer
+// The excitable storage, for windows. Its units are equal and linear or leaky, and only pulses and noise can
+// make them fire. As for keyed units, the flow conserves the integer
 //   deficit = (1 - x) tempo + mark,   where mark = (drive - leak) (tempo - 1) / leak,
-// and a unit is at the threshold once that is down to the mark. But here the mark falls as time goes on, so
-// it cannot be the clock, and a key only says when a unit was lifted.
+// and a unit is at the threshold once its deficit is down to the mark. Here the mark falls as time goes on,
+// so it cannot serve as the clock. A unit's key is the time at which it was lifted to the threshold, or
+// NEVER.
 #pragma once
 #include "model/initial.cuh"
 
@@ -13,7 +14,7 @@ GENERIC void set_clock(Context& c, Key clock) { keys::set_clock(c, clock); }
 GENERIC i64 amount_at(const Context& c, Key key, double size) {
   return i64(size * c.point->pulse_unit * keys::tempo_at(c, key));
 }
-// A shot is small enough to be rounded by an addition, which vector lanes can do.
+// A shot stays below 2^52 steps, so adding 2^52 rounds it to an integer. Vectors can do that quickly.
 GENERIC i64 shot_at(const Context& c, Key key, double size) {
   return bits_of(size * c.point->pulse_unit * keys::tempo_at(c, key) + 0x1p52) - bits_of(0x1p52);
 }

@@ -1,7 +1,8 @@
-// Equal linear or leaky units under additive pulses. With tempo = e^(leak t), the free flow conserves
-//   key = (1 - x) tempo + clock,   where clock = (drive - leak) (tempo - 1) / leak,
-// so a unit is one integer, it fires when the clock reaches its key, and a pulse is one subtraction.
-// A refractory unit already has the key that it will have at its release, the key `since`.
+// The keyed storage, for equal linear or leaky units under additive pulses. With tempo = e^(leak t), the free
+// flow conserves
+//   key = (1 - x) tempo + clock,   where clock = (drive - leak) (tempo - 1) / leak.
+// So a unit is one integer, it fires when the clock reaches its key, and a pulse is one subtraction. A
+// refractory unit already has the key that it will have at its release, which comes at the key `since`.
 #pragma once
 #include "model/initial.cuh"
 #include "core/keys.cuh"
@@ -9,8 +10,9 @@
 
 namespace units {
 
-// In a window a unit that is lifted to the threshold gets the key of that moment. How far it was lifted
-// beyond is its surplus, which matters if some is retained, or if a tied pulse may take it back.
+// In a window, a unit that a pulse lifts to the threshold gets the key of that moment. Its surplus is how far
+// beyond the threshold it was lifted. That matters if some of it is retained, or if a tied pulse may take it
+// back.
 GENERIC Key surplus_of(const Context& c, int unit) {
   if constexpr (KEEPS_SURPLUS) return c.surplus()[unit];
   return 0;
@@ -33,7 +35,8 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   set_clock(c, rebased(c.clock));
 }
 
-// At a clock of 0, where only the time until a release depends on the drive.
+// After a step of the shared drive, with the clock at 0. Only the keys of refractory units depend on the
+// drive there.
 GENERIC void change_pace(Context& c, double pace) {
   if constexpr (REFRACTORY)
     for (int unit : c.units()) {
@@ -89,7 +92,7 @@ GENERIC double reset(Context& c, int unit, bool& diverged) {
   return 1 + excess * (WARPED ? GRAIN / pulse_unit(c) : GRAIN * p.pulse_step);
 }
 
-// In windows.
+// For the loop over windows.
 
 GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
 GENERIC bool may_fire_before(Context& c, int unit, Key key) { return fires_before(c, unit, key); }
@@ -99,12 +102,13 @@ GENERIC Key amount_of(const Context& c, int unit, double size) {
   return select(is_held(c, unit), Key(0), Key(size * pulse_unit(c)));
 }
 
-// A unit with a key beyond this one does not fire before the end, whatever pulses it gets.
+// A unit with a key beyond the one returned cannot fire before the window's end, whatever pulses it gets.
 GENERIC Key out_of_reach(const Context& c, Key end) {
   return end + Key(larger(keys::tempo_at(c, end), 1.0) * c.point->reach_ticks);
 }
 
-// Such a unit can take its pulses in any order, and from all lanes at once.
+// Applies a pulse if the unit's key is beyond `far`. Such a unit can take its pulses in any order, and from
+// all lanes at once.
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far) {
   if (crew_of(c.team).peek(c.key()[unit]) <= far) return false;
   crew_of(c.team).add(c.key()[unit], -amount_of(c, unit, size));
@@ -124,7 +128,7 @@ INLINE void stimulate(Context& c, int unit, Change change) {
   if (const double kick = change()) hit(c, unit, kick);
 }
 
-// From instant to instant.
+// For the loop over instants.
 
 GENERIC Key next_firing(Context& c, Key arrival) { return event_queue::earliest(c, arrival); }
 
@@ -153,7 +157,8 @@ GENERIC double fire(Context& c, int unit, List& reached, bool& diverged) {
 // Excitation only lowers keys, so exactly one pulse takes a unit across the threshold, whatever their order.
 GENERIC void excite(Context& c, int unit, i64 amount, List& reached) {
   const Key before = c.team.add(c.key()[unit], -amount);
-  // Unsigned, so that one comparison tests both ends of a range. Either end alone would be hard to predict.
+  // The numbers are unsigned, so that one comparison tests both ends of a range. A processor could not
+  // predict either test alone.
   const u64 first_beyond = u64(c.limit) + 1, gap = u64(before) - first_beyond;
   bool woken = false;
   if constexpr (ONE_BY_ONE) woken = RARELY(before <= c.limit) && c.team.exchange(c.marked()[unit], 0);

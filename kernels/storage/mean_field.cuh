@@ -1,4 +1,5 @@
-// What happens to the units of an all-to-all network under their common map: they start, fire and get pulses.
+// The mean-field storage, for all-to-all networks: how units start, fire and get pulses under the common map
+// of mean_field_map.cuh.
 #pragma once
 #include "dynamics/response.cuh"
 #include "storage/bounds.cuh"
@@ -6,8 +7,7 @@
 
 namespace units {
 
-// Starts the common map anew, in one pass that gives each unit that is not held the level change(unit,
-// level).
+// Resets the common map to the identity, in one pass over all units. Each gets the level change(unit, level).
 template <class Context, class Change>
 INLINE void restate(Context& c, Key clock, Change change) {
   const double old_zoom = zoom(c, c.map);
@@ -47,7 +47,7 @@ GENERIC void rebase(Context& c, keys::Rebase rebased) {
   restate(c, rebased(c.clock), [](int, double level) { return level; });
 }
 
-// At a clock of 0, where no key depends on the drive.
+// After a step of the shared drive, with the clock at 0. No key depends on the drive there.
 GENERIC void change_pace(Context& c, double) { c.top_drive = c.point->drive, set_limit(c); }
 
 GENERIC void start(Context& c, Piece piece) {
@@ -79,7 +79,7 @@ GENERIC Key firing(const Context& c, double distance, double lag, alpha::Current
   return rate > 0 ? keys::if_ever(c, c.clock + distance / rate) : NEVER;
 }
 
-// A key that the limit does not reach until after an instant.
+// Returns a key such that units with this key or a later one fire only after the instant.
 GENERIC Key reach(const Context& c, Key instant) {
   if (instant == NEVER) return NEVER;
   double wait = instant - c.clock, fastest = speed(c) + (OWN_CURRENTS ? c.most_own_push : 0);
@@ -94,7 +94,7 @@ GENERIC Key reach(const Context& c, Key instant) {
 GENERIC bool is_spent(const Context& c) { return !ALPHA && speed(c) <= 0; }
 
 GENERIC Key next_firing(Context& c, Key arrival) {
-  if (IS_PLAIN && speed(c) > 0) {  // and so is 1, which leaves next to nothing to work out
+  if (IS_PLAIN && speed(c) > 0) {  // The speed is then 1, so a key is the mark plus a time.
     const Key first = event_queue::earliest(c, c.map.mark.plus(arrival));
     return keys::if_ever(c,
                          c.map.mark.short_of(CLAMPS ? smaller(first, mean_field_floor::lowest(c)) : first));
@@ -140,7 +140,8 @@ GENERIC double fire(Context& c, int unit, List& reached, bool& diverged) {
   return reset.height;
 }
 
-// Releases units, or ends their slow resets. One that fired several times in an instant is there as often.
+// Releases units, or ends their slow resets. A unit that fired several times in one instant is listed as many
+// times.
 template <class Context, class UnitAt>
 INLINE void end_tails(Context& c, int count, UnitAt unit_at, List&) {
   for (int k : share(c.team, count)) c.team.add(c.own_share()[unit_at(k)], i64(1));
@@ -163,7 +164,7 @@ GENERIC Map pulsed(const Context& c, Map map, double pulse) {
   return map;
 }
 
-// Hands the summed strength `total` to all units, less its `own_share` to each of the senders.
+// Hands the summed strength `total` to all units. Each sender gets that less its own share.
 template <class Context, class ForEachSender>
 INLINE void receive_instant(Context& c, i64 total, double weight, ForEachSender for_each_sender) {
   const auto respond = [&](double level, i64 senders) {
@@ -179,7 +180,8 @@ INLINE void receive_instant(Context& c, i64 total, double weight, ForEachSender 
       return is_held(c, unit) ? level : respond(level, total - own);
     });
   }
-  // Member by member, since a copy of the whole would wait for its parts to pass through memory.
+  // The map is copied member by member, since a copy of the whole would stall until its parts had reached
+  // memory.
   c.map.mark.value = map.mark.value, c.map.mark.error = map.mark.error, c.map.scale = map.scale;
   if constexpr (CLAMPS) c.clamps += clamps;
   for_each_sender([&](int unit, i64 own) {
@@ -221,8 +223,8 @@ INLINE void receive_all(Context& c, i64 total, double weight, ForEachSender for_
   c.stirred |= INSTANTANEOUS;
 }
 
-// Lists the units whose keys are due. Where those are bounds, the units that are still short get tighter
-// ones.
+// Lists the units at the threshold. Where keys are bounds, a unit that turns out to be short of it gets a
+// tighter key.
 GENERIC void take_from_event_queue(Context& c, List& front) {
   if (CLAMPS && RARELY(mean_field_floor::lowest(c) <= c.limit))
     restate(c, c.clock, [](int, double level) { return level; });

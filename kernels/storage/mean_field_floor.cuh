@@ -1,13 +1,14 @@
-// A floor under the common map of an all-to-all network. Each inhibitory pulse clamps all keys to that of the
-// floor at that moment. The clamps are only noted: a unit's true key is the least of its own and of those
-// that came after it was placed. They are applied when the lowest comes due, by which time all units have
-// fired.
+// A floor under the common map of an all-to-all network. Each inhibitory pulse clamps all keys to the key
+// that the floor has at that moment. The clamps are only noted on a stack: a unit's true key is the least of
+// its own and of the clamps that came after it was placed. They are applied to all units when the lowest
+// clamp comes due, which happens about once a period.
 #pragma once
 #include "core/context.cuh"
 
 namespace mean_field_floor {
 
-// A clamp hides the earlier ones that are not lower, so those that are kept ascend, like their numbers.
+// A new clamp makes earlier ones that are not lower redundant. So the keys on the stack ascend, and so do
+// their numbers.
 GENERIC void clamp(Context& c, Key key) {
   while (c.kept_clamps && c.clamp_key()[c.kept_clamps - 1] >= key) --c.kept_clamps;
   once(c.team, [&]() { c.clamp_key()[c.kept_clamps] = key, c.clamp_number()[c.kept_clamps] = c.clamps; });

@@ -1,12 +1,11 @@
-// All-to-all networks. The flow and the pulses act on all units as one affine map of their levels, kept as
-//   (ONE - level) zoom = anchor - mark,
-// so a pulse moves only the mark and the zoom. Its senders, which do not get it, are then put right one by
-// one.
+// In an all-to-all network, the flow and the pulses act on all levels as one affine map:
+//   (ONE - level) zoom = anchor - mark.
+// Each unit has an anchor, and all share the mark and the zoom. A pulse updates only the mark and the zoom.
+// Its senders, which do not receive it, then have their anchors corrected one by one.
 //
-// Units that feel the same drive and current keep their order, and their anchors are their keys. Otherwise
-// each falls behind the mark at a rate of its own, and its key is a bound that is tightened when it comes
-// due. A unit that ignores pulses, being refractory or absorbed, is taken out until its release comes through
-// a ring.
+// Units with the same drive and current keep their order, and their anchors are their keys. Otherwise each
+// unit falls behind the mark at a rate of its own. Its key is then a bound, which is tightened when it comes
+// due. A refractory or absorbed unit ignores pulses, so it leaves the map until a delay ring releases it.
 #pragma once
 #include "queues/event_queue.cuh"
 #include "core/keys.cuh"
@@ -16,10 +15,11 @@
 
 namespace units {
 
-constexpr double DEEPEST = -1e200;  // a level that sinks for ever stops here, so that its key stays a number
+constexpr double DEEPEST = -1e200;  // A level that sinks for ever stops here, so that its key stays finite.
 constexpr bool RESCALES = RISE_IS<Log> || LEAKY_RESPONSE || ALPHA;
 
-// The flow's part of the mark follows from the clock, so that only the pulses' part is summed.
+// In a plain mean field, the flow's share of the mark follows from the clock. Only the pulses' share is
+// summed.
 constexpr bool IS_PLAIN = IN_ORDER && INSTANTANEOUS && !RESCALES;
 
 // The part of the common alpha current that a unit sent itself and so lacks, as of `time`.
@@ -43,12 +43,13 @@ GENERIC OwnCurrent own_current(const Context& c, int unit) {
   return {at[0], at[1], at[2]};
 }
 
-GENERIC double pulse_unit(const Context&) { return 1; }  // a mean field sums senders, and not pulses
+// A mean field sums its senders' strengths, and not pulses.
+GENERIC double pulse_unit(const Context&) { return 1; }
 
 INLINE double scale(const Map& map) { return RESCALES ? map.scale : 1; }
 GENERIC double zoom(const Context& c, const Map& map) { return keys::tempo(c) * scale(map); }
 
-// A sum of senders' strengths, which is kept as an integer, as a square current.
+// The square current of a sum of senders' strengths, which is given as an integer.
 GENERIC double square_current(const Context& c, i64 senders) {
   return double(senders) * c.point->weight[0] * c.point->sender_step / c.point->width;
 }
@@ -60,8 +61,8 @@ GENERIC double speed(const Context& c) {
   return c.top_drive - c.point->leak;
 }
 
-// How much slower than the mark a unit is, for its drive, its slow resets and the square current of its own
-// pulses.
+// How much slower than the mark a unit is. The causes are a lower drive, its slow resets, and the square
+// current of its own pulses, which it does not receive.
 GENERIC double lag(const Context& c, int unit) {
   double slower = UNEQUAL_DRIVES ? c.top_drive - drive_of(c, unit) : 0;
   if constexpr (SLOW_RESET) slower += c.tails()[unit] * (c.point->reset_tail / c.point->reset_width);
@@ -120,7 +121,7 @@ GENERIC void move(Context& c, int unit, double level) {
   event_queue::moved(c, unit, c.key()[unit]);
 }
 
-// The most that a unit's own current, by its absence, will add to its speed.
+// The most that lacking its own current can add to a unit's speed. That is positive only under inhibition.
 GENERIC double own_push(const Context& c, int unit) {
   if constexpr (SQUARE) {
     return -square_current(c, c.current()[unit]);
@@ -157,7 +158,7 @@ GENERIC void set_clock(Context& c, Key clock) {
   set_limit(c);
 }
 
-// Whether states can still be read from it to nearly all digits.
+// Whether states can still be read from the map to nearly all their digits.
 GENERIC bool is_precise(const Context& c, const Map& map) {
   return magnitude(map.mark.value) < 32 * ONE * zoom(c, map) && 0x1p-30 < scale(map) && scale(map) < 0x1p30;
 }

@@ -1,11 +1,13 @@
-// Lyapunov exponents: the tangent vectors are made orthonormal now and then, and their growth is summed.
+// Lyapunov exponents. The tangent vectors are made orthonormal at regular turns, and the logarithms of their
+// growth are summed.
 #pragma once
 #include "storage/tangents.cuh"
 
 struct Spectrum : SpectrumState {
-  // A vector of which less than this share of its square is left has been wiped out.
+  // A vector counts as wiped out if less than this share of its squared length is left after the others are
+  // projected out.
   static constexpr double WIPED = 1e-22;
-  // The vectors' growths may differ by this logarithm between two turns, which costs three digits.
+  // Between two turns, the vectors' growths may differ by the factor e^7, which costs three digits.
   static constexpr double WIDEST_SPREAD = 7;
   enum { GROWTH, SQUARE_BEFORE, PRODUCT, IS_WIPED, COLUMNS };
 
@@ -33,7 +35,7 @@ struct Spectrum : SpectrumState {
   }
   GENERIC void next_time(const Context&, Key& first) const { first = smaller(first, due); }
 
-  // Lets go of the lags of firings whose pulses have all arrived.
+  // Frees the lags of firings whose pulses have all arrived.
   GENERIC void drop_old_lags(Context& c, double time) const {
     once(c.team, [&]() {
       while (first_lags < end_of_lags &&
@@ -60,8 +62,8 @@ struct Spectrum : SpectrumState {
     c.team.sync();
   }
 
-  // Gives a vector the length 1, and takes it out of the later ones. Returns its square before that, or 0,
-  // with nothing done, if it is wiped out.
+  // Normalizes a vector, and projects it out of the later ones. Returns its squared length before that. If it
+  // is wiped out, this changes nothing and returns 0.
   GENERIC double take_out(Context& c, int vector, double least) const {
     sum_into(c, PRODUCT, vector, [=](auto row, int k) { return row[vector] * row[k]; });
     const double square = of(vector, PRODUCT);
@@ -79,7 +81,8 @@ struct Spectrum : SpectrumState {
     return square;
   }
 
-  // The others move up, so that no new vector takes a direction away from them.
+  // Replaces the vectors that were wiped out by random ones. The others move to the front, so that no new
+  // vector takes a direction away from them.
   GENERIC void draw_wiped_anew(Context& c, int kept, bool counts) const {
     const auto close_up = [&](auto row, double rest) {
       int place = 0;
@@ -97,7 +100,7 @@ struct Spectrum : SpectrumState {
     for (int vector = 0; vector < EXPONENTS; ++vector) take_out(c, vector, 0);
   }
 
-  // By the modified method of Gram and Schmidt. Returns the spread of the growths.
+  // Uses the modified Gram-Schmidt method. Returns the range of the logarithms of the vectors' growths.
   GENERIC double orthonormalize(Context& c, bool counts) const {
     double lowest = 0, highest = 0;
     int kept = 0;
@@ -137,7 +140,8 @@ struct Spectrum : SpectrumState {
     if (units::needs_rebase(c)) c.step = REBASE;
   }
 
-  // The last two of a realization's columns, which the host cuts to their lengths.
+  // Writes the exponents and the count of ties into a realization's last two columns. The host cuts those to
+  // their true lengths.
   GENERIC void write(const Context& c, i64* words) const {
     const double span = (c.point->max_time - c.point->after) / ONE, endless = from_bits(i64(0xfff) << 52);
     for (int k : share(c.team, EXPONENTS)) {

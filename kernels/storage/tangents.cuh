@@ -1,8 +1,10 @@
-// Tangent vectors of general units, for Lyapunov exponents. Each variable has a row with its entry in every
-// vector, which the lanes of a CPU or of a team share. A unit's rows are brought up to date when the unit is.
+// Tangent vectors over the lazy storage, for Lyapunov exponents. Each variable of a unit has a row, with its
+// entry in every vector. The lanes of a CPU's vector or of a team work along a row together. A unit's rows
+// are brought up to date whenever the unit is.
 //
-// A refractory unit's row holds how much later its release comes. A firing's row, its lags, waits in a ring
-// for as long as its pulses may be in flight.
+// A firing's lags say, for each vector, how much later it comes on the perturbed path. They wait in a ring
+// for as long as its pulses may be in flight. While a unit is refractory, its row holds the lags of its
+// release.
 #pragma once
 #include "storage/lazy.cuh"
 
@@ -19,14 +21,14 @@ struct Rows {
 GENERIC Array<double> row_of(const Context& c, int unit, int which = 0) {
   return c.tangent_rows().from((i64(unit) * ROWS_OF_A_UNIT + which) * VECTORS_KEPT);
 }
-// The time of the firing follows its lags.
+// The lags of the firing at a place in the ring. Its time is stored after them.
 GENERIC double* lags_at(const Context& c, i64 place) {
   const i64 capacity = c.launch.queue_capacity;
   return c.launch.lags + (c.slot * capacity + (place & (capacity - 1))) * (VECTORS_KEPT + 1);
 }
 
-// Either each lane has a unit of its own, or the team shares the vectors of one, and its leader writes the
-// rest.
+// Calls change(k) for each vector k, and then write() once. If TOGETHER is set, the whole team works on one
+// unit. Otherwise each lane has a unit of its own.
 template <bool TOGETHER>
 struct Lanes {
   template <class Context, class Change, class Write>
@@ -86,7 +88,8 @@ INLINE void bring_up(Context& c, int unit) {
   if (c.since()[unit] < c.clock) flow<TOGETHER>(c, unit);
 }
 
-// An instantaneous pulse. The pulses of one generation act one by one on a shadow of the level.
+// Applies an instantaneous pulse to the rows. The pulses of one generation act on them one by one, so they
+// follow a shadow of the level.
 template <bool TOGETHER, class Context>
 INLINE void jump(Context& c, int unit, double pulse, i64 cause) {
   bring_up<TOGETHER>(c, unit);
@@ -123,7 +126,8 @@ GENERIC void receive(Context& c, int unit, double pulse, i64 cause) {
     jump<true>(c, unit, pulse, cause);
 }
 
-// Before the unit's reset. Its lags are kept at `place` if it emits. Returns whether it came there by itself.
+// Applies a firing to the rows, before the unit's reset. If it emits, its lags are kept at `place`. Returns
+// whether the unit reached the threshold by its own rise.
 GENERIC bool fire(Context& c, int unit, bool emits, i64 place) {
   const i64 cause = c.lifted_by()[unit];
   const double before = velocity_at(c, unit, ONE) * c.point->lag_unit;

@@ -1,5 +1,5 @@
-// Lists each unit once that fired or was hit in a generation, so that it is judged after all of the
-// generation's pulses.
+// Lists the units that fired or got a pulse in one generation, each once. They are tested against the
+// threshold only after all of that generation's pulses.
 #pragma once
 #include "queues/event_queue.cuh"
 
@@ -18,13 +18,14 @@ GENERIC void add_due(Context& c, List& reached) {
   c.team.sync();
 }
 
-// Calls update(unit) for each. Those then at the threshold are the next front, and the event queue hears of
-// the rest.
+// Calls update(unit) for each listed unit. Those that are then at the threshold become the next front, and
+// the event queue is told the keys of the rest.
 template <class Context, class Update>
 INLINE void settle(Context& c, List& reached, Update update) {
   const int count = reached.close();
   List front(c.team, FRONT_COUNTER, front_of(c));
-  // In a loop of their own, the updates overlap: none waits behind a branch on the last one's result.
+  // The updates have a loop of their own, so that the processor can overlap them without waiting for a
+  // branch.
   for (int k : share(c.team, count)) c.marked()[reached.items[k]] = 0, update(reached.items[k]);
   for (int k : share(c.team, count)) {
     const int unit = reached.items[k];

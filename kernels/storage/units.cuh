@@ -1,16 +1,24 @@
-// How the units' states are kept. Each way offers
-//   start(c, piece)   rebase(c, rebased)   set_clock(c, key)   state(c, unit)   is_held(c, unit)
-// and for instants
-//   next_firing(c, arrival)   needs_rebase(c)   take_due(c, reached)   at_threshold(c, unit)
-//   fire(c, unit, reached, diverged)   settle(c, reached)   pulse_unit(c)
-// or for windows
-//   fires_before(c, unit, key)   will_fire(c, unit)   reset(c, unit, diverged)   hit(c, unit, size)
-//   may_fire_before(c, unit, key), which can be asked before the window's pulses have come
+// The interface between a loop and a storage, which keeps the units' states. Every storage has
+//   start(c, piece)   rebase(c, rebased)   set_clock(c, key)   state(c, unit)   stimulate(c, unit, change)
+// One that serves the loop over instants also has
+//   next_firing(c, arrival)           The key of the next firing, or any key from `arrival` on.
+//   take_due(c, reached)              Lists the units whose keys are due.
+//   fire(c, unit, reached, diverged)  Resets a unit, and returns the height from which it fired.
+//   receive(c, unit, amount, reached) Hands a pulse to a unit, in steps of 1 / pulse_unit(c).
+//   settle(c, reached)                Applies the pulses. The units at the threshold become the front.
+// One that serves the loop over windows also has
+//   hit(c, unit, size)                Applies one pulse, with the clock at its arrival.
+//   reset(c, unit, diverged)          Resets a unit, with the clock at its firing.
+//   fires_before(c, unit, key)        Whether it fires before the key if no further pulse comes.
+//   may_fire_before(c, unit, key)     The same, but safe to ask before the window's pulses have come.
+//   will_fire(c, unit)                Whether it ever fires if no further pulse comes.
+// A loop learns anything else about a storage from the traits in
+// gpusync/backends/kernel/components/storage.py.
 #pragma once
 #include "core/clock.cuh"
 #include "dynamics/dynamics.cuh"
 
-// Only some ways have these, and engines call them only for those.
+// Only some storages define these, and a loop calls each only under the trait or feature that needs it.
 namespace units {
 
 GENERIC void receive(Context& c, int unit, i64 amount, List& reached);
@@ -38,7 +46,8 @@ template <bool TOGETHER, class Context>
 INLINE void bring_up(Context& c, int unit);
 template <bool TOGETHER, class Context>
 INLINE void jump(Context& c, int unit, double pulse, i64 cause);
-// What has lifted a unit to the threshold, unless it is the firing at some place in the ring of lags.
+// What has lifted a unit to the threshold: its own rise, a kick, or else the firing at this place in the ring
+// of lags.
 constexpr i64 ITSELF = -1, A_KICK = -2;
 }  // namespace tangents
 
@@ -46,7 +55,7 @@ constexpr i64 ITSELF = -1, A_KICK = -2;
 
 namespace units {
 
-// Calls see(unit, state) for all, at a time before the next instant. That changes nothing.
+// Calls see(unit, state) for all units, at a time before the next instant. The run is left as it was.
 template <class Context, class See>
 INLINE void for_each_state(Context& c, double time, See see) {
   const Scalars before = c;

@@ -1,8 +1,9 @@
-// Equal units, all-to-all, that absorb: they keep their cyclic order and merge into groups, which form a
-// queue. The flow and the pulses act on all waiting groups as one affine map, kept as
-//   ONE - level = (key - clock) / tempo,
-// so a group's firing costs the same whatever N. It has nothing to share, and runs in a single lane.
-// The queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
+// The loop over groups, for equal all-to-all units that absorb one another. They keep their cyclic order and
+// merge into groups, which wait in a queue. The flow and the pulses act on all waiting groups as one affine
+// map:
+//   ONE - level = (key - clock) / tempo.
+// So a group's firing costs the same for any N. There is no work to share, and it runs in a single lane. The
+// queue moves along an array of twice its greatest length, and a key of NEVER marks its end.
 #pragma once
 #include "loops/groups/start.cuh"
 #include "observers/record.cuh"
@@ -14,7 +15,8 @@ GENERIC int next_rank(const Context& c, int rank) { return rank + 1 == c.size() 
 GENERIC double threshold_rate(const Context& c) { return c.point->drive - c.point->leak; }
 GENERIC double tempo_per_rise(const Context& c) { return c.point->leak * GRAIN / threshold_rate(c); }
 
-// `risen` grows steadily with time, and stands in for it so that a firing needs no logarithm.
+// `risen` is how far the flow alone has moved the clock. It grows with time and stands in for it, so that a
+// firing needs no logarithm.
 GENERIC double time_of(const Context& c, double risen) {
   return risen / threshold_rate(c) * (RISE_IS<Leaky> ? maths::logrel(risen * tempo_per_rise(c)) : 1);
 }
@@ -76,7 +78,8 @@ GENERIC int take_front(Context& c) {
 
 GENERIC void pulse_all(Context& c, int senders) {
   const auto& p = *c.point;
-  const double pulse = smaller(p.weight[0] * senders, smaller(p.cap, ONE));  // any more lifts no one else
+  // A pulse of ONE already lifts every unit.
+  const double pulse = smaller(p.weight[0] * senders, smaller(p.cap, ONE));
   if constexpr (!RISE_IS<Log>) {
     c.clock += pulse * c.tempo;
   } else {
@@ -86,7 +89,7 @@ GENERIC void pulse_all(Context& c, int senders) {
   }
 }
 
-// Goes through the units of a front, which are neighbours in the order of the start.
+// Records the units of a front. They are neighbours in the order of the initial states.
 GENERIC void record_members(Context& c, int first, int members, bool recorded) {
   if (!recorded && c.launch.strobe_unit < 0) return;
   for (int k = 0, rank = first % c.size(); k < members; ++k, rank = next_rank(c, rank)) {
@@ -97,7 +100,8 @@ GENERIC void record_members(Context& c, int first, int members, bool recorded) {
   c.budget -= members;
 }
 
-// Moves on to the head's firing, and runs that event. All who fire in it rejoin the queue as one group.
+// Moves on to the firing of the group at the head, and runs that event. All units that fire in it rejoin the
+// queue as one group.
 GENERIC void fire(Context& c, const Marks& marks, double clock, double risen, bool recorded) {
   if constexpr (RISE_IS<Leaky>) c.tempo += (clock - c.clock) * marks.tempo_per_rise;
   c.clock = clock, c.risen = risen;
@@ -126,7 +130,8 @@ GENERIC bool needs_rebase(const Context& c, const Marks& marks) {
          (RISE_IS<Log> ? tempo_is_out_of_range(c) : c.risen > marks.rebase);
 }
 
-// Nearly all events need only be tallied. This runs those, and leaves the first other one to the steps below.
+// Nearly all events only need to be tallied. This runs those in a tight loop, and stops at the first that
+// needs more.
 GENERIC void run_plain_events(Context& c, const Marks& marks) {
   const int tail = c.tail, plain_sizes = smaller(int(c.launch.bins), c.size());
   const int last_tail = int(smaller(i64(2 * c.size()), tail + c.budget));

@@ -1,5 +1,6 @@
-// The group engine's start: each unit is a group, and they are sorted by their gaps to the threshold. Many
-// are first dealt into buckets that fit in the cache, in steps between which a launch may end.
+// The start of the loop over groups. Each unit is a group of its own, and they are sorted by their gaps to
+// the threshold. A large network is first dealt into buckets that fit in the cache, in steps between which a
+// launch may end.
 #pragma once
 #include "platform/sort.cuh"
 #include "model/initial.cuh"
@@ -14,7 +15,7 @@ GENERIC void start(Context& c, Piece piece) {
 
 GENERIC int bucket_count(const Context& c) { return c.size() / 2048 + 1; }
 GENERIC Array<int> bucket_ends(const Context& c) { return c.group_size().from(c.size()); }
-// In the half of the queue that is not yet in use.
+// The dealt entries lie in the half of the queue that is not yet in use.
 GENERIC Entries dealt(const Context& c) { return {c.key().from(c.size()), c.group_size()}; }
 
 GENERIC int bucket_of(const Context& c, double gap) {

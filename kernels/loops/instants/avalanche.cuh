@@ -1,11 +1,11 @@
-// One event: who starts it, and its synchronous generations.
+// One event, or avalanche: which units start it, and its generations. All units of a generation fire at once.
 #pragma once
 #include "loops/instants/delivery.cuh"
 
 namespace avalanche {
 
-// Puts the front in the order in which its units get to start events. A random order, drawn once, is the
-// same as a fresh uniform choice among those that still wait.
+// Puts the front in the order in which its units may start events. Drawing one random order is the same as
+// choosing uniformly each time among the units that still wait.
 GENERIC void line_up(Context& c) {
   const int count = c.front_size;
   const Array<u64> waiting = c.waiting();
@@ -70,10 +70,10 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
   return !(CAN_DIVERGE && c.team.any(diverged));
 }
 
-// A runaway's event is closed with its front unfinished.
+// A runaway's event is closed while its front still has units.
 GENERIC bool ran_away(const Context& c) { return c.front_size != 0; }
 
-// Returns false, having changed nothing, if the host must first make room.
+// Fires one generation. Returns false, having changed nothing, if the host must first make room.
 GENERIC bool generation(Context& c) {
   const int count = c.front_size;
   const Array<int> front = front_of(c);

@@ -27,7 +27,7 @@ GENERIC bool is_flooded(const Context& c) {
   return any;
 }
 
-// Whether the queues can take the front's pulses.
+// Whether the queues have room for the front's pulses. If not, this asks the host for longer ones.
 GENERIC bool has_room(Context& c) {
   if constexpr (SPECTRUM)
     if (!tangent_events::has_room(c)) return false;
@@ -37,8 +37,8 @@ GENERIC bool has_room(Context& c) {
   return true;
 }
 
-// A current without a delay changes no state at once, so it may start within its generation, unless that
-// would wake units that wait for their turn.
+// Whether pulses without a delay are handed over within their generation. A current changes no state at once,
+// so it can be too, unless that would wake units that wait for their turn.
 constexpr bool SENDS_AT_ONCE = UNDELAYED_TOO && (INSTANTANEOUS || !SUMS_PULSES || !ONE_BY_ONE);
 
 template <class Context, class SenderAt>
@@ -77,7 +77,8 @@ GENERIC void deliver(Context& c, List& reached) {
   if constexpr (RINGS) {
     if constexpr (SPECTRUM) tangent_events::deliver_from_rings(c, limit);
     for (int index = 0; index < PULSE_QUEUES; ++index) {
-      // Threads whose pulses wait in different rings then deliver them together.
+      // Each thread skips ahead to a ring with a due pulse, so that the threads of a warp deliver together
+      // even from different rings.
       while (TAKES_TURNS && index + 1 < PULSE_QUEUES && queue(c, index).next_key() > limit) ++index;
       ring::take_due(c, queue(c, index), limit, [&](int count, auto sender_at) {
         network::send(c, count, sender_at, index % CHANNELS, false, reached);

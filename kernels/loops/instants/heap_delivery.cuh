@@ -1,6 +1,6 @@
-// Pulses in flight when each link has its own delay: a heap, with an entry for each link that holds
-// the target and the pulse's size. All-to-all networks have a delay for each sender, and their pulses name
-// that. All lanes write and deliver pulses; the leader keeps the heap in order.
+// Pulses in flight where each link has its own delay. A heap has an entry for each pulse on each link, with
+// its target and its size. All-to-all networks have one delay for each sender instead, and their entries name
+// the sender. All lanes write and deliver pulses, and the leader keeps the heap in order.
 #pragma once
 #include "loops/instants/targets.cuh"
 #include "queues/heap.cuh"
@@ -20,7 +20,7 @@ INLINE void deliver_from_heap(Context& c, Sent* due, int count);
 
 namespace heap {
 
-// In ticks at a tempo of 1.
+// A link's delay, in ticks at a tempo of 1.
 GENERIC double delay_of(const Context& c, int sender, i64 link, int target) {
   if constexpr (DRAWN_DELAYS)
     return c.drawn_delays().ticks_of(c, sender, link, target);

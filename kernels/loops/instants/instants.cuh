@@ -1,4 +1,5 @@
-// The event loop for every network: from one instant to the next.
+// The loop over instants, which suits every network. It finds the next instant, applies what is due there,
+// and runs the avalanches that follow.
 #pragma once
 #include "loops/instants/avalanche.cuh"
 
@@ -28,7 +29,8 @@ GENERIC void rebase(Context& c) {
   c.spend_together(c.size() / 8);
 }
 
-// For a network in which no unit is about to fire. Releases are no instants of the model.
+// Whether a network in which no unit will fire by itself has nothing more to come. The release of a held unit
+// does not count as an event.
 GENERIC bool is_silent(const Context& c, Key arrival) {
   if constexpr (HOLDS)
     if (units::is_spent(c)) return !delivery::has_pulses(c) && stimulation::next_key(c) == NEVER;
@@ -36,7 +38,8 @@ GENERIC bool is_silent(const Context& c, Key arrival) {
 }
 
 GENERIC bool needs_rebase(const Context& c) {
-  // The key of a far stimulus is only a bound, and keyed units would run on to it without a rebase.
+  // The key of a distant stimulus is only a bound. With integer keys, the clock could reach it before an
+  // ordinary rebase is due.
   if constexpr (STIMULI && WHOLE_KEYS)
     if (c.clock > stimulation::last_key_before(c) && !stimulation::is_within_reach(c, c.clock)) return true;
   if constexpr (STAMPS) return units::needs_rebase(c) || c.stamp == 0x7fffffff;
@@ -59,7 +62,8 @@ GENERIC void find_instant(Context& c) {
   if (RARELY(needs_rebase(c))) c.step = REBASE;
 }
 
-// A mean field has released its units only once its rings have been delivered.
+// Applies the stimuli that must follow the delivery of pulses. A storage that does not sum pulses releases
+// its held units in that delivery, so it takes all its stimuli here.
 GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
   if constexpr (!SUMS_PULSES) stimulation::restate(c, due);
   if constexpr (KICKS && stimulation::SUMS_KICKS) {

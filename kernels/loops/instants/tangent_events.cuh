@@ -1,11 +1,11 @@
-// Takes the tangent vectors through an instant's firings and pulses, ahead of the units themselves. The whole
-// team takes one pulse at a time, in the order of the firings.
+// Applies an instant's firings and pulses to the tangent vectors, just before the units themselves get them.
+// The whole team takes one pulse at a time, in the order of the firings.
 #pragma once
 #include "loops/instants/heap_delivery.cuh"
 
 namespace tangent_events {
 
-// Calls visit(link, target) for those that a pulse reaches.
+// Calls visit(link, target) for the links on which a pulse arrives.
 template <class Context, class Visit>
 INLINE void for_targets(const Context& c, network::Sender sender, int channel, Visit visit) {
   const auto unless_lost = [&](i64 link, int target) {
@@ -30,8 +30,8 @@ INLINE void carry(Context& c, network::Sender sender, int channel, i64 place, Is
   c.budget -= i64(1 + c.launch.links_per_row) * (1 + VECTORS_KEPT / (4 * c.team.size()));
 }
 
-// An instant has a tie if more than one thing makes it happen: a unit's own rise, a stimulus, or an earlier
-// firing.
+// Counts the causes of an instant: a unit's own rise, a stimulus, or the pulse of an earlier firing. An
+// instant with two causes is a tie.
 GENERIC void note_cause(Context& c) {
   if (++c.causes == 2 && after_transient(c)) once(c.team, [&]() { ++c.spectrum().ties; });
 }
@@ -58,7 +58,7 @@ GENERIC void fire(Context& c, bool emits) {
   once(c.team, [&]() { c.spectrum().end_of_lags = first + (emits ? c.front_size : 0); });
 }
 
-// The pulses of the front that the engine hands over at once.
+// Applies those of the front's pulses that arrive without a delay.
 template <class Context, class SenderAt>
 INLINE void emit(Context& c, int count, SenderAt sender_at, bool sends_at_once) {
   for (int k = 0; k < count; ++k)
@@ -75,7 +75,7 @@ INLINE void emit(Context& c, int count, SenderAt sender_at, bool sends_at_once) 
   c.team.sync();
 }
 
-// A delay ring has an entry for each firing that emits, so its places are those of the lags.
+// A delay ring has an entry for each firing that emits, so an entry's place is also the place of its lags.
 GENERIC void deliver_from_rings(Context& c, Key limit) {
   i64 next[CHANNELS], last = -1;
   for (int channel = 0; channel < CHANNELS; ++channel) next[channel] = queue(c, channel).head;

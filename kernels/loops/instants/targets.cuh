@@ -10,7 +10,8 @@ template <class Context, class SenderAt>
 INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, bool absorbing,
                       List& reached) {
   const Array<i64> own = c.own_share();
-  const bool is_alone = TAKES_BROADCASTS && count == 1;  // as most are, and then the total is the share
+  // Most senders fire alone, and their own share is then the total.
+  const bool is_alone = TAKES_BROADCASTS && count == 1;
   i64 total = 0;
   for (int k : share(c.team, count)) {
     const Sender sender = sender_at(k);

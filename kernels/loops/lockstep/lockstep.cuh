@@ -1,5 +1,6 @@
-// The engine for small networks, as one realization sees it: its start, its records, and whatever else is too
-// rare or too various for all lanes to do together.
+// The lockstep loop for small networks, as one realization sees it. This file has the start, the records, and
+// whatever else is too rare or too varied for all lanes to do together. step.cuh has the step that they
+// share.
 #pragma once
 #include "loops/lockstep/step.cuh"
 
@@ -21,7 +22,8 @@ GENERIC void rebase_at(Context& c, Next<double> next) {
   c.budget -= c.size();
 }
 
-// The first key at which a realization needs more than a step.
+// The first key at which a realization must leave the common step: for its end, a rebase, a feature, a
+// stimulus or a sample.
 GENERIC Key next_pause(const Context& c) {
   Key first = smaller(smaller(c.stored.deadline, c.point->rebase_ticks), loop::next_time(c));
   if constexpr (STIMULI) first = smaller(first, stimulation::last_key_before(c));
@@ -75,7 +77,8 @@ GENERIC bool note_generation(Context& c) {
   return true;
 }
 
-// Takes a realization from a generation to where it can step again. Returns false if it waits for the host.
+// Records a generation and applies the stop rule, so that the realization can step again. Returns false if it
+// must wait for the host.
 GENERIC bool observe(Context& c, bool has_turn = true) {
   if (c.step == GENERATION && !note_generation(c)) return false;
   if (c.step == CLOSE_EVENT) {
@@ -89,7 +92,8 @@ GENERIC bool observe(Context& c, bool has_turn = true) {
   return true;
 }
 
-// Unless the realization steps alone, it returns with OPEN_INSTANT once that is ready for a step.
+// Runs a realization on. With ALONE it takes its own steps. Otherwise it returns at OPEN_INSTANT, once it is
+// ready for a common step.
 template <bool ALONE, class Context>
 INLINE bool go_on(Context& c) {
   const bool has_turn = !TAKES_TURNS || c.step == AFTER_FIRST_UNIT;

@@ -1,5 +1,6 @@
-// One step of a small network, which is the same masked pass whatever is due: go to the next instant, deliver
-// what has arrived, and fire one generation. So lanes can share it, each with a realization of its own.
+// One step of a small network: go to the next instant, deliver what has arrived, and fire one generation. It
+// is the same masked pass over all units whatever is due. So the lanes of a vector can take it together, each
+// with a realization of its own.
 #pragma once
 #include "loops/closing.cuh"
 #include "queues/fronts.cuh"
@@ -10,8 +11,9 @@ enum EventState : i64 { OVER, GOES_ON, RAN_AWAY };
 
 // Currents start through their rings even without a delay, so that a square pulse ends as it began.
 constexpr bool AT_ONCE = UNDELAYED_TOO && INSTANTANEOUS;
-constexpr bool FLOWS_APART = CURRENTS > 0;                // since arrivals change the flow
-constexpr bool HAS_CHAINS = AT_ONCE || RETAINS || TAILS;  // or else an event is one generation
+// Arrivals change the flow, so all units must move before they are delivered.
+constexpr bool FLOWS_APART = CURRENTS > 0;
+constexpr bool HAS_CHAINS = AT_ONCE || RETAINS || TAILS;  // Otherwise every event has one generation.
 constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
 
 #define IN_STEP                                                                                    \
@@ -19,8 +21,9 @@ constexpr bool IN_HALVES = IN_FLIGHT && !FLOWS_APART;
             class Mask = MaskOf<Number>>                                                           \
   INLINE
 
-// Those of a pair are written out, so that they stay in registers. Where a unit takes only a few operations,
-// so does the loop itself, unless it is unrolled.
+// Calls visit(unit) for all units. For a pair the loop is written out, so that both units stay in registers.
+// Where a unit takes only a few operations, the loop is unrolled, since counting would cost as much as the
+// work.
 template <class Context, class Visit>
 INLINE void for_units(const Context& c, Visit visit) {
   constexpr bool IS_BRIEF =
@@ -53,11 +56,12 @@ IN_STEP Next<Number> next_instant(const Context& c) {
   return next;
 }
 
-// What a unit gets on a channel, for a weight of 1, from the strengths in `sent` and their total.
+// What a unit gets on a channel of weight 1. `sent` holds each sender's strength, and `total` their sum.
 NUMERIC Number incoming(const Context& c, int channel, int unit, Number total) {
   if constexpr (PAIR) return channel == unit ? at<Number>(c.sent(), 1 - unit) : 0;
   if constexpr (ALL_TO_ALL) return SELF_LINKS ? total : total - at<Number>(c.sent(), unit);
-  // Links come in twos. The first two of each list have its own place, and the others follow all those.
+  // Each unit has a list of incoming links for each channel, padded to an even length. The first two links of
+  // a list are at 2 * list. Any others are stored after the first two of all lists.
   const auto carried = [&](i64 link) {
     const Number strength = at<Number>(c.sent(), c.launch.incoming_sender[link]);
     return WEIGHTED ? strength * c.launch.incoming_factor[link] : strength;
@@ -107,7 +111,7 @@ IN_STEP Mask deliver(Context& c, Mask opens) {
   return arrived;
 }
 
-// Puts some of the front on its way, on one channel.
+// Puts the pulses of the units in `front` into the delay ring of one channel.
 NUMERIC void enqueue(Context& c, int channel, WholeOf<Number> front, Number strength) {
   const auto& p = *c.point;
   front &= (PAIR ? 2 >> channel : c.launch.channel_senders[channel]) | ~UNIT_BITS;
@@ -135,7 +139,7 @@ NUMERIC Number jumped(Context& c, int unit, Number level, Number pulse, MaskOf<N
   return units::jumped(c, unit, level, pulse, hears, &at<Number>(c.memos(), 3 * unit), APART);
 }
 
-// The front's pulses without a delay.
+// Applies those of the front's pulses that have no delay.
 IN_STEP void emit_at_once(Context& c, Mask emits, Number total, units::Outlook<Number>& outlook) {
   Number weights[CHANNELS];
   UNROLLED for (int channel = 0; channel < CHANNELS; ++channel) weights[channel] =
@@ -151,7 +155,7 @@ IN_STEP void emit_at_once(Context& c, Mask emits, Number total, units::Outlook<N
   });
 }
 
-// Returns the lanes in which a unit has come to the threshold.
+// Lets time pass for all units. Returns the lanes in which a unit has come to the threshold.
 NUMERIC MaskOf<Number> flow_apart(Context& c, MaskOf<Number> lanes, const Dynamics::Lapse<Number>& lapse) {
   Number top = -FAR;
   for_units(c, [&](int unit) {
@@ -181,7 +185,8 @@ IN_STEP Mask is_flooded(const Context& c) {
   return found;
 }
 
-// The other lanes stay where they are.
+// Moves the clock of the marked lanes to the next instant, and returns that lapse. The other lanes get a
+// lapse of 0.
 NUMERIC Dynamics::Lapse<Number> go_to(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   keys::set_clock(c, where(lanes, next.clock, c.clock));
   return Dynamics::lapse_of(c, only(lanes, next.wait));
@@ -192,7 +197,8 @@ NUMERIC MaskOf<Number> has_arrivals(const Context& c, Next<Number> next) {
   return !is_in_event(c) && next.arrival <= next.clock + c.point->tie_ticks * keys::tempo_at(c, next.clock);
 }
 
-// The first half of a step, where its pulses are jumps. Most instants need only one half.
+// The first half of a step, for delayed pulses that are jumps. It delivers them, and the second half fires.
+// Most instants need only one of the halves.
 NUMERIC void take_arrivals(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   const auto lapse = go_to(c, next, lanes);
   deliver(c, lanes);
@@ -204,7 +210,8 @@ NUMERIC void take_arrivals(Context& c, Next<Number> next, MaskOf<Number> lanes) 
   c.wait = outlook.wait(c);
 }
 
-// Leaves the front that has fired, the state of its event, and the wait for the next firing.
+// Fires one generation. It sets the front that has fired, the state of the event, and the wait for the next
+// firing.
 NUMERIC void generation(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   using Whole = WholeOf<Number>;
   using Mask = MaskOf<Number>;
@@ -248,7 +255,7 @@ NUMERIC void generation(Context& c, Next<Number> next, MaskOf<Number> lanes) {
   c.wait = SEARCHES ? only(!has_more, outlook.wait(c)) : outlook.wait(c);
 }
 
-// Lanes go no further than the key `pause`. Returns those that it has stopped.
+// Takes one step, except in the lanes whose next instant lies beyond the key `pause`. Returns those lanes.
 NUMERIC MaskOf<Number> step(Context& c, MaskOf<Number> lanes, Number pause) {
   Next<Number> next = next_instant(c);
   MaskOf<Number> pauses = lanes && next.clock > pause;

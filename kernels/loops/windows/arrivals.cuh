@@ -1,7 +1,7 @@
-// A window's pulses. Each unit gets its own in the order of their arrival, by
+// A window's pulses. Each unit gets its own in the order of their arrival, through
 //   hit(unit, size) -> bool
-// with the clock at that arrival. A unit that has fired since it was last hit refuses, and gets the rest of
-// its pulses in `deliver_refused`, after its reset.
+// with the clock at that arrival. `hit` returns false if the unit has fired since its last pulse. That unit
+// gets the rest of its pulses after its reset, from `deliver_refused`.
 #pragma once
 #include "queues/near.cuh"
 #include "loops/windows/shots.cuh"
@@ -22,7 +22,7 @@ GENERIC int finish(Context& c, int index, int count, Key end);
 
 namespace arrivals {
 
-// One link of one pulse. Pulses are numbered from the heads of their rings, ring by ring in turn.
+// One pulse on one link. Pulse number k * QUEUES + index is the k-th from the head of the ring `index`.
 struct Arrival {
   int pulse, link;
 };
@@ -32,7 +32,7 @@ GENERIC Pulse& pulse_at(const Context& c, int number) {
   return ring[ring.head + number / QUEUES];
 }
 
-// How many pulses of each ring arrive up to an end.
+// How many pulses of each ring arrive up to a window's end.
 struct Due {
   int count[QUEUES];
 };
@@ -78,7 +78,8 @@ GENERIC Key out_of_reach(const Context& c, Key end) {
   return NEVER;
 }
 
-// A pulse that is lost needs nothing, and a keyed unit with a key beyond `far` takes its own at once.
+// Whether a pulse must be applied in the order of arrival. A lost pulse need not be. Nor does one onto a unit
+// whose key is beyond `far`, where hits commute: this applies it at once.
 GENERIC bool needs_order(Context& c, const Pulse& pulse, int index, i64 link, int target, Key far) {
   if (!network::arrives(c, network::sender_of(pulse), link, target)) return false;
   if constexpr (HITS_COMMUTE)
@@ -86,13 +87,15 @@ GENERIC bool needs_order(Context& c, const Pulse& pulse, int index, i64 link, in
   return true;
 }
 
-// The lists of a window's arrivals have room for a pulse on every link. An owner's starts here.
+// The lists of a window's arrivals have room for one pulse on every link. This is where an owner's part of
+// them starts.
 GENERIC i64 own_start(const Context& c) {
   if constexpr (BY_OWNERS) return c.unsaved.first_arrival;
   return 0;
 }
 
-// `arrivals` holds the two numbers of each, and for a team the next arrival of the same unit.
+// For each arrival, `arrivals` holds its pulse and its link. For a team it also holds the next arrival at the
+// same unit.
 constexpr int WORDS = LONE ? 2 : 3;
 GENERIC Array<int> words_of(const Context& c, int k) { return c.arrivals().from(WORDS * (own_start(c) + k)); }
 GENERIC Arrival arrival_at(const Context& c, int k) { return {words_of(c, k)[0], words_of(c, k)[1]}; }

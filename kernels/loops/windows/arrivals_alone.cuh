@@ -5,7 +5,8 @@
 
 namespace arrivals {
 
-// What tries to apply the pulses that arrive at one key. Among kicks, only a shortcut can.
+// Returns a function that tries to apply a pulse which arrives at this key, and says whether it did. Under
+// noise only the shortcut of shots in advance can do that.
 template <class Context, class Hit>
 INLINE auto at_once(const Context& c, Key arrival, Hit hit) {
   if constexpr (SHOTS_IN_ADVANCE)
@@ -14,7 +15,7 @@ INLINE auto at_once(const Context& c, Key arrival, Hit hit) {
     return [=](int unit, double size) { return !NOISE && hit(unit, size); };
 }
 
-// Each ring is in order, so they are merged.
+// Each ring is in the order of arrival, so merging the rings gives all pulses in order.
 template <class Context, class Hit>
 INLINE int deliver_by_pulse(Context& c, const OwnPulses& due, Hit hit) {
   constexpr int AHEAD = 8;
@@ -46,7 +47,8 @@ INLINE int deliver_by_pulse(Context& c, const OwnPulses& due, Hit hit) {
       if (!takes(target, network::on_link(c, size, link, target))) put(c, refused++, {number, int(link)});
     });
     if constexpr (!NOISE) continue;
-    // What the shortcut has left is handed over in a loop of its own, which keeps the first one tight.
+    // The pulses that the shortcut did not take are handed over in a loop of their own, which keeps the first
+    // loop tight.
     const int end = refused;
     for (int k = refused = first_left; k < end; ++k)
       if (const Arrival arrival = arrival_at(c, k); !hand_over(c, arrival, hit)) put(c, refused++, arrival);
@@ -54,7 +56,7 @@ INLINE int deliver_by_pulse(Context& c, const OwnPulses& due, Hit hit) {
   return refused;
 }
 
-// The numbers of the arrivals in their order, and then of those that were refused.
+// The list of the arrivals' numbers in their order. The refused ones then take its first places.
 GENERIC Entries in_order(const Context& c) {
   return Entries{c.ordered_key(), c.ordered_arrival()}.from(int(own_start(c)));
 }
@@ -92,7 +94,7 @@ INLINE int deliver_by_link(Context& c, const Due& due, Key end, Hit hit) {
   return refused;
 }
 
-// Returns how many were refused.
+// Delivers the window's pulses, and returns how many were refused.
 template <class Context, class Hit>
 INLINE int deliver(Context& c, const Due& due, Key end, Hit hit) {
   if constexpr (BY_LINK)

@@ -4,15 +4,16 @@
 
 namespace arrivals {
 
-// The arrivals at a unit form a list. They count from 1, so that 0 ends it. Few keyed units need their
-// arrivals in order, so two share a list, which leaves room in shared memory for another team.
+// The arrivals at a unit form a linked list. They are numbered from 1, so that 0 ends it. Where hits commute,
+// few units need their arrivals in order. Two units then share a list, which leaves room in shared memory for
+// another team.
 GENERIC int list_of(const Context& c, int unit) {
   const int half = (c.size() + 1) / 2;
   return HITS_COMMUTE && unit >= half ? unit - half : unit;
 }
 GENERIC int& next_of(const Context& c, int k) { return words_of(c, k)[2]; }
 
-// The order in which a single lane meets them.
+// Orders arrivals as a single lane would meet them, so that the bits are the same.
 GENERIC bool precedes(const Context& c, Arrival a, Arrival b) {
   if ((QUEUES > 1 || BY_LINK) && key_of(c, a) != key_of(c, b)) return key_of(c, a) < key_of(c, b);
   if (a.pulse % QUEUES != b.pulse % QUEUES) return a.pulse % QUEUES < b.pulse % QUEUES;
@@ -33,7 +34,8 @@ GENERIC int merge_runs(Context& c, int first, int length, int*& end) {
   return second;
 }
 
-// A merge sort, since an inbox can hold thousands. The first arrival is written to `list`.
+// Sorts a linked list by merging, since a hub can get thousands of pulses. `list` then holds the first
+// arrival.
 GENERIC void sort_list(Context& c, int& list) {
   for (int length = 1, merges = next_of(c, list) ? 2 : 1; merges > 1; length *= 2) {
     int* end = &list;
@@ -43,7 +45,7 @@ GENERIC void sort_list(Context& c, int& list) {
   }
 }
 
-// Hands over a list's arrivals in their order, and calls refused(number) for each that is.
+// Hands over a list's arrivals in their order, and calls refused(number) for each that is refused.
 template <class Context, class Hit, class Refused>
 INLINE void hand_over_all(Context& c, int& list, Hit hit, Refused refused) {
   sort_list(c, list);
@@ -53,8 +55,9 @@ INLINE void hand_over_all(Context& c, int& list, Hit hit, Refused refused) {
   }
 }
 
-// Returns how many entries `refused` has: a list of arrivals for each unit, or single ones for keyed units,
-// which are out of reach after their reset.
+// Delivers the window's pulses, and returns how many entries `refused` has. An entry is one unit's list of
+// arrivals. Where hits commute it is a single arrival, since a unit that has just been reset can take its
+// pulses in any order.
 template <class Context, class Hit>
 INLINE int deliver(Context& c, const Due& due, Key end, Hit hit) {
   List filled(c.team, REACHED_COUNTER, front_of(c)), refusing(c.team, FRONT_COUNTER, c.refused());

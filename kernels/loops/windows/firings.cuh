@@ -1,5 +1,5 @@
-// A window's firings, put in order and grouped into instants. `sorted` holds them, and the list of the front
-// says where each instant's start.
+// Sorts a window's firings and groups them into instants. `sorted` holds the firings, and `starts` the place
+// at which each instant begins.
 #pragma once
 #include "queues/near.cuh"
 #include "queues/sector_sort.cuh"
@@ -14,12 +14,12 @@ GENERIC double time_of(const Context& c, int k) {
   return absolute_time(c, keys::time_of(c, sorted(c).key[k]));
 }
 
-// A team's list for the moment, which is in shared memory if it is short.
+// A temporary list for the team. It is in shared memory if it is short.
 GENERIC Array<int> room_for(const Context& c, int count) {
   return count <= NEAR_LIST ? c.near_list() : c.far_list();
 }
 
-// A lane's own units that are due, in their order.
+// The list of this lane's own units that are due, in the order of their numbers.
 GENERIC Array<int> own_list(const Context& c) {
   if constexpr (BY_OWNERS) return c.due_units().from(c.units().at);
   return front_of(c);
@@ -33,7 +33,8 @@ GENERIC int collect_alone(Context& c, Key end) {
   int count = 0;
   near::for_each(keys.from(own.at), own.limit - own.at, end, [&](int k) {
     if (KEYS_ARE_BOUNDS && !units::fires_before(c, own.at + k, end)) return;
-    if constexpr (BY_OWNERS) due.key[count] = keys[own.at + k];  // while it is in the cache
+    // The key is copied while it is in the cache.
+    if constexpr (BY_OWNERS) due.key[count] = keys[own.at + k];
     due.unit[count++] = own.at + k;
   });
   if constexpr (BY_OWNERS) return sort_in_sectors(c, c.unsaved.own_due = count, due, keys, sorted(c));
@@ -75,14 +76,15 @@ GENERIC int collect_together(Context& c, Key start, Key end) {
 
 GENERIC Key tied_with(const Context& c, Key key) { return key + keys::tie(c, keys::tempo_at(c, key)); }
 
-// An owner finds a firing's instant in the unit's key.
+// Gives a firing the key of its instant. An owner reads that from the unit's key, and not from the sorted
+// list.
 GENERIC void move_to_instant(Context& c, int unit, Key instant) {
   if constexpr (KEEPS_SURPLUS) c.surplus()[unit] += instant - c.key()[unit];
   c.key()[unit] = instant;
 }
 
-// An instant holds the firings that tie with its first. They all get that one's key, so that they stay tied.
-// Returns the number of instants among some firings, and lists where they start.
+// An instant holds the firings that tie with its first one. They all get that one's key, so that they stay
+// tied. This groups a stretch of the firings, lists where its instants start, and returns their number.
 GENERIC int group_alone(Context& c, Share<int> firings, Array<int> found, Key last) {
   Key instant = LONG_AGO, limit = LONG_AGO;
   int events = 0;
@@ -123,11 +125,12 @@ GENERIC int group_in_sectors(Context& c, int count, Key last) {
   return all.total;
 }
 
-// Lanes can tell an instant's first from its neighbour alone, unless a chain of ties is longer than one tie.
+// Each lane decides from the previous key alone whether a firing begins an instant. That fails only if a
+// chain of ties is longer than one tie, and the leader then does it all again.
 GENERIC int group_together(Context& c, int count) {
   const Array<Key> keys = sorted(c).key;
   int events = 0;
-  bool is_uneven = false;  // whether keys that tie differ by rounding
+  bool is_uneven = false;  // Do any tied keys differ by rounding?
   for (int first = 0; first < count; first += c.team.size()) {
     const int k = first + c.team.lane();
     const Key key = k < count ? keys[k] : 0;
@@ -163,7 +166,8 @@ GENERIC void find(Context& c, Key start, Key end, Key last) {
   c.events = events, c.front_size = starts(c)[events];
 }
 
-// Calls visit(unit, key) for this lane's share of them. A unit stays in the cache of its owner.
+// Calls visit(unit, key) for this lane's share of the firings. An owner takes its own units, which are in its
+// cache.
 template <class Context, class Visit>
 INLINE void for_each(Context& c, Key last, Visit visit) {
   if constexpr (BY_OWNERS) {
@@ -187,7 +191,8 @@ GENERIC bool reserve(Context& c, int transient) {
   return record::reserve_single_generations(c, c.events - transient, firings);
 }
 
-// An instant's units were sorted by keys that differed by rounding, and the record wants them by number.
+// An instant's units were sorted by keys that differed by rounding. The record needs them in the order of
+// their numbers.
 GENERIC void order_units(Context& c) {
   const auto is_out_of_order = [&](int k) {
     return (sorted(c).key[k] == sorted(c).key[k - 1]) & (sorted(c).unit[k] < sorted(c).unit[k - 1]);

@@ -1,5 +1,6 @@
-// Which of a window's pulses concern an owner. A table has each owner's links apart. On a lattice, each
-// thread marks its share of the pulses for the owners that they reach, with one bit for each pulse and owner.
+// Finds which of a window's pulses concern each owner, where a realization is split over a CPU's threads. A
+// table of links already keeps each owner's links apart. On a lattice, each thread goes through its share of
+// the pulses, and sets a bit for each owner that a pulse reaches.
 #pragma once
 #include "loops/windows/arrivals.cuh"
 

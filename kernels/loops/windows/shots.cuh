@@ -1,11 +1,11 @@
-// Noise in a window. A unit gets its own only once a pulse or the end makes them matter.
+// Noise in a window. A unit takes its shots only when it gets a pulse, and at the window's end.
 #pragma once
 #include "storage/units.cuh"
 
 namespace shots {
 
-// One that fires first is refractory for the rest of the window, and the shots that it misses are dropped
-// later.
+// Applies a unit's shots before a key, unless it fires first. It is then refractory for the rest of the
+// window, and the shots that it misses are dropped later.
 GENERIC void catch_up(Context& c, int unit, Key until) {
   while (c.noise().next(unit) < until && !RARELY(units::fires_before(c, unit, c.noise().next(unit)))) {
     units::set_clock(c, c.noise().next(unit));
@@ -14,7 +14,7 @@ GENERIC void catch_up(Context& c, int unit, Key until) {
   }
 }
 
-// For a pulse that is taken in order.
+// Applies the shots that come before a pulse.
 GENERIC void prepare(Context& c, int unit, Key arrival) {
   if constexpr (SHOTS_IN_ADVANCE) c.shots_in_advance().prepare(c, unit, arrival);
   catch_up(c, unit, arrival);

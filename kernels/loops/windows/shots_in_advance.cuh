@@ -1,8 +1,10 @@
-// Sums of integers do not depend on their order. So a CPU gives each excitable unit all the window's shots in
-// advance, and then its pulses by one subtraction each, for as long as that leaves it short of the threshold.
-// The few that come near are woken: they give the shots back, and take everything in order.
+// A shortcut for excitable units on a CPU. A sum of integers does not depend on its order. So each unit gets
+// all the window's shots in advance, and then each pulse as one subtraction, for as long as that leaves it
+// short of the threshold. The few units that come near are woken: they give the shots back, and take
+// everything in the true order.
 //
-// `advanced` holds the deficit with the shots, and the units' `deficit` meanwhile holds their sum.
+// While a unit is not awake, `advanced` holds its deficit with the shots, and its `deficit` holds the sum of
+// those shots.
 #pragma once
 #include "storage/units.cuh"
 
@@ -35,8 +37,8 @@ struct ShotsInAdvance : ShotsInAdvanceState {
     }
   }
 
-  // Returns takes(unit, size), which applies a pulse that arrives then, or returns false if it comes too
-  // near.
+  // Returns a function of (unit, size) for the pulses that arrive at this key. It applies the pulse and
+  // returns true, unless that would bring the unit near the threshold.
   GENERIC auto shortcut(const Context& c, Key arrival) const {
     return [&c, arrival, advanced = advanced, threshold = units::threshold_at(c, arrival)](int unit,
                                                                                            double size) {
@@ -47,11 +49,11 @@ struct ShotsInAdvance : ShotsInAdvanceState {
 
   GENERIC void prepare(Context& c, int unit, Key arrival) const {
     if (advanced[unit] == AWAKE) return;
-    wake(c, unit);  // its shots so far are known to be harmless
+    wake(c, unit);  // Its shots before the arrival are known not to make it fire.
     c.deficit()[unit] -= take_shots(c, unit, arrival);
   }
 
-  // At the window's end. Returns whether the unit is awake, and so has shots to take.
+  // Closes a unit's window. Returns whether the unit is awake, and so still has shots to take.
   GENERIC bool close(Context& c, int unit) const {
     const i64 with_shots = advanced[unit];
     c.deficit()[unit] =

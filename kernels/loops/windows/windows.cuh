@@ -1,8 +1,10 @@
-// The event loop for networks in which every link has a delay: a window of time at once.
+// The loop over windows, for networks in which every link has a delay. It advances by a window of time at
+// once.
 //
-// A window is shorter than any delay, so its pulses are known when it opens and no unit depends on another.
-// It is also too short for a unit to fire twice, so each instant is one event of one generation. A window
-// ends early wherever the states must be looked at, and where it ends leaves no trace in them.
+// A window is shorter than any delay. So all its pulses are known when it opens, and no unit depends on
+// another within it. It is also too short for a unit to fire twice, so each instant is one event of one
+// generation. A window ends early wherever the states must be looked at. No bit of a result depends on where
+// windows end.
 #pragma once
 #include "loops/stimulation.cuh"
 #include "loops/windows/firings.cuh"
@@ -32,7 +34,7 @@ using units::for_each_state;
 
 GENERIC Key tie_at(const Context& c, Key key) { return keys::tie(c, keys::tempo_at(c, key)); }
 
-// The end of a window that holds the instants up to a key.
+// The end of a window that holds the instants up to a key, and those that tie with it.
 GENERIC Key end_after(const Context& c, Key key) {
   return key < Key(2 * c.point->rebase_ticks) ? key + tie_at(c, key) : NEVER;
 }
@@ -41,7 +43,7 @@ GENERIC Key full_end(const Context& c, Key start) {
   return start + Key(keys::tempo_at(c, start) * c.point->window_ticks);
 }
 
-// Whether any unit will fire if no pulse comes. Under alpha currents, a key is only a bound.
+// Whether any unit will fire if no pulse comes. A finite key does not prove that where keys are bounds.
 GENERIC bool any_will_fire(Context& c) {
   bool found = false;
   if constexpr (SEARCHES)
@@ -52,8 +54,8 @@ GENERIC bool any_will_fire(Context& c) {
   return c.team.any_after_sync(found);
 }
 
-// Where the next window starts: at the last one's end, or after a few empty ones at whatever may happen
-// next. NEVER if nothing will.
+// Where the next window starts. That is the end of the last one, but after a few empty windows it skips to
+// the next thing that may happen. Returns NEVER if nothing will.
 GENERIC Key next_start(Context& c) {
   drop_linkless(c);
   Key first = smaller(next_arrival(c), stimulation::next_key(c));
@@ -72,7 +74,8 @@ GENERIC Key next_start(Context& c) {
 
 GENERIC bool watches(const Context& c) { return NEEDS_AFTER_FIRST_UNIT || c.launch.strobe_unit >= 0; }
 
-// The first arrival of a pulse that may be at unit 0 where a hook waits for that, or at the strobe.
+// The first key at which a pulse may arrive at a watched unit. That is the strobe, or unit 0 if a hook waits
+// for it.
 GENERIC Key arrival_at_watched(Context& c, int number) {
   const Pulse& pulse = arrivals::pulse_at(c, number);
   const int sender = int(pulse.unit);
@@ -89,8 +92,8 @@ GENERIC Key arrival_at_watched(Context& c, int number) {
   return NEVER;
 }
 
-// The stop rule and the strobe look at all units just as one of them fires. That unit fires at its key or on
-// a pulse, so a window that ends with the first of those has any such firing as its last instant.
+// The stop rule and the strobe look at all units just as a watched unit fires. It can fire only at its key or
+// on a pulse. So the window ends at the first of those, and any such firing is its last instant.
 GENERIC Key end_for_watched(Context& c, Key end) {
   Key first = NEVER;
   const auto watch = [&](int unit) {
@@ -153,7 +156,8 @@ GENERIC void run_window(Context& c, Key start, Key end) {
     return true;
   });
   if constexpr (NOISE) shots::close_window(c, end);
-  // A little less than a tie, so that no rounding leaves out a unit that has refused a pulse.
+  // The margin is a little less than a tie, so that rounding cannot leave out a unit that has refused a
+  // pulse.
   const Key last_instant = end - tie_at(c, end) * 15 / 16;
   firings::find(c, start, end, last_instant);
   const int count = c.front_size;
@@ -217,7 +221,8 @@ GENERIC double ticks_in_ring(const Context& c, int index) {
   return c.point->delay_ticks[index];
 }
 
-// The firings from `first` on, in the lanes of a vector. Spare lanes repeat the last.
+// Works out the strengths of the firings from `first` on, one in each lane of a vector. Spare lanes repeat
+// the last firing.
 GENERIC void find_strengths(Context& c, int first, int lanes) {
   const Entries fired = firings::sorted(c).from(first);
   const auto unit_in = [&](int lane) { return fired.unit[smaller(lane, lanes - 1)]; };
