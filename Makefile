@@ -28,7 +28,7 @@ clang: .venv/installed-dev
 validate: .venv/installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
 
-CXX_SOURCES := $(wildcard kernels/*.cuh kernels/*/*.cuh kernels/*/*/*.cuh tests/*/*.h tests/*/*.cpp benchmarks/*/*.cpp benchmarks/*/*.cuh)
+CXX_SOURCES := $(wildcard kernels/*.cuh kernels/*/*.cuh kernels/*/*/*.cuh tests/*/*.h tests/*/*.cpp benchmarks/*/*.cpp benchmarks/*/*.h benchmarks/*/*.cuh)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

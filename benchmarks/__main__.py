@@ -31,7 +31,7 @@ def main(
     plot: Annotated[Path, typer.Option(help="Where the plot of cost against N goes.")] = HERE.parent
     / "runs"
     / "cost_against_n.png",
-    commit: Annotated[str, typer.Option(help="The earlier commit to compare with.")] = "c62f9fd",
+    commit: Annotated[str, typer.Option(help="The earlier commit to compare with.")] = "82cb99e",
 ) -> None:
     """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
     if unknown := set(sections or ()) - set(SECTIONS):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.harness import Bench, Model, Row, millions, ratio
+from benchmarks.vectors import vector_models
 from gpusync import load_config
 from gpusync.diagnostics import workloads
 
@@ -88,6 +89,7 @@ def all_to_all_growth(bench: Bench) -> Iterator[Row]:
 
 
 def earlier(bench: Bench) -> Iterator[Row]:
+    """The speed against an earlier commit, which shows whether a change has cost anything."""
     w1, delays = workloads.delayed_lattice(realizations=8), {"distribution": "uniform", "low": 0, "high": 0.1}
     alpha = {"coupling.width": 0.05, "coupling.shape": "alpha", "run.realizations": 3}
     models = {
@@ -106,7 +108,7 @@ def earlier(bench: Bench) -> Iterator[Row]:
         "W6": workloads.delayed_all_to_all(realizations=100),
         "W7": workloads.all_to_all_currents(realizations=2),
         "W8": load_config("brunel", {"run.realizations": 1}),
-    }
+    } | {name: config for name, (config, _) in vector_models().items()}
     for name, config in models.items():
         now, before = bench.now_and_before(config)
         yield Row(f"{name}, against {bench.commit}", ratio(before["run"], now["run"]))

@@ -122,9 +122,15 @@ class Bench:
 
         def per_second() -> float:
             report = json.loads(subprocess.run([program, *map(str, arguments)], check=True, capture_output=True).stdout)
+            if "cpu_seconds" in report:
+                return report["firings"] / report["cpu_seconds"]
             return report.get("firings_per_second") or report["realizations_per_second"]
 
         return per_second
+
+    def against_yardstick(self, name: str, config: Model, command: str) -> Row:
+        ours, theirs = self.in_turn(self.rate(config), self.yardstick(*command.split()))
+        return Row(f"{name}, against C++", f"{ratio(ours, theirs)}; {millions(ours)} firings a second")
 
     def command(self, *arguments: object, **environment: str) -> tuple[float, int]:
         """The seconds and the peak memory of the command line, in a process of its own."""

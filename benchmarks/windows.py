@@ -1,15 +1,14 @@
-"""Large delayed networks: delays by link and currents against an earlier commit, and one realization on two threads."""
+"""Large delayed networks: delays by link and currents against C++, and one realization on two threads."""
 
 import os
 import resource
 import time
 from collections.abc import Callable, Iterator
-from statistics import median
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.harness import Bench, Model, Row, ratio
+from benchmarks.harness import Bench, Row, millions, ratio
 from gpusync import load_config
 from gpusync.backends import cpu, crew
 from gpusync.diagnostics import workloads
@@ -39,19 +38,14 @@ def _from_a_file(bench: Bench) -> dict:
 
 
 def windows(bench: Bench) -> Iterator[Row]:
-    models: dict[str, Model] = {
-        "A drawn delay on each link": workloads.own_delays(),
-        "Such a graph from a file": _from_a_file(bench),
-        "Delays from 0.001 to 0.1": load_config(
-            workloads.own_delays(), {"disorder.delay.low": 0.001, "disorder.delay.high": 0.1}
-        ),
-        "CUBA": _CUBA,
-        "100,000 units with one delay": _GRAPH,
-    }
-    for name, config in models.items():
-        now, before = bench.now_and_before(config)
-        each = f"{1e9 * median(now['kernel']) / now['firings'][0]:,.0f} ns a firing"
-        yield Row(f"{name}, against {bench.commit}", f"{ratio(before['run'], now['run'])}; {each}")
+    wide = load_config(workloads.own_delays(), {"disorder.delay.low": 0.001, "disorder.delay.high": 0.1})
+    yield bench.against_yardstick(
+        "A drawn delay on each link", workloads.own_delays(), "delays 2000 50 -0.2 0.02 0.08 100"
+    )
+    yield bench.against_yardstick("Such a graph from a file", _from_a_file(bench), "delays 2000 50 -0.2 0.02 0.08 100")
+    yield bench.against_yardstick("Delays from 0.001 to 0.1", wide, "delays 2000 50 -0.2 0.001 0.1 100")
+    yield bench.against_yardstick("CUBA", _CUBA, "cuba 4000 80 0.1 10000")
+    yield Row("100,000 units with one delay", f"{millions(*bench.in_turn(bench.rate(_GRAPH)))} firings a second")
 
 
 def _times_on_one_core(bench: Bench, sectors: int) -> tuple[float, float]:

@@ -18,5 +18,5 @@ offer(
     globals(),
     {"run": "api", "load": "api", "replay": "api", "Config": "config", "load_config": "config", "Results": "results"},
 )
-# The plots build on the analysis, so it is only here that they can join its public names.
+# `analysis.plot` is added here, because the plots import the analysis and it cannot import them back.
 offer(vars(analysis), analysis.HOMES | {"plot": "plots"})

@@ -48,7 +48,7 @@ def run(
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Opens a results file. For a run that has not finished, it warns and gives the realizations that have."""
+    """Opens a results file. For an unfinished run, it warns and gives the realizations that have ended."""
     results = Results(*open_results(Path(path).expanduser()))
     if not results.complete:
         warnings.warn(f"{path} is an unfinished run; realizations that have not ended have status 0", stacklevel=2)
@@ -64,9 +64,10 @@ def replay(
     backend: str = "auto",
     overwrite: bool = False,
 ) -> Results:
-    """Runs one realization of stored results again, with full records, and confirms that it ends as it did then.
+    """Runs one realization of stored results again, with full records, and confirms that it ends as before.
 
-    If other arithmetic computed it then, they are compared within rounding, and a warning tells of chaos.
+    If another back end or version rounded differently then, the two are compared within rounding. Where chaos has
+    amplified that rounding, a warning says so.
     """
     stored = source if isinstance(source, Results) else load(source)
     again, matches, verdict = replay_with_verdict(stored, realization, point, _path(out), backend, overwrite)

@@ -22,7 +22,7 @@ def ranges(starts: Array, lengths: Array, step: int = 1) -> Array:
 
 
 def narrowed(column: Array, shortest: int = 1000) -> Array:
-    """A column of counts in one or two bytes each, if they all fit and it is long enough for that to pay."""
+    """Stores a column of counts in one or two bytes each, if they all fit and the column is long enough to gain."""
     if column.dtype.kind != "i" or column.size < shortest:
         return column
     bits = np.bitwise_or.reduce(column, axis=None)
@@ -30,7 +30,7 @@ def narrowed(column: Array, shortest: int = 1000) -> Array:
 
 
 def remembering(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
-    """For an elementwise function. A sweep asks it for the same numbers again and again, by parts or by points."""
+    """Caches an elementwise function. A sweep calls it with the same numbers again and again."""
     of_bytes = lru_cache(1024)(lambda data: function(np.frombuffer(data)))
 
     @wraps(function)
@@ -47,7 +47,7 @@ def remembering(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike],
 
 
 def exprel(x: Array, maths: ModuleType = np) -> Array:
-    """(e^x - 1) / x, which is 1 at 0. What must have the same bits everywhere passes gpusync.portable as `maths`."""
+    """(e^x - 1) / x, which is 1 at 0. Pass gpusync.portable as `maths` to get the same bits on every machine."""
     if not np.any(x):
         return np.ones_like(x, dtype=float)
     safe = np.where(x == 0, 1.0, np.minimum(x, 650.0))

@@ -34,7 +34,7 @@ class DoesNotFit(GpusyncError):
 
 
 class Unfinished(GpusyncError):
-    """A run failed on the way, and can be resumed if it has an output to keep its work."""
+    """A run failed before its end. It can be resumed if it was writing to an output file."""
 
     def __init__(self, problem: str) -> None:
         super().__init__(f"{problem}; --resume goes on from here")

@@ -50,14 +50,14 @@ def as_json(value: Any) -> str:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula, and an apostrophe keeps it text."""
+    """Puts an apostrophe before text that starts like a formula, so that a spreadsheet does not run it."""
     if isinstance(value, str):
         return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
     return None if value != value else value
 
 
 def write_csv(file: TextIO, blocks: Iterable[Mapping[str, Any]]) -> None:
-    """Blocks of columns. Text is quoted, and numbers keep all their digits."""
+    """Writes blocks of columns as CSV. Text is quoted, and numbers keep all their digits."""
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for number, columns in enumerate(blocks):
         if number == 0:
@@ -74,7 +74,7 @@ def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; --overwrite replaces it")
     if path.suffix in (".h5", ".hdf5"):
-        raise InputError(f"{path} is the name of a results file, which this is not")
+        raise InputError(f"{path} is named like a results file, but this output is not one")
     temporary = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

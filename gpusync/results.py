@@ -22,7 +22,10 @@ class Results(Reader):
     """
 
     def histogram(self, of: str = "size", point: Point = None) -> tuple[Array, Array]:
-        """The event sizes, or "sweeps", that occurred at one sweep point, and how often each did."""
+        """The sizes of the events at one sweep point, and how often each occurred.
+
+        With "sweeps", their numbers of generations.
+        """
         return pooled(self, of, point)
 
     def edges(self, realization: int | None = None, point: Point = None) -> Array:
@@ -50,7 +53,7 @@ class Results(Reader):
         return pandas.concat(map(pandas.DataFrame, tidy_blocks(self, table)), ignore_index=True)
 
     def close(self) -> None:
-        """Lets go of the file, and removes a temporary one. `with` does so too."""
+        """Closes the file, and removes it if it is temporary. Leaving a `with` block does the same."""
         file_of(self).datasets.close()
 
     def __reduce__(self) -> tuple[Any, ...]:

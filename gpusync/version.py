@@ -1,4 +1,4 @@
 __version__ = "0.2.0"
 
-# Counts the changes to how the kernels round. Results of one count have the same bits.
+# This goes up with each change to how the kernels round. Results with the same number have the same bits.
 ARITHMETIC = 4

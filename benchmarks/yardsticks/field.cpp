@@ -1,6 +1,7 @@
 // Single-purpose C++ yardstick for W7: all-to-all x' = 1.3 - x + field, alpha pulses of total 0.4,
 // self-pulses included. All units feel one field, so they keep their cyclic order, and x = scale * key +
-// shift. Only the leader is solved for. usage: field N width max_time
+// shift. Only the leader is solved for.
+// usage: field N width max_time
 #include <algorithm>
 #include <chrono>
 #include <cmath>

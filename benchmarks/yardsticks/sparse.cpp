@@ -1,7 +1,8 @@
 // Single-purpose C++ yardstick for W5: x' = 2 - x on a random graph of fixed in-degree, inhibitory, without
 // delay. y = (2 - x) e^t is conserved, and a unit fires when e^t reaches it. Inhibition only raises y, so a
 // pulse is one addition. One pass lists the units below a horizon, and only those are searched until it is
-// reached. usage: sparse N in_degree weight max_time
+// reached.
+// usage: sparse N in_degree weight max_time
 #include <algorithm>
 #include <chrono>
 #include <cmath>

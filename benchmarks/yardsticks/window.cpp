@@ -2,7 +2,8 @@
 // delay at a time. With g = e^(time into the window), y = (2 - x) g is conserved, and a unit fires when g
 // reaches y. A pulse sent at g arrives at the same g of the next window, so within a window no unit depends
 // on another. It assumes at most one firing a unit in a window, and counts events by sorting each window's
-// firings. usage: window side weight delay max_time realizations
+// firings.
+// usage: window side weight delay max_time realizations
 #include <algorithm>
 #include <chrono>
 #include <cmath>

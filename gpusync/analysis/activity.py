@@ -13,17 +13,17 @@ from gpusync.plan import make_plan
 from gpusync.rows import CONVERGED, NOT_RUN, RUNAWAY, SILENT
 from gpusync.store.reader import Point, Reader
 
-BATCHES = 10  # into which a single realization is cut for its error
+BATCHES = 10  # A single realization is cut into this many batches to estimate its error.
 
 
 def _mean(values: Array, axis: int) -> Array:
-    """Of those that are not NaN."""
+    """The mean of the values that are not NaN."""
     count = (~np.isnan(values)).sum(axis)
     return np.nansum(values, axis) / np.where(count, count, np.nan)
 
 
 def _mean_and_error(values: Array) -> tuple[Array, Array]:
-    """Over the first axis, whose entries are independent."""
+    """The mean and its standard error along the first axis, whose entries are independent."""
     mean, count = _mean(values, 0), (~np.isnan(values)).sum(axis=0)
     return mean, np.sqrt(_mean((values - mean) ** 2, 0) / np.where(count > 1, count - 1, np.nan))
 
@@ -40,7 +40,7 @@ def _units_at(results: Reader, point: Point) -> int:
 
 @dataclass(frozen=True)
 class UnitRates:
-    """The arrays are by realization and unit. The errors are those between realizations."""
+    """The units' rates and CVs. The arrays have the axes (realization, unit), and errors are between realizations."""
 
     rate: Array
     cv: Array
@@ -53,7 +53,7 @@ class UnitRates:
 
 
 def _figures_of_spikes(results: Reader, point: Point) -> dict[str, Array]:
-    """What record.units would have given. The spikes are read twice, in blocks."""
+    """Works out from the spikes what record.units would have given. The spikes are read twice, in blocks."""
     run, units = results.config.run, _units_at(results, point)
     firings, squares = np.zeros((2, run.realizations * units))
     first, last = np.full((2, len(firings)), [[np.inf], [-np.inf]])
@@ -110,7 +110,10 @@ def caveats_of_rates(results: Reader, place: int | None = None) -> Iterator[str]
 
 
 def unit_rates(results: Reader, point: Point = None) -> UnitRates:
-    """From `record.after` to each realization's end. One that fell silent counts until `run.max_time`."""
+    """Each unit's rate and CV, from `record.after` to the end of its realization.
+
+    A realization that fell silent counts until `run.max_time`.
+    """
     found = rates_at(results, point)
     if early := int(np.isnan(found.rate[:, 0]).sum()):
         warn(f"{early:,} of {len(found.rate):,} realizations ended by record.after, and are left out of all figures")
@@ -124,7 +127,7 @@ def rates_at(results: Reader, point: Point) -> UnitRates:
     firings, interval, cv, drive = (values[status != NOT_RUN] for values in _unit_figures(results, point).values())
     end = np.where(status == SILENT, _setting(results, point, "run.max_time"), results.read("end_time", index))
     span = np.where(end > after, end - after, np.nan)[status != NOT_RUN, None]
-    # Firings at both ends of the span have one interval less between them than their number.
+    # A unit that fires at both ends of the span has one interval fewer than firings in it.
     at_both_ends = (firings - 1) * interval >= span - 1e-12 * np.maximum(after + span, 1)
     rate = (firings - at_both_ends) / span
     silent = _mean(np.ravel(np.where(np.isnan(span), np.nan, firings == 0)), 0)
@@ -133,7 +136,7 @@ def rates_at(results: Reader, point: Point) -> UnitRates:
 
 
 def _counts(results: Reader, point: Point) -> tuple[Array, Array]:
-    """The samples' times, and the firings so far for each unit, by realization and sample."""
+    """The samples' times, and the firings per unit up to each, with the axes (realization, sample)."""
     if "firings" not in results.config.record.observables:
         raise InputError(f'{results.path} has no counts of firings; record.observables = ["firings"] samples them')
     times, counts, index = (
@@ -151,14 +154,14 @@ def _counts(results: Reader, point: Point) -> tuple[Array, Array]:
 
 
 def _ends_of(name: str, results: Reader) -> tuple[int, ...]:
-    """The ways to end that cut a series short. The rate of a silent network is known at all later times."""
+    """The statuses that cut a series short. Silence does not cut a rate short, since that rate is known to be 0."""
     is_known = name == "rate" and results.config.record.times is not None
     return (CONVERGED, RUNAWAY) if is_known else (CONVERGED, RUNAWAY, SILENT)
 
 
 @dataclass(frozen=True)
 class PopulationRate:
-    """The firings of a unit in a unit of time, between each sample and the next, as a mean over the realizations."""
+    """The firings per unit and per time between consecutive samples, averaged over the realizations."""
 
     time: Array  # midway between the samples
     rate: Array
@@ -176,7 +179,7 @@ def population_rate(results: Reader, point: Point = None) -> PopulationRate:
 
 @dataclass(frozen=True)
 class TimeAverage:
-    """Arrays over the sweep's axes."""
+    """A time average and its error, as arrays over the sweep's axes."""
 
     mean: Array
     error: Array
@@ -210,7 +213,7 @@ def _average_of(values: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def averages_at(results: Reader, name: str, points: Iterable[int]) -> tuple[Array, Array, list[str]]:
-    """The mean and its error at some sweep points, and what a reader of those must know."""
+    """The mean and its error at some sweep points, with any warnings about them."""
     figures, counted, missing = [], 0, 0
     for point in points:
         values, weights, left_out = _series(results, name, point)
@@ -226,10 +229,10 @@ def averaged_names(results: Reader) -> list[str]:
 
 
 def time_average(results: Reader, name: str) -> TimeAverage:
-    """Of an observable, or of "rate", over the samples from `record.after` on, and then over the realizations.
+    """Averages an observable, or "rate", over the samples from `record.after` on, and then over the realizations.
 
-    The error is that between realizations. A single one is cut into ten batches, each of which must outlast the
-    correlations.
+    The error is that between realizations. A single realization is cut into ten batches instead, and each batch must be
+    longer than the correlation time.
     """
     if name not in (known := [*averaged_names(results), *results.config.record.observables]):
         raise InputError(

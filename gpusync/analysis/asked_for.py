@@ -1,4 +1,4 @@
-"""The figures that a config's records were made for, as far as they are quick to work out for a summary."""
+"""The figures that a config's records were made for, where they are quick enough to work out for a summary."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from gpusync.analysis.caveats import missing_exponents
 from gpusync.arrays import Array
 from gpusync.store.reader import Reader, file_of
 
-_MOST_VALUES = 1 << 22  # that a summary reads for one figure
+_MOST_VALUES = 1 << 22  # A summary reads at most this many values for one figure.
 
 
 @dataclass
@@ -24,7 +24,7 @@ def _is_quick(results: Reader, dataset: str, points: int) -> bool:
 
 
 def asked_for(results: Reader, points: int) -> Figures:
-    """At the first few sweep points."""
+    """The figures at the first few sweep points."""
     record, found = results.config.record, Figures()
     if record.lyapunov:
         mean, error = found.columns["largest Lyapunov exponent"] = stability.largest_exponents(results)

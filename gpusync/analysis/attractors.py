@@ -20,10 +20,10 @@ _SPIKES_AT_A_TIME = 2_000_000
 @dataclass(frozen=True)
 class Attractor:
     period: float
-    groups: int  # the instants in a cycle at which units fire
+    groups: int  # the number of instants in a cycle at which units fire
     offsets: Array  # (unit, firing): the times of each unit's firings after unit 0's, as fractions of the period
     count: int
-    share: float  # of all the starts
+    share: float  # the share of all realizations that reached it
     interval: tuple[float, float]
     example: int  # a realization that reached it
     clusters: tuple[int, ...] = ()  # the sizes of the sets of units that always fire together
@@ -34,7 +34,7 @@ class Census:
     attractors: list[Attractor]  # the most frequent first
     starts: int
     not_locked: int
-    unlisted: int  # starts that locked into further states, once the list was full
+    unlisted: int  # the number of realizations that locked into further states after the list was full
 
 
 def _with_spikes(results: Reader, point: Point, chunk: Array) -> tuple[Reader, Point]:
@@ -78,8 +78,9 @@ def census(
 ) -> Census:
     """Sorts the locked or periodic realizations at one sweep point by their period and their pattern of firing.
 
-    Two are the same attractor if all their offsets, and their periods, agree to `tolerance` of a period. With
-    `symmetry`, they may differ by a shift of a torus or a permutation of all-to-all units, and by default by the last.
+    Two are the same attractor if their periods and all their offsets agree to within `tolerance` times the period. With
+    `symmetry`, they may also differ by a shift of a torus or by a permutation of all-to-all units. By default only the
+    permutations are merged.
     """
     check_share("tolerance", tolerance)
     check_share("confidence", confidence)

@@ -30,7 +30,7 @@ class PowerLawFit:
     exponential_rate: float
     log_likelihood_ratio: float  # per event; positive where the power law beats the exponential
     error: float = math.nan  # of the exponent, from resampling realizations
-    p_value: float = math.nan  # of the ratio's sign, likewise
+    p_value: float = math.nan  # of the sign of the likelihood ratio, also from resampling
 
 
 def power_sums(exponent: float, smallest: int, ends: ArrayLike) -> Array:
@@ -86,7 +86,7 @@ def _fit_range(sizes: Array, counts: Array, smallest: int, largest: float) -> Po
 def fit_power_law(
     sizes: ArrayLike, counts: ArrayLike, smallest: int | None = None, largest: int | None = None
 ) -> PowerLawFit:
-    """Fits a histogram. Without `smallest`, the one is taken whose fit has the least Kolmogorov-Smirnov distance."""
+    """Fits a histogram. Without `smallest`, it picks the lower end with the least Kolmogorov-Smirnov distance."""
     if (smallest is not None and smallest < 1) or (largest is not None and largest <= (smallest or 1)):
         raise InputError("the range of a fit must start at 1 or more, and end above its start")
     end = math.inf if largest is None else largest
@@ -94,7 +94,7 @@ def fit_power_law(
     counts = np.bincount(place, np.asarray(counts, dtype=float), len(sizes))
     if (sizes != np.rint(sizes)).any():
         raise InputError(
-            f"the fit is of a discrete law, but the size {sizes[sizes != np.rint(sizes)][0]:g} is not a whole number"
+            f"the fit needs whole numbers, but the size {sizes[sizes != np.rint(sizes)][0]:g} is not a whole number"
         )
     inside = (counts > 0) & (sizes >= (smallest or 1)) & (sizes <= end)
     sizes, counts = sizes[inside], counts[inside]
@@ -109,7 +109,7 @@ def fit_power_law(
 
 
 def _sums_by_group(results: Reader, of: str, point: Point, fit: PowerLawFit) -> Array:
-    """By group of realizations: the events in range, and their sums of ln(s / smallest) and s - smallest."""
+    """For each group of realizations: its events in range, and their sums of ln(s / smallest) and s - smallest."""
     groups = min(results.config.run.realizations, _MOST_GROUPS)
     sums = np.zeros((groups, 3))
     for realization, sizes, counts in bins(results, of, point):

@@ -24,7 +24,7 @@ def over_sweep(config: Config, key: str) -> Array:
 
 
 def _causes(config: Config, status: Array) -> str:
-    """Of the counts of each status."""
+    """Says how many realizations ended in each way."""
     verbs = {CONVERGED: f'stopped by run.stop = "{config.run.stop}"', SILENT: "fell silent", RUNAWAY: "ran away"}
     verbs[NOT_RUN] = "not finished"
     return ", ".join(f"{status[code]:,} {verb}" for code, verb in verbs.items() if status[code])
@@ -33,7 +33,7 @@ def _causes(config: Config, status: Array) -> str:
 def cut_short(
     results: Reader, what: str, ends: tuple[int, ...], until: Array, point: int | None = None
 ) -> Iterator[str]:
-    """If realizations have ended in one of these ways before the time, for each point, that `what` should cover."""
+    """Warns if realizations ended with a status in `ends` before `until`, which `what` should cover at each point."""
     config, first = results.config, 0
     counts = np.zeros(SILENT + 1, np.int64)
     if point is None:

@@ -10,11 +10,11 @@ from gpusync.plan import make_plan
 from gpusync.store.reader import Point, Reader
 
 _FIELDS = [("source", np.int32), ("target", np.int32), ("weight", float), ("delay", float)]
-_BYTES_PER_LINK = 150  # on the way
+_BYTES_PER_LINK = 150  # the peak memory while they are listed
 
 
 def edges_of(results: Reader, realization: int | None, point: Point) -> Array:
-    """By source and then by target. A link of weight 0 is none."""
+    """The links, sorted by source and then by target. Links of weight 0 are left out."""
     realization = results.config.run.first_realization if realization is None else realization
     results.locate(realization, point)
     (part,) = make_plan(results.config.at(results.point_values(point))).parts

@@ -1,4 +1,4 @@
-"""The histograms of event size and of sweeps, gathered from a file of any size."""
+"""The histograms of the events' sizes and generations, gathered from a file of any size."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from gpusync.store.reader import Point, Reader
 
 
 def bins(results: Reader, of: str, point: Point) -> Iterator[tuple[Array, Array, Array]]:
-    """Blocks of realization, value and count."""
+    """Yields the histograms' rows in blocks, as arrays of realization, value and count."""
     if of not in ("size", "sweeps"):
         raise InputError(f'a histogram is of "size" or of "sweeps", not of {of!r}')
     for realization, rows in results.blocks("histograms", ["value", f"{of}_count"], point):

@@ -19,7 +19,10 @@ class Pattern:
 
     @staticmethod
     def of_last_cycle(times: Array, units: Array, size: int, period: float, tolerance: float) -> "Pattern":
-        """It is counted from the firing that ends the longest interval of the first unit that fires in it."""
+        """The pattern of the last cycle.
+
+        Its origin is set by the lowest-numbered unit that fires in it, at the end of that unit's longest interval.
+        """
         last = np.full(size, -np.inf)
         np.maximum.at(last, units, times)
         kept = (times > last[units] - period * (1 - tolerance)) & (last[units] > times[-1] - period * (1 + tolerance))
@@ -30,8 +33,8 @@ class Pattern:
         ]
         own = table[np.argmax(counts > 0), : counts[counts > 0][0]]
         gaps = np.round(np.diff(own, prepend=own[-1] - period) / period / tolerance)
-        # Where several intervals are longest, those that follow decide, and then the other units' firings, so that
-        # every start picks the same one.
+        # If several intervals are equally long, the intervals after them break the tie, and then the other units'
+        # firings. So every realization picks the same origin.
         turns = {k: tuple(np.roll(gaps, -k)) for k in np.flatnonzero(gaps == gaps.max())}
         first = max(turns.values())
         patterns = (
@@ -53,12 +56,12 @@ class Pattern:
 
     @cached_property
     def labels(self) -> Array:
-        """Each firing's instant, counted from 1."""
+        """For each firing, the number of its instant in the cycle, counted from 1."""
         return np.where(np.isnan(self.offsets), 0, np.searchsorted(self.instants, self.offsets, "right"))
 
     @cached_property
     def clusters(self) -> tuple[int, ...]:
-        """The sizes of the sets of units that always fire together, in their turn from the largest."""
+        """The sizes of the sets of units that always fire together, in firing order and starting with the largest."""
         sizes = np.unique(self.labels, axis=0, return_counts=True)[1]
         return tuple(np.roll(sizes, -sizes.argmax()).tolist())
 
@@ -74,7 +77,7 @@ class Pattern:
         )
 
     def origins_like(self, other: "Pattern") -> Array:
-        """The instants from which it may look as the other does."""
+        """The instants that could serve as an origin from which this pattern looks like the other."""
         is_alike = abs(self.period / other.period - 1) <= self.tolerance and self.gaps.shape == other.gaps.shape
         if not is_alike or np.abs(np.sort(self.gaps) - np.sort(other.gaps)).max() > 2 * self.tolerance:
             return np.zeros(0, int)
@@ -103,7 +106,10 @@ def _are_shifted(shape: tuple[int, ...], new: Pattern, known: Pattern) -> bool:
 
 
 def sameness_of(config: Config, symmetry: bool | None) -> Sameness:
-    """By default permutations are merged, since they would make nearly every start an attractor of its own."""
+    """The test of whether two patterns are the same attractor.
+
+    By default permutations are merged, or nearly every realization would be an attractor of its own.
+    """
     network, drive = config.network, config.unit.drive
     is_even = not config.disorder.distributions and (drive is None or np.ptp(drive) == 0)
     if is_even and network.kind == "all_to_all" and symmetry is not False:
@@ -112,4 +118,4 @@ def sameness_of(config: Config, symmetry: bool | None) -> Sameness:
         return Pattern.is_near
     if is_even and network.shape and network.boundary == "periodic":
         return partial(_are_shifted, network.shape)
-    raise InputError("symmetry: is known only for equal units without disorder, all-to-all or on a torus")
+    raise InputError("symmetry: can be used only for equal units without disorder, all-to-all or on a torus")

@@ -14,7 +14,7 @@ from gpusync.rows import NOT_RUN
 from gpusync.store.reader import Reader
 
 RESAMPLES = 400
-UNITS = "units"  # in place of a key: the number of units
+UNITS = "units"  # Given as the key, this stands for the number of units.
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _samples(sources: Sequence[Reader], key: str | None, fixed: Mapping[str, flo
 
 
 class _Medians:
-    """Points with equally many realizations lie in one table, and are resampled together."""
+    """The medians at all points. Points with equally many realizations share a table, and are resampled together."""
 
     def __init__(self, times: list[Array]) -> None:
         counts = np.array([len(each) for each in times])
@@ -99,7 +99,7 @@ def fit_scaling(
     rng, resampled, centred = np.random.default_rng(0), _Medians(kept), np.log(distances) - np.log(distances).mean()
     draws = (resampled.of(lambda count: rng.integers(count, size=count)) for _ in range(RESAMPLES))
     slopes = [centred @ np.log(each) / (centred @ centred) if (each > 0).all() else np.nan for each in draws]
-    # Dropping the resamples in which a median is censored would understate the error, so a few at most may be.
+    # Dropping the resamples whose median is censored would understate the error, so only a few may be dropped.
     trustworthy = np.isnan(slopes).mean() < 0.05 and min(map(len, kept)) > 1
     error = float(np.nanstd(slopes, ddof=1)) if trustworthy else np.nan
     return ScalingFit(

@@ -14,25 +14,25 @@ from gpusync.plan import make_plan
 from gpusync.store.reader import Reader, file_of
 from gpusync.store.reading import BLOCK_VALUES
 
-_WIDEST_RATIO = 1e4  # of a network's speeds, where a unit can come to rest or starts upright
+_WIDEST_RATIO = 1e4  # stands for the ratio of fastest to slowest speed where that has no bound
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Over the sweep. Errors are standard errors over the realizations that count."""
+    """Lyapunov spectra over the sweep. Errors are standard errors over the realizations that reached max_time."""
 
-    exponents: Array  # with a last axis, from the largest down
+    exponents: Array  # The last axis lists them from the largest down.
     errors: Array
     entropy_rate: Array  # the sum of the positive exponents; NaN if the last is positive too
     entropy_error: Array
     dimension: Array  # of Kaplan and Yorke; NaN if the sum of all is positive
     dimension_error: Array
-    realizations: Array  # that reached max_time
-    ties: Array  # instants at which no derivative need exist
+    realizations: Array  # how many reached max_time, and so count
+    ties: Array  # the number of instants at which a tie may leave the derivative undefined
 
 
 def _mean_and_error(values: Array, counts: Array) -> tuple[Array, Array]:
-    """Along the second axis, over the realizations that count."""
+    """The mean and its error along the second axis, over the realizations that `counts` marks."""
     number = counts.sum(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.where(counts, values, 0).sum(axis=1) / number
@@ -41,7 +41,7 @@ def _mean_and_error(values: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def kaplan_yorke(exponents: Array) -> Array:
-    """Where the sum of the first ones, joined by straight lines, falls below 0."""
+    """The Kaplan-Yorke dimension: where the running sum of the exponents, interpolated linearly, falls below 0."""
     sums = np.cumsum(exponents, axis=-1)
     kept = (sums >= 0).sum(axis=-1, keepdims=True)
     last = np.minimum(kept, exponents.shape[-1] - 1)
@@ -51,9 +51,9 @@ def kaplan_yorke(exponents: Array) -> Array:
 
 
 def _errors_of_the_shift(config: Config) -> Array:
-    """At each point, how far the logarithm of a shift in time can grow. NaN where the network is forced.
+    """The most that a shift in time can seem to grow at each point, as a logarithm. NaN for a forced network.
 
-    That vector is the network's velocity. It has no trend, but its length differs from moment to moment.
+    The tangent vector of such a shift is the network's velocity. It has no trend, but its length varies with time.
     """
     errors = np.zeros(config.points)
     for part in make_plan(config).parts:
@@ -61,7 +61,7 @@ def _errors_of_the_shift(config: Config) -> Array:
         shape = numbers["shape"] if part.rise_curve is None else part.rise_curve
         speeds = np.array([curve.speeds(numbers[drive], shape) for drive in ("lowest_drive", "highest_drive")])
         slowest, fastest = speeds.min(axis=(0, 1)), np.abs(speeds).max(axis=(0, 1))
-        # It also holds a 1 for each pulse in flight and each refractory unit, and the rates of the currents.
+        # That vector also has a 1 for each pulse in flight and each refractory unit, and the rates of the currents.
         has_lags = (numbers["lag_lifetime"] > 1e-6 * numbers["time_scale"]) | (numbers["refractory"] > 0)
         width = np.where(numbers["width"] > 0, numbers["width"], np.inf)
         fastest = np.max([fastest, has_lags, *(numbers["incoming"] / width**power for power in (1, 2))], axis=0)
@@ -74,12 +74,12 @@ def _errors_of_the_shift(config: Config) -> Array:
 
 
 def _resolved(growths: Array, shift_error: Array) -> Array:
-    """The logarithms of the vectors' growths, with 0 for those that cannot be told from it.
+    """The logarithms of the vectors' growths, with 0 for those that cannot be told from 0.
 
     Otherwise the sign of an error would decide whether a cycle has the dimension 0 or 1, and whether it is chaotic.
     """
     is_small = np.abs(growths) < 1
-    # The shift in time is the first that its error could explain, unless it is plain to see beside chaos.
+    # The first growth that lies within this error is taken for the shift in time, unless chaos makes it plain.
     is_unproven = growths < shift_error[:, None, None]
     is_unproven &= is_unproven[..., :1] | ~is_small.any(axis=-1, keepdims=True)
     is_shift = is_unproven & (np.cumsum(is_unproven, axis=-1) == 1)
@@ -125,7 +125,10 @@ def _spans(config: Config) -> Array:
 
 
 def unresolved(config: Config, largest: Array) -> Iterator[str]:
-    """A cycle's largest exponent is 0, but its error is much the same in all realizations, so their spread hides it."""
+    """Warns where the largest exponent may be 0.
+
+    A cycle's exponent has much the same error in all realizations, so the standard error does not show it.
+    """
     bounds = np.fmax(_errors_of_the_shift(config), 1) / _spans(config)
     if (are_small := np.abs(largest) < bounds).any():
         yield (
@@ -145,7 +148,7 @@ def _caveats(results: Reader, found: Spectrum) -> Iterator[str]:
 
 
 def spectrum_of(results: Reader) -> Spectrum:
-    results.read("lyapunov", slice(0, 0))  # says so if it was not recorded
+    results.read("lyapunov", slice(0, 0))  # This raises a clear error if it was not recorded.
     config = results.config
     spans, errors = _spans(config), _errors_of_the_shift(config)
     is_whole = config.record.lyapunov == config.network.units

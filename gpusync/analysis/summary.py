@@ -141,7 +141,7 @@ def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
     lines = []
     if counts["max_time"] and run.stop != "time" and not counts["converged"]:
         others = {
-            "synchrony": 'run.spread, if the units fire near one another but not at once, or run.stop = "periodic"',
+            "synchrony": 'run.spread if the units fire close together but not at once, or run.stop = "periodic"',
             "locked": "a larger run.tolerance",
             "periodic": "a larger run.tolerance; noise, chaos or a drifting state has no cycle",
         }

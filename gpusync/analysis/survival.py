@@ -34,7 +34,7 @@ def wilson_interval(successes: Array | int, trials: int, confidence: float) -> t
 
 @cache
 def _bracketing_ranks(count: int, quantile: float, confidence: float) -> tuple[int, int]:
-    """The order statistics, from 0, that enclose a quantile with at least this confidence: -1 and `count` for none."""
+    """The ranks, from 0, that enclose a quantile with at least this confidence. -1 or `count` means that none does."""
     reach = int(10 * (count * quantile * (1 - quantile)) ** 0.5) + 20
     below = np.arange(max(0, int(count * quantile) - reach), min(count, int(count * quantile) + reach) + 1)
     ratios = (count - below[:-1]) / (below[:-1] + 1) * quantile / (1 - quantile)
@@ -56,7 +56,7 @@ def _order_statistic(ordered: Array, rank: Array) -> Array:
 
 
 def quantile_of(ordered: Array, counts: Array, quantile: float) -> Array:
-    """Of the first `counts` values in each sorted row, interpolated as numpy.quantile does. NaN if it is censored."""
+    """The quantile of the first `counts` values in each sorted row, interpolated as in NumPy. NaN if it is censored."""
     position = np.maximum(counts - 1, 0) * quantile
     low, high = (_order_statistic(ordered, rounding(position).astype(int)) for rounding in (np.floor, np.ceil))
     known = np.isfinite(high)
@@ -66,7 +66,7 @@ def quantile_of(ordered: Array, counts: Array, quantile: float) -> Array:
 
 @dataclass(frozen=True)
 class ConvergenceTimes:
-    """Arrays over the sweep's axes. A figure that the censoring hides is NaN."""
+    """Convergence times, as arrays over the sweep's axes. A figure that the censoring hides is NaN."""
 
     counts: dict[str, Array]  # by the name of the status
     quantiles: dict[float, Array]

@@ -39,7 +39,7 @@ def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     by_realization["units"] = [name for name in shape.by_unit if name.startswith("units/")] or ["units/firings"]
     by_realization["lyapunov"] = ["lyapunov", "lyapunov_ties"]
     if names := by_realization.get(table):
-        results.read(names[0], slice(0, 0))  # says so if it was not recorded
+        results.read(names[0], slice(0, 0))  # This raises a clear error if it was not recorded.
         step = max(1, _BLOCK // (1 if table == "realizations" else shape.units))
         for start in range(0, shape.total, step):
             stop = min(start + step, shape.total)
@@ -53,7 +53,7 @@ def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
 
 
 def tidy_blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
-    """There is always at least one block, which may be empty."""
+    """Yields a table in blocks of rows. There is always at least one block, which may be empty."""
     if table not in TABLES:
         raise InputError(f"there is no table {table!r}; the tables are {', '.join(TABLES)}")
     nodes = results.config.network.nodes

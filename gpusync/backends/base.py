@@ -12,20 +12,23 @@ from gpusync.arrays import Array, ranges, starts_of
 from gpusync.plan import Part
 from gpusync.rows import Snapshot, Table
 
-LARGEST_BATCH = 1 << 22  # bounds what a back end keeps for each job
+LARGEST_BATCH = 1 << 22  # jobs; this bounds the memory that a back end spends on keeping track of them
 
 
 @dataclass
 class Harvest:
-    """New rows by stream. A job's row in "outcome" comes after all its other rows, and a snapshot after all
-    that its realizations have written so far."""
+    """New rows, by stream.
+
+    A job's row in "outcome" comes after all its other rows. A snapshot comes after all the rows that its realizations
+    have written so far.
+    """
 
     backend: str
     tables: dict[str, Table] = field(default_factory=dict)
     snapshot: Snapshot | None = None
     under_way: dict[int, float] = field(default_factory=dict)  # by runner: the progress of unfinished realizations
     is_preparing: bool = False  # the runner is drawing a network's table, which a stop would throw away
-    kernel_seconds: float = 0.0  # that its launch took
+    kernel_seconds: float = 0.0  # the time that the launch took
 
     @property
     def finished(self) -> Array:
@@ -60,11 +63,11 @@ class Work:
 
     @property
     def left(self) -> int:
-        """The jobs that are not done, and at least 1."""
+        """The number of jobs that are not done, but at least 1."""
         return max(self.stop - self.start - (0 if self.done is None else int(self.done.sum())), 1)
 
     def continuable(self, part: Part, format_name: str) -> tuple[list[tuple[Snapshot, Array]], Array | None]:
-        """The rows of snapshots to go on from, and the mask of all jobs that need no fresh start."""
+        """The snapshots' rows from which jobs can continue, and a mask of the jobs that need no fresh start."""
         usable = [snapshot for snapshot in self.snapshots if snapshot.format == format_name]
         if not usable:
             return [], self.done
@@ -96,8 +99,8 @@ class Control:
     stop: threading.Event = field(default_factory=threading.Event)
     lost: int = 0  # tasks of a cluster that did not answer the stop
     repeated_signal: int = 0  # the number of a signal that came after the one that set `stop`
-    may_put_off_snapshots: bool = False  # beyond `checkpoint_seconds`, where they would keep a GPU waiting
-    saving_seconds: float = 0.0  # that the snapshots so far have taken to write
+    may_put_off_snapshots: bool = False  # Snapshots may come later than that if they would keep a GPU waiting.
+    saving_seconds: float = 0.0  # the time spent on writing snapshots so far
 
 
 class Timer:
@@ -122,7 +125,7 @@ class Backend(Protocol):
         """Compiles what the part needs, or raises BackendError."""
 
     def host_memory(self, part: Part) -> int:
-        """The least that running the part takes, in bytes."""
+        """The least memory that running the part takes, in bytes."""
 
     def width(self, part: Part) -> int:
         """How many realizations it takes to keep it busy."""

@@ -40,7 +40,7 @@ class Options:
 
 def open_backend(name: str, options: Options) -> Backend:
     if name == "cuda":
-        open_cupy()  # fails on most machines, before the rest is imported
+        open_cupy()  # This fails on most machines, so it comes before the slow imports.
         from gpusync.backends.cuda.backend import CudaBackend
 
         return CudaBackend(options.mapping)
@@ -81,7 +81,7 @@ class _GpuThenCpu:
 
 
 def _open_gpu_if_it_pays(options: Options, parts: Sequence[Part]) -> tuple[Backend, str]:
-    """Raises if `auto` should pass the GPU over, and otherwise also says why not. A mapping is a wish for the GPU."""
+    """Opens the GPU and says why it pays, or raises if `auto` should skip it. Naming a mapping asks for the GPU."""
     require_driver()
     from gpusync.backends.cuda.pilot import seconds_on_cpu
     from gpusync.backends.cuda.speed import expected_speedup, first_use_seconds
@@ -106,7 +106,7 @@ def _open_gpu_if_it_pays(options: Options, parts: Sequence[Part]) -> tuple[Backe
         on_cpu, threads = seconds_on_cpu(parts, cpu.threads), f"{cpu.threads} CPU thread{'s' * (cpu.threads > 1)}"
     except (BackendError, MemoryError):
         return open_gpu(), ""
-    require_time_to_save(on_cpu)  # before the device is opened, which is part of that cost
+    require_time_to_save(on_cpu)  # This comes first, since opening the device is part of the cost.
     gpu = open_gpu()
     if risk := next(filter(None, map(gpu.watchdog_risk, parts)), None):
         raise BackendError(risk)
@@ -137,7 +137,7 @@ def _first_that_works(
         else:
             say("\n".join(filter(None, [f"Back end: {backend.describe()}", reason, *notes])))
             return cast(Backend, _GpuThenCpu(backend, options, say)) if is_a_choice else backend
-    raise AssertionError("the numpy back end is always there")
+    raise AssertionError("the numpy back end is always available")
 
 
 def choose_backend(options: Options, parts: Sequence[Part], say: Callable[[str], None] = lambda _: None) -> Backend:

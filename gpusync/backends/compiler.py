@@ -33,7 +33,7 @@ FLAGS = (
     "-fPIC",
     "-shared",
 )
-LONGEST_WAIT = 120  # seconds that a process waits for another to compile the same kernel; that one may be stopped
+LONGEST_WAIT = 120  # seconds to wait for another process that compiles the same kernel, and may be suspended
 # Any compiler takes this, so a failure on it is the fault of the flags. Its loop needs the processor's vectors.
 _PROBE = 'extern "C" void probe(double* x, int count) { for (int k = 0; k < count; ++k) x[k] = x[k] * x[k] + 1; }'
 _SKYLAKE_MODELS = ("78", "85", "94", "142", "158", "165", "166")  # of Intel's family 6, up to Cascade and Comet Lake
@@ -50,7 +50,7 @@ def how_to_install() -> str:
     if _zig() and not os.environ.get("CXX"):
         return f"run `{found}`, or name a compiler in CXX"
     zig = (
-        "unset CXX to take the one of `pip install ziglang`,"
+        "unset CXX to use the compiler from `pip install ziglang`,"
         if _zig()
         else f"run `{sys.executable} -m pip install ziglang` (the extra zig)"
     )
@@ -58,19 +58,22 @@ def how_to_install() -> str:
 
 
 def _zig() -> list[list[str]]:
-    """As `cc`, it takes C++ too, and builds no C++ library first."""
+    """Zig's compiler, if it is installed. Called as `cc` it also takes C++, and does not build a C++ library first."""
     spec = importlib.util.find_spec("ziglang")
     programs = [Path(spec.origin).with_name(name) for name in ("zig", "zig.exe")] if spec and spec.origin else []
     return [[str(program), "cc", "-fno-exceptions", "-g0"] for program in programs if shutil.which(program)]
 
 
 def program_of(command: list[str]) -> list[str]:
-    """Without the options at its end. It may be several words, as in `ccache g++`."""
+    """A command without the options at its end. The result may be several words, as in `ccache g++`."""
     return command[: max(k for k, word in enumerate(command) if not word.startswith("-")) + 1]
 
 
 def _words_of(text: str) -> list[str]:
-    """As a shell splits it. Backslashes and spaces belong to a path, as on Windows, unless they lead to a program."""
+    """Splits CXX into words as a shell does.
+
+    Backslashes and spaces are first tried as parts of a path, as on Windows, and the reading that names a program wins.
+    """
     lexer = shlex.shlex(text, posix=True)
     lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
     readings = [[text]] * bool(shutil.which(text))
@@ -91,7 +94,7 @@ def _candidates(named: list[str]) -> Iterator[list[str]]:
 
 
 def _compilers() -> Iterator[list[str]]:
-    """Those to try, in turn. One that CXX names is the only one."""
+    """The compilers to try, in turn. If CXX names one, it is the only one."""
     named = _words_of(os.environ.get("CXX", ""))
     tried: set[Path] = set()  # `c++` is mostly another name for one of the others
     for command in _candidates(named):
@@ -111,7 +114,7 @@ def find_compiler() -> list[str]:
 
 @cache
 def processor() -> dict[str, str]:
-    """What identifies the instruction set. Nodes of a cluster share a home folder, but not always that."""
+    """What identifies the instruction set. The nodes of a cluster may share a cache, but differ in their processors."""
     found = {"machine": platform.machine(), "system": platform.system(), "libc": "".join(platform.libc_ver())}
     try:
         with Path("/proc/cpuinfo").open(encoding="utf-8", errors="replace") as lines:
@@ -127,21 +130,21 @@ def processor() -> dict[str, str]:
 
 
 def vector_width() -> int:
-    """The doubles in a register. Any width gives the same bits, and compiles for any processor."""
+    """The number of doubles in a register. Any width gives the same bits, and compiles for any processor."""
     flags = processor().get("flags", "")
     # The first processors with AVX-512, which lack VBMI2, slow their clock for it.
     return 8 if "avx512_vbmi2" in flags else 4 if "avx2" in flags else 2
 
 
 def branch_padding() -> tuple[str, ...]:
-    """As GCC and as clang spell it. Skylake runs a loop slowly if one of its jumps crosses a 32-byte line."""
+    """The flag that keeps jumps off 32-byte boundaries, as GCC and clang spell it. Skylake runs such jumps slowly."""
     vendor, family, model = map(processor().get, ("vendor_id", "cpu family", "model"))
     is_skylake = (vendor, family) == ("GenuineIntel", "6") and model in _SKYLAKE_MODELS
     return ("-Wa,-mbranches-within-32B-boundaries", "-mbranches-within-32B-boundaries") if is_skylake else ()
 
 
 def _tunings() -> list[tuple[str, ...]]:
-    """To be tried in turn, since not every compiler knows them."""
+    """The sets of tuning flags, best first. Not every compiler knows them all."""
     vectorized = ("-march=native", "-ftree-vectorize", "-fno-tree-slp-vectorize")
     return [*((*vectorized, padding) for padding in branch_padding()), vectorized, ("-march=native",), ()]
 
@@ -218,7 +221,7 @@ def _build(program: list[str], options: list[str], source: str, key: str) -> cty
             built = _compile(program, options, source, Path(folder))
             try:
                 return ctypes.CDLL(str(_publish(built, cache_folder(), key)))
-            except OSError:  # a cache that cannot be written costs time, not the run
+            except OSError:  # A cache that cannot be written costs time, but must not stop the run.
                 return ctypes.CDLL(str(built))
     except OSError as error:
         raise BackendError(f"{program[0]} could not build the kernels: {error}") from None
@@ -242,7 +245,10 @@ def _load_with(command: list[str], source: str, extra_flags: tuple[str, ...]) ->
 
 
 def load_library(source: str, extra_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
-    """By the first compiler that works. macOS has one that only asks for its tools to be installed."""
+    """Builds and loads a source with the first compiler that works.
+
+    Some do not: that of macOS may only ask for its tools to be installed.
+    """
     failures: dict[str, BackendError] = {}
     for command in _compilers():
         try:

@@ -1,4 +1,4 @@
-"""The kernels on CPU threads. A slot has one, or one for each sector, and takes jobs from a shared counter."""
+"""The kernels on CPU threads. A slot has one thread, or one for each sector, and takes jobs from a shared counter."""
 
 import ctypes
 from collections.abc import Callable, Generator
@@ -25,8 +25,8 @@ from gpusync.machine import available_memory, usable_cores
 from gpusync.plan import Part, sectors
 from gpusync.threads import helpers
 
-NEVER_TOO_MUCH = 1 << 26  # bytes, for which it is not worth asking the system
-FEWEST_CLAIMS, MOST_IN_A_CLAIM = 128, 32  # of each lane of a vector
+NEVER_TOO_MUCH = 1 << 26  # bytes; below this, it is not worth asking the system whether they are free
+FEWEST_CLAIMS, MOST_IN_A_CLAIM = 128, 32  # A lane of a vector makes at least 128 claims, of at most 32 jobs each.
 
 
 class HostDevice:
@@ -34,7 +34,7 @@ class HostDevice:
     is_host = True
     first_budget = 1 << 18
     table_makers = 1
-    most_idle = 1.0  # a snapshot stops one thread, and is never put off
+    most_idle = 1.0  # A snapshot stops only one thread, and so is never put off.
 
     def __init__(self, kernel: Callable[[int], None], crews: ThreadPoolExecutor | None = None) -> None:
         self.kernel, self.crews = kernel, crews
@@ -72,14 +72,14 @@ class HostDevice:
 
 
 def _kernel_of(source: str) -> Callable[[int], None]:
-    """It lets go of the GIL."""
+    """The compiled kernel. A call releases the GIL."""
     kernel = load_library(source).advance_slots
     kernel.argtypes, kernel.restype = [ctypes.c_void_p], None
     return kernel
 
 
 def slot_memory(part: Part, layout: Layout | None = None) -> int:
-    """For one thread. What has been drained from the pool waits to be written, in up to three copies."""
+    """The memory for one thread. Rows that were drained from the pool wait to be written, in up to three copies."""
     return (layout or layout_of(part, variant_of(part, "cpu"))).slot_bytes + 3 * pool_size(part, 1).nbytes
 
 
@@ -89,13 +89,13 @@ def _tuned(variant: Variant, vector: int) -> Variant:
         return variant
     if "in_vectors" in variant.on:
         return replace(variant, vector=vector, interleave=variant.registers * vector)
-    # Powers are long chains of operations, in which more registers must take turns.
+    # A power is a long chain of dependent operations, so more registers are needed to keep the processor busy.
     has_powers = {"binomial_series", "power_response"} & variant.on
     return replace(variant, vector=vector, registers=min(4 if has_powers else 2, WIDEST // vector))
 
 
 def _jobs_in_a_claim(part: Part, jobs_of_a_lane: int) -> int:
-    """Whole sweep points if they fit, and so few that the lanes still end together."""
+    """The jobs that a lane claims at once: whole sweep points if they fit, but so few that the lanes end together."""
     most = min(max(jobs_of_a_lane // FEWEST_CLAIMS, 1), MOST_IN_A_CLAIM)
     return most - most % part.realizations or most
 
@@ -106,7 +106,7 @@ class CpuBackend:
     def __init__(self, threads: int | None = None) -> None:
         find_compiler()
         self.threads = threads or usable_cores()
-        self._kernel_for = cache(_kernel_of)  # since the many parts of a sweep share a few kernels
+        self._kernel_for = cache(_kernel_of)  # The many parts of a sweep share a few kernels.
         self._prepared: set[object] = set()
 
     @property
@@ -120,12 +120,12 @@ class CpuBackend:
         return _tuned(variant_of(part, "cpu"), vector_width())
 
     def _split(self, part: Part, jobs: int) -> Part:
-        """Over no more threads than there are cores, since each waits for all."""
+        """Splits realizations over no more threads than there are cores, since each thread waits for all others."""
         count = sectors.on_threads(part, jobs, min(self.threads, usable_cores())) if part.loop == "windows" else 1
         return part if count == 1 else replace(part, sectors=count)
 
     def prepare(self, part: Part) -> None:
-        """One part stands for all of its kind. If another needs a kernel of its own, that is compiled when it runs."""
+        """Compiles one part of each kind. If another needs a kernel of its own, that is compiled when it runs."""
         if (kind := (part.route, part.features, part.traits)) not in self._prepared:
             self._kernel_for(self.variant(self._split(part, part.jobs)).source())
             self._prepared.add(kind)

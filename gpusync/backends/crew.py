@@ -10,12 +10,12 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.kernel.structs import dtype_of
 
-MOST_SPINS = 1 << 14  # before a thread sleeps: about as long as it would take to wake
+MOST_SPINS = 1 << 14  # A thread spins this often before it sleeps, which takes about as long as waking would.
 
 
 @contextmanager
 def _sleepers(count: int) -> Iterator[Array]:
-    """Python's own locks are there on every system, and need neither a header in the kernels nor the GIL."""
+    """The locks on which threads sleep. Python's exist on every system, and need neither a C header nor the GIL."""
     python = ctypes.pythonapi
     allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", python))
     acquire = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)(("PyThread_acquire_lock", python))
@@ -36,7 +36,7 @@ def _sleepers(count: int) -> Iterator[Array]:
 
 
 def launch_sectors(pool: ThreadPoolExecutor, kernel: Callable[[int], None], arguments: Array) -> None:
-    """This thread takes the first."""
+    """Runs a launch with one thread for each sector. The calling thread takes the first sector."""
     own = np.repeat(arguments.reshape(1), int(arguments["sectors"]))
     with _sleepers(len(own)) as sleepers:
         own["sector"], own["sleepers"] = range(len(own)), sleepers.ctypes.data

@@ -9,13 +9,16 @@ from collections.abc import Generator, Iterator, Sequence
 
 from gpusync.backends.base import Control, Harvest
 
-HUNG_SECONDS = 3.0  # without a launch's end, after which a user who insists on stopping is not kept waiting
+HUNG_SECONDS = 3.0  # If no launch ends for this long, a user who insists on stopping is not kept waiting.
 
 Item = Harvest | BaseException | None  # None says that a runner has ended
 
 
 def _next_item(items: "queue.Queue[Item]", control: Control, is_interrupted: bool = False) -> Item:
-    """Nothing can stop a kernel but the end of its process, and an orderly exit would wait for the kernel too."""
+    """Waits for the next item, or ends the process at once if a kernel hangs and the user insists.
+
+    Nothing else can stop a kernel, and an orderly exit would wait for it.
+    """
     while True:
         try:
             return items.get(timeout=HUNG_SECONDS)

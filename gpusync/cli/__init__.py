@@ -42,7 +42,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
     gc.set_threshold(50_000)  # imports make many objects and no garbage
-    atexit.register(gc.freeze)  # which spares the exit a search through them
+    atexit.register(gc.freeze)  # This spares the exit a search through those objects.
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal's encoding lacks is escaped
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

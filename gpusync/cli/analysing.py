@@ -100,7 +100,7 @@ def times(
 def scaling(
     paths: ResultsPaths,
     key: Annotated[str | None, typer.Option(help="The parameter. [default: the swept key, or else `units`]")] = None,
-    origin: Annotated[float, typer.Option(help="Fit against the parameter's distance from this.")] = 0.0,
+    origin: Annotated[float, typer.Option(help="Fit against the parameter's distance from this value.")] = 0.0,
     point: PointValues = None,
     json: Json = False,
 ) -> None:
@@ -233,7 +233,8 @@ def attractors(
     symmetry: Annotated[
         bool | None,
         typer.Option(
-            help="Merge shifts of a torus, and permutations of all-to-all units. [default: only permutations]"
+            help="Count states as one if they differ by a shift of a torus or a permutation of all-to-all units. "
+            "[default: only permutations]"
         ),
     ] = None,
     point: PointValues = None,

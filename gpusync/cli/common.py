@@ -25,7 +25,8 @@ PointValues = Annotated[
 ]
 BackendName = Annotated[str, typer.Option(metavar="auto|cuda|cpu|numpy", help="What runs the model.")]
 MappingName = Annotated[
-    str | None, typer.Option(metavar="thread|warp|block", help="What runs one realization on a GPU.")
+    str | None,
+    typer.Option(metavar="thread|warp|block", help="What runs one realization on a GPU: a thread, a warp or a block."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]

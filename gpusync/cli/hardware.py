@@ -84,7 +84,9 @@ def bench(
     ] = None,
     report: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.json", help="Also check every engine in every mapping, and write all of it here."),
+        typer.Option(
+            metavar="FILE.json", help="Also check every engine in every mapping, and write the report to this file."
+        ),
     ] = None,
     overwrite: Overwrite = False,
     json: Json = False,

@@ -154,9 +154,9 @@ def reproduce(
             help="mirollo-strogatz, corral, herz-hopfield, gerstner, zeitler or field. [default: the five papers]"
         ),
     ] = None,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the figures and the table.")] = Path(
-        "runs/reproduce"
-    ),
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="FOLDER", help="The folder for the figures and the table.")
+    ] = Path("runs/reproduce"),
     full: Annotated[bool, typer.Option("--full", help="The papers' sizes, and far larger ensembles.")] = False,
     backend: BackendName = "auto",
     overwrite: Overwrite = False,

@@ -16,14 +16,14 @@ Columns = Mapping[str, Array]
 
 
 def _alike(column: Array, digits: int) -> Array:
-    """Keys that are equal where the numbers are, to so many digits."""
+    """Sorting keys that are equal wherever the numbers agree to so many digits."""
     with np.errstate(all="ignore"):
         scale = 10 ** (digits - 1 - np.floor(np.log10(np.abs(column))))
         return np.where(np.isfinite(scale * column), np.rint(column * scale) / scale, column)
 
 
 def _texts(column: Array, as_json: bool) -> tuple[list[str], Array]:
-    """Each distinct text once, and which of them each row has."""
+    """A column's distinct texts, and for each row the place of its text among them."""
     if column.strides == (0,):
         column, which = column[:1], np.zeros(len(column), int)
     else:
@@ -48,7 +48,7 @@ def _joined(tables: Sequence[Columns], name: str, as_json: bool) -> tuple[list[s
 
 
 def _write_rows(cells: list[tuple[list[str], Array]], last_ends: int = 0) -> None:
-    """As bytes of one width, whose padding is then dropped."""
+    """Writes rows. The cells are joined as bytes of a fixed width, and the padding is dropped afterwards."""
     columns: list[tuple[Any, Array]] = [(np.array([text.encode() for text in texts]), which) for texts, which in cells]
     count = len(columns[0][1])
     for start in range(0, count, _BLOCK):
@@ -58,7 +58,7 @@ def _write_rows(cells: list[tuple[list[str], Array]], last_ends: int = 0) -> Non
 
 
 def print_columns(tables: Sequence[Columns], as_json: bool) -> None:
-    """Tables one below the other. Where one lacks a column, it is missing there."""
+    """Prints tables one below the other. A column that a table lacks is shown as missing in its rows."""
     names = list(dict.fromkeys(name for table in tables for name in table))
     cells, header = [], ""
     for name in names:

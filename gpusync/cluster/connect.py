@@ -41,7 +41,7 @@ def gpu_cluster(devices: list[str]) -> Any:
                 "memory_limit": 0,
                 "env": {"CUDA_VISIBLE_DEVICES": device},
                 "silence_logs": logging.ERROR,
-                # Ctrl-C reaches these processes too, and they have their snapshots to give first.
+                # Ctrl-C reaches these processes too. They must outlive it, to hand over their snapshots.
                 "preload": [*dask.config.get("distributed.worker.preload"), _IGNORE_CTRL_C],
             },
         }

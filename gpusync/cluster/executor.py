@@ -20,7 +20,7 @@ from gpusync.errors import GpusyncError, Unfinished
 from gpusync.plan import Plan
 
 _TASKS_PER_THREAD = 4  # an adaptive cluster grows only while more than 5 s of tasks wait for each thread
-_LARGEST_IN_THE_GRAPH = 1 << 16  # bytes of a task, which the scheduler holds for as long as the task
+_LARGEST_IN_THE_GRAPH = 1 << 16  # bytes; the scheduler keeps a task's arguments for as long as the task
 _ATTEMPTS = 4
 STOP_SECONDS = 20.0
 _NOTHING = worker.Report([], 0.0, 1)
@@ -31,7 +31,7 @@ class ClusterExecutor:
         self.client, self.plan, self.name = client, plan, f"gpusync-{uuid.uuid4().hex}"
         # Dask gives each of a worker's threads its own task.
         self.options = replace(options, threads=options.threads or 1)
-        self.failures: Counter[tuple[int, int]] = Counter()  # of each task, since any succeeded
+        self.failures: Counter[tuple[int, int]] = Counter()  # for each task, since the last success of any task
         self.threads = self._count_threads()
         self._check_workers()
         say(
@@ -42,11 +42,11 @@ class ClusterExecutor:
     def _count_threads(self) -> int:
         try:
             return sum(self.client.nthreads().values())
-        except (OSError, RuntimeError, AttributeError):  # the last two from a client that has closed
+        except (OSError, RuntimeError, AttributeError):  # A client that has closed raises the last two.
             raise Unfinished("the connection to the scheduler was lost") from None
 
     def _despite_deaths(self, call: Callable[[], Any]) -> Any:
-        """A call to all workers fails if one of them dies meanwhile."""
+        """Repeats a call to all workers, which fails if one of them dies meanwhile."""
         for _ in range(4 * _ATTEMPTS):
             try:
                 return call()
@@ -67,7 +67,10 @@ class ClusterExecutor:
             worker.require_identity(found, worker.identity(), address)
 
     def _packed(self, work: Work) -> Any:
-        """Large snapshots go ahead to a worker. While there is none, the task goes empty, to call for one."""
+        """Sends large snapshots to a worker ahead of their task.
+
+        While there is no worker, the task goes out empty, so that an adaptive cluster starts one.
+        """
         packed = pickle.dumps(work)
         if len(packed) <= _LARGEST_IN_THE_GRAPH:
             return packed
@@ -76,14 +79,19 @@ class ClusterExecutor:
         return None
 
     def _report_of(self, future: Any, number: int, work: Work) -> worker.Report:
-        """A task that was lost with its workers, or whose snapshots were, has done nothing and is handed out again."""
+        """A task's report.
+
+        If the task or its snapshots were lost with a worker, it has done nothing and is handed out again.
+        """
         try:
             report = future.result()
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError):
             self.threads = self._count_threads()
             self.failures[number, work.start] += 1
             if self.failures[number, work.start] >= _ATTEMPTS:
-                raise Unfinished("workers keep dying before any task ends, for lack of memory or of time") from None
+                raise Unfinished(
+                    "workers keep dying before any task ends, perhaps for lack of memory or of time"
+                ) from None
             return _NOTHING
         except (ImportError, AttributeError, KeyError) as error:
             raise GpusyncError(

@@ -23,7 +23,7 @@ def _remainder(part: Part, work: Work, harvests: list[Harvest]) -> Work | None:
 
 
 def _trimmed(part: Part, work: Work) -> Work:
-    """With only the snapshots that it would go on from, so that no others travel."""
+    """The work with only the snapshots that it continues from, so that no others are sent."""
     formats = {snapshot.format for snapshot in work.snapshots}
     needed = {id(snapshot) for name in formats for snapshot, _ in work.continuable(part, name)[0]}
     return replace(work, snapshots=[snapshot for snapshot in work.snapshots if id(snapshot) in needed])
@@ -34,7 +34,7 @@ def _left(work: Work) -> Array:
 
 
 def _split(work: Work, count: int) -> tuple[Work, Work]:
-    """After `count` jobs that are left."""
+    """Splits the work after `count` jobs that are not done."""
     length = count if work.done is None else int(np.searchsorted(np.cumsum(~work.done[:LARGEST_BATCH]), count)) + 1
     length = min(length, work.stop - work.start, LARGEST_BATCH)
     head, tail = (None, None) if work.done is None else (work.done[:length], work.done[length:])
@@ -42,7 +42,7 @@ def _split(work: Work, count: int) -> tuple[Work, Work]:
 
 
 def _joined(pieces: list[Work]) -> Work:
-    """The jobs between the pieces count as done."""
+    """Joins pieces of work. The jobs between them count as done."""
     if len(pieces) == 1:
         return pieces[0]
     start, stop = min(piece.start for piece in pieces), max(piece.stop for piece in pieces)
@@ -54,7 +54,7 @@ def _joined(pieces: list[Work]) -> Work:
 
 
 class Tasks:
-    """Each is the number of a part, and some of its work."""
+    """The tasks that are left. A task is the number of a part, and some of that part's work."""
 
     def __init__(self, plan: Plan, works: Iterable[tuple[int, Work]], batch_size: int | None) -> None:
         self.plan, self.backlog, self.batch_size = plan, deque(works), batch_size
@@ -70,7 +70,7 @@ class Tasks:
         return max(min(self.task_jobs[number], fair), min(self.widths[number], filling))
 
     def take(self, threads: int) -> tuple[int, Work] | None:
-        """What earlier tasks left unfinished is topped up with fresh jobs."""
+        """The next task. It starts with what earlier tasks left unfinished, and is topped up with fresh jobs."""
         backlog = self.backlog
         while backlog:
             number, pieces = backlog[0][0], list[Work]()

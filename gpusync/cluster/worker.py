@@ -70,12 +70,12 @@ class Report:
     harvests: list[Harvest]
     seconds: float
     width: int  # how many realizations this worker runs at once
-    under_way: float = 0.0  # the progress of those that it left unfinished
+    under_way: float = 0.0  # the progress of the realizations that it left unfinished
     is_in_vain: bool = False  # it was stopped before its tables were drawn
 
 
 def stop(model_name: str, dask_worker: Any) -> None:
-    """Its tasks end in a snapshot, and those that wait return at once."""
+    """Stops a model on this worker. Its running tasks end in a snapshot, and its waiting tasks return at once."""
     dask_worker.plugins[model_name].ended.set()
 
 
@@ -110,7 +110,7 @@ def run_task(
         was_preparing, runners = bool(preparing), set(harvest.under_way)
         running |= set() if harvest.is_preparing and not len(harvest.finished) else runners
         preparing = (preparing | runners) - running
-        if preparing or was_preparing:  # so that at most half of a task goes to what the next must do again
+        if preparing or was_preparing:  # At most half of a task may go to work that the next must repeat.
             deadline = (now := time.monotonic()) + max(most_seconds, now - started)
         if size > MOST_BYTES_PER_TASK or time.monotonic() > deadline or model.ended.is_set():
             control.stop.set()

@@ -15,7 +15,7 @@ _HEADINGS = {"unit.drive": ("drive", "drives"), "initial.values": ("x", "state",
 
 
 def _numbered(labels: Array) -> Array | None:
-    """The place of each, if the labels count from 0 or from 1 in any order."""
+    """Each label's place, if the labels count from 0 or from 1 in any order."""
     try:
         numbers = labels.astype(float)
     except (ValueError, TypeError):
@@ -25,7 +25,7 @@ def _numbered(labels: Array) -> Array | None:
 
 
 def _named(labels: Sequence[str], nodes: Sequence[str]) -> Array | None:
-    """The unit of each, if the labels name every node once."""
+    """Each label's unit, if the labels name every node once."""
     if not 0 < len(labels) == len(nodes):
         return None
     places = places_among(labels, nodes)
@@ -33,7 +33,7 @@ def _named(labels: Sequence[str], nodes: Sequence[str]) -> Array | None:
 
 
 def _places(key: str, heading: str, labels: Array, nodes: Sequence[str], is_column: bool) -> Array | None:
-    """Of each row, by a column of labels. One that should tell and does not is refused, or gets a warning."""
+    """Each row's unit, from a column of labels. A column that should say this and does not is refused or warned of."""
     names, counts_rows = list(map(str, labels)), squashed(heading) in ("unit", "realization")
     is_one_realization = squashed(heading) == "realization" and len(set(names)) == 1
     if is_one_realization or (not heading and counts_from(0, names)):
@@ -57,14 +57,14 @@ def _places(key: str, heading: str, labels: Array, nodes: Sequence[str], is_colu
 
 
 def by_unit(key: str, grid: Grid, nodes: Sequence[str]) -> Grid:
-    """With its values in the order of the units, and a heading only if they are one column."""
+    """The grid with its values in the order of the units. It keeps a heading only if the values are one column."""
     values, headings = grid.values, grid.headings
     if grid.labels and not values.size:
         raise ValueError("holds no values, only the labels of its rows")
     columns = _named(headings, nodes)
     if len(headings) > 1 and (columns is not None or (columns := _numbered(np.array(headings))) is not None):
         values, headings, nodes = values[:, np.argsort(columns)], [], ()
-    # A column that is meant to say whose a row is comes before pandas's index, which may be left from a sorting.
+    # A column that names the units is tried before pandas's index, which may be left over from sorting.
     columns_first = sorted(grid.labels, key=lambda label: (not is_index(label[0]), not label[0]))
     for k, (heading, labels) in enumerate(columns_first + grid.index):
         if (places := _places(key, heading, labels, nodes, k < len(grid.labels))) is not None:

@@ -18,7 +18,7 @@ def describe_model(config: Config) -> str:
 
 
 def _range_of(own: Array, usual: Any) -> str:
-    """Of the edges' own values, and of the coupling's for those that have none."""
+    """The range of the edges' values. Edges without their own have that of the coupling."""
     ends = [np.fmin.reduce(own, initial=np.inf), np.fmax.reduce(own, initial=-np.inf)]
     if np.isnan(own).any():
         ends = [min(ends[0], usual), max(ends[1], usual)]
@@ -26,7 +26,7 @@ def _range_of(own: Array, usual: Any) -> str:
 
 
 def describe_graph(config: Config) -> str | None:
-    """What was read, so that a file which was misunderstood shows at once."""
+    """Describes the graph that was read, so that the user sees at once if a file was misunderstood."""
     network, coupling = config.network, config.coupling
     if network.edges is None:
         return None

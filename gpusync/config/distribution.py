@@ -1,4 +1,4 @@
-"""The distributions of [disorder] and of the noise's kicks."""
+"""The distributions of [disorder] and of the noise's shots."""
 
 import math
 from typing import Annotated, Any, Literal
@@ -102,7 +102,7 @@ class Distribution(Section):
 
     @property
     def typical_size(self) -> float:
-        """Of the larger draws, where the bounds may lie far out in a tail."""
+        """The size of the larger draws. The bounds are no guide to that, since they may lie far out in a tail."""
         if self.distribution in ("uniform", "choice"):
             return max(map(abs, self.bounds()))
         return abs(self.mean or self.centre or 0) + (self.std or self.half_width or 0)

@@ -1,4 +1,4 @@
-"""Keys that are accepted, but have no effect beside the others, or not the one that they seem to have."""
+"""Warnings about keys that are accepted, but have no effect in this config, or not the one that they seem to have."""
 
 import itertools
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ def _idle_keys(config: Config) -> Iterator[str]:
         and "every edge has its own weight; coupling.total scales them",
         "coupling.delay": network.all_edges_have_own("delay") and "every edge has its own delay",
         "coupling.absorb": (has_currents or always("coupling.delay", is_delayed))
-        and "it concerns instantaneous pulses without a delay",
+        and "it applies only to instantaneous pulses without a delay",
         "unit.floor": has_currents and config.noise.rate is None and "it concerns instantaneous pulses",
         "unit.reset_width": always("unit.reset_tail", not unit.reset_tail) and "unit.reset_tail is 0",
     }
@@ -52,7 +52,7 @@ def _values(config: Config, key: str) -> set[float]:
 
 
 def _rounded_shares(config: Config) -> Iterator[str]:
-    """A share of few things comes out as a whole number of them."""
+    """Warns where a share of a small number is rounded noticeably to a whole number."""
     for key, things in (("network.size", "units"), ("network.in_degree", "links onto each unit")):
         for share, count in itertools.product(_values(config, "network.inhibitory"), _values(config, key)):
             if abs(round(share * count) - share * count) > 0.1 * min(share, 1 - share) * count:

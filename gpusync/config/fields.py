@@ -44,7 +44,10 @@ def number_or_list(value: Any) -> float | tuple[float, ...]:
 
 
 def _even_steps(start: float, stop: float, num: int) -> list[float]:
-    """In exact arithmetic on the decimals that were written, so that a range holds 0.3 where it names it."""
+    """Evenly spaced values, in exact arithmetic on the decimals as written.
+
+    So a range from 0 to 1 holds 0.3 exactly.
+    """
     first, step = Fraction(repr(start)), (Fraction(repr(stop)) - Fraction(repr(start))) / max(num - 1, 1)
     scale = math.lcm(first.denominator, step.denominator)
     offset, stride = int(first * scale), int(step * scale)
@@ -52,7 +55,7 @@ def _even_steps(start: float, stop: float, num: int) -> list[float]:
 
 
 def _even_ratios(start: float, stop: float, num: int) -> list[float]:
-    """A value that misses a short decimal only by rounding becomes that decimal."""
+    """Values with a constant ratio. One that misses a short decimal only by rounding becomes that decimal."""
     values = np.geomspace(start, stop, num)
     short = np.array([float(f"{value:.10g}") for value in values.tolist()])
     return np.where(np.isclose(values, short, rtol=5e-15, atol=0), short, values).tolist()
@@ -78,7 +81,8 @@ def _expand_range(spec: dict[str, Any], is_whole: bool) -> list[Any]:
         raise ValueError("a log range needs a start and a stop of one sign")
     if not is_whole:
         return (_even_steps if scale == "linear" else _even_ratios)(start, stop, num)
-    if scale == "linear" and start.is_integer() and stop.is_integer():  # exactly, since seeds outgrow a float
+    # Integers stay exact, since a seed may not fit a float.
+    if scale == "linear" and start.is_integer() and stop.is_integer():
         stride, rest = divmod(int(spec["stop"]) - int(spec["start"]), max(num - 1, 1))
         if not rest:
             return [int(spec["start"]) + k * stride for k in range(num)]
@@ -92,7 +96,8 @@ def list_or_range(value: Any, is_whole: bool = False) -> list[Any]:
     if not isinstance(value, list | tuple | range | np.ndarray) or not len(value):
         raise ValueError("must be a list of numbers that is not empty, or {start, stop, num}")
     values = value.tolist() if isinstance(value, np.ndarray) else list(value)
-    if set(map(type, values)) == {float} and np.abs(values).max() < 1e100:  # at once, since there may be millions
+    # Checked all at once, since there may be millions.
+    if set(map(type, values)) == {float} and np.abs(values).max() < 1e100:
         return values
     return [
         int(item) if isinstance(item, int | np.integer) and not isinstance(item, bool) else number(item)
@@ -101,7 +106,7 @@ def list_or_range(value: Any, is_whole: bool = False) -> list[Any]:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """For a word that is a slip of the pen, or a part of one of the choices."""
+    """Suggests a choice for a word that is a misspelling or a part of it."""
     word, choices = str(word).lower(), list(choices)
     close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
     close = close or [
@@ -139,7 +144,7 @@ def to_list(value: Any) -> Any:
 
 
 def column_picks(columns: Mapping[str, Any], may_be_false: Container[str] = ()) -> dict[str, Any]:
-    """A table's columns by their headings or their places. False says that it has none for a role."""
+    """Checks a table that picks columns by their headings or places. False means that no column has that role."""
     picks = {
         role: pick if isinstance(pick, str) or (pick is False and role in may_be_false) else count(pick)
         for role, pick in columns.items()
@@ -151,7 +156,7 @@ def column_picks(columns: Mapping[str, Any], may_be_false: Container[str] = ()) 
 
 
 def known_picks(columns: Any, roles: Sequence[str], may_be_false: Container[str] = ()) -> dict[str, Any]:
-    """The key `columns` of a table that names lists."""
+    """Checks the key `columns` of a table that names lists."""
     if not isinstance(columns, Mapping | None) or set(columns or ()) - set(roles):
         raise ValueError(f'must pick columns for {", ".join(roles)}, as in {{{roles[0]} = "a heading"}}')
     return column_picks(columns, may_be_false) if columns else {}

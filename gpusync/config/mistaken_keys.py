@@ -16,7 +16,10 @@ _REMEDIES = {word: remedy for words, remedy in _OF_THE_MODEL.items() for word in
 
 
 def remedy_for(place: list[str]) -> str:
-    """For an unknown key, unless it stands in a stimulus or a distribution, where the same words mean other things."""
+    """Advice on an unknown key.
+
+    There is none within a stimulus or a distribution, where the words mean other things.
+    """
     return _REMEDIES.get(squashed(place[-1]), "") if len(place) <= 2 else ""
 
 

@@ -37,7 +37,7 @@ def _have_large_gaps(edges: Array, lowest: int, highest: int) -> int:
 
 
 def _numbered(edges: Array, wishes: Wishes, is_file: bool) -> Graph:
-    """For nodes that are numbers in a source that does not say how they count."""
+    """Numbers the units where the nodes are numbers, and the source does not say where they start."""
     (lowest, highest), first, size = _span(edges), wishes.first_node, wishes.size
     if first is None and wishes.nodes and highest >= len(wishes.nodes) and str(highest) in wishes.nodes:
         return of_numbers(*edges.T, are_names=True)
@@ -90,7 +90,7 @@ def _directed(graph: Graph, undirected: Array | bool, directed: bool | None) -> 
 
 
 def resolved(source: Graph, wishes: Wishes, is_file: bool = False) -> Graph:
-    """With its size, its nodes numbered from 0, and its edges directed."""
+    """The graph with its size known, its nodes numbered from 0, and its edges directed."""
     if len(source.edges) > MOST_EDGES:
         raise ValueError(f"has more than {MOST_EDGES:,} edges")
     require_whole(*source.edges.T[:2])

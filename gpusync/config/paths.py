@@ -8,7 +8,7 @@ from gpusync.config.fields import Section, table_of
 
 
 def canonical(key: str) -> str:
-    """With its indices in their plain spelling: `stimulus.00.kick` is `stimulus.0.kick`."""
+    """The key with its indices in their plain spelling: `stimulus.00.kick` becomes `stimulus.0.kick`."""
     return ".".join(str(int(part)) if part.isdecimal() else part for part in key.split("."))
 
 

@@ -28,7 +28,10 @@ def _swept(config: Config, place: int) -> dict[str, tuple[float, ...]]:
 
 
 def _periods_that_tie(config: Config) -> Iterator[str]:
-    """In binary, 0.3 - 0.1 is less than 0.2. The last time of each cycle would tie with the first of the next."""
+    """Refuses a period that equals the span of the times, which rounding can hide: in binary, 0.3 - 0.1 < 0.2.
+
+    The last time of each cycle would tie with the first of the next.
+    """
     for place, table in enumerate(config.stimulus):
         if table.period is None:
             continue
@@ -46,7 +49,7 @@ def _log_of_largest(table: Stimulus, axes: dict[str, tuple[float, ...]]) -> floa
 
 
 def _most_on_a_unit(config: Config, gains: dict[int, Stimulus]) -> float:
-    """The logarithm of the product, as if each table had its largest gain at once."""
+    """A bound on the logarithm of the gains' product, as if all tables had their largest gains at the same time."""
     logs = np.zeros(config.network.units)
     for place, table in gains.items():
         units = table.units if table.targets is None else table.targets
@@ -55,7 +58,7 @@ def _most_on_a_unit(config: Config, gains: dict[int, Stimulus]) -> float:
 
 
 def _most_at_a_time(config: Config, gains: dict[int, Stimulus]) -> float:
-    """The logarithm of the product, as if all tables acted on one unit."""
+    """A bound on the logarithm of the gains' product, as if all tables acted on the same unit."""
     always, times, steps = 0.0, [np.zeros(0)], [np.zeros(0)]
     for place, table in gains.items():
         if (axes := _swept(config, place)) or table.period or table.targets is not None:

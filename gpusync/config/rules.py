@@ -78,11 +78,11 @@ def _drawn(config: Tables) -> Iterator[str]:
                 'one, give networkx.random_regular_graph as the edges of kind = "graph"'
             )
     if network.rewiring is not None and network.shortcuts is not None:
-        yield "network.shortcuts: a small world has either these or network.rewiring"
+        yield "network.shortcuts: a small world has either shortcuts or network.rewiring"
     if 2 * (network.neighbours or 0) > others:
         yield f"network.neighbours: a ring of {network.units} has room for {others // 2} on each side"
     elif (network.shortcuts or 0) > others - 2 * (network.neighbours or 0):
-        yield "network.shortcuts: there are not so many units beyond the neighbours"
+        yield "network.shortcuts: there are too few units beyond the neighbours for so many shortcuts"
     if (network.inhibitory is None) != (coupling.inhibitory_weight is None):
         yield "coupling.inhibitory_weight: and network.inhibitory need each other"
     if network.inhibitory is not None and coupling.total is not None:
@@ -105,7 +105,7 @@ def _unit(config: Tables) -> Iterator[str]:
     drives, leak = _drive_range(config), unit.leak or 0
     key = "disorder.drive" if config.disorder.drive else "unit.drive"
     if drives is None and abs(leak) > 20:
-        yield "unit.leak: beyond 20 in size, a natural period of 1 cannot be resolved; give unit.drive"
+        yield "unit.leak: beyond 20 in size, the drive for a natural period of 1 is lost in rounding; give unit.drive"
     needs_phase = {
         'initial.variable = "phase"': config.initial.variable == "phase",
         f'coupling.response = "{config.coupling.response}"': config.coupling.response in ("scaled_phase", "phase"),

@@ -54,7 +54,10 @@ class Config(Tables):
         return self
 
     def _telling_points(self) -> Iterator[dict[str, Any]]:
-        """The grid's corners and its values nearest to 0: every rule is about an extreme, or about zero."""
+        """The sweep points to validate: the corners and the values nearest to 0.
+
+        Every rule is about an extreme or zero.
+        """
         if not self.sweep:
             return
         marks = [dict.fromkeys([min(axis), max(axis), min(axis, key=abs)]) for axis in self.sweep.values()]
@@ -107,7 +110,8 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
             data = data | {
                 "sweep": {name: axis for name, axis in axes.items() if not (name + ".").startswith(key + ".")}
             }
-        if key == "network.matrix" and isinstance(data.get("network"), Network):  # in place of what was read before
+        # The matrix replaces the edges that were read before.
+        if key == "network.matrix" and isinstance(data.get("network"), Network):
             data = data | {"network": {"kind": "graph"}}
         try:
             data = with_value(data, key, value)
@@ -157,7 +161,7 @@ def _describe(error: Any) -> str:
 
 
 def validate(data: Any, folder: Path = Path(), is_stored: bool = False, is_outline: bool = False) -> Config:
-    """An outline lacks the large arrays of a config that was valid, so the rules are not applied to it."""
+    """Validates a config. An outline is a valid config without its large arrays, so the rules are not applied to it."""
     context: dict[str, Any] = {
         "folder": folder,
         "is_stored": is_stored,
@@ -172,7 +176,7 @@ def validate(data: Any, folder: Path = Path(), is_stored: bool = False, is_outli
 
 
 def _as_written(data: Any) -> dict[str, Any]:
-    """The tables, in which a swept weight counts as given."""
+    """The tables as the user wrote them. A weight that is only in the sweep counts as given."""
     tables = table_of(data)
     if "coupling.weight" in flatten_axes(table_of(tables.get("sweep"))):
         return tables | {"coupling": {"weight": 0}}

@@ -189,7 +189,10 @@ class Tables(Section):
     @field_validator("unit", "initial", mode="before")
     @classmethod
     def _read_for_each_unit(cls, table: Any, info: ValidationInfo) -> Any:
-        """Here, since it is the network that says how many units there are and what they are called."""
+        """Reads the values for each unit.
+
+        That needs the network, which says how many units there are and their names.
+        """
         name, network = "drive" if info.field_name == "unit" else "values", info.data.get("network")
         if not isinstance(table, dict) or isinstance(table.get(name), Real | None):
             return table
@@ -223,7 +226,7 @@ class Tables(Section):
         return [with_lists_read(table, place, folder_of(info), names, first_unit) for place, table in enumerate(tables)]
 
 
-# The keys of each table. Those of `stimulus` are in a list.
+# The keys of each table. `stimulus` is a list of such tables.
 SECTIONS: dict[str, Any] = {
     name: Stimulus if name == "stimulus" else field.annotation
     for name, field in Tables.model_fields.items()

@@ -30,7 +30,7 @@ _LISTS = ("times", "units", "targets", *KINDS)
 
 
 class Stimulus(Section):
-    """`with_lists_read` turns its lists into arrays first, and uses up `columns` and `first_unit`."""
+    """One [[stimulus]] table. `with_lists_read` first turns its lists into arrays, using `columns` and `first_unit`."""
 
     times: Data
     period: Annotated[Number, Field(ge=1e-9, le=1e12)] | None = None
@@ -42,7 +42,7 @@ class Stimulus(Section):
     columns: Any = None
     first_unit: Any = None
 
-    # None of its lists is ever deferred, and a config may have so many tables that the test for that would show.
+    # This skips the test for deferred values. A stimulus has none, and a config may have very many stimuli.
     __getattribute__ = object.__getattribute__
 
     @field_validator(*KINDS)
@@ -75,7 +75,7 @@ class Stimulus(Section):
 
     @property
     def values(self) -> Any:
-        """One for all times, or one for each."""
+        """The table's kick, drive or gain: one value for all times, or one for each."""
         return getattr(self, self.kind)
 
 
@@ -87,7 +87,7 @@ def _each_unit_once_at_a_time(times: Array, targets: Array) -> None:
 
 
 def _wanted(role: str, key: str, sources: dict[str, Any], picks: dict[str, Any], names: UnitNames) -> Wanted:
-    """A file may serve several keys, each of which then leaves the others' columns alone."""
+    """What a key wants from its list. Several keys may read one file, and each then ignores the others' columns."""
     source = sources[role]
     is_file = isinstance(source, str | Path)
     beside = [other for other, each in sources.items() if each is source or (is_file and str(each) == str(source))]
@@ -96,7 +96,7 @@ def _wanted(role: str, key: str, sources: dict[str, Any], picks: dict[str, Any],
 
 
 def _read_list(source: Any, folder: Path, wanted: Wanted, names: UnitNames, first_unit: int | None) -> dict[str, Any]:
-    """The key's own value, and the targets if its file has any."""
+    """Reads a list, and returns the key's value together with the targets, if the file has any."""
     role = wanted.role
     if wanted.is_of_units:
         units = read_units(source, folder, wanted, names, first_unit)
@@ -132,7 +132,7 @@ def _read_lists(table: dict[str, Any], key: str, folder: Path, names: UnitNames,
 def with_lists_read(table: Any, place: int, folder: Path, names: UnitNames, first_unit: int | None) -> Any:
     """The table at a place in the config, with its files read in, and its units as their places from 0."""
     try:
-        if isinstance(table, Stimulus):  # perhaps of a network that had more units
+        if isinstance(table, Stimulus):  # It may come from a config whose network had more units.
             for role in ("units", "targets"):
                 if (units := getattr(table, role)) is not None and units.max() >= names.size:
                     raise ValueError(f"{role}: {names.no_such_unit(units.max(), 0)}")

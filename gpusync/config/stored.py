@@ -47,7 +47,7 @@ def _datasets(key: str, value: Any) -> dict[str, Array]:
 
 
 def stored_bytes(config: Config) -> int:
-    """Of the large values."""
+    """The bytes of the large values."""
     sizes = {
         "network.edges": lambda edges: (
             8 * len(edges) * (1 + sum(map(bool, map(config.network.edges_with_own, COLUMNS[2:]))))
@@ -69,7 +69,7 @@ def _value(key: str, names: list[str], read: Callable[[str], Array]) -> Any:
 
 
 def json_without(config: Config, keys: list[str]) -> str:
-    """A key may be a whole table."""
+    """The config as JSON, without some keys. A key may name a whole table."""
     left_out: dict[str, Any] = {
         table: table in keys or {key.split(".")[1] for key in keys if key.startswith(f"{table}.")}
         for table, _ in config
@@ -78,7 +78,7 @@ def json_without(config: Config, keys: list[str]) -> str:
 
 
 def split(config: Config) -> tuple[str, dict[str, Array]]:
-    """The text, and the datasets by their names."""
+    """Splits a config into its JSON text and its datasets, by name."""
     large, arrays = large_values(config), dict[str, Array]()
     unused = [key for key, default in _LATER_KEYS.items() if attrgetter(key)(config) == default]
     text = json_without(config, [*large, *unused])

@@ -22,7 +22,7 @@ def _holds(annotation: Any, kind: type) -> bool:
 
 
 def _keys_of(kind: type) -> tuple[str, ...]:
-    """Those that the schema gives one number of a kind."""
+    """The keys whose value in the schema is one number of this kind."""
     tables = {name: section for name, section in SECTIONS.items() if name != "stimulus"}
     return tuple(
         f"{table}.{key}"

@@ -16,13 +16,13 @@ from gpusync.inputs.curves import read_rise_curve
 
 @dataclass(frozen=True)
 class Curve:
-    """The functions take the curve's parameter last."""
+    """What is known about one rise curve. Each function takes the curve's parameter as its last argument."""
 
-    key: str | None = None  # of its parameter in the table
-    usual_drive: Callable[[Array], Any] = lambda _: 1.0  # for a natural period of 1
+    key: str | None = None  # the key of its parameter in [unit]
+    usual_drive: Callable[[Array], Any] = lambda _: 1.0  # the drive that gives a natural period of 1
     pace: Callable[[Array, Array], Array] = lambda drive, _: drive  # the fastest rate of the flow, from |drive|
-    least_drive: Callable[[float], float] = lambda _: -math.inf  # above which a unit has a phase
-    steepest: Callable[[Any], Any] | None = None  # the slope against the phase, if pulses add to x
+    least_drive: Callable[[float], float] = lambda _: -math.inf  # A unit has a phase only at drives above this.
+    steepest: Callable[[Any], Any] | None = None  # the steepest slope of x against the phase, if pulses add to x
     states: tuple[float, float] = (-math.inf, math.inf)
     speeds: Callable[[Array, Any], tuple[Any, Any]] = lambda drive, _: (drive, drive)  # the extremes of x' from 0 to 1
 
@@ -46,7 +46,7 @@ RISES = {
         steepest=lambda b: exprel(np.abs(b), portable),
         speeds=lambda drive, b: (drive * exprel(b), drive * exprel(-b)),
     ),
-    # A concave power has no steepest slope, and this is its mean.
+    # A concave power is infinitely steep at the reset, so its mean slope stands in.
     "power": Curve(
         "exponent",
         steepest=lambda exponent: np.maximum(exponent, 1),

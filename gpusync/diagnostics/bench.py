@@ -29,7 +29,7 @@ WORKLOADS = {
     "dense": workloads.dense(),
 }
 _GROWTH = 8
-_LARGEST_FILE = 1e9  # bytes, beyond which an ensemble is not grown
+_LARGEST_FILE = 1e9  # bytes; an ensemble is not grown beyond this
 _PLENTY = 1_000_000  # realizations: more than any device runs at once
 
 
@@ -75,14 +75,15 @@ def fewest_to_fill(config: Config, backend: Backend) -> int:
 
 
 def _sliver(config: Config) -> float:
-    """A `max_time` that leaves little but the start, unless a stop rule decides the length."""
+    """A `max_time` so short that the run is mostly its start. A run with a stop rule keeps its own."""
     return min(config.run.max_time, 16 / config.network.units) if config.run.stop == "time" else config.run.max_time
 
 
 def _measure(config: Config, backend: str, seconds: float) -> dict[str, Any]:
-    """Starts from a sliver of the workload, so that a slow back end is not given hours of work.
+    """Times a workload. It starts from a very short run, so that a slow back end is not given hours of work.
 
-    There are enough realizations to fill the back end from the first. They then grow longer, and then more.
+    There are enough realizations to fill the back end from the start. They are first made longer, and then more
+    numerous.
     """
     started = time.perf_counter()
     count, max_time = fewest_to_fill(config, open_backend(backend, Options())), _sliver(config)
@@ -112,9 +113,9 @@ def prepare(name: str, backend_name: str) -> dict[str, Any]:
 
 
 def ensemble_for(config: Config, fewest: int, on_cpu: dict[str, Any], seconds: float) -> Config:
-    """Whole multiples of the `fewest` realizations, for so many seconds on the CPU, or else shorter ones.
+    """An ensemble that takes the CPU so many seconds. `on_cpu` is the workload's row from `measure`.
 
-    `on_cpu` is the workload's row from `measure`.
+    It has a whole multiple of `fewest` realizations. If even `fewest` would take too long, they are shortened.
     """
     affordable = min(seconds / on_cpu["seconds"], _LARGEST_FILE / on_cpu["file_bytes"]) * on_cpu["realizations"]
     waves = affordable * on_cpu["max_time"] / config.run.max_time / (fewest * config.points)
@@ -123,7 +124,7 @@ def ensemble_for(config: Config, fewest: int, on_cpu: dict[str, Any], seconds: f
 
 
 def measure_gpu_against_cpu(name: str, on_cpu: dict[str, Any] | None, seconds: float) -> dict[str, Any]:
-    """Both run the same ensemble, which fills the GPU and takes all the CPU's cores about so many seconds."""
+    """Times one ensemble on both. It fills the GPU, and takes all the CPU's cores about so many seconds."""
     config, gpu = load_config(WORKLOADS[name]), CudaBackend()
     config = ensemble_for(config, fewest_to_fill(config, gpu), on_cpu or measure(name, "cpu", 1), seconds)
     kernel = gpu.kernel_figures(part_of(config))

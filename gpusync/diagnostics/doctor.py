@@ -23,7 +23,7 @@ from gpusync.version import __version__
 class Finding:
     topic: str
     text: str
-    is_fault: bool = False  # something is there, and gives wrong answers
+    is_fault: bool = False  # It is installed, but gives wrong answers.
 
     def __str__(self) -> str:
         return f"{self.topic:<16}{self.text}"
@@ -50,7 +50,7 @@ def _cuda_software() -> Iterator[Finding]:
 
 
 def _mapping(mapping: str) -> Finding:
-    """Preparing a kernel runs it against the host."""
+    """Tests a mapping by preparing its kernels, which compares them with the host's."""
     models = [
         workloads.delayed_lattice(side=12, realizations=3),
         workloads.avalanches(side=12, realizations=3),
@@ -58,7 +58,8 @@ def _mapping(mapping: str) -> Finding:
     ]
     try:
         backend = CudaBackend(mapping)
-        own = {"thread": [workloads.all_to_all(100, 3)], "block": [workloads.delayed_lattice(256)]}  # which is split
+        # The lattice is split.
+        own = {"thread": [workloads.all_to_all(100, 3)], "block": [workloads.delayed_lattice(256)]}
         for model in models + own.get(mapping, []):
             backend.prepare(part_of(load_config(model)))
     except GpusyncError as error:

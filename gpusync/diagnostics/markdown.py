@@ -28,7 +28,7 @@ def _rates(row: dict[str, Any]) -> list[str]:
 
 
 def _timings(steps: Steps, has_gpu: bool) -> str:
-    """A workload's row is that of the ensemble that both ran, or else that of the CPU alone."""
+    """The table of timings. A row shows the ensemble that both devices ran, or else that of the CPU alone."""
     rows = {}
     for step in (step for step in steps if step["kind"] == "timing" and step["status"] == OK):
         figures = step["figures"]

@@ -45,7 +45,7 @@ class Proof:
         return config, geometry_of(part_of(config), limits, mapping)
 
     def mappings(self, limits: Limits) -> list[str]:
-        """Those in which this device can run it as it is meant."""
+        """The mappings in which this device can run the model as intended."""
         geometries = {mapping: self.on_gpu(mapping, limits)[1] for mapping in MAPPINGS}
         return [
             mapping
@@ -79,7 +79,7 @@ def part_of(config: Config) -> Part:
 
 
 def checksums(results: Results) -> dict[str, list[int]]:
-    """Of every dataset, so that two files are compared without reading them."""
+    """The stored checksums of every dataset, by which two files are compared without reading them."""
     found = file_of(results).datasets.found
     return {name: each.checksums.tolist() for name, each in found.items() if each.checksums is not None}
 

@@ -23,13 +23,13 @@ from gpusync.plan import sectors
 from gpusync.plan.features import FEATURES
 from gpusync.version import __version__
 
-LIMIT_SECONDS = 120.0  # of a step, beside the time that it is asked to fill
+LIMIT_SECONDS = 120.0  # A step may take this long, plus the time that it is asked to fill.
 GPU_RUN = 5  # An ensemble for the GPU takes the CPU so many times --seconds, or the GPU would hardly get going.
 _BYTES_OF_A_PROCESS = 1.5e9  # on the GPU, with its context, and on the host, with its compilers
 
 
 def find_gpu() -> dict[str, Any]:
-    """A machine without one is no failure."""
+    """Describes the GPU. Having none does not count as a failure."""
     try:
         gpu = CudaBackend()
     except BackendError as error:
@@ -71,7 +71,7 @@ class Report:
         self._save()
 
     def _run(self, steps: Iterable[tuple[dict[str, str], Step]], at_once: int = 1) -> dict[str, Outcome]:
-        """Each step comes with the labels that the report gives it."""
+        """Runs steps, each of which comes with the labels that the report gives it."""
         labelled, outcomes = {step.name: (labels, step) for labels, step in steps}, dict[str, Outcome]()
         for outcome in run_steps((step for _, step in labelled.values()), at_once):
             outcomes[outcome.name] = outcome
@@ -94,7 +94,7 @@ class Report:
         return None
 
     def _checks(self, limits: Limits | None) -> Iterator[tuple[dict[str, str], Step]]:
-        """Those on the CPU come first, and compile the kernels that the others are compared with."""
+        """The checks. Those on the CPU come first, and compile the kernels that the others are compared with."""
 
         def check(proof: proofs.Proof, where: str, work: Callable[[], dict[str, Any]]) -> tuple[dict[str, str], Step]:
             labels = {"kind": "check", "model": proof.name, "engine": proof.engine, "where": where}
@@ -130,7 +130,10 @@ class Report:
             self._run([(labels | {"where": "cuda"}, Step(f"time {name}: cuda against cpu", work, limit))])
 
     def fill(self, backends: Sequence[str] | None, names: Sequence[str], seconds: float) -> None:
-        """Whatever compiles runs side by side. The timings then have the machine to themselves."""
+        """Makes the report.
+
+        All steps that compile run side by side. The timings then have the machine to themselves.
+        """
         limits = self._find_gpu(backends)
         self._leave_out_options()
         if others := [name for name in bench.WORKLOADS if name not in names]:

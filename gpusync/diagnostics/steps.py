@@ -22,7 +22,7 @@ OK, FAILED, TIMED_OUT = "ok", "failed", "timed out"
 @dataclass(frozen=True)
 class Step:
     name: str
-    work: Callable[[], dict[str, Any]]  # which must be picklable where processes are spawned
+    work: Callable[[], dict[str, Any]]  # It must be picklable on systems that spawn processes.
     limit: float  # in seconds
 
 
@@ -37,7 +37,7 @@ class Outcome:
 
 def _serve(step: Step, folder: str, answers: Connection) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    tempfile.tempdir = folder  # which is removed even if this process is killed
+    tempfile.tempdir = folder  # The parent removes that folder even if this process is killed.
     warnings.simplefilter("ignore")
     try:
         answers.send((step.work(), None))
@@ -59,7 +59,7 @@ class _Running:
         return self.started + self.step.limit - time.monotonic()
 
     def outcome(self) -> Outcome:
-        """Once it has answered, died or run out of time."""
+        """The step's outcome, once it has answered, died or run out of time."""
         name, seconds = self.step.name, time.monotonic() - self.started
         if not self.answers.poll():
             return Outcome(name, TIMED_OUT, seconds, error=f"it was killed after {self.step.limit:g} s")
@@ -71,7 +71,7 @@ class _Running:
         return Outcome(name, OK if error is None else FAILED, seconds, figures, error)
 
     def kill(self) -> None:
-        """With its compilers. Only SIGKILL ends a process that waits for a hung kernel."""
+        """Kills the step and its compilers. Only SIGKILL ends a process that waits for a hung kernel."""
         if self.process.is_alive():
             with contextlib.suppress(psutil.Error):
                 for child in psutil.Process(self.process.pid).children(recursive=True):
@@ -85,7 +85,8 @@ class _Running:
 def run_steps(steps: Iterable[Step], at_once: int = 1) -> Iterator[Outcome]:
     """Gives the outcomes as they come. The calling process must not have used CUDA, which does not survive a fork."""
     waiting, running = list(steps)[::-1], list[_Running]()
-    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no step is left behind
+    # Exiting by an exception kills the running steps.
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         while waiting or running:
             while waiting and len(running) < at_once:

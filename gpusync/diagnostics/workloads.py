@@ -26,7 +26,7 @@ def all_to_all(size: int = 1000, realizations: int = 5000) -> Workload:
 
 
 def avalanches(side: int = 64, max_time: float = 1000, realizations: int = 1) -> Workload:
-    """W3, and with a side of 1024 to t = 3, W4: the Olami-Feder-Christensen model."""
+    """W3: the Olami-Feder-Christensen model. With a side of 1024, up to t = 3, it is W4."""
     return {
         "network": {"kind": "lattice", "shape": [side, side], "boundary": "open"},
         "unit": {"rise": "linear"},

@@ -24,7 +24,7 @@ _END_WORDS = "|".join(word for word, role in _ROLES.items() if role in ENDS and 
 MEANINGLESS = re.compile(r"(v|x|var|col|column)?\d")
 _NO_DATA = ("id", "edgeid", "key", "networkxkey", "index")
 REMEDY = 'network.columns picks them, as in {source = "a", target = "b", weight = "size"}, or by their places from 0'
-Places = dict[str, int]  # of the roles: any of COLUMNS, and "type", which may say that an edge is undirected
+Places = dict[str, int]  # each role's column; a role is one of COLUMNS, or "type", which can mark an edge as undirected
 
 
 @dataclass
@@ -34,7 +34,7 @@ class LabelledTable:
     samples: list[list[str]]  # some cells of each column
 
     def place_of(self, pick: str | int, key: str) -> int:
-        """Of the column that a key of the config picks, by its heading or its place."""
+        """The place of the column that a key of the config picks, by its heading or by its place."""
         if isinstance(pick, int):
             if pick >= len(self.samples):
                 raise ValueError(f"{self.where}{key} must give places from 0 to {len(self.samples) - 1}")
@@ -50,7 +50,7 @@ class LabelledTable:
 class EdgeTable(LabelledTable):
     take: Callable[[Places], Graph]
     has_ends_first: bool = False  # the other columns are attributes
-    is_strict: bool = False  # a doubt is refused, since in a plain list an unknown column is likely to be a value
+    is_strict: bool = False  # Refuse an unknown column, since in a plain list it is likely to hold values.
 
     def doubt(self, problem: str) -> None:
         if self.is_strict:
@@ -59,7 +59,7 @@ class EdgeTable(LabelledTable):
 
 
 def role_of(heading: str, may_guess: bool = False) -> tuple[str, int]:
-    """What a heading stands for, or "", and how surely: from 3 for the role's own name down to 0 for a hint."""
+    """The role that a heading stands for, or "", and a certainty from 3 (the role's own name) to 0 (a hint)."""
     word = squashed(heading)
     if word in _ROLES:
         return _ROLES[word], 2 + (heading == _ROLES[word])
@@ -76,7 +76,7 @@ def _picked(table: EdgeTable, wishes: Wishes) -> Places:
     places = {"source": 0, "target": 1} if table.has_ends_first or not table.headings else {}
     for role, pick in wishes.columns.items():
         if table.has_ends_first and role in ENDS:
-            warn(f"network.columns: its {role} has no effect, since a graph knows the ends of its edges")
+            warn(f"network.columns: its {role} has no effect, since a graph object already says what its edges join")
         elif pick is not False:
             places[role] = table.place_of(pick, "network.columns")
     return places
@@ -85,7 +85,7 @@ def _picked(table: EdgeTable, wishes: Wishes) -> Places:
 def _by_heading(table: EdgeTable, wishes: Wishes, places: Places, free: list[int]) -> Places:
     """Each role goes to the heading that names it most surely."""
     claims = {k: role_of(table.headings[k], may_guess=k in free[:2]) for k in free}
-    # Who picks both ends picks the values too, unless an object has columns that bear the very names.
+    # A user who picks both ends must pick the values too, unless an object's columns have exactly their names.
     least = 0 if not set(ENDS) <= set(wishes.columns) else 4 if table.is_strict else 3
     for role in (role for role in COLUMNS if role not in places and role not in wishes.columns):
         sureness = {k: sure for k, (claimed, sure) in claims.items() if claimed == role and sure >= least}
@@ -120,12 +120,12 @@ def _report_unused(table: EdgeTable, wishes: Wishes, unused: list[int]) -> None:
 
 
 def says_undirected(types: Iterable[object]) -> Array:
-    """As Gephi does."""
+    """Which rows a column of types marks as undirected, as Gephi writes it."""
     return np.array([str(each).lower() == "undirected" for each in types], dtype=bool)
 
 
 def meanings(table: EdgeTable, wishes: Wishes) -> Places:
-    """Whatever might be data and gets no role is refused, or named in a warning."""
+    """Decides each column's role. A column that might be data and gets no role is refused, or named in a warning."""
     places = _picked(table, wishes)
     columns = [k for k in range(len(table.samples)) if not table.headings or table.headings[k] or k]
     if not wishes.columns and all(MEANINGLESS.fullmatch(squashed(each)) for each in table.headings if each):

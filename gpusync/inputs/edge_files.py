@@ -54,7 +54,7 @@ def _node(table: Table, cell: str, line: int) -> float:
 
 
 def _commented_edges(table: Table, width: int, target: int, names: Mapping[str, int]) -> Iterator[Row]:
-    """A name may start with the mark of a comment, and its rows are then none."""
+    """Yields the lines that look like comments but are edges, since a node's name may start with a comment's mark."""
     for row in table.split(each for each in table.comments if names and re.match(r'"?[#%]\S', each[1])):
         if len(row.cells) == width and row.cells[target] in names:
             if row.cells[0] in names:
@@ -106,7 +106,7 @@ def _mixed_nodes(where: str, name: str) -> ValueError:
 
 
 def _refuse_matrix(table: Table, rows: list[Row], wishes: Wishes) -> None:
-    """A few rows of three or four numbers may be edges too, but hardly with loops, repeats or weights of 0."""
+    """Refuses a small matrix that was given as edges. Real edges rarely have loops, repeats or weights of 0."""
     top, size = rows[0].cells, len(rows[-1].cells)
     if suffix_of(table.path) == ".mtx" and len(top) == 3 and top[0] == top[1] and top[2].isdecimal():
         raise ValueError(f"{table.path} lacks its banner, such as %%MatrixMarket matrix coordinate real general")

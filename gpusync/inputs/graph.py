@@ -10,7 +10,7 @@ from gpusync.inputs.names import natural_places
 
 COLUMNS = ("source", "target", "weight", "delay")
 ENDS, VALUES = COLUMNS[:2], COLUMNS[2:]
-NAMES_FROM = 10**9  # no unit has such a number
+NAMES_FROM = 10**9  # Larger numbers are taken for names, since no network has so many units.
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Graph:
     size: int | None = None  # if the source says it. Its nodes then count from 0.
     names: list[str] | None = None
     both_ways: bool = False  # the source is undirected, and the edges have both directions
-    undirected: Array | bool = False  # the rows that the source calls so, and lists once
+    undirected: Array | bool = False  # the rows that the source marks as undirected, and lists only once
 
 
 def edge_table(*columns: Array | None) -> Array:
-    """From the first few of COLUMNS. Each column lies together, since they are used one at a time."""
+    """Builds edges from the first few of COLUMNS. Each column is contiguous, since they are used one at a time."""
     table = np.empty((len(np.asarray(columns[0])), 4), order="F")
     for k, column in enumerate([*columns, None, None][:4]):
         table[:, k] = np.nan if column is None else column
@@ -53,14 +53,14 @@ def with_reverse(edges: Array, chosen: Array | bool = True) -> Array:
 
 
 def renumbered(edges: Array, places: Array) -> Array:
-    """In place: node k becomes places[k]."""
+    """Renumbers the nodes in place: node k becomes places[k]."""
     for column in edges.T[:2]:
         column[:] = places[column.astype(np.intp)]
     return edges
 
 
 def in_natural_order(edges: Array, names: list[str]) -> Graph:
-    """For edges whose nodes are places in `names`, which were typed and have no order of their own."""
+    """Numbers named nodes in the natural order of their names. The edges hold places in `names`."""
     places, ordered = natural_places(names)
     return Graph(renumbered(edges, places), len(ordered), ordered)
 
@@ -72,7 +72,7 @@ def require_whole(*nodes: Array) -> None:
 
 
 def of_numbers(source: Array, target: Array, *values: Array | None, are_names: bool) -> Graph:
-    """Numbers that are names, or are too large to be anything else, each name a unit."""
+    """Treats the nodes' numbers as names, so that each distinct number is one unit."""
     if source.dtype == object or target.dtype == object:
         raise ValueError("an edge lacks its source or its target, or has too long a number for it")
     require_whole(source, target)

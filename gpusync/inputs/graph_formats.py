@@ -23,18 +23,24 @@ _MARKS = {
 
 
 def format_of(path: Path) -> str | None:
-    head = first_bytes(path).replace(b"\0", b"")  # which makes UTF-16 legible
+    head = first_bytes(path).replace(b"\0", b"")  # Dropping the zero bytes makes UTF-16 legible.
     otherwise = _LISTS if suffix_of(path) in (".adjlist", ".adj") else None
     return next((name for name, mark in _MARKS.items() if re.search(mark, head)), otherwise)
 
 
 def _parse_pajek(networkx: Any, path: Path) -> Any:
-    """networkx takes all rows for the kind of the first section, and needs every vertex to be listed."""
+    """Parses a Pajek file.
+
+    networkx needs help: it gives all rows the kind of the first section, and needs every vertex to be listed.
+    """
     lines = [line.strip() for line in read_text(path).split("\n") if line.strip() and not line.lstrip().startswith("%")]
     text = re.sub(r"(?is)^.*?(?=\*vertices)", "", "\n".join(lines) + "\n", count=1)
     ours, *others = re.split(r"(?im)^(?=\*(?:network|partition|vector|permutation|cluster|hierarchy))", text)
     if unused := ", ".join(section.split("\n")[0] for section in others):
-        warn(f"network.edges: {path}: its first network is used, and not {unused}; save what is meant by itself")
+        warn(
+            f"network.edges: {path}: its first network is used, and not {unused}; "
+            "save the network that you mean in a file of its own"
+        )
     first, *sections = re.split(r"(?m)^(?=\*)", ours)[1:]
     size, listed = int(first.split()[1]), {line.split()[0]: line for line in first.splitlines()[1:]}
     vertices = [listed.get(str(k), str(k)) for k in range(1, size + 1)]
@@ -53,7 +59,7 @@ def _parse_pajek(networkx: Any, path: Path) -> Any:
 
 def _parse_gml(networkx: Any, path: Path) -> Any:
     text = read_text(path).encode("ascii", "xmlcharrefreplace").decode()
-    if not re.search(r"\bmultigraph\s+1\b", text):  # without which networkx refuses a repeated edge
+    if not re.search(r"\bmultigraph\s+1\b", text):  # Without this, networkx refuses a repeated edge.
         text = re.sub(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+0\b", "", text), count=1)
     graph = networkx.parse_gml(text, label=None)
     labels = networkx.get_node_attributes(graph, "label")
@@ -75,9 +81,13 @@ def _parse(networkx: Any, path: Path, name: str) -> Any:
     if name not in ("GraphML", "GEXF"):
         return {"GML": _parse_gml, "Pajek": _parse_pajek, _LISTS: _parse_lists}[name](networkx, path)
     with unpacked(path) as file:
-        data = re.sub(rb"http://(www\.)?gexf\.net/1\.3\b", b"http://www.gexf.net/1.2draft", file.read())  # as Gephi's
+        # Gephi writes 1.3.
+        data = re.sub(rb"http://(www\.)?gexf\.net/1\.3\b", b"http://www.gexf.net/1.2draft", file.read())
     if len(re.findall(rb"<graph[\s>]", data)) > 1:
-        warn(f"network.edges: {path}: holds several graphs, of which the first is used; save what is meant by itself")
+        warn(
+            f"network.edges: {path}: holds several graphs, of which the first is used; "
+            "save the network that you mean in a file of its own"
+        )
     return getattr(networkx, f"read_{name.lower()}")(io.BytesIO(data))
 
 
@@ -95,7 +105,7 @@ def read_graph_file(path: Path, name: str) -> EdgeTable:
     except Exception as error:  # its parsers raise whatever they run into
         raise ValueError(f"{path} is not readable as {name} ({error})") from None
     if name in ("GEXF", "Pajek") and any("weight" in data for *_, data in graph.edges(data=True)):
-        graph.graph.setdefault("edge_default", {}).setdefault("weight", 1)  # these formats leave a 1 out
+        graph.graph.setdefault("edge_default", {}).setdefault("weight", 1)  # These formats omit a weight of 1.
     nodes = natural_places(list(graph))[1] if name == _LISTS else None
     nodes = numbers if set(numbers := list(map(str, range(len(graph))))) == set(graph) else nodes
     return from_graph(graph, f"{path}: ", nodes, graph.graph.get("both_ways") is True)

@@ -18,9 +18,9 @@ _INDEX = re.compile(r"(unit|node|neuron|cell|vertex|root|body|id|idx|index|name|
 @dataclass
 class Grid:
     values: Array
-    headings: list[str] = field(default_factory=list)  # of those, if they have any
+    headings: list[str] = field(default_factory=list)  # of the columns of numbers, if they have any
     labels: Columns = field(default_factory=list)  # the columns of text, and those that number the rows
-    index: Columns = field(default_factory=list)  # the levels of that of pandas, which may be left from other work
+    index: Columns = field(default_factory=list)  # the levels of pandas's index, which may be left over from other work
     white: float | None = None  # the highest grey level of an image
 
 
@@ -32,7 +32,8 @@ def frame_columns(frame: Any) -> tuple[Columns, Columns]:
     """The columns of a data frame, a series or a dict of values, and the levels of its index."""
 
     def heading(name: Any) -> str:
-        return "" if name is None or str(name) == "Unnamed: 0" else str(name)  # as pandas reads its own index
+        # Pandas gives that name to an index that it reads back.
+        return "" if name is None or str(name) == "Unnamed: 0" else str(name)
 
     if isinstance(frame, Mapping):
         return [("value", np.array(list(frame.values()))), ("node", np.array(list(map(str, frame)), dtype=object))], []
@@ -54,7 +55,10 @@ def frame_grid(frame: Any, may_have_labels: bool = True) -> Grid:
 
 
 def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int], needed: int = 0) -> Grid:
-    """From these rows of the head on. The columns at `texts` are labels, which may end after the place `needed`."""
+    """Reads a table from these rows to the end of the file.
+
+    The columns at `texts` are labels. A row may end early, after the place `needed`.
+    """
     width, codes = max(len(rows[0].cells), max([needed, *texts]) + 1), {k: Codes() for k in texts}
     places = [k for k in range(width) if k not in texts]
 
@@ -73,7 +77,7 @@ def read_body(table: Table, rows: list[Row], header: list[str], texts: list[int]
 
 
 def _is_damaged_or_named(row: Row, above: list[Row], below: list[Row]) -> bool:
-    """Whether what stands in the place of a header or a title is a row of values."""
+    """Whether a row that seems to be a header or a title is really a row of values."""
     corner, *rest = row.cells
     if not rest:
         return re.search(r"\d[.,]\d", corner) is not None and len(corner.split()) < 3
@@ -84,7 +88,7 @@ def _is_damaged_or_named(row: Row, above: list[Row], below: list[Row]) -> bool:
 
 
 class Layout(NamedTuple):
-    """Of the head of a table of numbers."""
+    """Where the header, the labels and the numbers are in the first rows of a table."""
 
     header: list[str]
     rows: list[Row]
@@ -108,14 +112,14 @@ def layout_of(table: Table) -> Layout:
     ):
         first -= 1
     if first > 1 and len(rows[first - 2].cells) == width > 1 and any(map(is_index, rows[first - 2].cells)):
-        first -= not any(map(is_index, rows[first - 1].cells))  # a named row without its number is no header
+        first -= not any(map(is_index, rows[first - 1].cells))  # A row with a name and a missing number is no header.
     first += first + 1 < len(rows) and width > 2 and counts_from(0, rows[first].cells)
     header, rows = rows[first - 1].cells if first else [], rows[first:]
     if not any(looks_like_data(cell) for row in rows for cell in row.cells):
         raise ValueError(f"{table.path} holds no rows of numbers")
     width, firsts = max(len(row.cells) for row in rows), [row.cells[0] for row in rows]
     if 0 < len(header) == width - 1 and len(rows) > 1 and (counts_from(1, firsts) or not holds_numbers(firsts)):
-        header = ["", *header]  # R writes no name above those of the rows
+        header = ["", *header]  # R writes no heading above the rows' names.
     if len(header) > width and not is_remark(header[width]) and (not header[0] or is_index(header[0])):
         raise ValueError(f"{table.path}: the column {header[width]!r} is empty")
     header = header if len(header) >= width else []

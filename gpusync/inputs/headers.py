@@ -30,7 +30,10 @@ def _is_title(row: Row, body: list[Row], nodes: tuple[int, int], wishes: Wishes)
 
 
 def _commented_header(table: Table, first: Row, wishes: Wishes) -> list[str]:
-    """As numpy.savetxt and PyNN write one. It need not have the rows' delimiter."""
+    """Finds a header in a comment, as numpy.savetxt and PyNN write one.
+
+    Its delimiter may differ from that of the rows.
+    """
     above = [(line, re.sub(r"^\W*(?:\w+\s*[:=])?", "", text)) for line, text in table.comments if line < first.line]
     for line, text in reversed(above):
         words = re.findall(r"\w+", re.sub(r"(?<=\w)\s*[(\[]\w+[)\]]", "", text))
@@ -47,7 +50,7 @@ def _commented_header(table: Table, first: Row, wishes: Wishes) -> list[str]:
 
 
 def _has_row_names(header: list[str], rows: list[Row]) -> bool:
-    """R writes them with no name above."""
+    """Whether the rows start with names that have no heading, as R writes them."""
     is_wider = len(rows) > 1 < len(header) and all(len(row.cells) == len(header) + 1 for row in rows)
     return is_wider and counts_from(1, [row.cells[0] for row in rows])
 
@@ -85,7 +88,7 @@ def header_and_rows(table: Table, wishes: Wishes) -> tuple[list[str], list[Row]]
 
 
 def refuse_doubtful_rows(table: Table, header: list[str], rows: list[Row], nodes: list[int], wishes: Wishes) -> None:
-    """A title that may be an edge, and a first edge that may be a header."""
+    """Refuses a title that may be an edge, and a first edge that may be a header."""
     names = {row.cell(k) for row in rows for k in nodes if row.cell(k) and not is_number(row.cell(k))}
     for title in table.head[: len(table.head) - len(rows)]:
         if names & set(title.cells) and title.cells != header[-len(title.cells) :]:
@@ -103,7 +106,8 @@ def refuse_doubtful_rows(table: Table, header: list[str], rows: list[Row], nodes
         is_odd_one = len(first.cells) > 2 and all(re.search(r"[.eE]", "".join(row.cells[2:3])) for row in others)
         is_doubtful = table.delimiter and counts_from(0, first.cells) and (is_repeated or is_odd_one)
     else:
-        # A header in unknown words would be an edge between two units that are unlike the rest, and apart from it.
+        # A header in unknown words would read as an edge whose two nodes look unlike all others and link to none of
+        # them.
         shapes = [re.sub(r"\d+", "", row.cells[k]) for row in others for k in nodes]
         is_apart = all(len(end) > 1 and re.sub(r"\d+", "", end) not in shapes for end in ends)
         is_doubtful = is_apart and len(set(shapes)) < len(shapes) and not any(map(is_number, first.cells))

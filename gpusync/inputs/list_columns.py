@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
     key: str  # how warnings begin
     picks: Mapping[str, str | int]  # the table's `columns`
     beside: Collection[str] = ()  # the roles of the keys that read the same source
-    may_have_targets: bool = False  # a column that says whose each time is
+    may_have_targets: bool = False  # Another column may say which unit each time is for.
     nodes: Collection[str] = ()
 
     @property
@@ -51,7 +51,7 @@ def _heading(table: LabelledTable, place: int) -> str:
 
 
 def _names_the_rows(table: LabelledTable, place: int) -> bool:
-    """The index of pandas or R, a count of the rows, or remarks."""
+    """Whether a column only labels the rows: an index of pandas or R, a count of the rows, or remarks."""
     heading, cells = _heading(table, place), table.samples[place]
     if not table.headings:
         return False
@@ -72,7 +72,7 @@ def _remedy(table: LabelledTable, wanted: Wanted, place: int) -> str:
 
 
 def _own_column(table: LabelledTable, wanted: Wanted, free: list[int]) -> int:
-    """The one whose heading names the role, or else the only one that can have it."""
+    """The column for the wanted role: the one whose heading names it, or else the only one that can have it."""
     if wanted.is_of_units:
         named = [k for k in free if _names_units(table, k, wanted)]
         possible = free
@@ -97,7 +97,7 @@ def _report_unused(table: LabelledTable, wanted: Wanted, unused: list[int]) -> N
     read_beside |= {"units"} if "times" in read_beside else set()
     for place in unused:
         heading, names_units = _heading(table, place), _names_units(table, place, wanted)
-        # Whose value it is does not matter to a choice.
+        # The values of a choice belong to no unit, so a column of units holds nothing that is lost.
         is_no_data = wanted.role == "values" and (names_units or is_index(heading))
         if is_no_data or ("units" if names_units else role_in_list(heading)) in read_beside:
             continue

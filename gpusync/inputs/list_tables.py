@@ -17,7 +17,7 @@ from gpusync.inputs.table import Row, Table, counts_from, is_number, is_remark
 from gpusync.inputs.text import locate, plain, read_npy, read_text, suffix_of, text_blocks
 from gpusync.inputs.values import is_image, may_be_decimal_commas, read_image
 
-_SAMPLES = 200  # cells of a column
+_SAMPLES = 200  # So many cells of a column are looked at to decide its role.
 _OPENING = re.compile(r"\s*(?:(?:np\.)?array\(\s*\[|c\(|[\[({])")
 _PRINTED = re.compile(rf"{_OPENING.pattern}(?P<cells>[^\[\](){{}}]*)(?:[\])}}]|\](?:,\s*dtype=\w+)?\));?\s*")
 _PRINTED_CELL = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,;]+)""")
@@ -25,10 +25,10 @@ _PRINTED_CELL = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,;]+)""")
 
 @dataclass
 class ListTable(LabelledTable):
-    # The columns at some places. Those of a text file are text, except at the first place if that is asked for.
+    # Reads the columns at some places. A text file's columns come as text, but the first can be asked for as numbers.
     take: Callable[[list[int], bool], list[Array]]
     is_text: bool = False
-    is_a_row: bool = False  # which has been turned into the one column
+    is_a_row: bool = False  # The source was one row, which has been turned into a column.
 
 
 def _of_columns(where: str, columns: Columns) -> ListTable:
@@ -61,12 +61,12 @@ def _of_frame(frame: Any, wanted: Wanted) -> ListTable:
     is_a_row = len(numbers) > 1 == len(numbers[0]) and not wanted.is_of_units
     if is_a_row and not _is_a_table([heading for heading, _ in columns], wanted):
         return _of_columns("", [("", np.concatenate(numbers))])
-    # An index without a name may be left from other work.
+    # An index without a name is ignored, since it may be left over from other work.
     return _of_columns("", columns + [level for level in index if level[0]])
 
 
 def _of_cells(path: Path, cells: list[tuple[str, int]], number: Callable[[str, int], float]) -> ListTable:
-    """One row, with the line of each cell."""
+    """A list from one row of cells, each with its line number."""
 
     def take(_: list[int], as_numbers: bool) -> list[Array]:
         return [np.array([number(*each) for each in cells] if as_numbers else [cell for cell, _ in cells])]
@@ -75,7 +75,7 @@ def _of_cells(path: Path, cells: list[tuple[str, int]], number: Callable[[str, i
 
 
 def _printed(path: Path) -> ListTable | None:
-    """A list as Python, NumPy, JSON, R or MATLAB print it."""
+    """Reads a list as Python, NumPy, JSON, R or MATLAB print it. Returns None for any other text."""
     if not _OPENING.match(next(text_blocks(path), "")) or not (match := _PRINTED.fullmatch(plain(read_text(path)))):
         return None
 
@@ -108,7 +108,7 @@ def _opened(path: Path, wanted: Wanted) -> Table:
 
 
 def _commented_header(table: Table, first_line: int, width: int) -> list[str]:
-    """As numpy.savetxt writes one."""
+    """Finds a header in a comment, as numpy.savetxt writes one."""
     comments = [re.sub(r"^\W*", "", text) for line, text in table.comments if line < first_line]
     words = re.findall(r"\w+", re.sub(r"(?<=\w)\s*[(\[]\w+[)\]]", "", "".join(comments[-1:])))
     return words if len(words) == width and all(map(role_in_list, words)) else []
@@ -122,7 +122,7 @@ def _rows_of_names(table: Table, wanted: Wanted) -> tuple[list[str], list[Row]]:
         rows = [row if set(row.cells) <= set(wanted.nodes) else Row(row.line, [" ".join(row.cells)]) for row in rows]
     are_data = (any(cell in wanted.nodes or is_number(cell) for cell in row.cells) for row in rows)
     first = next((k for k, is_data in enumerate(are_data) if is_data), None)
-    if first is None:  # the refusal then names the first that is no heading
+    if first is None:  # The refusal will name the first cell that is no heading.
         first = int(len(rows) > 1 and any(map(_is_a_heading, rows[0].cells)))
     header = rows[first - 1].cells if first else []
     return header if len(header) == len(rows[first].cells) else [], rows[first:]
@@ -133,7 +133,10 @@ def _is_a_heading(cell: str) -> bool:
 
 
 def _account_for_top(table: Table, top: list[Row], wanted: Wanted) -> None:
-    """The rows above the data are a title and a header, but a first value with a slip in it would look the same."""
+    """Checks the rows above the data.
+
+    They should be a title and a header, but a mistyped first value looks the same.
+    """
     for k, row in enumerate(top):
         numbers_columns = not row.cells[0] and counts_from(0, row.cells[1:])  # as pandas does
         may_be_a_node = (

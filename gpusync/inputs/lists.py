@@ -17,7 +17,7 @@ from gpusync.inputs.unit_names import Column, UnitNames
 
 class Listed(NamedTuple):
     numbers: Array
-    targets: Column | None = None  # whose each of them is
+    targets: Column | None = None  # the unit that each number is for
 
 
 def _not_empty(values: Array) -> Array:
@@ -31,7 +31,10 @@ def _column(table: ListTable, place: int, cells: Array) -> Column:
 
 
 def _is_flat(source: Any) -> bool:
-    """Such a list has no columns to tell apart, and a config may hold thousands."""
+    """Whether it is a plain list.
+
+    That has no columns to tell apart, and a config may hold thousands, so it skips the rest.
+    """
     if isinstance(source, np.ndarray):
         return source.ndim == 1 and not source.dtype.names
     return isinstance(source, list | tuple | range) and not (
@@ -49,12 +52,12 @@ def read_list(source: Any, folder: Path, wanted: Wanted) -> Listed:
 
 
 def _units_in_place(source: Any, key: str, names: UnitNames, first: int | None) -> Array:
-    """Text is a node's name."""
+    """Reads units that are written in the config itself. There, text always names a node."""
     if not len(source):
         raise ValueError("must not be empty")
     is_numeric = isinstance(source, np.ndarray) and source.dtype.kind in "iuf"
     if is_numeric or not (texts := [str(each) for each in source if isinstance(each, str)]):
-        # A config's own list, which has been through here before.
+        # A list from a validated config has been read before, and holds the units' places.
         was_read = is_frozen(source) and source.dtype == np.int64 and first is None
         return _units_of_array(as_numbers(source), key, names, 0 if was_read else first)
     is_text = np.array([isinstance(each, str) for each in source])
@@ -67,7 +70,10 @@ def _units_in_place(source: Any, key: str, names: UnitNames, first: int | None) 
 
 
 def _units_of_array(numbers: Array, key: str, names: UnitNames, first: int | None) -> Array:
-    """Its rows are a lattice's coordinates if they can be. Otherwise it is a block of the units' numbers."""
+    """Reads units from an array.
+
+    Its rows are a lattice's coordinates if they can be, and otherwise it holds units' numbers.
+    """
     if names.are_sites(_not_empty(numbers), first):
         return names.of_sites(numbers, first)
     units = names.of_numbers(numbers.ravel(), key, first)
@@ -98,7 +104,7 @@ def _sites(table: ListTable, places: list[int], names: UnitNames, first: int | N
 
 
 def read_units(source: Any, folder: Path, wanted: Wanted, names: UnitNames, first: int | None) -> Array:
-    """Their places from 0, in the order in which they are listed."""
+    """Reads a list of units, and returns their places from 0 in the order in which they are listed."""
     if isinstance(source, str | Path) and suffix_of(path := locate(source, folder)) == ".npy":
         source = read_npy(path)
     is_a_list = hasattr(source, "__len__") and getattr(source, "ndim", None) != 0 and not isinstance(source, Mapping)

@@ -43,7 +43,7 @@ def looks_like_a_matrix(cells: Array) -> bool:
 
 
 def is_labelled_matrix(headings: list[str], rows: list[str]) -> bool:
-    """Whether the rows bear the names of the columns. A few that are numbered may be edges, as pandas writes them."""
+    """Whether the rows have the same names as the columns. A few numbered rows may instead be edges from pandas."""
     is_named_alike = len(set(rows)) == len(rows) >= min(len(headings) - 1, 20) and set(rows) <= set(headings)
     return is_named_alike and len(rows) > 1 and (len(rows) > 4 or not any(map(is_number, rows + headings)))
 
@@ -56,7 +56,9 @@ def _the_square_one(path: Path, variables: dict[str, Any]) -> Any:
     }
     if len(square) != 1:
         found = ", ".join(square) or "none"
-        raise ValueError(f"{path} must hold one square matrix, and has {found}; save the one that is meant by itself")
+        raise ValueError(
+            f"{path} must hold one square matrix, and has {found}; save the one that you mean in a file of its own"
+        )
     if unused := ", ".join(name for name, value in variables.items() if name not in square and np.size(value) > 1):
         warn(f"network: of {path}, only its matrix is used, and not {unused}; other keys take files of their own")
     return square.popitem()[1]
@@ -99,13 +101,13 @@ def _read_by_library(path: Path) -> Matrix:
             return Matrix(entries.astype(bool) if "pattern" in words else entries)
     except MemoryError:
         raise
-    except Exception as error:  # each library has its own
+    except Exception as error:  # Each library raises errors of its own.
         raise ValueError(f"{path} is not a readable {kind} file ({error})") from None
     return Matrix(_the_square_one(path, variables))
 
 
 def _read_text(path: Path) -> Matrix:
-    """Names may stand above the columns, before the rows, or both."""
+    """Reads a matrix from text. Names may stand above the columns, before the rows, or both."""
     table = Table(path)
     width = len(table.head[-1].cells)
     rows = [
@@ -130,7 +132,7 @@ def _read_text(path: Path) -> Matrix:
 
 
 def _aligned(grid: Grid, path: Path | None) -> Matrix:
-    """With its rows in the order of its columns."""
+    """The matrix with its rows in the order of its columns."""
     rows = next((list(map(str, cells)) for _, cells in grid.labels + grid.index), [])
     names = grid.headings or rows
     if path and len(set(names)) < len(names):

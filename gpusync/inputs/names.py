@@ -29,7 +29,10 @@ class Codes:
         return np.fromiter(map(self.known.__getitem__, names), np.int32, len(names))
 
     def of_bytes(self, cells: Array) -> Array:
-        """For UTF-8 in whole 64-bit words. A dict is slow at millions of look-ups, so a cache of arrays goes first."""
+        """The numbers of names that come as UTF-8 in whole 64-bit words.
+
+        A dict is slow at millions of look-ups, so a cache in arrays is tried first.
+        """
         words = np.ascontiguousarray(cells).view(np.uint64).reshape(len(cells), -1)
         bits = (4 * len(self.known) + 1024).bit_length()
         if self._spellings.shape != (1 << bits, words.shape[1]):
@@ -54,7 +57,10 @@ def _natural_order(name: str) -> list[Any]:
 
 
 def natural_places(names: list[str]) -> tuple[Array, list[str]]:
-    """For names that were typed: the unit of each, and the units' names. Composed and decomposed letters are one."""
+    """Sorts names naturally.
+
+    Returns each one's unit, and the units' names. Composed and decomposed letters are equal.
+    """
     spelt: dict[str, str] = {}
     keys = [unicodedata.normalize("NFC", name) for name in names]
     for name, key in zip(names, keys, strict=True):
@@ -65,7 +71,7 @@ def natural_places(names: list[str]) -> tuple[Array, list[str]]:
 
 
 def places_among(names: Sequence[str], known: Sequence[str]) -> Array:
-    """Of each name, or else of one that differs from it only in its Unicode form, or else -1."""
+    """Each name's place among the known ones, or -1. Names that differ only in their Unicode form match."""
     exact = {name: k for k, name in enumerate(known)}
     places = np.array([exact.get(name, -1) for name in names], dtype=np.intp)
     for form in ("NFC", "NFKC"):

@@ -97,7 +97,8 @@ def from_frame(frame: Any, wishes: Wishes) -> EdgeTable:
     is_square = len(rows) == len(columns) and not wishes.columns and all(map(str.isdecimal, headings))
     if is_labelled_matrix(headings, _sample(rows)) or (is_square and looks_like_a_matrix(np.asarray(frame))):
         raise ValueError("looks like a matrix, which network.matrix takes")
-    columns += [(heading, cells) for heading, cells in index if heading]  # last, so that places count as in the frame
+    # These go last, so that places count as in the frame.
+    columns += [(heading, cells) for heading, cells in index if heading]
     return _table([heading for heading, _ in columns], [cells for _, cells in columns], wishes)
 
 
@@ -107,7 +108,10 @@ def _attributes(rows: Sequence[Mapping[Any, Any]], usual: Mapping[Any, Any]) -> 
 
 
 def from_graph(graph: Any, where: str = "", nodes: list[Any] | None = None, both_ways: bool = False) -> EdgeTable:
-    """Without an order of `nodes`, it keeps its numbering if that is 0 to N - 1, and otherwise its own order."""
+    """Reads a graph object.
+
+    Without `nodes`, it keeps its numbering if that is 0 to N - 1, and otherwise its own order.
+    """
     if hasattr(graph, "get_edgelist"):  # igraph
         edges = [(*edge.tuple, edge.attributes()) for edge in graph.es]
         of_nodes, usual = [vertex.attributes() for vertex in graph.vs], {}

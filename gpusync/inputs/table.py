@@ -35,7 +35,7 @@ class Row:
         return self.cells[place] if place < len(self.cells) else ""
 
 
-Readers = Mapping[int, Callable[[str, int], float]]  # by a column's place. Each takes a cell and its line.
+Readers = Mapping[int, Callable[[str, int], float]]  # for each column's place, a function of a cell and its line
 Splitter = Callable[[Iterable[tuple[int, str]]], list[Row]]
 
 
@@ -53,7 +53,7 @@ def holds_numbers(cells: Sequence[str]) -> bool:
 
 
 def squashed(heading: str) -> str:
-    """In lower case, without its unit, spaces and marks."""
+    """A heading in lower case, without its unit, spaces and punctuation."""
     return re.sub(r"\s*[(\[].*|[\W_]", "", heading).lower()
 
 
@@ -73,16 +73,17 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 class Table:
-    """The first rows, from which a reader works out what the columns are, and then the rest in blocks.
+    """A text table. A reader works out the columns from the first rows, and then reads the rest in blocks.
 
-    A block of plain cells goes through NumPy's parser. Any other is split row by row, which also finds its faults.
+    A block of plain cells goes through NumPy's parser. Any other block is split row by row, which also finds its
+    faults.
     """
 
     def __init__(self, path: Path, delimiter: str | None = None, names: Container[str] = ()) -> None:
         """A line that is one of `names`, or starts with one, is a row even if it has spaces or looks like a comment."""
         self.path, self._blocks, self._line, self._names = path, text_blocks(path), 1, names
         self.comments: list[tuple[int, str]] = []  # whole lines, with their numbers
-        self._marks: dict[str, str] = {}  # a number with each decimal mark that has been seen
+        self._marks: dict[str, str] = {}  # for each decimal mark that has been seen, an example
         self.lines: list[tuple[int, str]] = []
         while len(self.lines) < _HEAD_LINES and (text := next(self._blocks, None)) is not None:
             self.lines += self._content(text)
@@ -143,7 +144,7 @@ class Table:
         return rows
 
     def all_rows(self) -> list[Row]:
-        """For a small file, in place of reading it in blocks."""
+        """All rows at once. Use this for a small file, instead of reading it in blocks."""
         return self.head + self.split(line for text in self._blocks for line in self._content(text))
 
     def _parsed(self, text: str, width: int, readers: Readers) -> Array | None:
@@ -153,7 +154,8 @@ class Table:
             return None
         if "," in self._marks and ("." in text or names or self.delimiter == ","):
             return None
-        # As Latin-1, names pass through in UTF-8. Two of its bytes would count as spaces.
+        # NumPy reads bytes as Latin-1, so UTF-8 names pass through it unchanged, except for two bytes that count as
+        # spaces.
         cells = text.encode().decode("latin-1") if names else text.replace(",", ".") if "," in self._marks else text
         if names and not self.delimiter and ("\x85" in cells or "\xa0" in cells):
             return None
@@ -197,7 +199,7 @@ class Table:
         return sum(len(self._content(text)) for text in self._blocks)
 
     def number(self, cell: str, line: int) -> float:
-        """Notices when the file's commas may be thousands separators."""
+        """Parses a number, and notices when the file's commas may be thousands separators."""
         value = float(cell.replace(",", ".")) if is_number(cell) else math.nan
         if not math.isfinite(value):
             what = repr(cell) if cell else "empty cell, which"
@@ -214,5 +216,5 @@ class Table:
 
 
 def counts_from(first: int, cells: Sequence[str]) -> bool:
-    """As pandas and R number columns and rows that have no names."""
+    """Whether the cells count up from `first`, as pandas and R number columns and rows without names."""
     return list(cells) == [str(first + k) for k in range(len(cells))]

@@ -1,4 +1,4 @@
-"""Files, however they were saved."""
+"""Reads files, whatever their compression, encoding and line ends."""
 
 import bz2
 import contextlib
@@ -22,8 +22,8 @@ FIRST_BLOCK, BLOCK = 1 << 16, 1 << 22  # characters
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 
 _SAMPLED = 1 << 16  # bytes
-_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16"]  # the last only with its byte-order mark
-_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32"]  # in which digits and line ends have a zero byte
+_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16"]  # UTF-16 counts here only with its byte-order mark.
+_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32"]  # In these, digits and line ends have a zero byte.
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
@@ -67,7 +67,7 @@ def first_bytes(path: Path) -> bytes:
 
 
 def suffix_of(path: Path) -> str:
-    """In lower case, and under that of a compression."""
+    """A file's suffix in lower case. For a compressed file, it is the suffix before that of the compression."""
     return (path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).suffix.lower()
 
 
@@ -86,7 +86,10 @@ def _telling_bytes(path: Path) -> bytes:
 
 
 def _plainness(reading: Any) -> tuple[bool | int, ...]:
-    """The library's own ranking is made for prose, and takes a table with a few Greek names for Windows-1252."""
+    """Ranks a reading of the bytes.
+
+    The library's own ranking is made for prose, and takes a table with a few Greek names for Windows-1252.
+    """
     text, encodings = str(reading)[:_SAMPLED].rstrip("\0"), reading.could_be_from_charset
     plain_characters = len(text.encode("ascii", "ignore")) - 3 * text.count("\0")
     return reading.bom, plain_characters, "utf_8" in encodings, "cp1252" in encodings

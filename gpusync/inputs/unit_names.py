@@ -1,4 +1,4 @@
-"""From the ways in which people name units to their places from 0: numbers, nodes' names and a lattice's sites."""
+"""Turns the ways in which people name units into places from 0: numbers, nodes' names and a lattice's sites."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ from gpusync.inputs.table import is_number, squashed
 
 
 class Column(NamedTuple):
-    """Of a table, with a unit in each cell."""
+    """A column of a table, with a unit in each cell."""
 
     where: str
     heading: str
     cells: Array
-    is_text: bool  # from a text file, where a name that is a number looks like a number
+    is_text: bool  # It comes from a text file, where the name "7" cannot be told from the number 7.
 
 
 def _frozen(units: Array) -> Array:
@@ -31,12 +31,15 @@ def _frozen(units: Array) -> Array:
 
 @dataclass(frozen=True)
 class UnitNames:
-    """Of one network. In its functions, `first` is the number of the first unit if the config states that."""
+    """How one network's units can be named.
+
+    In its methods, `first` is the first unit's number if the config states it.
+    """
 
     size: int
     nodes: Sequence[str]
     shape: Sequence[int]
-    counts_from_1: bool  # in its edges
+    counts_from_1: bool  # whether its edges number the nodes from 1
 
     @cached_property
     def places(self) -> dict[str, int]:
@@ -54,7 +57,7 @@ class UnitNames:
         return _frozen(places)
 
     def _named_otherwise(self, numbers: Array) -> int | None:
-        """One that is a unit's place, and the name of another unit."""
+        """Finds a number that is one unit's place and another unit's name."""
         if not self.nodes:
             return None
         valid = numbers[(numbers % 1 == 0) & (numbers >= 0) & (numbers < self.size)]
@@ -133,7 +136,7 @@ class UnitNames:
 
 
 def each_once(units: Array, names: UnitNames) -> Array:
-    """In their order."""
+    """Refuses a unit that is listed twice, and returns the units."""
     if len(units) == 1:
         return units
     ordered = np.sort(units)

@@ -16,14 +16,14 @@ _IMAGE = re.compile(rb"\x89PNG|P[1-6]\s")
 
 
 def may_be_decimal_commas(table: Table) -> list[tuple[int, str]]:
-    """The lines of numbers, if each may be one number, as `0,25` may, and some may also be two."""
+    """The lines of numbers, if each could be one number with a decimal comma (`0,25`) and some could be two."""
     numeric = [(number, line) for number, line in table.lines if re.match(r"[+-]?[\d.]", line)]
     may_be_one = all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for _, line in numeric)
     return numeric if may_be_one and any("," in line for _, line in numeric) else []
 
 
 def _is_one_column_of_decimal_commas(table: Table, size: int) -> bool:
-    """The number of units tells, except for a pair."""
+    """Decides between one column and two by the number of units. That fails only for a pair."""
     numeric = [line for _, line in may_be_decimal_commas(table)]
     if size == 2 == len(numeric) and all(re.fullmatch(r"[01],[01]", line) for line in numeric):
         raise ValueError(f"{table.path}: {numeric[0]!r} may be one number or two; write decimal points")

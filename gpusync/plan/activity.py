@@ -10,14 +10,14 @@ from gpusync.plan.part import Part
 
 @dataclass(frozen=True)
 class Activity:
-    """For each sweep point."""
+    """An estimate of the activity, for each sweep point."""
 
-    rate: Array  # of a unit
+    rate: Array  # the firing rate of one unit
     event_size: Array
 
 
 def least_activity(part: Part) -> Activity:
-    """That of units which run freely, and which excitation can only add to."""
+    """The activity of units that run freely. Excitation can only add to it."""
     numbers = part.numbers
     is_plain = part.stop == "time" and not part.disorder and part.drives is None and part.response == "additive"
     is_plain &= not part.stimuli
@@ -58,7 +58,10 @@ def _rate_under(part: Part, drive: Array) -> Array:
 
 
 def likely_activity(part: Part) -> Activity:
-    """By the mean field: pulses and kicks count as a steady drive. With a stop rule, only the least can be told."""
+    """A mean-field estimate, in which pulses and noise count as a steady drive.
+
+    With a stop rule it gives the least activity.
+    """
     if part.stop != "time":
         return least_activity(part)
     numbers, draws = part.numbers, part.disorder

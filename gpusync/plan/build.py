@@ -51,7 +51,10 @@ def _links_of(config: Config) -> Links:
 
 
 def _locks_with_single_firings(choice: Choice) -> Array:
-    """Where the theorem of Herz and Hopfield rules out longer cycles, which saves the memory to look for them."""
+    """Where the theorem of Herz and Hopfield rules out cycles of several firings.
+
+    That saves the memory to look for them.
+    """
     config = choice.model.config
     on_torus = config.network.boundary == "periodic" and config.unit.rise == "linear"
     covered = {"retains", "one_by_one", "flight_limit", "locking", "history", "intervals"}
@@ -60,7 +63,7 @@ def _locks_with_single_firings(choice: Choice) -> Array:
 
 
 def _default_cycles(choice: Choice) -> Array:
-    """Places in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
+    """Each point's default, as a place in LONGEST_CYCLES. Delayed inhibition makes cycles of about twice the delay."""
     model = choice.model
     needed = 2 + 2 * model.numbers["lock_window"] / model.numbers["time_scale"]
     places = np.clip(np.searchsorted(LONGEST_CYCLES, needed), 1, len(LONGEST_CYCLES) - 1)
@@ -109,7 +112,7 @@ def _initial_rows(config: Config) -> Array | None:
 
 
 def _with_outer_pieces(curve: Array | None) -> Array | None:
-    """Beyond a jump at either end there is no piece to continue, and the curve is level."""
+    """Adds a level piece beyond a jump at either end of a curve, where there is no slope to continue."""
     if curve is None:
         return None
     jumps = np.diff(curve[:, 0]) == 0

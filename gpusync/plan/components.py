@@ -14,13 +14,13 @@ from gpusync.arrays import Array
 from gpusync.plan.grains import grains
 from gpusync.plan.part import Part
 
-# `time` is no function: it asks for the time of each firing, which may take a logarithm.
+# `time` is not a function. Listing it asks the loop for the time of each firing, which may take a logarithm.
 HOOKS = (
     *("start", "start_unit", "rebase", "time", "on_firing", "before_emissions", "on_emission"),
     *("after_replayed", "after_first_unit", "after_instant", "next_time", "on_time"),
     *("for_each_variable", "write_sample", "write_unit", "prefetch_unit"),
 )
-# These get a mask first, of the lanes that they concern.
+# The first argument of these hooks is a mask of the lanes that they concern.
 STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
 DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", "choice")
 FAR = 1e300
@@ -31,7 +31,7 @@ Place = Literal[
 
 
 class Field(NamedTuple):
-    """What a compiler sees of something that is declared. Lengths and values stay data."""
+    """The part of a declaration that a compiler sees. Lengths and values are data, and need no new kernel."""
 
     place: Place
     type: str
@@ -63,9 +63,9 @@ class On:
 
 
 class Declarations:
-    """What the components of one kernel own. Functions stand for values that are worked out only for a run.
+    """What the components of one kernel own. A value may be given as a function, which is called only for a run.
 
-    Which names a component declares may depend on `on` alone, since one kernel serves many parts.
+    The names that a component declares may depend only on `on`, since one kernel serves many parts.
     """
 
     def __init__(self, part: Part) -> None:
@@ -128,9 +128,10 @@ class Declarations:
     def array(
         self, name: str, kind: str, length: int, *, hot: bool = False, saved: bool = True, is_list: bool = False
     ) -> None:
-        """An array of each slot. A hot one may sit in shared memory, and a list is mostly far from full.
+        """Declares an array for each slot.
 
-        A snapshot leaves out those that are not saved: they are empty between steps, or rebuilt in each launch.
+        A `hot` one may go into shared memory. One that `is_list` is usually far from full. A snapshot leaves out those
+        that are not `saved`, which must be empty between steps or be rebuilt in each launch.
         """
         self._add("array", kind, name, Extent(length, saved, is_list), hot=hot)
 
@@ -152,15 +153,15 @@ Declare = Callable[[Declarations, Part, On], None]
 
 @dataclass(frozen=True)
 class Component:
-    """The kernels know whether it is on by a constant, which is its name in capitals."""
+    """A piece of the kernels. They see whether it is on from a constant, which is its name in capitals."""
 
     name: str
     is_on: Callable[[Part, On], object]
     declare: Declare | None = None
     header: str = ""
     hooks: tuple[str, ...] = ()
-    has_struct: bool = False  # which has its name, its state and its hooks
-    is_lanewise: bool = False  # its step hooks take any number type, or else they are called lane by lane
+    has_struct: bool = False  # Its header defines a struct of its name, with its state and its hooks.
+    is_lanewise: bool = False  # Its step hooks take any number type. Otherwise they are called lane by lane.
 
     def __post_init__(self) -> None:
         for hook in set(self.hooks) - set(HOOKS):

@@ -14,7 +14,7 @@ from gpusync.plan.links import Links
 from gpusync.plan.schedules import Schedules
 from gpusync.plan.stimuli import most_kicks
 
-FINEST_TICKS = 8192  # steps of an integer key to a grain, which leaves it room for 62 thresholds
+FINEST_TICKS = 8192  # ticks of an integer key in a grain; that leaves the key a range of 62 thresholds
 FEWEST_IN_FLIGHT, NO_LIMIT = 1 << 18, 1 << 60
 _LONGEST_RUN = 1e12
 
@@ -64,7 +64,7 @@ class Extremes:
 
     @cached_property
     def delays(self) -> tuple[Array, Array]:
-        """The shortest and the longest of the links that carry anything."""
+        """The shortest and the longest delay of the links whose weight is not 0."""
         numbers, draws, own = self.numbers, self.config.disorder.delay, self.links.delay
         if draws or own is not None:
             low, high = draws.bounds() if draws else (np.min(own), np.max(own))  # type: ignore[arg-type]
@@ -73,7 +73,7 @@ class Extremes:
 
     @cached_property
     def is_steady(self) -> Array:
-        """Whether the flow's rates from the start to the threshold are within a factor that a rescaling can afford."""
+        """Whether the rate of rise stays positive and within a factor of 200, from the start to the threshold."""
         states = (np.minimum(self.lowest_start, 0), 1)
         drives = (self.lowest_drive, self.highest_drive)
         rates = np.stack([drive - self.numbers["leak"] * x for x in states for drive in drives])
@@ -81,7 +81,7 @@ class Extremes:
 
     @cached_property
     def top_speed(self) -> Array:
-        """Of the free rise from 0 to 1."""
+        """The highest speed of the free rise from 0 to 1."""
         numbers, unit = self.numbers, self.config.unit
         steepest = RISES[unit.rise].steepest
         if steepest is None:
@@ -91,10 +91,10 @@ class Extremes:
 
     @cached_property
     def shortest_interval(self) -> Array:
-        """Between two firings of a unit, under additive pulses of fixed sizes.
+        """A lower bound on the time between two firings of a unit, under additive pulses of fixed sizes.
 
-        Until the first unit fires twice within this time, each gets at most one pulse's worth on each link in it, which
-        leaves the rest of the way from 0 to 1 to the flow. Kicks can cover it at once.
+        Until some unit fires twice within this time, each link carries at most one pulse in it. The flow must cover the
+        rest of the way from 0 to 1. Noise could cover it at once.
         """
         numbers = self.numbers
         way = np.maximum(1 - self.excitation, 0) * ~self.is_noisy
@@ -130,7 +130,8 @@ class Extremes:
         sink = np.minimum(np.where(is_driven | (down == 0), down, np.inf), np.maximum(-numbers["floor"], 0))
         uses_excess = (numbers["retain"] > 0) | (config.coupling.transfer == "proportional")
         height = (np.maximum(self.highest_start, 1) + up) * (uses_excess | (down > 0))
-        escapes = uses_excess & (numbers["response_exponent"] > 1)  # within a pulse, to where a phase overflows
+        # A pulse can take x so far that the phase overflows.
+        escapes = uses_excess & (numbers["response_exponent"] > 1)
         return escapes | (np.where(b > 0, sink - np.minimum(self.lowest_start, 0), height) * np.abs(b) > 16)
 
     def rise_in(self, time: Array) -> Array:
@@ -140,7 +141,7 @@ class Extremes:
 
     @cached_property
     def ticks(self) -> Array:
-        """The finest steps of a grain in which an integer key holds all states and delays, at a tempo of up to 4."""
+        """The most ticks to a grain at which an integer key holds all states and delays, at a tempo of up to 4."""
         leak, held = self.numbers["leak"], self.numbers["refractory"]
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             rest = np.where(self.lowest_drive < 0, -self.lowest_drive / np.maximum(leak, 0), 0)
@@ -160,7 +161,10 @@ class Extremes:
 
     @cached_property
     def flight_limit(self) -> Array:
-        """The pulses in flight beyond which a realization is a runaway. Those that share a delay count as one."""
+        """The number of pulses in flight beyond which a realization is a runaway.
+
+        Pulses that share a delay count as one.
+        """
         numbers, links = self.numbers, self.links
         if self.config.run.in_flight:
             return np.full(len(numbers["drive"]), self.config.run.in_flight, np.int64)

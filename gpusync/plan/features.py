@@ -19,7 +19,7 @@ from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import Part
 from gpusync.plan.schedules import KICK, Sweepable
 
-SHOTS_AHEAD, DRIVES_AHEAD = 16, 8  # that a unit draws at a time
+SHOTS_AHEAD, DRIVES_AHEAD = 16, 8  # A unit draws this many at a time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +27,13 @@ class Feature:
     key: str  # of the config, which turns the feature on
     without: str  # ends the sentence "A route that lacks this feature needs ..."
     when: Callable[[Extremes], Array | np.bool_ | bool]  # for each sweep point
-    header: str = ""  # which has its struct
+    header: str = ""  # the header with its struct
     hooks: tuple[str, ...] = ()
     by_hooks_alone: bool = False  # if so, any route that calls its hooks offers it
     is_lanewise: bool = False
-    is_compiled: bool = True  # or else its numbers alone turn it on, and it splits no sweep
+    is_compiled: bool = True  # If not, its numbers alone turn it on, and it does not split a sweep into parts.
     columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
-    variables: int = 0  # that `for_each_variable` gives for a unit
+    variables: int = 0  # how many numbers `for_each_variable` gives for a unit
     declare: Declare | None = None
 
     @cache  # noqa: B019  (features live as long as the module)
@@ -68,7 +68,7 @@ _RESPONSES = [name for name in get_args(Coupling.model_fields["response"].annota
 RISE_CURVES, RESPONSES = tuple(f"{name}_rise" for name in _RISES), tuple(f"{name}_response" for name in _RESPONSES)
 DRIVES = ("unequal_drives", "drawn_drives", "redrawn_drive", "drive_steps")
 
-# First those whose numbers belong to the units and the links, and are declared there.
+# These features have no struct. Their numbers are declared with the units and the links.
 FEATURES: dict[str, Feature] = {
     **{f"{name}_rise": _is("unit.rise", name, f"a rise other than {name}", is_compiled=False) for name in _RISES},
     "square": _current("square"),
@@ -191,7 +191,7 @@ def stimuli(own: Declarations, part: Part, on: On) -> None:
     own.array("own_kicks", "double", named_units, saved=False)
     own.array("reached_by", "int", named_units, saved=False)
     own.stored("Key", "due")
-    own.stored("int", "unfinished")  # schedules without a period
+    own.stored("int", "unfinished")  # the number of schedules without a period that have not ended
     own.stored("int", "taken_count", "taken_kinds", "reaches_all")
 
 
@@ -310,7 +310,7 @@ def spectrum(own: Declarations, part: Part, on: On) -> None:
     own.in_grains(usual_interval="time_scale")
     own.as_they_are("lag_lifetime")
     own.array("columns", "double", 4 * part.vectors_kept)
-    own.stored("double", "next", "interval")  # the time of the next turn, and from one to the next
+    own.stored("double", "next", "interval")  # the time of the next orthonormalization, and the time between two
     own.stored("Key", "due")
     own.stored("i64", "turns", "ties", "first_lags", "end_of_lags")
 
@@ -347,15 +347,15 @@ def locking(own: Declarations, part: Part, on: On) -> None:
 )
 def periodic(own: Declarations, part: Part, on: On) -> None:
     variables = 1 + sum(FEATURES[name].variables for name in part.features)
-    own.constants(VARIABLES=variables)  # of a unit: its state, and those of the features
+    own.constants(VARIABLES=variables)  # A unit's variables are its state and those of the features.
     own.as_they_are(
         "refractory", "time_scale", asked_tolerance="tolerance", least_window="lock_window", wait="comparison_delay"
     )
     own.array("anchor", "double", variables * part.size)
     own.stored("double", "anchored", "renewal", "last_return", "period", "nearest_miss")
-    own.stored("double", "fired")  # when the watched unit last did, or FAR once that has been compared
+    own.stored("double", "fired")  # when the watched unit last fired, or FAR once that state has been compared
     own.stored("Key", "due")
-    own.stored("i64", "returns")  # to the anchor, or -1 until that is noted
+    own.stored("i64", "returns")  # the number of returns to the anchor, or -1 until there is an anchor
     own.stored("int", "watched")
 
 
@@ -375,7 +375,10 @@ def spread(own: Declarations, part: Part, on: On) -> None:
 
 
 def history_depth(part: Part) -> int:
-    """A deeper history often saves a second pass to date the convergence, which is worth it while it is small."""
+    """How many firings of each unit are kept.
+
+    More often save a second pass, which is worth the memory in a small network.
+    """
     if part.stop != "locked":
         return part.longest_cycle if part.stop == "periodic" else 2
     return max(part.longest_cycle + 1, 32 if part.size <= 16 else 8 if part.size <= 1 << 16 else 2)

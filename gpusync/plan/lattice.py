@@ -44,7 +44,10 @@ def _kinds_along(length: int, margin: int) -> tuple[Array, Array]:
 
 
 def lattice(shape: tuple[int, ...], periodic: bool, shells: int, relative_weights: Array | None) -> Links:
-    """With `relative_weights`, one for each shell, the factors are the links' shares of their targets' totals."""
+    """A lattice's links.
+
+    With `relative_weights`, one for each shell, a link's factor is its share of its target's total.
+    """
     steps, shell = shell_steps(len(shape), shells)
     # A share depends on the target's neighbours, which lie up to twice as far away.
     margin = int(np.abs(steps).max()) * (1 if periodic or relative_weights is None else 2)

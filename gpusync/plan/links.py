@@ -20,25 +20,28 @@ class Recipe:
     kind: Literal["incoming", "outgoing", "mutual", "shortcuts", "rewired", "geometric"]
     mean_degree: float
     most_links: int
-    most_targets: int  # of one sender
+    most_targets: int  # the most links that one sender can have
     redraw: bool
     first_inhibitory: int  # the senders from here on use channel 1
     normalized: bool  # a link's factor is 1 over the number of links onto its target
-    degree: int = 0  # of random links, or the lowest that `chances` covers
-    chances: Array | None = None  # that a sender has at most each degree
+    degree: int = 0  # the fixed degree, or the lowest degree that `chances` covers
+    chances: Array | None = None  # for each degree, the chance that a sender has at most that many links
     inhibitory_degree: int = 0
     neighbours: int = 0
-    with_one_more: int = 0  # units that have a shortcut more than `degree`
-    chance: float = 0.0  # that a link is moved, or that opposite units of a ring are linked
+    with_one_more: int = 0  # the number of units that have one shortcut more than `degree`
+    chance: float = 0.0  # the chance that a link is rewired, or that opposite units of a ring are linked
     reach: int = 0  # the square of the radius, where the square's side is 2^31
-    cells: int = 0  # along a side, each at least as wide as the radius
+    cells: int = 0  # the number of cells along a side; each is at least as wide as the radius
     periodic: bool = False
 
 
 class Incoming(NamedTuple):
-    """Links in a list for each target and channel. First come two links of every list, and then the rest."""
+    """The links, in one list for each target and channel.
 
-    rest: Array  # where that of each list starts
+    The first two links of all lists are stored first, then the rest.
+    """
+
+    rest: Array  # where the rest of each list starts
     sender: Array
     factor: Array
     senders: Array  # a bit for each unit that has links in a channel
@@ -55,7 +58,7 @@ class Links:
     size: int
     channels: int
     most_incoming: Array  # for each channel, the largest sum of |factor| that one unit receives
-    most_senders: int  # links onto one unit
+    most_senders: int  # the most links onto one unit
     start: Array
     offset: Array  # target minus sender
     row_of: Array | None = None
@@ -67,7 +70,7 @@ class Links:
     most_negative: Array | None = None  # like most_incoming, over the negative factors alone
     most_positive: Array | None = None
     to_itself: bool = False  # all-to-all: a unit gets its own pulses
-    recipe: Recipe | None = None  # in place of the links
+    recipe: Recipe | None = None  # If given, each realization draws its links from this.
     is_pair: bool = False  # channel k is the link onto unit k
 
     @property
@@ -79,7 +82,7 @@ class Links:
 
     @property
     def count(self) -> int:
-        """Of the links. An open lattice has a few less, and a drawn network at most so many."""
+        """The number of links. It is an upper bound for an open lattice and for a drawn network."""
         if self.recipe:
             return self.recipe.most_links
         return len(self.offset) if self.topology == "graph" else self.size * self.most_senders
@@ -98,7 +101,10 @@ class Links:
 
     @cached_property
     def incoming(self) -> Incoming:
-        """For a small network. A list is filled up to an even length, of at least 2, with the sender `size`."""
+        """The links by target, for a small network.
+
+        Each list is padded to an even length of at least 2, with the sender `size`.
+        """
         if self.topology == "all_to_all":
             return Incoming(np.zeros(0), np.zeros(0), np.zeros(0), np.array([(1 << self.size) - 1]))
         source, link, channel = self.leaving(np.arange(self.size))
@@ -173,7 +179,7 @@ def _filled(own: Array, usual: float) -> Array:
 
 
 def graph(size: int, edges: Array, weight: float | None, delay: float, normalized: bool) -> Links:
-    """`weight` and `delay` stand in where some edges have their own and others do not."""
+    """A graph's links. `weight` and `delay` apply to the edges that have none of their own."""
     source, target, delays = edges[:, 0].astype(np.int32), edges[:, 1].astype(np.int32), edges[:, 3]
     factor, unweighted = None, int(np.isnan(edges[:, 2]).sum())
     if normalized or unweighted < len(edges):
@@ -209,7 +215,10 @@ def one_by_one(links: Links, weights: Array) -> Links:
 
 
 def with_twins(links: Links) -> Links:
-    """A lost pulse's draw goes by the ends of its link, so that it is the same in any form of the network."""
+    """Numbers the links that have the same two ends.
+
+    A pulse's loss is drawn from its link's ends and that number, so it is the same however the network is stored.
+    """
     if not links.offset.size:
         return links
     ends = np.repeat(np.arange(len(links.start) - 1) // links.channels << 32, np.diff(links.start)) + links.offset

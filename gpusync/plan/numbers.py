@@ -109,7 +109,7 @@ def _fastest_rate(config: Config, numbers: Mapping[str, Array]) -> Array:
 
 
 def _firings_per_unit_limit(config: Config) -> int:
-    """An avalanche that ends can fire a unit about as often as the unit is far from where stress is lost."""
+    """In an avalanche that ends, a unit can fire about once for each link between it and where stress is lost."""
     network = config.network
     if config.run.runaway:
         return config.run.runaway
@@ -137,10 +137,10 @@ def point_numbers(
     # A long delay is only as precise as a double of its size.
     numbers["tie_scale"] = np.maximum(numbers["time_scale"], (longest_delay + numbers["width"]) / 256)
     pulse_length = numbers["width"] * (10 if config.coupling.decays else 1)
-    if links.recipe and config.disorder.delay:  # these are drawn pulse by pulse, so the longest is never known
+    if links.recipe and config.disorder.delay:  # These delays are drawn pulse by pulse, so the longest is never known.
         longest_delay = longest_delay + config.disorder.delay.bounds()[1]
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
-    # An odd share, so that it meets no instant of a model in round numbers.
+    # An irrational-looking share, so that the comparison ties with no instant of a model in round numbers.
     numbers["comparison_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
     kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["noise_weight"])
     threshold = config.disorder.threshold.bounds()[1] if config.disorder.threshold else 1

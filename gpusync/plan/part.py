@@ -35,7 +35,10 @@ SPECTRUM_COLUMNS = ("lyapunov", "lyapunov_ties")
 
 
 def unit_columns(config: Config) -> tuple[str, ...]:
-    """The datasets that have a value for each unit at a realization's end, and those that travel with them."""
+    """The datasets with a value for each unit at a realization's end.
+
+    The Lyapunov exponents travel in the same rows.
+    """
     names = ["firings", "mean_interval", "cv", "drive", *["strength"] * bool(config.disorder.strength)]
     names += ["delay"] * bool(config.disorder.delay and config.network.kind == "all_to_all")
     names += ["threshold"] * bool(config.disorder.threshold)
@@ -52,11 +55,11 @@ class Draws:
     spread: float
     low: float
     high: float
-    values: Array | None  # to choose from
+    values: Array | None  # the values of a choice
 
     @property
     def middle(self) -> float:
-        """Near the mean, where there is one."""
+        """A value near the mean. It is defined even where the distribution has no mean."""
         if self.values is not None:
             return float(self.values.mean())
         if self.kind == "uniform":
@@ -94,7 +97,7 @@ class Part:
     features: frozenset[str]  # those of plan/features.py that are compiled in
     traits: frozenset[str]
     rise: str
-    outruns_phase: bool  # log units must be kept by their states
+    outruns_phase: bool  # Log units must be kept as x, since their phase would lose its digits.
     response: str
     pulse: Literal["instant", "square", "alpha"]
     proportional: bool
@@ -108,7 +111,7 @@ class Part:
     initial_is_phase: bool
     rise_curve: Array | None
     response_curve: Array | None
-    disorder: dict[str, Draws]  # and the sizes of kicks
+    disorder: dict[str, Draws]  # It also has the sizes of the noise's shots, under "shot".
     stimuli: Schedules | None
     spikes: bool
     events: bool
@@ -117,8 +120,8 @@ class Part:
     observables: tuple[str, ...]
     sample_times: Array | None
     strobe: int | None
-    exponents: int  # of Lyapunov
-    sectors: int = 1  # into which a back end has split each realization
+    exponents: int  # the number of Lyapunov exponents
+    sectors: int = 1  # A back end may split each realization into several.
 
     @property
     def size(self) -> int:
@@ -126,7 +129,7 @@ class Part:
 
     @property
     def engine_in_reports(self) -> str:
-        """Programs that read the JSON of `check` and `compile` know the mean field by this name."""
+        """The engine's name in the JSON of `check` and `compile`, where programs know the mean field as "field"."""
         return self.engine.removeprefix("mean_")
 
     @property
@@ -161,7 +164,7 @@ class Part:
 
     @property
     def vectors_kept(self) -> int:
-        """Of the tangent vectors, with room to fill a processor's registers."""
+        """The number of tangent vectors, rounded up to fill a processor's registers."""
         return self.exponents if self.exponents < 3 else self.exponents + -self.exponents % 4
 
     @property
@@ -181,14 +184,14 @@ class Part:
         return self.size if self.links.topology == "all_to_all" else len(self.links.offset)
 
     def job_at(self, index: Array) -> Array:
-        """Jobs by their place in this part. Their points are rows of `numbers`."""
+        """The jobs at these places in the part. A job's point is here its row in `numbers`."""
         return index // self.realizations << REALIZATION_BITS | index % self.realizations + self.first_realization
 
     def index_of(self, jobs: Array) -> Array:
         return (jobs >> REALIZATION_BITS) * self.realizations + (jobs & REALIZATION_MASK) - self.first_realization
 
     def in_whole_sweep(self, jobs: Array) -> Array:
-        if self.points[-1] == len(self.points) - 1:  # they ascend, so each has its own number
+        if self.points[-1] == len(self.points) - 1:  # The points ascend, so each is then its own row.
             return jobs
         return self.points[jobs >> REALIZATION_BITS] << REALIZATION_BITS | jobs & REALIZATION_MASK
 

@@ -9,7 +9,7 @@ from gpusync.arrays import Array
 from gpusync.config.network import Network
 from gpusync.plan.links import Links, Recipe
 
-SIDE = 2**31  # of the unit square, in the whole numbers that give its points
+SIDE = 2**31  # The side of the unit square. Its points have integer coordinates.
 _SURPRISE = 50  # a count passes its bound with a chance below e^-50
 
 
@@ -36,7 +36,7 @@ def _binomial(trials: int, chance: float) -> tuple[int, Array]:
 
 
 def _kind(network: Network) -> tuple[dict[str, Any], int, float]:
-    """The recipe's own fields, the links that each unit is sure to get at most, and the mean of its further ones."""
+    """The recipe's own fields, a bound on a unit's guaranteed incoming links, and the mean of its further ones."""
     size, near = network.units, network.neighbours or 0
     if network.in_degree is not None:
         inhibitory = round(network.in_degree * (network.inhibitory or 0))
@@ -68,7 +68,7 @@ def _kind(network: Network) -> tuple[dict[str, Any], int, float]:
 def _by_sign(network: Network, fields: dict[str, Any], most: int, mean: float) -> list[int]:
     """The most links onto a unit from excitatory senders, and from inhibitory ones."""
     counts = network.units - network.inhibitory_units, network.inhibitory_units
-    if fields["kind"] == "incoming":  # where one kind has too few units, the other makes up for it
+    if fields["kind"] == "incoming":  # If one kind of sender is too few, the other makes up the number.
         wanted = most - fields["inhibitory_degree"], fields["inhibitory_degree"]
         return [min(max(wanted[k], most - max(counts[1 - k] - 1, 0)), counts[k]) for k in (0, 1)]
     if "neighbours" in fields:

@@ -19,10 +19,10 @@ _MOST_SWEPT_TIMES = 1 << 25  # points times entries, which the bounds on the kic
 
 @dataclass(frozen=True, eq=False)
 class Sweepable:
-    """Numbers of which a few may differ from point to point. Those name their column in `stimulus_swept`."""
+    """Numbers of which a few may be swept. Each of those names its column in `stimulus_swept`."""
 
     fixed: Array
-    columns: Array  # -1 for the others
+    columns: Array  # -1 for a number that is not swept
 
     @staticmethod
     def unswept(fixed: Array) -> "Sweepable":
@@ -71,12 +71,15 @@ class Schedules:
         return bool(self.periods.fixed[self.kinds != GAIN].any())
 
     def most_on_a_unit(self, kind: int) -> int:
-        """Of the schedules of one kind."""
+        """The most schedules of one kind that act on the same unit."""
         for_all = np.count_nonzero((self.kinds == kind) & (self.member_counts == 0))
         return int(for_all + np.bincount(self.members[self.kinds[self.member_owners] == kind]).max(initial=0))
 
     def steps_by_unit(self, size: int) -> tuple[Array, Array]:
-        """Lists of the schedules of drives and gains, and their starts: those for all, then those of each unit."""
+        """Lists the schedules of drives and gains: first those for all units, then those of each unit.
+
+        Also gives the lists' starts.
+        """
         for_all = np.flatnonzero((self.kinds != KICK) & (self.member_counts == 0))
         is_step = self.kinds[self.member_owners] != KICK
         units, owners = self.members[is_step], self.member_owners[is_step]
@@ -114,12 +117,12 @@ def _laid_out(table: Stimulus, size: int) -> _Table:
 
 
 def swept_keys(keys: Sequence[str]) -> Iterator[str]:
-    """Those of the stimuli, in the order of their columns."""
+    """The swept keys that belong to stimuli, in the order of their columns."""
     return filter(_COLUMN.fullmatch, keys)
 
 
 def schedules_of(config: Config, columns: Sequence[str]) -> Schedules | None:
-    """`columns` are the keys that are swept within the part."""
+    """The config's stimuli as schedules. `columns` are the keys that are swept within the part."""
     if not config.stimulus:
         return None
     size = config.network.units

@@ -6,18 +6,20 @@ from gpusync.plan.activity import likely_activity
 from gpusync.plan.features import watches_first_unit
 from gpusync.plan.part import Part
 
-# The steps of a window that make a thread or a block worth its barriers. A step is about a nanosecond of a CPU.
+# A sector needs this many steps of work in a window to repay its barriers. A step takes a CPU about a nanosecond.
 LEAST_STEPS = {"cpu": 20_000, "cuda": 12_000}
 _FIRING_STEPS, _SHOT_STEPS, _UNIT_STEPS = 25, 5, 0.1
-_SCALING = 0.85  # the power of their number by which threads speed up one realization
+_SCALING = 0.85  # n threads run one realization n^0.85 times as fast.
 
 
 def obstacle(part: Part) -> str | None:
     """Why a realization cannot be split, or None if it can."""
     if part.loop == "windows":
         if watches_first_unit(part.features):
-            return "run.stop ends a window at each pulse onto unit 0"
-        return None if part.strobe is None else "record.strobe ends a window at each pulse onto its unit"
+            return "run.stop watches unit 0, so each pulse onto that unit ends a window"
+        return (
+            None if part.strobe is None else "record.strobe watches a unit, so each pulse onto that unit ends a window"
+        )
     for each in part.obstacles:
         if each.engine == "windows":
             return f"{each.key} keeps it off the windows engine, and no other engine splits"
@@ -47,7 +49,7 @@ def most_sectors(part: Part, backend: str) -> int:
 
 
 def on_threads(part: Part, jobs: int, threads: int) -> int:
-    """The sectors with which so many realizations end soonest."""
+    """The number of sectors with which so many realizations end soonest."""
     if jobs >= threads:
         return 1
 
@@ -58,6 +60,6 @@ def on_threads(part: Part, jobs: int, threads: int) -> int:
 
 
 def speedup_on_threads(part: Part, threads: int) -> float:
-    """Over one thread, as far as it can be told beforehand."""
+    """The expected speed-up over one thread."""
     sectors = on_threads(part, part.jobs, threads)
     return min(threads // sectors, part.jobs) * sectors**_SCALING

@@ -12,9 +12,9 @@ from gpusync.plan.part import Part
 from gpusync.plan.schedules import DRIVE, GAIN, KICK, Schedules, Sweepable, swept_keys
 
 SMALL_KICK = 0.25
-FEW_KICKS = 3  # which the bound on a unit's input counts as at least small ones each
-MOST_STAGES = 256  # each of which takes a copy of every sweep point's numbers
-_MOST_COUNTED = 64  # kicks in one span
+FEW_KICKS = 3  # Up to this many, each kick counts as at least SMALL_KICK in the bound on a unit's input.
+MOST_STAGES = 256  # Each stage takes a copy of every sweep point's numbers.
+_MOST_COUNTED = 64  # Kicks in one span are counted exactly up to this many.
 
 
 def has_stages(config: Config) -> bool:
@@ -27,7 +27,10 @@ def has_stages(config: Config) -> bool:
 
 
 def stages(part: Part) -> tuple[list[Array], Array]:
-    """The drives of each stage, and the stage that each time of the table begins. The first is that before any."""
+    """The drives of each stage, and the stage that each time of the table begins.
+
+    Stage 0 comes before the first step.
+    """
     assert part.stimuli
     steps, drive = part.stimuli.values[part.stimuli.entry_kinds == DRIVE], part.numbers["drive"]
     if (column := steps.columns[0]) >= 0:
@@ -48,17 +51,20 @@ def _most_together(schedules: Schedules, kind: int, sizes: Array, combine: np.uf
     """Combines the largest of some sizes, one for each schedule of a kind: as many as can act on one unit."""
     ranks = np.argsort(np.argsort(-sizes, axis=1, kind="stable"), axis=1, kind="stable")
     counted = np.where(ranks < schedules.most_on_a_unit(kind), sizes, combine.identity)
-    with np.errstate(over="ignore"):  # from left to right, so that a point's bits do not depend on the sweep
+    with np.errstate(over="ignore"):  # This goes from left to right, so that a point's bits do not depend on the sweep.
         return combine.accumulate(np.insert(counted, 0, combine.identity, axis=1), axis=1)[:, -1]
 
 
 def _largest_kick(schedules: Schedules, swept: Array) -> float:
-    """Twins must share their bits until a kick, so all points get the bound of the largest, for either sign."""
+    """The largest kick of either sign, over all points.
+
+    All points get the same bound, so that runs which differ only in a kick have the same bits until it comes.
+    """
     return max(np.abs(_extremes(schedules, swept, KICK, end)).max(initial=0) for end in (np.minimum, np.maximum))
 
 
 def rounded_up(size: Array | float) -> Array:
-    """So that runs with small kicks of different sizes get the same bounds, and round alike."""
+    """Rounds a kick up to a power of two, so that runs with slightly different kicks get the same bounds."""
     return np.maximum(2 ** np.ceil(np.log2(np.maximum(size, 1e-9))), SMALL_KICK)
 
 
@@ -82,7 +88,7 @@ def stimulus_numbers(schedules: Schedules | None, swept: Mapping[str, Array], co
 
 
 def stimuli_per_time(schedules: Schedules | None, numbers: Mapping[str, Array]) -> Array | float:
-    """About how many instants they make, on average over a run."""
+    """The mean number of instants per unit of time at which stimuli act."""
     if not schedules:
         return 0.0
     times, periods = schedules.times.at(numbers["stimulus_swept"]), schedules.periods.at(numbers["stimulus_swept"])
@@ -94,7 +100,10 @@ def stimuli_per_time(schedules: Schedules | None, numbers: Mapping[str, Array]) 
 
 
 def _most_within(times: Array, owners: Array, span: Array) -> Array:
-    """How many times of one owner can lie within a span. Each owner's are sorted, in a row for each point or all."""
+    """The most times of one schedule that lie within a span.
+
+    Each schedule's times are sorted, in a row per point or one row.
+    """
     count, entries = np.zeros(len(span)), len(owners)
     for more in range(min(entries, _MOST_COUNTED + 1)):
         is_one_owner = owners[more:] == owners[: entries - more]
@@ -110,7 +119,10 @@ def _most_within(times: Array, owners: Array, span: Array) -> Array:
 
 
 def _count_of_kicks(schedules: Schedules, swept: Array, span: Array) -> Array:
-    """That a unit can get within a span: no more than all units get, nor than its schedules can each give."""
+    """The most kicks that a unit can get within a span.
+
+    That is at most the total, and at most what its schedules can give.
+    """
     repeats = schedules.periods.fixed > 0
     is_once = ((schedules.kinds == KICK) & ~repeats)[schedules.entry_owners]
     times, owners = schedules.times[is_once].at(swept), schedules.entry_owners[is_once]

@@ -19,7 +19,8 @@ def distribution(axes: Axes, series: Sequence[Series], name: str) -> None:
         values = values[np.isfinite(values)]
         if values.size:
             distinct = np.unique(values.round(9))
-            # Rates are counts over one span, so bins must hold equally many of their steps.
+            # Rates are whole counts divided by one span. Each bin must hold equally many possible values, or it would
+            # look uneven.
             step = max(np.diff(distinct).min(initial=np.ptp(distinct) or 0.01), 1e-9)
             width = step * np.ceil(max(np.ptp(distinct), step) / 40 / step)
             edges = np.arange(distinct[0] - step / 2, distinct[-1] + width, width)

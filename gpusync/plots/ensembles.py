@@ -97,7 +97,7 @@ def mark_stimuli(axes: Axes, results: Reader, point: Point) -> None:
 
 
 def _scale_of(axis: Array) -> str:
-    """Logarithmic if that spaces the sorted values more evenly."""
+    """The scale for an axis: logarithmic if that spaces the sorted values more evenly."""
     if len(axis) < 3 or axis[0] <= 0:
         return "linear"
     plain, logarithmic = (np.ptp(np.diff(values)) / np.ptp(values) for values in (axis, np.log(axis)))

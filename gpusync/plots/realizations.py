@@ -116,7 +116,7 @@ def animate(results: Reader, realization: int, point: Point, out: Path, overwrit
     figure, (axes,) = style.panels(1)
     image = picture.draw(axes, results.read("observed/state", start), results.read("observed/time", start))
     figure.draw_without_rendering()
-    figure.set_layout_engine("none")  # or the picture would shift with the width of its title
+    figure.set_layout_engine("none")  # Otherwise the picture would shift with the width of its title.
 
     def show(row: int) -> list[AxesImage]:
         image.set_data(picture.pixels(results.read("observed/state", row)))

@@ -33,7 +33,7 @@ def colours(count: int) -> list[Any]:
 
 
 class _ShownFigure(Figure):
-    """A notebook shows a plain figure only once pyplot has drawn one."""
+    """A figure that a notebook can show. It would show a plain one only after pyplot has drawn something."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(picture := io.BytesIO(), format="png")

@@ -11,7 +11,7 @@ from gpusync.reproduce.lab import BLUE, GREY, ORANGE, Array, Claim, Lab, all_con
 
 TITLE = "Corral et al. 1995"
 WEIGHT, LEAK = 0.05, -1.0
-PATIENCE = 150  # over the difference: six times the mean time to synchrony, since a few starts end in a cycle
+PATIENCE = 150  # Divided by the difference, this is six times the mean time to synchrony. A few starts never get there.
 
 
 def convex_patterns(lab: Lab) -> Iterator[Claim]:
@@ -86,7 +86,7 @@ def condition_seven(lab: Lab) -> Iterator[Claim]:
 
 
 def _slope(differences: Array, samples: list[Array]) -> tuple[float, float]:
-    """Of the logarithm of the means, weighted by their standard errors."""
+    """The slope of the logarithm of the means, weighted by their standard errors."""
     means = np.array([values.mean() for values in samples])
     errors = np.array([values.std(ddof=1) / np.sqrt(len(values)) for values in samples])
     (slope, _), covariance = np.polyfit(np.log(differences), np.log(means), 1, w=means / errors, cov="unscaled")

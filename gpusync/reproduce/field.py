@@ -26,7 +26,7 @@ TITLE = "The wider field"
 
 
 def _size_counts(results: gpusync.Results) -> Array:
-    """By realization, for the sizes from 1 to N."""
+    """The counts of the sizes from 1 to N, for each realization."""
     counts = np.zeros((results.config.run.realizations, results.config.network.units + 1))
     for realization, rows in results.blocks("histograms", ["value", "size_count"]):
         np.add.at(counts, (realization, np.minimum(rows["value"], counts.shape[1] - 1)), rows["size_count"])

@@ -7,14 +7,14 @@ from scipy import integrate, optimize
 
 
 def splay_period(size: int | None, drive: float = 1.3, total: float = 0.4, width: float = 1 / 3) -> float:
-    """Of x' = drive - x under alpha currents, for so many units or for infinitely many."""
+    """The period of the splay state of x' = drive - x under alpha currents. The size may be infinite."""
 
     def height(period: float) -> float:
         if size is None:
             return (drive + total / period) * -math.expm1(-period)
         step, kept = period / size, math.exp(-period / size / width)
 
-        def current(s: float) -> float:  # of all the pulses so far, a time s after the last
+        def current(s: float) -> float:  # the sum over all earlier pulses, a time s after the last
             return total / size / width**2 * math.exp(-s / width) * (s / (1 - kept) + step * kept / (1 - kept) ** 2)
 
         rise = integrate.quad(lambda s: (drive + current(s)) * math.exp(s - step), 0, step)[0]
@@ -78,7 +78,7 @@ def cascade_sizes(size: int, chance: float) -> np.ndarray:
 
 
 def quadratic_firings(states: list[float], weight: float, count: int) -> list[float]:
-    """Of a pair with V' = V^2 + 1, in which the angle pi x moves at the rate 1."""
+    """The firing times of a pair with V' = V^2 + 1, in which the angle pi x moves at the rate 1."""
     angles, times = math.pi * np.array(states), [0.0]
     for _ in range(count):
         first = int(angles.argmax())
@@ -108,13 +108,16 @@ def self_excited_period(drive: float, weight: float, width: float) -> float:
 
 
 def antiphase_exponent(weight: np.ndarray, b: float = 3, delay: float = 0.1) -> np.ndarray:
-    """Of a log pair. Each pulse multiplies a phase by e^(b weight), and there are two in a period."""
+    """The Lyapunov exponent of a log pair in antiphase.
+
+    Each of a period's two pulses multiplies a phase by e^(b weight).
+    """
     lost = -np.expm1(b * weight)
     return 2 * b * weight * (1 - lost / 2) / (1 + lost * (delay + 1 / math.expm1(b)))
 
 
 def recovery_time(kick: float, b: float = 3, pulse: float = 0.01, time: float = 0.75) -> float:
-    """Of two groups of log units that were together until one got the kick, by their return map."""
+    """The time in which two groups of log units reunite after one got the kick, from their return map."""
 
     def moved(phase: float, size: float) -> float:
         return phase * math.exp(b * size) + math.expm1(b * size) / math.expm1(b)
@@ -128,6 +131,6 @@ def recovery_time(kick: float, b: float = 3, pulse: float = 0.01, time: float = 
 
 
 def mean_least(values: np.ndarray, count: int) -> float:
-    """Of so many draws from the values."""
+    """The mean of the least of so many draws from the values."""
     none_below = np.linspace(1, 0, len(values) + 1) ** count
     return float(np.sort(values) @ -np.diff(none_below))

@@ -65,7 +65,7 @@ def critical_line(lab: Lab) -> Iterator[Claim]:
     base = {"network.shape": [side, side], "run.realizations": count}
     results = lab.run("herz_hopfield_critical", base | {"sweep": {"initial.low": 1 - WEIGHT * ratios}})
     shares = np.array([_largest_events(results, point) for point in range(len(ratios))]) / side**2
-    # Every start has the same draws at each ratio, so each has its own crossing.
+    # A start has the same draws at every ratio, so each start gives a crossing of its own.
     crossings = [np.interp(-0.5, np.maximum.accumulate(-share), ratios) for share in shares.T]
     statement = f"Fig. 2: the w / alpha at which the largest event is half of {side} x {side}"
     yield measured(statement, CRITICAL, float(np.mean(crossings)), np.std(crossings, ddof=1) / np.sqrt(count), 0.02)

@@ -26,7 +26,7 @@ class Claim:
 
 
 def exact(statement: str, published: Any, ours: Any) -> Claim:
-    """Numbers that must be equal. The worst case is shown."""
+    """A claim that numbers are equal. The worst case is shown."""
     published, ours = (np.ravel(values) for values in np.broadcast_arrays(published, ours))
     worst = np.argmax(np.nan_to_num(np.abs(ours - published), nan=np.inf))
     gap = abs(ours[worst] - published[worst])
@@ -38,7 +38,7 @@ def exact(statement: str, published: Any, ours: Any) -> Claim:
 def measured(
     statement: str, published: float, ours: float, error: float, published_error: float = 0, note: str = ""
 ) -> Claim:
-    """They agree within the stated range, widened by three of our standard errors."""
+    """A claim that agrees if it lies within the published range, widened by three of our standard errors."""
     digits = max(3, min(7, -math.floor(math.log10(max(error, published_error / 10, 1e-9)))))
     theirs = f"{published:.{digits + 1}g}" + (f" ± {published_error:.{digits}f}".rstrip("0") if published_error else "")
     agrees = abs(ours - published) <= published_error + STANDARD_ERRORS * error
@@ -73,6 +73,6 @@ class Lab:
 
 
 def firing_times(spikes: Array) -> list[Array]:
-    """For each unit."""
+    """The firing times of each unit."""
     order = np.argsort(spikes["unit"], kind="stable")
     return np.split(spikes["time"][order], np.flatnonzero(np.diff(spikes["unit"][order])) + 1)

@@ -120,7 +120,7 @@ def time_scaling(lab: Lab) -> Iterator[Claim]:
 
 
 def _draw_one_run(lab: Lab, results: gpusync.Results) -> None:
-    """The first start that synchronizes about when the paper's did."""
+    """Draws the first realization that synchronizes about when the paper's run did."""
     realization = int(np.argmax(np.abs(results.convergence_time / PERIOD - 9) < 0.5))
     changes = {
         "run.first_realization": realization,

@@ -14,7 +14,7 @@ STARTS = 2000
 
 
 def _border(statement: str, published: float, grid: Array, inside: Any, side: int) -> Claim:
-    """The first (side 0) or the last (side -1) of the grid's values that are inside, against a formula."""
+    """Compares a formula with the first (side 0) or the last (side -1) value of the grid inside a region."""
     step = grid[1] - grid[0]
     edge = grid[inside][side] + (step if side else -step) / 2 if inside.any() else np.nan
     return Claim(statement, f"{published:.4f}", f"{edge:.4f} ± {step:g}", bool(abs(edge - published) <= step))
@@ -37,7 +37,7 @@ def excitation(lab: Lab) -> Iterator[Claim]:
 
 
 def _near_antiphase(states: Array, delay: float) -> Array:
-    """Neither unit fires while the other's pulse is on its way."""
+    """Marks the states in which neither unit fires while the other's pulse is on its way."""
     return (states > delay + 1e-6) & (states < 1 - delay - 1e-6)
 
 

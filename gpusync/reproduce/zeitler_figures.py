@@ -22,7 +22,10 @@ def _phases_after(lab: Lab, sign: int, starts: int, changes: dict) -> Array:
 
 
 def locked_states(lab: Lab, sign: int, eps12: float | None, eps21: Any, delay: Any, starts: int) -> Array:
-    """By swept value and start. One of `eps21` and `delay` is an array, and without `eps12` the couplings are equal."""
+    """The locked states, by swept value and start.
+
+    One of `eps21` and `delay` is an array. Without `eps12`, the couplings are equal.
+    """
     if np.ndim(delay):
         weight, sweep = [sign * (eps12 or eps21), sign * eps21], {"coupling.delay": delay}
     else:
@@ -104,7 +107,10 @@ def branches(lab: Lab) -> None:
 
 
 def bistability_maps(lab: Lab) -> tuple[int, int]:
-    """Returns how many couplings away from the borders disagree with the equations, and of how many."""
+    """Draws the maps.
+
+    Returns how many couplings away from the borders disagree with the equations, and how many there are.
+    """
     points, starts = lab.pick((41, 100), (201, 200))
     grid, mismatches = np.linspace(0.01, 0.21, points), 0
     step, panels = (

@@ -1,4 +1,4 @@
-"""What a run needs of memory and disk: the least, by which one is refused, and what is likely."""
+"""The memory and disk that a run needs: a lower bound, by which a run can be refused, and a likely figure."""
 
 import math
 import shutil
@@ -28,7 +28,7 @@ class _RowBytes(NamedTuple):
 
 # An outcome has its columns and the realization's number. A histogram has an offset and at least one row.
 _IN_FILE = _RowBytes(33 + 8, 8 + 24, 12, 24)
-_LEAST_IN_JOURNAL = _RowBytes(3 * 8 + 3, 0, 8 + 1, 8 + 2)  # which keeps a small count in one byte
+_LEAST_IN_JOURNAL = _RowBytes(3 * 8 + 3, 0, 8 + 1, 8 + 2)  # The journal keeps a small count in one byte.
 _SKELETON_BYTES = 20_000
 _PLAN_BYTES_PER_POINT = 800
 _LEAST_BYTES_PER_UNIT = 16
@@ -56,7 +56,7 @@ def _file_bytes(plan: Plan, activity_of: Callable[[Part], Activity], row: _RowBy
 
 
 def least_disk(plan: Plan) -> float:
-    """While the file is being made, the journal exists beside it."""
+    """The least disk space. The journal still exists while the file is being made."""
     return sum(_file_bytes(plan, least_activity, row) for row in (_IN_FILE, _LEAST_IN_JOURNAL))
 
 
@@ -84,13 +84,13 @@ def _snapshot_bytes(part: Part) -> float:
 
 
 def likely_disk(plan: Plan, threads: int) -> float:
-    """The journal, and beside it the snapshots or the file."""
+    """The likely disk space: the journal, plus either the snapshots or the file."""
     snapshots = max(_snapshot_bytes(part) * (1 + min(threads, part.jobs)) for part in plan.parts)
     return likely_file(plan) + max(likely_file(plan), snapshots)
 
 
 def least_memory(plan: Plan, host_memory: Callable[[Part], int]) -> float:
-    """With one realization at a time, of the networks of each kind that have the most units or links."""
+    """The least memory, with one realization at a time. It looks at the largest networks of each kind."""
     largest: set[Part] = set()
     for measure in (lambda part: part.size, lambda part: part.links.count):
         largest.update({(part.route, part.features): part for part in sorted(plan.parts, key=measure)}.values())

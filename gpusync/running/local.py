@@ -13,7 +13,7 @@ from gpusync.running.estimate import least_memory
 
 class Executor(Protocol):
     def run(self, works: Iterable[tuple[int, Work]], control: Control) -> Generator[tuple[int, Harvest], None, None]:
-        """Takes and gives the numbers of parts of the plan."""
+        """Runs pieces of work. Each piece, and each harvest, comes with the number of its part in the plan."""
 
 
 class LocalExecutor:

@@ -10,7 +10,7 @@ from gpusync.formatting import duration
 from gpusync.plan import Plan
 
 FIRST_LINE_SECONDS, LONGEST_SILENCE = 5.0, 300.0
-_ENDLESS = 1e9  # firings of each unit
+_ENDLESS = 1e9  # A run in which each unit would fire more often than this gets a warning.
 
 
 class Progress:
@@ -23,19 +23,19 @@ class Progress:
 
     @property
     def _work(self) -> float:
-        """In realizations, with each under way as its share of max_time."""
+        """The work done, in realizations. An unfinished one counts as its share of max_time."""
         return min(self.finished + sum(self._under_way.values()), self.plan.jobs)
 
     def note(self, harvest: Harvest) -> float:
-        """Returns the fraction done."""
+        """Notes a harvest, and returns the fraction of the run that is done."""
         self.finished += len(harvest.finished)
         self._under_way = {runner: share for runner, share in (self._under_way | harvest.under_way).items() if share}
         if self._first is None or time.monotonic() - self._started < FIRST_LINE_SECONDS / 5:
-            self._first = time.monotonic() - self._started, self._work  # by now the snapshots count too
+            self._first = time.monotonic() - self._started, self._work  # By now, resumed snapshots count too.
         return self._work / self.plan.jobs
 
     def line_if_due(self) -> str | None:
-        """The lines come ever less often."""
+        """A line about the progress, if one is due. They come at ever longer intervals."""
         seconds, jobs = time.monotonic() - self._started, self.plan.jobs
         if seconds < self._next_line or self._first is None or seconds - self._first[0] < FIRST_LINE_SECONDS / 5:
             return None
@@ -52,7 +52,7 @@ class Progress:
 
 
 def forebodings(plan: Plan) -> Iterator[str]:
-    """What can be told before the run."""
+    """Warnings that can be given before the run starts."""
     yield from _endless_firing(plan)
     yield from _exponents_lost_to_silence(plan)
 

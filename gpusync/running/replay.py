@@ -31,7 +31,10 @@ def _columns(results: Reader, realization: int, point: Point, record: Record, af
 
 
 def _judge(stored: Reader, again: Reader, realization: int, point: Point) -> tuple[bool, str]:
-    """Whether the two are the same within rounding, and a sentence on it. Raises if they differ by a fault."""
+    """Whether two runs agree within rounding, and a sentence that says so.
+
+    Raises if rounding cannot explain a difference.
+    """
     record = stored.config.at(stored.point_values(point)).record
     # The replay records the transient too. Times that tie with its end are left out on both sides.
     after = record.after * (1 + 2.0**-50) + TOLERANCE if record.after else 0
@@ -79,6 +82,6 @@ def replay_with_verdict(
     if config.record.strobe is None and not config.record.lyapunov:
         config = config.replace({"record.after": 0})
     if backend == "auto" and stored.backend == "numpy":
-        backend = "numpy"  # the only way to get its bits
+        backend = "numpy"  # No other back end rounds as it does.
     again = run_to_file(Request(config, out, Options(backend), overwrite=overwrite))
     return again, *_judge(stored, Reader(again), realization, point)

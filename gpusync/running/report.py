@@ -78,7 +78,7 @@ def _splitting(report: dict[str, Any]) -> str:
         return f"Splitting: a realization is split over {report['sectors']} threads here"
     if report["kept_whole_by"]:
         return f"Splitting: a realization cannot be split, since {'; '.join(report['kept_whole_by'])}"
-    return "Splitting: a realization can be split, which does not pay for this run on this machine's threads"
+    return "Splitting: a realization can be split, but for this run that would not pay on this machine's threads"
 
 
 def report_as_text(report: dict[str, Any]) -> str:

@@ -93,7 +93,10 @@ def _is_same_range(old: Any, new: Any) -> bool:
 
 
 def with_stored_ranges(config: Config, out: Path) -> Config:
-    """A range can differ in its last bits between processors and versions, so those that a run began with stand."""
+    """Replaces a sweep's ranges by the values that the run began with.
+
+    A range can differ in its last bits between processors and versions.
+    """
     if not (config.sweep or config.record.times is not None) or (stored := _stored_ranges(out)) is None:
         return config
     (axes, times), changes = stored, dict[str, Any]()
@@ -157,7 +160,10 @@ def refuse_existing(out: Path) -> None:
 
 
 def open_backlog(out: Path, config: Config, resume: bool, say: Callable[[str], None]) -> Backlog | None:
-    """None if the output is complete as it is. A file that is replaced stays until the new one is whole."""
+    """Opens the work that is left, or returns None if the output is complete.
+
+    An old file stays until the new one is whole.
+    """
     if resume and folder_of(out).is_dir() and (backlog := _continued(out, config, say)):
         return backlog
     if not (resume and out.exists()):

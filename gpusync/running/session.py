@@ -34,14 +34,14 @@ CHECKPOINT_SECONDS, CHECKPOINT_VARIABLE = 20.0, "GPUSYNC_CHECKPOINT_SECONDS"
 
 
 def log(message: str) -> None:
-    """A fall back to numpy costs a factor of a hundred or more, so it is shown even where logging is not set up."""
+    """Logs a message. Falling back to numpy is a hundred times slower, so that is shown even without logging."""
     logging.getLogger("gpusync").log(logging.WARNING if "not cpu:" in message else logging.INFO, message)
 
 
 @dataclass
 class Request:
     config: Config
-    out: Path | None  # or a temporary file
+    out: Path | None  # None stands for a temporary file.
     options: Options
     resume: bool = False
     overwrite: bool = False
@@ -50,7 +50,7 @@ class Request:
     say: Callable[[str], None] = log
     show_progress: Callable[[float], None] = lambda _: None
     logs_progress: bool = True
-    note_launch: Callable[[float], None] = lambda _: None  # gets the seconds of each
+    note_launch: Callable[[float], None] = lambda _: None  # is called with each launch's seconds
 
 
 def _checkpoint_seconds() -> float:
@@ -100,7 +100,7 @@ def _simulate(request: Request, plan: Plan, executor: Executor, backlog: Backlog
                 journal.make_durable()
             try:
                 request.show_progress(progress.note(harvest))
-            except OSError as error:  # which would pass for a fault of the disk
+            except OSError as error:  # It would otherwise be reported as a fault of the disk.
                 raise Unfinished(f"the progress could not be shown: {error}") from None
             if (line := progress.line_if_due()) and request.logs_progress:
                 request.say(line)
@@ -115,7 +115,7 @@ def _complete(request: Request, out: Path, plan: Plan, executor: Executor, backl
         def stop_if_asked() -> None:
             if signals:
                 backlog.journal.make_durable()
-                saved = f"saved, but for {control.lost} tasks that did not return" if control.lost else "saved"
+                saved = f"saved, except for {control.lost} tasks that did not return" if control.lost else "saved"
                 raise Interrupted(
                     f"Stopped, with the work so far {saved}. Run again with --resume to finish {out}.", signals[0]
                 )

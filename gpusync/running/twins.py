@@ -30,12 +30,12 @@ class Departure:
     """How one run differs from another by more than a tolerance."""
 
     columns: tuple[str, ...]
-    time: float  # up to which their records agree
+    time: float  # The two records agree up to this time.
     size: float  # the largest difference, which is infinite if anything was counted differently
 
 
 def _gaps(first: Array, second: Array) -> Array:
-    """Row by row, with one more row if the lengths differ."""
+    """The differences between two columns, row by row. If their lengths differ, one more row stands for that."""
     count = min(len(first), len(second))
     a, b = first[:count].astype(float), second[:count].astype(float)
     gaps = np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.abs(a - b) if first.dtype.kind == "f" else np.inf)
@@ -43,7 +43,7 @@ def _gaps(first: Array, second: Array) -> Array:
 
 
 def departure(first: Columns, second: Columns, tolerance: float) -> Departure | None:
-    """In the columns that the first has."""
+    """How the second run differs from the first, in the columns that the first has."""
     gaps = {name: _gaps(column, second[name]) for name, column in first.items()}
     differing = {name: gap for name, gap in gaps.items() if (gap > tolerance).any()}
     if not differing:
@@ -57,7 +57,10 @@ def departure(first: Columns, second: Columns, tolerance: float) -> Departure | 
 
 
 def _twins(config: Config, backend: str) -> Iterator[Columns]:
-    """The first is the realization itself. The others start up to 2e-13 higher, and some have a wider tie window."""
+    """Yields the realization itself, and then twins that start up to 2e-13 higher.
+
+    Some also have a wider tie window.
+    """
     (part,) = make_plan(config).parts
     runner = choose_backend(Options(backend), [part])
     start = initial_values(part, part.job_at(np.zeros(1, np.int64)))

@@ -24,14 +24,14 @@ from gpusync.store.raw import Pieces, RawArray
 from gpusync.store.writer import Writer
 from gpusync.threads import helpers
 
-LEAST_TO_FOLLOW = 1 << 21  # bytes of the journal that have not been read; fewer are left for the end
+LEAST_TO_FOLLOW = 1 << 21  # The follower waits for this many unread bytes of the journal. Fewer are left for the end.
 LEAST_FOR_THREADS = 1 << 16  # rows
-MOST_THREADS = 4  # beyond which the writes to one file wait for one another
+MOST_THREADS = 4  # With more threads, the writes to one file only wait for one another.
 _POLL_SECONDS = 0.01
 
 
 def _widened(states: Array, dataset: RawArray) -> Array:
-    """A sweep over the network's size leaves the smaller ones' last units NaN, or 0 for a count."""
+    """Pads the rows of smaller networks in a sweep over the size, with NaN, or with 0 for a count."""
     if states.shape[1:] == dataset.row_shape:
         return states
     filling = np.nan if dataset.dtype.kind == "f" else 0
@@ -44,9 +44,10 @@ class _Abandoned(Exception):
 
 
 class Assembly:
-    """Reads the journal twice: its outcomes say where the rows belong, and the rows follow behind.
+    """Fills the file from the journal.
 
-    The file is whole once `finish` has returned and the `stack` has closed it.
+    It reads that twice: first the outcomes, which say where rows belong, and then the rows. The file is whole once
+    `finish` has returned and the `stack` has closed it.
     """
 
     def __init__(self, contents: Contents, config: Config, path: Path, stack: contextlib.ExitStack) -> None:
@@ -54,15 +55,16 @@ class Assembly:
         scratch = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))  # noqa: SIM115
         self._offsets = Offsets(self.shape, scratch)
         self._mergers = {stream: Merger() for stream in ("outcome", "final_state", *self.shape.ragged)}
-        self._outcomes = Cursor(contents.file, ["outcome"], left_out=OUTCOME_COLUMNS)  # only its counts of rows
+        # It reads only the counts of rows.
+        self._outcomes = Cursor(contents.file, ["outcome"], left_out=OUTCOME_COLUMNS)
         self._rows = Cursor(contents.file, self._mergers)
         self._waiting: list[tuple[tuple[str, int], dict[str, Table]]] = []  # a frame that came too early
-        self._origin: tuple[str, int] | None = None  # of the rows that the mergers hold
+        self._origin: tuple[str, int] | None = None  # the back end and arithmetic of the rows that the mergers hold
         self._writer: Writer | None = None
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor | None:
-        """Its threads write the columns of a large table side by side, if the run and its journal leave them cores."""
+        """Threads that write the columns of a large table side by side, if the run and its journal leave any cores."""
         return self._stack.enter_context(helpers(min(usable_cores() - 2, MOST_THREADS)))
 
     def _read_outcomes(self, size: int) -> bool:
@@ -81,7 +83,7 @@ class Assembly:
             pieces = Pieces(self.shape.place_of(table.jobs), table.rows)
         columns = [(arrays[prefix + name], each) for name, each in table.columns.items() if prefix + name in arrays]
         for array, _ in columns:
-            pieces.stretches(array.row_bytes)  # here, or each thread would work them out for itself
+            pieces.stretches(array.row_bytes)  # Done once here, or each thread would work them out again.
         for_each = self._pool.map if table.rows.sum() >= LEAST_FOR_THREADS and self._pool else map
         list(for_each(lambda pair: pair[0].scatter(pieces, _widened(pair[1], pair[0])), columns))
 
@@ -91,7 +93,7 @@ class Assembly:
                 self._place(stream, table, writer)
 
     def _write_rows(self, writer: Writer, size: int, pause: Callable[[], None]) -> None:
-        """Frame by frame, until one has a realization whose rows have no place yet."""
+        """Writes rows frame by frame, until a frame has a realization whose rows have no place yet."""
         for stream, offsets in self._offsets.arrays.items():
             target = writer.arrays[f"{stream}/offset"]
             for start, stop in offsets.blocks(target.written, self._offsets.settled + 1):
@@ -139,7 +141,7 @@ class Assembly:
             while not has_ended.wait(_POLL_SECONDS):
                 self._catch_up(pause)
 
-        # The journal is opened again, for a position that the run's writes do not move.
+        # The journal is opened a second time, so that the run's writes do not move this reader's position.
         journal = Path(self.contents.file.name)
         self._outcomes.file = self._rows.file = self._stack.enter_context(journal.open("rb", buffering=0))
         with helpers(1) as thread:

@@ -21,7 +21,7 @@ def blocks_in(values: int) -> int:
 
 
 def checksums_of(values: Array) -> list[int]:
-    """For values in C order, from the start of a block on."""
+    """The checksums of values in C order, which must begin at the start of a block."""
     return [xxhash.xxh3_64_intdigest(values[k : k + BLOCK].data) for k in range(0, len(values), BLOCK)]
 
 
@@ -38,7 +38,7 @@ class GuardedFile(io.RawIOBase):
 
     def __init__(self, file: BinaryIO, busy: "threading.RLock", owner: object) -> None:
         self.file, self.busy, self.position = file, busy, 0
-        self.owner = owner  # which closes the file when it is gone
+        self.owner = owner  # The file stays open for as long as this object lives.
 
     def readable(self) -> bool:
         return True

@@ -27,13 +27,13 @@ CHECKED_WHOLE = 1 << 24  # bytes; a file this small is checked at once, so that 
 class Dataset:
     shape: tuple[int, ...]
     dtype: np.dtype
-    place: int | Chunks | None  # of its bytes, unless another tool has repacked them
-    checksums: Array | None  # which format version 1 lacks, like a dataset that the user has added
-    sound: set[int] = field(default_factory=set)  # blocks that have passed
+    place: int | Chunks | None  # where its bytes lie; None if another tool has repacked them
+    checksums: Array | None  # None in format version 1, and for a dataset that the user has added
+    sound: set[int] = field(default_factory=set)  # the blocks whose checksums have been verified
 
 
 def _span(shape: tuple[int, ...], where: Any) -> tuple[int, int, tuple[int, ...] | None]:
-    """The values in C order that hold a selection, and their shape if they are just the selection."""
+    """The range of values, in C order, that holds a selection. If it is exactly the selection, also its shape."""
     start, steps = 0, where if isinstance(where, tuple) else (where,)
     for axis, step in enumerate(steps[: len(shape)]):
         stride = math.prod(shape[axis + 1 :])
@@ -56,7 +56,7 @@ def _place_of(dataset: h5py.Dataset) -> int | Chunks | None:
     if not dataset.chunks:
         return dataset.id.get_offset()
     is_plain = dataset.chunks[1:] == dataset.shape[1:] and not dataset.id.get_create_plist().get_nfilters()
-    if not is_plain or not hasattr(dataset.id, "chunk_iter"):  # which an old HDF5 lacks
+    if not is_plain or not hasattr(dataset.id, "chunk_iter"):  # An old HDF5 has no chunk_iter.
         return None
     found: dict[int, int] = {}
     dataset.id.chunk_iter(lambda chunk: found.update({chunk.chunk_offset[0]: chunk.byte_offset}))
@@ -67,7 +67,7 @@ def _place_of(dataset: h5py.Dataset) -> int | Chunks | None:
 
 
 def _is_plausible(name: str, values: Array) -> bool:
-    """Where there is no checksum."""
+    """A rough test for damage, for values that have no checksum."""
     if name.endswith("/offset"):
         return bool((np.diff(values) >= 0).all())
     if name == "status":
@@ -186,13 +186,13 @@ class Datasets:
             dataset.sound.add(block)
 
     def check_all(self, group: str) -> None:
-        """The datasets in a group and below it, or with "/" those of the root alone."""
+        """Verifies the datasets in a group and below it. For "/" it verifies only those of the root itself."""
         for name, dataset in self.found.items():
             if name.startswith(group) or (group == "/" and group not in name):
                 self._check(name, 0, math.prod(dataset.shape))
 
     def values(self, name: str, start: int, stop: int) -> Array:
-        """Counted in C order."""
+        """A range of a dataset's values, counted in C order."""
         self._check(name, start, stop)
         return self._values(name, start, stop)
 

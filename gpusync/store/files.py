@@ -14,7 +14,10 @@ def beside(out: Path, suffix: str) -> Path:
 
 
 def sync(path: Path) -> None:
-    """Some file systems cannot sync a folder, and Windows cannot open one."""
+    """Flushes a file or a folder to disk, where possible.
+
+    Some file systems cannot sync a folder, and Windows cannot open one.
+    """
     with contextlib.suppress(OSError) if path.is_dir() else contextlib.nullcontext():
         descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
         try:
@@ -32,7 +35,7 @@ def syncing(file: BinaryIO) -> Iterator[None]:
         try:
             while not done.wait(0.005):
                 os.fsync(file.fileno())
-        except OSError as error:  # which no later sync would report again
+        except OSError as error:  # The system reports such an error only once, so it is kept.
             errors.append(error)
 
     thread = threading.Thread(target=keep_syncing)

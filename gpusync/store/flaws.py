@@ -16,7 +16,10 @@ LAST_FLAWED_ARITHMETIC = 3
 
 
 def _as_it_was_bounded(config: Config) -> Config:
-    """The engine was chosen as if each kick and gain acted on all units, and each kick were as large as the largest."""
+    """A config that gets the engine which those releases chose.
+
+    They chose as if each kick and gain acted on all units, and each kick were as large as the largest.
+    """
     sizes = [table.kick for table in config.stimulus if table.kind == "kick"]
     sizes += [axis for key, axis in config.sweep.items() if key.endswith(".kick")]
     largest = min(float(rounded_up(max((np.abs(each).max() for each in sizes), default=0))), 1e9)
@@ -31,7 +34,7 @@ def _as_it_was_bounded(config: Config) -> Config:
 
 
 def _has_a_far_stimulus(part: Part) -> bool:
-    """One beyond the time after which the clock of keyed units is first set back."""
+    """Whether a stimulus comes after the time at which the clock of keyed units is first set back."""
     assert part.stimuli
     numbers = part.numbers
     times = part.stimuli.times.at(numbers["stimulus_swept"])
@@ -42,7 +45,7 @@ def _has_a_far_stimulus(part: Part) -> bool:
 
 def _may_stimulate_early(config: Config) -> bool:
     if not config.stimulus or config.unit.rise not in ("linear", "leaky") or config.disorder.drive:
-        return False  # which spares the plan
+        return False  # This spares making a plan.
     parts = make_plan(_as_it_was_bounded(config)).parts
     return any(part.engine == "keyed" and _has_a_far_stimulus(part) for part in parts)
 

@@ -19,7 +19,8 @@ FORMAT_VERSION = 2
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
 _COUNTS = ("units/firings", "lyapunov_ties")
 _BLOCK = 1 << 18
-_CHUNKS, _CHUNK_VALUES = 64, (1 << 14, 1 << 19)  # that a growing record should have, and the bounds of their size
+# The number of chunks that a growing record should have, and the bounds on their size.
+_CHUNKS, _CHUNK_VALUES = 64, (1 << 14, 1 << 19)
 _BARE = "This is a netCDF dimension but not a netCDF variable."
 
 
@@ -39,7 +40,7 @@ class Shape:
 
     @property
     def units(self) -> int:
-        """The most at any sweep point."""
+        """The largest number of units at any sweep point."""
         network, sweep = self.config.network, self.config.sweep
         if network.shape:
             return math.prod(max(sweep.get(f"network.shape.{k}", [side])) for k, side in enumerate(network.shape))
@@ -70,7 +71,7 @@ class Shape:
         return OUTCOME_COLUMNS | self.by_unit
 
     def place_of(self, jobs: Array) -> Array:
-        """In C order over the sweep's axes and the realizations."""
+        """The jobs' places in C order, over the sweep's axes and the realizations."""
         run = self.config.run
         return (jobs >> REALIZATION_BITS) * run.realizations + (jobs & REALIZATION_MASK) - run.first_realization
 
@@ -83,7 +84,7 @@ class Lengths(NamedTuple):
     """The rows of each flat record."""
 
     rows: dict[str, int]
-    are_final: bool  # or else they are what a run under way is expected to reach
+    are_final: bool  # If not, they are what a run under way is expected to reach.
 
 
 def _allocate(group: h5py.Group, name: str, dtype: Any, lengths: list[int], **layout: Any) -> h5py.Dataset:
@@ -103,7 +104,7 @@ def _allocate_on(group: h5py.Group, name: str, dtype: Any, axes: list[h5py.Datas
 
 
 def _allocate_column(group: h5py.Group, name: str, dtype: Any, lengths: list[int], is_final: bool) -> None:
-    """Of a flat record. While its length is only expected, it starts empty and grows by chunks."""
+    """Creates a column of a flat record. If its final length is not known, it starts empty and grows by chunks."""
     if is_final:
         _allocate(group, name, dtype, lengths)
         return
@@ -168,10 +169,10 @@ def name_rows(file: h5py.File, shape: Shape) -> None:
 
 
 def filled_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
-    """All but the config and the axes without values."""
+    """All datasets except the config and the axes without values."""
     found: dict[str, h5py.Dataset] = {}
 
-    # Through h5py's low level, since `visititems` makes an object of every group and axis.
+    # This uses h5py's low level, since `visititems` would make an object for every group and axis.
     def note(name: bytes, about: h5py.h5o.ObjInfo) -> None:
         if about.type == h5py.h5o.TYPE_DATASET and name != b"config":
             dataset = h5py.Dataset(h5py.h5d.open(file.id, name))

@@ -49,7 +49,7 @@ class Contents:
     size: int = 0
     config_json: str | None = None
     backends: dict[str, None] = field(default_factory=dict)
-    arithmetic: int = ARITHMETIC  # the oldest of any row
+    arithmetic: int = ARITHMETIC  # the oldest that computed any of its rows
 
     @staticmethod
     def of(file: BinaryIO) -> "Contents":
@@ -67,14 +67,14 @@ class Contents:
             self.arithmetic = min(self.arithmetic, about.get("arithmetic", 1))
 
     def config(self) -> Config:
-        """The latest, with its large arrays read in."""
+        """The latest config in the journal, with its large arrays read in."""
         inputs: dict[str, Array] = {}
         for frame in read_frames(self.file, self.size, verify=False, wanted=lambda name: name.startswith("inputs/")):
             inputs |= frame.arrays
         return stored_config(self.config_json or "", inputs.__getitem__, Path(self.file.name).parent)
 
     def tables(self, streams: Iterable[str]) -> Iterator[dict[str, Table]]:
-        """Jobs are numbered within the whole sweep."""
+        """Yields the tables of some streams. Their jobs are numbered within the whole sweep."""
         return (tables for _, tables in Cursor(self.file, streams).frames(self.size))
 
 
@@ -82,11 +82,11 @@ class Cursor:
     """Reads the tables of some streams from a journal that may be growing, each frame once."""
 
     def __init__(self, file: BinaryIO, streams: Iterable[str], left_out: Iterable[str] = ()) -> None:
-        """`left_out` names columns."""
+        """`left_out` names columns that need not be read."""
         self.file, self.streams, self.left_out, self.position = file, set(streams), set(left_out), 0
 
     def frames(self, size: int) -> Iterator[tuple[tuple[str, int], dict[str, Table]]]:
-        """Those up to `size` bytes that have not been read: the back end and arithmetic of each, and its tables."""
+        """Yields the unread frames in the first `size` bytes: each one's back end, arithmetic and tables."""
         for frame in read_frames(self.file, size, False, self._is_wanted, self.position):
             self.position = frame.end
             if tables := _tables_in(frame):
@@ -172,7 +172,7 @@ class Journal:
         sync(self.folder.parent)
 
     def save_snapshot(self, part: int, snapshot: Snapshot) -> None:
-        """A snapshot is worth something only with the rows before it, so it says how long the journal was."""
+        """Saves a snapshot. It is valid only together with the rows before it, so it notes how long the journal was."""
         self.make_durable()
         path = self.folder / f"snapshot-{uuid.uuid4().hex}"
         about = {"part": part, "format": snapshot.format, "journal_size": self.contents.size}
@@ -189,7 +189,10 @@ class Journal:
             self._files.remove(superseded)
 
     def forget_snapshots_of(self, part: int, finished: Array) -> None:
-        """Their files go with the next snapshot, by when the outcomes are safe on disk."""
+        """Forgets the snapshots of finished jobs.
+
+        Their files are removed with the next snapshot, once the outcomes are on disk.
+        """
         if self._latest:
             for job in finished.tolist():
                 self._latest.pop((part, job), None)

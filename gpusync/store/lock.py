@@ -18,11 +18,11 @@ from gpusync.errors import InputError
 from gpusync.store.files import beside
 
 HEARTBEAT_SECONDS = 1.0
-SILENT_BEATS = 10  # after which an owner on another machine counts as dead
+SILENT_BEATS = 10  # An owner on another machine counts as dead after missing this many heartbeats.
 
 
 def _try_system_lock(descriptor: int) -> bool | None:
-    """Whether the lock was had, or None where the file system has no locks."""
+    """Whether the lock was acquired, or None where the file system has no locks."""
     if sys.platform == "win32":
         return None
     import fcntl
@@ -77,7 +77,7 @@ def _acquire(path: Path, us: dict[str, Any]) -> int | None:
             if not path.exists() or not os.path.samestat(path.stat(), os.fstat(descriptor)):
                 continue  # the last owner removed the file that we opened
             _sign(descriptor, us)
-            if locked is None:  # of two runs that start together, the last to sign goes on
+            if locked is None:  # If two runs start together, the last to sign the file goes on.
                 os.fsync(descriptor)
                 time.sleep(HEARTBEAT_SECONDS / 4)
                 if _owner(path) != us:
@@ -87,7 +87,10 @@ def _acquire(path: Path, us: dict[str, Any]) -> int | None:
 
 
 def _release(path: Path, descriptor: int) -> None:
-    """It is removed while it is held, or else after: Windows removes no open file, so none that another has taken."""
+    """Removes the lock's file while it is still held.
+
+    Windows removes no open file, so there it goes afterwards. By the same rule, it stays if another run has taken it.
+    """
     try:
         path.unlink(missing_ok=True)
     except OSError:
@@ -116,7 +119,7 @@ def exclusively(out: Path) -> Iterator[None]:
             count += 1
             with contextlib.suppress(OSError):
                 _sign(descriptor, us | {"beat": count})
-                os.fsync(descriptor)  # or a network file system would keep it from the other machines
+                os.fsync(descriptor)  # Without this, a network file system might not show it to other machines.
 
     heart = threading.Thread(target=beat, daemon=True)
     heart.start()

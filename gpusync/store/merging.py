@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusync.rows import Table
 
-FEWEST_TO_HOLD = 4096  # pieces; with fewer, the gaps cost little
+FEWEST_TO_HOLD = 4096  # A table with fewer pieces is written at once, since its gaps cost little.
 MOST_HELD = 1 << 25  # bytes
 
 
@@ -16,7 +16,7 @@ def _is_worth_holding(table: Table) -> bool:
 
 
 class Merger:
-    """For one stream. It holds back the pieces among which later tables are likely to have theirs."""
+    """Merges the tables of one stream. It holds back pieces whose gaps later tables are likely to fill."""
 
     def __init__(self) -> None:
         self._held: list[Table] = []  # oldest first, each in the order of its jobs

@@ -13,7 +13,7 @@ _STEP = 1 << 17  # realizations
 
 
 class Offsets:
-    """Kept in a scratch file, since there may be more realizations than memory holds.
+    """The offsets, kept in a scratch file, since there may be more realizations than memory holds.
 
     Up to `settled`, a stream's array holds offsets. Beyond that it holds the counts of rows that have come so far.
     """
@@ -41,7 +41,7 @@ class Offsets:
         self.settled = stop
 
     def settle(self) -> bool:
-        """Goes on up to the first realization that has not ended. Returns whether there is none."""
+        """Turns counts into offsets, up to the first realization that has not ended. Returns whether all have ended."""
         while self.settled < self.shape.total:
             stop = min(self.settled + _STEP, self.shape.total)
             has_ended = self._ended.read(self.settled + 1, stop + 1)
@@ -52,12 +52,12 @@ class Offsets:
         return True
 
     def settle_all(self) -> None:
-        """Realizations that have not ended get no rows."""
+        """Turns all counts into offsets. Realizations that have not ended get no rows."""
         while self.settled < self.shape.total:
             self._settle_until(min(self.settled + _STEP, self.shape.total))
 
     def row_counts(self) -> dict[str, int]:
-        """Of the settled realizations, by stream."""
+        """The number of rows that the settled realizations have in each stream."""
         return {name: int(array.read(self.settled, self.settled + 1)[0]) for name, array in self.arrays.items()}
 
     def pieces_of(self, stream: str, table: Table) -> Pieces:

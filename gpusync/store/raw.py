@@ -10,14 +10,14 @@ import numpy as np
 from gpusync.arrays import Array, ranges, starts_of
 from gpusync.store.frames import read_into, write_all
 
-_LARGEST_GAP = 2048  # bytes between pieces that are cheaper to copy along than to skip with another system call
-_WINDOW = 1 << 20  # bytes at a time, which stay in the cache from their gathering to their checksum
+_LARGEST_GAP = 2048  # A gap of up to this many bytes is cheaper to copy along than to skip with another system call.
+_WINDOW = 1 << 20  # So many bytes are handled at a time, so that they stay in the cache until their checksum.
 
 
 class Chunks(NamedTuple):
     """Where the equal parts of an array lie, if its bytes are not all together."""
 
-    nbytes: int  # of each
+    nbytes: int  # the size of each chunk
     addresses: list[int]
 
 
@@ -28,14 +28,17 @@ class RawArray:
     dtype: np.dtype
     length: int
     row_shape: tuple[int, ...] = ()
-    written: int = 0  # rows up to the last that this object has written
+    written: int = 0  # the end of the rows that this object has written
 
     @property
     def row_bytes(self) -> int:
         return self.dtype.itemsize * math.prod(self.row_shape)
 
     def _located(self, start: int, rows: Array) -> Iterator[Array]:
-        """The bytes of rows from `start` on, in parts that lie together. The file is at the place of each in turn."""
+        """Yields the bytes of the rows from `start` on, in contiguous parts.
+
+        Before each, it moves the file to that part's place.
+        """
         position, left = start * self.row_bytes, rows.reshape(-1).view(np.uint8)
         while len(left):
             if isinstance(self.place, Chunks):
@@ -48,7 +51,7 @@ class RawArray:
             position, left = position + count, left[count:]
 
     def read(self, start: int, stop: int, most: int | None = None) -> Array:
-        """Any beyond the `most` rows are left at 0."""
+        """Reads rows. Those from `most` on are left at 0."""
         rows = np.zeros((stop - start, *self.row_shape), self.dtype)
         for part in self._located(start, rows[:most]):
             read_into(self.file, part)
@@ -87,12 +90,12 @@ class RawArray:
 
 
 def _whole_rows(rows: Array) -> Array:
-    """NumPy moves short rows far faster as single items."""
+    """Views each row as a single item, which NumPy moves far faster if rows are short."""
     return rows if rows.ndim == 1 else rows.view(f"V{rows[0].nbytes}")[:, 0]
 
 
 class Stretch(NamedTuple):
-    """Rows of the file, with the places of some pieces among them and in memory."""
+    """A stretch of the file's rows, with the places that some pieces have in it and in memory."""
 
     first: int
     last: int
@@ -101,7 +104,7 @@ class Stretch(NamedTuple):
 
 
 class Pieces:
-    """Runs of rows that begin at `starts` in the file, and at `sources` in memory or else lie end to end there.
+    """Runs of rows that begin at `starts` in the file. In memory they begin at `sources`, or else lie end to end.
 
     How to reach them is worked out once, for all the columns that share them.
     """

@@ -76,7 +76,7 @@ class Reader:
 
     def _index_on(self, key: str, value: float) -> int:
         values, value = self.config.sweep[key], value.item() if isinstance(value, np.generic) else value
-        if isinstance(values[0], int):  # exactly, since the next seed is another run
+        if isinstance(values[0], int):  # Integers must match exactly, since the next seed is another run.
             if value in values:
                 return values.index(value)
             if not isinstance(value, float) or value.is_integer():

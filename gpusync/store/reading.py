@@ -103,7 +103,10 @@ class ResultsFile:
     def rows(
         self, stream: str, names: list[str], start: int, stop: int
     ) -> Iterator[tuple[Array, Array, Array, dict[str, Array]]]:
-        """Blocks of rows of realizations `start` to `stop`: whose, from which row on, how many, and the columns."""
+        """Yields the rows of realizations `start` to `stop` in blocks.
+
+        A block has the realizations, the first row of each, their counts of rows, and the columns.
+        """
         step = max(1, BLOCK_VALUES // (Shape(self.config).units if "state" in names else 1))
         for first in range(start, stop, BLOCK_VALUES):
             offset = self.read(f"{stream}/offset", slice(first, min(first + BLOCK_VALUES, stop) + 1))
@@ -172,7 +175,10 @@ def _results_so_far(out: Path) -> tuple[ResultsFile, bool] | None:
 
 
 def open_results(path: Path) -> tuple[ResultsFile, bool]:
-    """The results, and whether every realization has ended. A run under way goes before a file that it will replace."""
+    """Opens results, and says whether every realization has ended.
+
+    A run under way is preferred to the file that it will replace.
+    """
     path = path.with_suffix("") if path.suffix == ".partial" else path
     found = _results_so_far(path.resolve() if path.is_symlink() else path)
     if not found and not path.exists() and folder_of(path).exists():

@@ -34,7 +34,7 @@ class _Careful:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.raise_error()  # the cause of whatever else went wrong
+        self.raise_error()  # A failed write is the likely cause of any other error.
 
     def raise_error(self) -> None:
         if self.error:
@@ -56,7 +56,7 @@ class _Careful:
 
 @dataclass
 class SummedArray(RawArray):
-    """Keeps the checksums of its blocks. Only a block that no single write has covered is read back for that."""
+    """An array that keeps the checksums of its blocks. It reads a block back only if no single write has covered it."""
 
     known: dict[int, int] = field(default_factory=dict)
     touched: set[int] = field(default_factory=set)  # blocks of which a write has covered only a part
@@ -79,7 +79,10 @@ class SummedArray(RawArray):
         (self.known[block],) = checksums_of(flat.read(block * BLOCK, min((block + 1) * BLOCK, flat.length)))
 
     def sum_early(self) -> None:
-        """Reads back the blocks that the writes have passed, while they are fresh. A later write undoes that."""
+        """Checksums the blocks that the writes have passed, while they are still cached.
+
+        A later write to one undoes that.
+        """
         passed = {block for block in self.touched if (block + 1) * BLOCK <= self.written * math.prod(self.row_shape)}
         self.touched -= passed
         for block in passed.difference(self.known):
@@ -95,7 +98,7 @@ class SummedArray(RawArray):
 
 
 class Writer:
-    """Its arrays have a row for each realization, or for each row of a flat record."""
+    """Writes the file. Its arrays have a row for each realization, or for each row of a flat record."""
 
     def __init__(self, path: Path, shape: Shape, lengths: Lengths, stack: contextlib.ExitStack) -> None:
         """The `stack` closes the file."""
@@ -112,7 +115,8 @@ class Writer:
             place = dataset.id.get_offset() or 0
             if dataset.chunks:
                 place = Chunks(math.prod(dataset.chunks) * dataset.dtype.itemsize, [])
-            handle = stack.enter_context(path.open("r+b", buffering=0))  # of its own, so threads share no position
+            # Each array has its own handle, so that threads share no position.
+            handle = stack.enter_context(path.open("r+b", buffering=0))
             self.arrays[name] = SummedArray(handle, place, dataset.dtype, dataset.size // math.prod(row), row)
         for name, array in inputs.items():
             self.arrays[name].write(0, array.ravel())
@@ -136,7 +140,10 @@ class Writer:
         self._careful.raise_error()
 
     def seal(self, origin: dict[str, Any], pause: Callable[[], None]) -> None:
-        """Once all rows are written. `origin` has the root's attributes that say what computed them."""
+        """Finishes the file once all rows are written.
+
+        `origin` has the root's attributes that say what computed them.
+        """
         self._hdf5.attrs.update(origin)
         name_rows(self._hdf5, self.shape)
         root = checksum_of_root(self._hdf5.attrs, self._text.encode())

@@ -34,7 +34,7 @@ from gpusync.machine import available_memory, in_bytes, usable_cores
 from gpusync.plan import Part
 
 _DEFAULT_SHARED_LIMIT = 48 * 1024
-_HOST_COPIES = 3  # of what passes through the host, as a snapshot and growing queues do
+_HOST_COPIES = 3  # Data that pass through the host, such as snapshots, exist there in this many copies.
 WATCHDOG_SECONDS = 2.0
 
 
@@ -47,7 +47,7 @@ def device_bytes(part: Part, layout: Layout, slots: int) -> int:
 class CudaDevice:
     name = "cuda"
     is_host = False
-    first_budget = 256  # a launch grows from here to a tenth of a second
+    first_budget = 256  # The budget grows from here until a launch takes a tenth of a second.
     table_makers = min(usable_cores(), 4)
     most_idle = 0.02
 
@@ -105,7 +105,7 @@ class CudaBackend:
     name = "cuda"
 
     def __init__(self, mapping: str | None = None, register_cap: int | None = None) -> None:
-        """Either may be forced, for tuning."""
+        """The mapping and the cap on registers may be forced, for tuning."""
         self.cupy, self.mapping, self.register_cap = open_cupy(), mapping, register_cap
         try:
             self.number = self.cupy.cuda.runtime.getDevice()
@@ -151,7 +151,7 @@ class CudaBackend:
             return self._built(geometry)
 
     def kernel_figures(self, part: Part) -> dict[str, Any]:
-        """What the part's kernel takes of the device."""
+        """The registers, memory and threads that the part's kernel takes on the device."""
         device = self._device(part)
         geometry, registers = device.geometry, device.kernel.num_regs
         return {
@@ -165,7 +165,10 @@ class CudaBackend:
         }
 
     def watchdog_risk(self, part: Part) -> str | None:
-        """A launch cannot pause within a sweep or a window, and a display's driver ends one that takes too long."""
+        """A warning if a display's driver may end a launch for taking too long.
+
+        A launch cannot pause within a generation or a window.
+        """
         seconds = longest_step(part, geometry_of(part, self.limits, self.mapping))
         if not self.properties.get("kernelExecTimeoutEnabled") or seconds < WATCHDOG_SECONDS / 2:
             return None
@@ -180,7 +183,7 @@ class CudaBackend:
         self._device(part)
 
     def host_memory(self, part: Part) -> int:
-        """For a snapshot of one slot, and for what is drained from the pool."""
+        """The host's memory for a snapshot of one slot, and for the rows that are drained from the pool."""
         return 2 * geometry_of(part, self.limits, self.mapping).layout.slot_bytes + 3 * pool_size(part, 2).nbytes
 
     def _free_memory(self) -> int:
@@ -198,7 +201,7 @@ class CudaBackend:
         return device.geometry.resident_slots(self.limits, device.kernel.num_regs) * self.limits.sms
 
     def _slots(self, device: CudaDevice, part: Part, layout: Layout, jobs: int) -> int:
-        """As many as can be resident at once, since each takes new realizations until none is left."""
+        """The number of slots: as many as can be resident at once. Each takes new realizations until none is left."""
         slots = min(jobs, max(self._resident(device) // layout.declared.part.sectors, 1))
         room = min(self._free_memory() // 2, available_memory() // _HOST_COPIES)  # half is left for queues that grow
         while slots > 1 and device_bytes(part, layout, slots) > room:
@@ -214,8 +217,11 @@ class CudaBackend:
         return in_threads([self._launches(device, part, work, control)], control)
 
     def _launches(self, device: CudaDevice, part: Part, work: Work, control: Control) -> Iterator[Harvest]:
-        """Out of memory, here or there, it starts the unfinished realizations again in fewer slots."""
-        self.cupy.cuda.runtime.setDevice(self.number)  # which each thread must be told
+        """Runs the work.
+
+        If the device or the host runs out of memory, unfinished realizations start again in fewer slots.
+        """
+        self.cupy.cuda.runtime.setDevice(self.number)  # The current device is set for each thread.
         done = np.zeros(work.stop - work.start, dtype=bool) if work.done is None else work.done.copy()
         if device.geometry.sectors > 1:
             part = replace(part, sectors=min(device.geometry.sectors, max(self._resident(device) // work.left, 1)))
@@ -228,7 +234,7 @@ class CudaBackend:
                     done[part.index_of(harvest.finished) - work.start] = True
                     yield harvest
                 return
-            except MemoryError as error:  # CuPy's is one too
+            except MemoryError as error:  # CuPy's error for this is a MemoryError too.
                 side = "GPU" if isinstance(error, self.cupy.cuda.memory.OutOfMemoryError) else "host"
                 if slots == 1:
                     raise DoesNotFit(

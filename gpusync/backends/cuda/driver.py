@@ -29,7 +29,7 @@ def driver_version() -> tuple[int, int] | None:
 
 
 def oldest_capability() -> tuple[int, int] | None:
-    """The lowest compute capability among the GPUs, from the driver, since CuPy may be what is missing."""
+    """The lowest compute capability among the GPUs. The driver is asked, since CuPy may be missing."""
     library, count = _driver_library(), ctypes.c_int()
     if library is None or library.cuInit(0) or library.cuDeviceGetCount(ctypes.byref(count)):
         return None
@@ -76,7 +76,7 @@ def import_cupy() -> Any:
 
 
 def require_driver() -> None:
-    """Spares a machine without one the slow import of CuPy."""
+    """Raises if there is no NVIDIA driver, which spares the slow import of CuPy."""
     if "cupy" not in sys.modules and driver_version() is None:
         raise BackendError(f"{NO_DRIVER}; `gpusync doctor` says more")
 

@@ -26,7 +26,7 @@ class Limits:
         return self.resident_blocks(block_threads, registers, shared_bytes) * block_threads / self.threads_per_sm
 
 
-# For compiling with no device. A real one reports its own limits.
+# These serve to compile without a device. A real device reports its own limits.
 ARCHITECTURES = {
     "sm_75": Limits(1024, 16, 64 * KIB, 64 * KIB, reserved_per_block=0, sms=40),
     "sm_80": Limits(2048, 32, 164 * KIB, 163 * KIB, sms=108),

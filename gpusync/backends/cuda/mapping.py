@@ -11,13 +11,13 @@ from gpusync.plan import Part
 from gpusync.plan.sectors import most_sectors
 
 LARGEST_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_THREAD, LARGEST_WINDOW_FOR_A_WARP = 24, 96, 192
-LARGEST_FOR_A_WARP = 1 << 20  # beyond which a pass over all units, which cannot pause, would take a warp too long
-_IN_A_THREAD = ("groups", "lockstep")  # whatever is asked, since they have no work to share
+LARGEST_FOR_A_WARP = 1 << 20  # units; with more, a warp would take too long over a pass, which cannot pause
+_IN_A_THREAD = ("groups", "lockstep")  # These always take a thread, since they have no work to share among lanes.
 _THREADS_TO_FILL = 128  # for each multiprocessor
-FEWEST_SECTORS = 3  # below which the barriers between blocks cost more than they gain
-# By the most units. With 384, two blocks still have 80 registers a thread.
+FEWEST_SECTORS = 3  # With fewer, the barriers between blocks cost more than they save.
+# Pairs of the most units and a block's threads. With 384 threads, two blocks still get 80 registers a thread.
 _BLOCK_THREADS = ((512, 64), (1536, 128), (3072, 256), (math.inf, 384))
-# Shared memory is given up sooner than go below this.
+# A kernel does without shared memory if that would leave fewer warps resident than this.
 _FEWEST_RESIDENT_WARPS = {"teams": 16, "lockstep": 6}
 # No contraction, so that the bits are those of the CPU. CuPy adds its own options to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -39,12 +39,12 @@ class Geometry:
         return self.layout.declared.part.sectors
 
     def resident_slots(self, limits: Limits, registers: int) -> int:
-        """On one multiprocessor."""
+        """The number of slots that one multiprocessor holds at once."""
         return max(limits.resident_blocks(self.block_threads, registers, self.shared_bytes), 1) * self.slots_per_block
 
 
 def choose_mapping(part: Part, limits: Limits) -> Mapping:
-    """By the simulated figures of docs/gpu.md."""
+    """Picks the mapping that the simulated figures of docs/gpu.md favour."""
     is_small = part.size <= (LARGEST_WINDOW_FOR_A_THREAD if part.loop == "windows" else LARGEST_FOR_A_THREAD)
     if part.engine in _IN_A_THREAD or (is_small and (part.size <= 4 or part.jobs >= _THREADS_TO_FILL * limits.sms)):
         return "thread"
@@ -54,7 +54,7 @@ def choose_mapping(part: Part, limits: Limits) -> Mapping:
 
 
 def sectors_on(part: Part, limits: Limits) -> int:
-    """For the block mapping. Each has a multiprocessor."""
+    """The sectors of a realization under the block mapping. Each sector gets a multiprocessor."""
     sectors = min(limits.sms // part.jobs, most_sectors(part, "cuda")) if part.jobs < limits.sms else 1
     return sectors if sectors >= FEWEST_SECTORS else 1
 
@@ -81,7 +81,7 @@ def geometry_of(part: Part, limits: Limits, override: str | None = None) -> Geom
     scratch, with_state = (teams * (variant.struct("scratch").itemsize + hot) for hot in (0, layout.hot_bytes))
     warps = limits.resident_blocks(threads, 1, with_state) * threads // 32
     fewest = _FEWEST_RESIDENT_WARPS.get(part.engine if mapping == "thread" else "teams", math.inf)
-    # The threads of a tile each copy their own words, which narrower elements would share between them.
+    # Interleaved threads each copy their own 8-byte words. Narrower elements would put two threads' data in one word.
     is_in_words = all(each.itemsize == 8 for each in layout.arrays.values() if each.offset < layout.hot_bytes)
     cannot_share = part.sectors > 1 or (mapping == "thread" and not is_in_words)
     if with_state > limits.shared_per_block or warps < fewest or cannot_share:

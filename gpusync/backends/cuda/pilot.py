@@ -17,7 +17,7 @@ PILOT_SECONDS, PILOT_JOBS = 0.1, 4096
 
 
 def _sample(part: Part) -> Part:
-    """Its points come in a random order, since the trial may get through only the first."""
+    """A sample of the part, with its points in a random order, since the trial may get through only the first few."""
     rows = np.random.default_rng(0).permutation(len(part.points))[:PILOT_JOBS]
     numbers = {name: column[rows] for name, column in part.numbers.items()}
     realizations = min(part.realizations, PILOT_JOBS // len(rows))
@@ -25,7 +25,7 @@ def _sample(part: Part) -> Part:
 
 
 def _seconds_for_a_job(part: Part) -> float:
-    """On one thread. A realization that has not ended counts as its share of `max_time`."""
+    """The seconds for one job on one thread. An unfinished realization counts as the share of `max_time` it reached."""
     seconds = ended = under_way = 0.0
     with closing(CpuBackend(1).run(part, Work(0, part.jobs), Control())) as harvests:
         for harvest in harvests:
@@ -37,7 +37,7 @@ def _seconds_for_a_job(part: Part) -> float:
 
 
 def seconds_on_cpu(parts: Sequence[Part], threads: int) -> float:
-    """In the kernels, since writing the results takes the same time on a GPU."""
+    """The seconds that the kernels would take on the CPU. Writing the results takes the same time with a GPU."""
     largest = max(parts, key=work_of)
     for_a_unit = _seconds_for_a_job(_sample(largest)) / largest.size
     return for_a_unit * sum(work_of(part) / speedup_on_threads(part, threads) for part in parts)

@@ -8,7 +8,7 @@ from gpusync.backends.cuda.mapping import Geometry
 
 REGISTER_CAPS = (80, 96, 128, 168, 255)
 _SMALL_SPILL = 128  # bytes
-# With one of these, a kernel needs the next cap.
+# A kernel with any of these features needs the next higher cap.
 _HUNGRY = {"noise", "alpha", "square", "drawn_drives", "drawn_delays", "redraws", "spectrum"}
 _FRUGAL = {"proportional", "retains"}  # the only features that keyed units have room for in 80 registers
 
@@ -25,7 +25,7 @@ def source_under(cap: int, geometry: Geometry) -> str:
 
 
 def foreseen_cap(geometry: Geometry) -> int:
-    """The least at which such kernels do not spill, from what NVRTC 13 makes of the shipped configs and test models."""
+    """The lowest cap at which such kernels do not spill, as NVRTC 13 compiles the shipped configs and test models."""
     part, in_a_thread = geometry.layout.declared.part, geometry.layout.variant.mapping == "thread"
     if geometry.sectors > 1:  # each of its blocks has a multiprocessor to itself
         return 255
@@ -44,10 +44,10 @@ def foreseen_cap(geometry: Geometry) -> int:
 
 
 def leanest(geometry: Geometry, build: Callable[[str], Built], usage: Callable[[Built], tuple[int, int]]) -> Built:
-    """The build under the foreseen cap, or under a higher one if that spills on the path from event to event.
+    """Builds under the foreseen cap, or under a higher one if the kernel spills in its inner loop.
 
-    `usage` gives a build's registers and its bytes of stack. A stack is no spill while registers are left over.
-    A small spill is the lesser evil where the next cap would leave a block alone on its multiprocessor.
+    `usage` gives a build's registers and its bytes of stack. Using the stack is no spill while registers are left over.
+    A small spill is accepted where the next cap would leave a block alone on its multiprocessor.
     """
     caps = {blocks_under(cap, geometry): cap for cap in REGISTER_CAPS if cap >= foreseen_cap(geometry)}
     for blocks, cap in caps.items():

@@ -26,7 +26,7 @@ def _rows(run: Run, part: Part) -> dict[str, Array]:
 
 
 def _within_reason(part: Part, host: Backend, firings: int) -> Part:
-    """Units that fire one another without pause would take too long, and have soon shown what they can."""
+    """Shortens a trial in which units fire one another without pause. It would take long, and show nothing more."""
     wanted = part.numbers["max_time"]
     max_time = np.minimum(2 * trial.pulse_lifetime(part) + 1e-6 * wanted, wanted)
     while (max_time < wanted).any() and _rows(host.run, trial.until(part, max_time))[
@@ -62,9 +62,10 @@ def _check(part: Part, host: Backend, compile_for_device: Callable[[], Run]) -> 
 
 
 def check_against_host(part: Part, compile_for_device: Callable[[], Run], identity: str) -> None:
-    """Bit for bit against the cpu back end. Without a compiler, against numpy to within its rounding.
+    """Compares a device's kernel with the cpu back end, bit for bit.
 
-    That is slow, so it takes few units, and the cache remembers a pass for the `identity` of kernel and device.
+    Without a compiler it compares with numpy, within rounding. That is slow, so it uses few units, and the cache
+    remembers a pass under the `identity` of the kernel and the device.
     """
     # If it was the device's compiler that failed, it fails again below or at the kernel's first use.
     with contextlib.suppress(BackendError):
@@ -72,7 +73,7 @@ def check_against_host(part: Part, compile_for_device: Callable[[], Run], identi
     passed = cache_folder() / f"checked-{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
     if not passed.exists():
         _check(part, NumpyBackend(), compile_for_device)
-        with contextlib.suppress(OSError):  # a cache that cannot be written costs time, not the run
+        with contextlib.suppress(OSError):  # A cache that cannot be written costs time, but must not stop the run.
             passed.parent.mkdir(parents=True, exist_ok=True)
             passed.touch()
     return None
@@ -85,7 +86,7 @@ def _compare(expected: dict[str, Array], found: dict[str, Array], host: str) -> 
         tolerance = 0 if host == "cpu" else 1e-7
         column, other = expected.get(name, np.empty(0)), found.get(name, np.empty(0))
         if other.shape != column.shape or not np.allclose(other, column, tolerance, tolerance, equal_nan=True):
-            # Not a BackendError, which `auto` would pass over: this must be seen.
+            # This is no BackendError, because `auto` would then go on to the CPU, and the user must see it.
             raise GpusyncError(
                 f"the GPU and the {host} back end differ in {name} on a short test run, so the GPU was not used. "
                 "Run with --backend cpu, and please report this with the output of `gpusync doctor`."

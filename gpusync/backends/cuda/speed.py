@@ -11,17 +11,17 @@ from gpusync.plan.sectors import speedup_on_threads
 
 @dataclass(frozen=True)
 class Speed:
-    """As multiples of that of one CPU thread."""
+    """Speeds, as multiples of the speed of one CPU thread."""
 
     alone: float  # of one realization or sector, which waits for each instruction in turn
-    multiprocessor: float  # of one that is full
+    multiprocessor: float  # of a multiprocessor that is full
 
 
 _SPEEDS = {"thread": Speed(0.01, 1), "warp": Speed(0.03, 0.3), "block": Speed(0.02, 0.1)}
 # A CPU's thread has vectors for small networks, so it takes many more of them for a GPU to win.
 _OF_ENGINES = {("windows", "block"): Speed(0.3, 0.6), ("lockstep", "thread"): Speed(0.003, 0.5)}
 _SECONDS_FOR_A_LINK = 1e-6  # in one lane, which waits for device memory a few times
-_SECONDS_TO_OPEN, _SECONDS_FOR_A_KERNEL = 1.0, 3.0  # CuPy and the device; compiling and checking
+_SECONDS_TO_OPEN, _SECONDS_FOR_A_KERNEL = 1.0, 3.0  # to load CuPy and open the device; to compile and check a kernel
 
 
 def _speed(part: Part, limits: Limits) -> float:
@@ -32,7 +32,7 @@ def _speed(part: Part, limits: Limits) -> float:
 
 
 def work_of(part: Part) -> float:
-    """Parts run one after another, and their work is taken to go as their units."""
+    """A part's work, which is taken to be proportional to its units."""
     return float(part.jobs * part.size)
 
 
@@ -41,13 +41,13 @@ def first_use_seconds(parts: Sequence[Part]) -> float:
 
 
 def expected_speedup(parts: Sequence[Part], limits: Limits, threads: int) -> float:
-    """Of the GPU over CPU threads."""
+    """How many times faster the GPU is expected to be than so many CPU threads."""
     on_cpu = sum(work_of(part) / speedup_on_threads(part, threads) for part in parts)
     return on_cpu / sum(work_of(part) / _speed(part, limits) for part in parts)
 
 
 def longest_step(part: Part, geometry: Geometry) -> float:
-    """The seconds of a sweep or a window in which all units fire."""
+    """The seconds that a generation or a window takes if all units fire in it."""
     links, lanes = part.links, geometry.block_threads // geometry.slots_per_block * geometry.sectors
     pulses = 0 if links.topology == "all_to_all" and not part.lossy else links.mean_degree * part.size
     return (part.size + pulses) / lanes * _SECONDS_FOR_A_LINK

@@ -11,12 +11,12 @@ from gpusync.plan.links import Links, Recipe
 from gpusync.plan.recipes import SIDE
 from gpusync.plan.schedules import Schedules, Sweepable
 
-MOST_UNITS, FEWEST_UNITS = 256, 12  # a lattice's units must be numbered by a byte
+MOST_UNITS, FEWEST_UNITS = 256, 12  # With at most 256 units, a byte can number a lattice's kinds of place.
 _GOLDEN = 0.6180339887
 
 
 def mechanisms(part: Part) -> str:
-    """What decides which paths of its kernel a part takes."""
+    """A text that is equal for parts which take the same paths through their kernel."""
     in_use = [name for name, column in part.numbers.items() if ((column != 0) & np.isfinite(column)).any()]
     records = part.spikes, part.events, part.unit_columns, part.observables, part.strobe is None
     if stimuli := part.stimuli:
@@ -25,7 +25,7 @@ def mechanisms(part: Part) -> str:
 
 
 def _at_telling_points(part: Part) -> Part:
-    """The first point, and for each number that is 0 there one where it is not."""
+    """Keeps the first point. For each number that is 0 there, it adds one point at which that number is not 0."""
     columns = (each for column in part.numbers.values() for each in column.reshape(len(column), -1).T)
     rows = sorted({0, *(int(np.abs(column).argmax()) for column in columns if not column[0])})
     numbers = {name: column[rows] for name, column in part.numbers.items()}
@@ -34,7 +34,7 @@ def _at_telling_points(part: Part) -> Part:
 
 
 def _smaller_recipe(recipe: Recipe, old: int, size: int) -> Recipe:
-    reach = min(recipe.reach * old // size, 2**62)  # which keeps the degree
+    reach = min(recipe.reach * old // size, 2**62)  # This keeps the mean degree.
     cells = min(int(0.99 * SIDE / math.sqrt(reach + 1)), math.isqrt(size))
     return replace(
         recipe,
@@ -48,7 +48,7 @@ def _smaller_recipe(recipe: Recipe, old: int, size: int) -> Recipe:
 
 
 def _linked_units(links: Links, size: int) -> Array:
-    """Some units that a link of each channel joins, and as many of those that they reach as there is room for."""
+    """Picks units so that each channel has a link among them, and fills up with the units that they reach."""
     rows = (np.diff(links.start).reshape(-1, links.channels) > 0).argmax(axis=0)
     senders = rows if links.row_of is None else np.array([(links.row_of == row).argmax() for row in rows])
     place, link, channel = links.leaving(senders)
@@ -64,7 +64,7 @@ def _linked_units(links: Links, size: int) -> Array:
 
 
 def _among(links: Links, units: Array) -> Links:
-    """The links between some units, in the same form. No unit gets more than before, so the bounds hold."""
+    """The links among some units, in the same form. No unit gets more input than before, so the bounds still hold."""
     place, link, channel = links.leaving(units)
     kept = np.isin(targets := units[place] + links.offset[link], units)
     counts = np.bincount((place * links.channels + channel)[kept], minlength=len(units) * links.channels)
@@ -84,7 +84,10 @@ def _among(links: Links, units: Array) -> Links:
 
 
 def _acting_on(schedules: Schedules, units: Array) -> Schedules:
-    """Among some units. A schedule that names none of them gets one, so that it does not act on all."""
+    """The schedules for some of the units.
+
+    A schedule that names none of them is given one, since an empty list would mean all units.
+    """
     owners, is_kept = schedules.member_owners, np.isin(schedules.members, units)
     lacking = np.setdiff1d(owners, owners[is_kept])
     owners = np.concatenate([owners[is_kept], lacking])
@@ -125,7 +128,7 @@ def _shots_in_a_period(part: Part) -> float:
 
 
 def opening(part: Part, firings: int) -> Part:
-    """The network and its start as they are, for as long as so many firings take."""
+    """The opening of the real run: the same network and start, for as long as so many firings take."""
     part, count = _at_telling_points(part), min(part.realizations, 3 if part.size < firings / 4 else 1)
     max_time = min(firings / part.size / (1 + _shots_in_a_period(part)), 4) * part.numbers["time_scale"]
     numbers = part.numbers | {"after": max_time / 4 * (part.numbers["after"] > 0)}
@@ -134,14 +137,17 @@ def opening(part: Part, firings: int) -> Part:
 
 
 def pulse_lifetime(part: Part) -> Array:
-    """Until a pulse has arrived and ended, and its sender is free again. Of delays by link, it is a usual one's."""
+    """The time until a pulse has arrived and ended, and its sender is no longer refractory.
+
+    Where each link has its own delay, a typical delay counts.
+    """
     numbers, by_link = part.numbers, 0.0 if part.links.delay is None else np.median(part.links.delay[:1000])
     delay = numbers["delay"].max(axis=1) + (2 * part.disorder["delay"].middle if "delay" in part.disorder else by_link)
     return delay + numbers["width"] + numbers["refractory"] + numbers["reset_width"]
 
 
 def _stimulated_within(schedules: Schedules, size: int, time: float) -> Schedules:
-    """One schedule of each kind comes once, so the bounds hold."""
+    """Stimuli that act within the time. One schedule of each kind acts once, so the bounds still hold."""
     kinds, chosen = np.unique(schedules.kinds, return_index=True)
     ones, odd_units = np.ones(len(chosen), np.int64), np.arange(1, size, 2, dtype=np.int32)
     is_for_some = schedules.member_counts[chosen] > 0
@@ -157,14 +163,15 @@ def _stimulated_within(schedules: Schedules, size: int, time: float) -> Schedule
 
 
 def lively(part: Part, firings: int) -> Part:
-    """A few units that fire at once and then get pulses, kicks and losses, whatever the part's own start and end."""
+    """A trial in which a few units fire at once and then meet pulses, noise and losses, whatever the real start."""
     part = _at_telling_points(part)
     numbers, is_locking = dict(part.numbers), part.stop in ("locked", "periodic")
     max_time = (1 + is_locking) * pulse_lifetime(part) + (2.5 + 4 * is_locking) * numbers["time_scale"]
     work = (max_time / numbers["time_scale"]).sum() * (1 + _shots_in_a_period(part) / 16)
     part = excerpt(part, int(np.clip(firings / work, max(FEWEST_UNITS, 2 * part.links.channels), MOST_UNITS)))
     numbers["after"] = 0 * max_time
-    numbers["tolerance"] = np.maximum(numbers["tolerance"], 0.3 * numbers["time_scale"])  # so that a cycle is found
+    # A wide tolerance makes sure that a cycle is found.
+    numbers["tolerance"] = np.maximum(numbers["tolerance"], 0.3 * numbers["time_scale"])
     numbers["lock_window"] = np.minimum(numbers["lock_window"], pulse_lifetime(part))
     if part.noisy:
         numbers["noise_rate"] = np.maximum(numbers["noise_rate"], 1 / numbers["time_scale"])

@@ -8,7 +8,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Timer
 
-BYTES_PER_SECOND = 2e8  # at which a first snapshot is expected to reach the disk
+BYTES_PER_SECOND = 2e8  # the expected speed of writing, until a snapshot has been timed
 
 
 class Checkpoints:
@@ -39,7 +39,7 @@ class Checkpoints:
         return bool(np.isin(self._unsaved, earlier).any()) and self._is_affordable(bytes_each * len(self._unsaved))
 
     def note(self, nbytes: int, seconds: float) -> None:
-        """Of a snapshot that has been copied from the device."""
+        """Notes the size of a snapshot, and the time that it took to copy from the device."""
         self._unsaved = self._unsaved[:0]
         self._copying_seconds += seconds
         self._saved_bytes += nbytes

@@ -12,7 +12,7 @@ _FOLDERS = ("platform", "queues", "dynamics", "model", "observers", "storage", "
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams", "packed_bins"),
-    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],  # RESOURCES is the feature
+    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],  # RESOURCES names the feature.
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
 _STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch", "Pulse": "pulse"}
@@ -74,7 +74,8 @@ def _slot(components: Sequence[Component], fields: Sequence[Field]) -> Iterable[
         calls = "".join(f"  {_call(each, hook)};\n" for each in components if hook in each.hooks)
         kind, mask = ("class Mask, ", "Mask lanes, ") if hook in STEP_HOOKS else ("", "")
         yield f"template <class Context, {kind}class... Given>"
-        # GCC drops a call to a function that only prefetches. But it does not flatten all that a forced one calls.
+        # GCC drops a call to a function that only prefetches, unless it is forced inline. Other hooks are not forced,
+        # since GCC then fails to flatten all that they call.
         forced = "__attribute__((always_inline)) " if hook == "prefetch_unit" else ""
         yield f"INLINE {forced}void {hook}(Context& c, {mask}Given&&... given) {{\n{calls}}}"
     yield "}"
@@ -83,7 +84,7 @@ def _slot(components: Sequence[Component], fields: Sequence[Field]) -> Iterable[
 def headers_for(
     constants: Mapping[str, int], components: Sequence[Component], fields: Sequence[Field]
 ) -> dict[str, str]:
-    """For the components that are on, by the names under which the kernels include them."""
+    """The generated headers for the components that are on, under the names by which the kernels include them."""
     lines = {"platform/generated.cuh": _model(constants, fields), "core/generated.cuh": _slot(components, fields)}
     for folder in _FOLDERS:
         chosen = [each.header for each in components if each.header.startswith(f"{folder}/")]

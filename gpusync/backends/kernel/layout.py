@@ -15,7 +15,7 @@ from gpusync.plan.components import Declarations, Extent
 from gpusync.plan.stimuli import stages
 
 FIRST_QUEUE_CAPACITY = 8
-LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only these may be interleaved
+LARGEST_SMALL_WORKSPACE = 1 << 18  # bytes; only workspaces up to this size may be interleaved
 
 
 class Placed(NamedTuple):
@@ -33,7 +33,7 @@ class Layout:
     variant: Variant
     declared: Declarations
     arrays: dict[str, Placed]
-    hot_bytes: int  # these come first
+    hot_bytes: int  # The hot arrays come first.
     workspace_bytes: int
 
     @property
@@ -41,19 +41,19 @@ class Layout:
         return self.workspace_bytes <= LARGEST_SMALL_WORKSPACE
 
     def padded(self, slots: int) -> int:
-        """Interleaved workspaces come in whole tiles."""
+        """The slots rounded up to whole tiles, since interleaved workspaces come in those."""
         return -(-slots // self.variant.interleave) * self.variant.interleave
 
     @property
     def rings(self) -> dict[str, tuple[int, int]]:
-        """The buffers that grow with the pulses in flight: a slot's queues in each, and the words of an entry."""
+        """For each buffer that grows with the pulses in flight: a slot's queues in it, and an entry's words."""
         vectors = self.declared.part.vectors_kept
         pulses = {"pulses": (self.variant.queues, self.variant.struct("pulse").itemsize // 8)}
         return (pulses if self.variant.queues else {}) | ({"lags": (1, vectors + 1)} if vectors else {})
 
     @property
     def ring_bytes(self) -> int:
-        """Of one place in all of a slot's queues."""
+        """The bytes that a slot's queues take for each entry of their capacity."""
         return sum(8 * queues * words for queues, words in self.rings.values())
 
     @property
@@ -72,7 +72,7 @@ class Layout:
 
     @property
     def snapshot_format(self) -> str:
-        """Equal only where the same code reads the same words, on whichever mapping."""
+        """A name that is equal only where the same code reads the same words. It does not depend on the mapping."""
         arrays = [(name, self.arrays[name].itemsize, self.arrays[name].extent.length) for name in self.persistent]
         scalars = [each for each in self.variant.fields if each.place in ("stored", "scalars")]
         described = repr((fingerprint(), sorted(self.declared.part.features), arrays, scalars, self.variant.queues))
@@ -80,7 +80,10 @@ class Layout:
 
     @property
     def touched_bytes(self) -> int:
-        """Lists have room for the worst case, and memory that is never written costs nothing."""
+        """The memory that a slot is likely to touch.
+
+        Lists have room for the worst case, but untouched pages are free.
+        """
         return sum(each.nbytes // (16 if each.extent.is_list else 1) for each in self.arrays.values())
 
     def view(self, workspaces: Array, name: str) -> Array:
@@ -91,7 +94,7 @@ class Layout:
         return elements.reshape(len(tiles), placed.extent.length, lanes).transpose(0, 2, 1)
 
     def settings(self) -> dict[str, Any]:
-        """The members of a launch that stay the same while a part runs, and are no addresses."""
+        """The members of a launch that stay the same while a part runs, apart from addresses."""
         offsets = {f"{name}_at": each.offset for name, each in self.arrays.items()}
         return (
             self.declared.given("launch")
@@ -101,7 +104,7 @@ class Layout:
 
     def _points(self, declared: Declarations) -> Array:
         points = np.zeros(len(declared.part.points), self.variant.struct("point"))
-        with np.errstate(all="ignore"):  # where parameters are not numbers, they are not used
+        with np.errstate(all="ignore"):  # A parameter that comes out as NaN or infinite is not used.
             for name, value in declared.given("point").items():
                 points[name] = value()
         return points
@@ -113,7 +116,7 @@ class Layout:
         return np.column_stack([each.view(np.uint8).reshape(len(each), -1) for each in rows])
 
     def tables(self) -> dict[str, Array]:
-        """What all slots read, by its member in a launch."""
+        """The arrays that all slots read, by their names in a launch."""
         points = self._in_stages().ravel() if "drive_stages" in self.variant.on else self._points(self.declared)
         tables = {name: value() for name, value in self.declared.given("table").items()} | {
             "points": points.view(np.uint8)
@@ -122,7 +125,7 @@ class Layout:
 
 
 def layout_of(part: Part, variant: Variant, declared: Declarations | None = None) -> Layout:
-    """The variant may be that of a larger network of the same kind."""
+    """Lays out a part's arrays. The variant may belong to a larger network of the same kind."""
     declared = declared or declarations_of(part, variant.mapping, variant.on)
     arrays: dict[str, Placed] = {}
     position = hot_bytes = 0

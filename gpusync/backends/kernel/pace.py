@@ -7,8 +7,8 @@ LAUNCHES_TO_A_PROBE = 8
 class Pace:
     """Steers the budget so that a launch takes about `seconds`.
 
-    A launch also has a fixed cost, as for rebuilding a large tree, which a launch with half the budget reveals now
-    and then. The work always gets at least as long as that, so that at most half the time is lost.
+    A launch also has a fixed cost, such as rebuilding a large tree. Now and then a launch gets half the budget, which
+    reveals that cost. The real work always gets at least as long, so at most half of the time is lost.
     """
 
     def __init__(self, budget: int, seconds: float) -> None:

@@ -25,7 +25,7 @@ OBSERVABLES = (
 SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
 FEWEST_BINS, MOST_BINS = 4, 4096
 _WORDS_AT_A_TIME = 1 << 16
-_MOST_ROWS_UNSORTED = 4  # in a piece, on average
+_MOST_ROWS_UNSORTED = 4  # Pieces with more rows than this, on average, are worth sorting.
 _COLUMNS = RECORD_COLUMNS | {"outcome": OUTCOME_COLUMNS | dict.fromkeys(RAGGED_STREAMS, np.int64)}
 
 
@@ -49,7 +49,7 @@ def sample_words(part: Part) -> int:
 
 
 def pool_size(part: Part, slots: int) -> PoolSize:
-    """Room for a usual page in every slot and for the largest single request, so that each launch gets on."""
+    """Sizes the pool for a usual page in every slot plus the largest request, so that no launch gets stuck."""
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
         part.size * (4 * part.spikes + 3 * (part.events and part.loop == "windows")),
@@ -69,13 +69,13 @@ def _row_starts(starts: Array, rows: Array, width: int) -> Array:
 
 
 def _rows(words: Array, starts: Array, rows: Array, width: int) -> Array:
-    """Each is taken as one item."""
+    """Gathers rows from the pool. Each row is moved as a single item, which is faster."""
     every_row = np.ndarray(len(words) - width + 1, f"V{8 * width}", words, strides=8)
     return every_row[_row_starts(starts, rows, width)].view(np.float64).reshape(-1, width)
 
 
 def _columns_of_long_pieces(words: Array, starts: Array, rows: Array, kinds: dict[str, type]) -> dict[str, Array]:
-    """As of spikes. Each piece is split into its columns in one copy."""
+    """The columns of long pieces, such as those of spikes. Each piece is split into its columns in one copy."""
     width, columns = len(kinds), dict[str, Array]()
     for k, (name, kind) in enumerate(kinds.items()):
         values = words[k:].view(np.float64 if kind is np.float64 else np.int64)
@@ -85,7 +85,7 @@ def _columns_of_long_pieces(words: Array, starts: Array, rows: Array, kinds: dic
 
 
 def _in_blocks(starts: Array, rows: Array, width: int) -> Iterator[Array]:
-    """The first words of all rows, for about as many at a time as a processor's cache holds."""
+    """Yields where each row starts, in blocks that about fit a processor's cache."""
     step = max(_WORDS_AT_A_TIME * len(rows) // (width * int(rows.sum())), 1)
     for first in range(0, len(rows), step):
         yield _row_starts(starts[first : first + step], rows[first : first + step], width)
@@ -142,9 +142,9 @@ def _table(part: Part, number: int, pieces: list[Array], words: Array) -> tuple[
 
 
 def tables_of(part: Part, segments: Array, words: Array, is_scattered: bool) -> dict[str, Table]:
-    """The tables own their memory, since the pool is written again.
+    """Turns the pool into tables. They own their memory, since the pool is written again.
 
-    If realizations end far out of order, their longer records are sorted, which the file is written faster from.
+    If realizations end far out of order, their longer records are sorted, which makes the file faster to write.
     """
     tables: dict[str, Table] = {}
     streams = np.where(segments["rows"] > 0, segments["stream"], len(STREAMS))

@@ -33,13 +33,13 @@ class Device(Protocol):
     """The memory that a kernel runs in. Buffers are flat arrays."""
 
     name: str
-    is_host: bool  # so that a download shares the buffer's memory
+    is_host: bool  # If so, a download shares the buffer's memory.
     first_budget: int
-    table_makers: int  # threads that turn its launches' records into tables
+    table_makers: int  # how many threads turn its launches' records into tables
     most_idle: float  # the share of a run for which snapshots may keep it waiting
 
     def empty(self, count: int) -> Any:
-        """Words that are written before they are read."""
+        """Allocates words without clearing them."""
 
     def zeros(self, count: int, dtype: Any) -> Any: ...
 
@@ -113,7 +113,7 @@ class Runner:
         return self._read(name).reshape(self.slots, queues, self.queue_capacity, words)
 
     def _launch(self, takes_new_jobs: bool) -> tuple[Array, float]:
-        """Returns its counters and its seconds."""
+        """Makes one launch, and returns its counters and its seconds."""
         for name, buffer in self.buffers.items():
             self.arguments[name] = self.device.address(buffer)
         self.arguments["queue_capacity"], self.arguments["budget"] = self.queue_capacity, self.pace.budget
@@ -133,7 +133,7 @@ class Runner:
         return segments, self._read("pool", min(int(counters["words"]), int(self.arguments["pool_words"])))
 
     def _leave_drained(self) -> None:
-        """So that the next launch does not write to what `_drain` has returned."""
+        """Makes sure that the next launch does not overwrite what `_drain` has returned."""
         for name in ("segments", "pool") if self.device.is_host else ():
             self.buffers[name] = self.device.empty(len(self.buffers[name]))
 
@@ -150,7 +150,7 @@ class Runner:
             self._lengthen_queues(capacity)
 
     def _progress(self) -> float:
-        """How far the unfinished realizations have come towards their longest time, summed."""
+        """The sum over the unfinished realizations of their shares of `max_time`."""
         state = self.layout.variant.slot_state
         stored = self._read("slot_states", min(self.slots, 256) * state.itemsize // 8).view(state)["stored"]
         busy = stored[stored["job"] >= 0]
@@ -188,7 +188,7 @@ class Runner:
         return None
 
     def _jobs_in(self, states: Array) -> Array:
-        """Of each slot, or -1 where it is idle."""
+        """The job of each slot, or -1 where it is idle."""
         return states.view(self.layout.variant.slot_state)["stored"]["job"].ravel()
 
     def _jobs_under_way(self) -> Array:
@@ -197,7 +197,7 @@ class Runner:
 
     @property
     def _snapshot_bytes(self) -> int:
-        """Of one slot."""
+        """The size of one slot's snapshot."""
         layout = self.layout
         return layout.snapshot_bytes + layout.variant.slot_state.itemsize + self.queue_capacity * layout.ring_bytes
 
@@ -233,7 +233,7 @@ class Runner:
         self.device.write(self.buffers["slot_states"], states.ravel())
 
     def _launches(self, control: Control) -> Iterator[tuple[Harvest, Array, bool]]:
-        """Each launch's harvest without its tables, its counters, and whether it is the last."""
+        """Yields for each launch its harvest without the tables, its counters, and whether it is the last."""
         checkpoints, idle, is_last = Checkpoints(control, self.device.most_idle), True, False
         while not is_last:
             if idle and self.jobs.suspended:
@@ -244,7 +244,8 @@ class Runner:
             idle, stopping = not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = 0 if idle else self._progress()
             harvest.is_preparing = bool(counters["wiring"])
-            if lacking := int(counters["lacking_room"]):  # before a snapshot, or its next run would wait for the same
+            # This comes before a snapshot, or the resumed run would lack the same room.
+            if lacking := int(counters["lacking_room"]):
                 least = self.queue_capacity * (4 if self.queue_capacity < 1 << 12 else 2)
                 self._make_room(max(least, 1 << (lacking // self.slots).bit_length()))
             if not idle and (stopping or checkpoints.is_due(self._jobs_under_way, self._snapshot_bytes)):
@@ -258,7 +259,10 @@ class Runner:
         return replace(harvest, tables=tables_of(self.part, segments, words, self.slots > MOST_SLOTS_IN_ORDER))
 
     def run(self, control: Control) -> Generator[Harvest, None, None]:
-        """Many short records are made into tables during the next launches. The harvests keep their order."""
+        """Yields the harvests in order.
+
+        Where there are many short records, helpers make their tables during later launches.
+        """
         waiting: deque[Future[Harvest]] = deque()
         with ExitStack() as stack:
             makers = cache(lambda: stack.enter_context(helpers(self.device.table_makers)))

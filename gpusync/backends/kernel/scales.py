@@ -11,7 +11,7 @@ from gpusync.plan.components import FAR
 from gpusync.plan.grains import ONE, TIE, grains
 from gpusync.plan.routes.conserved_windows import conserved_span
 
-_EXCITABLE_STEPS = 32.0  # to a grain: a kick then stays below 2^52, and a deficit leaves room for marks
+_EXCITABLE_STEPS = 32.0  # steps to a grain; a shot then stays below 2^52, and a deficit leaves room for marks
 
 
 class Clock:
@@ -30,7 +30,11 @@ class Clock:
 
     @cached_property
     def rate(self) -> Array:
-        """Where a tick is a fixed rise, decimal states, delays and their sums are all whole numbers of them."""
+        """The ticks in a grain of time.
+
+        Where possible a tick is a fixed rise. Decimal states, delays and their sums are then all whole numbers of
+        ticks.
+        """
         part, rise = self.part, self.rise
         in_order = not {"unequal_drives", "slow_reset"} & part.features
         by_rise = (part.storage == "mean_field" and part.pulse == "instant" and in_order) or "steady" in part.traits
@@ -47,7 +51,10 @@ class Clock:
         return (self.numbers["leak"] < 0) & (self.part.warped or self.part.storage == "mean_field")
 
     def _longest(self) -> Array:
-        """Integer keys need a tempo from 1/4 to 4. Others lose nothing as it grows."""
+        """The longest time between rebases.
+
+        Integer keys need a tempo from 1/4 to 4. Doubles lose nothing as it grows.
+        """
         if self.part.storage == "conserved":
             return conserved_span(self.numbers)
         longest = 3 / self.rise if self.part.keyed else 16 * self.numbers["time_scale"]

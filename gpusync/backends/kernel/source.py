@@ -19,7 +19,7 @@ def headers() -> dict[str, str]:
 
 
 def _inlined(name: str, texts: Mapping[str, str], seen: set[str]) -> str:
-    """A header with those that it includes in place, each the first time only."""
+    """A header with its includes pasted in. Each header is pasted only the first time."""
     seen.add(name)
 
     def included(match: re.Match[str]) -> str:

@@ -23,10 +23,11 @@ RECORDS = {
     "Counters": dict.fromkeys(("words", "segments", "busy", "out_of_budget", "lacking_room", "wiring"), "i64"),
     # A thread that may wait for the others of its team: its lock, and the host's functions for that.
     "Sleeper": {"is_asleep": "i64", "most_spins": "i64"} | dict.fromkeys(("lock", "acquire", "release"), "void*"),
-    # The lapse from the origin of time under alpha currents, and what a pulse of size 1 then adds at the origin.
+    # Under alpha currents: the lapse from the origin of time to now, and what a pulse of size 1 adds to a unit's
+    # course.
     "Moment": dict.fromkeys(("s", "kept", "fade", "steady", "flat", "sloped"), "double")
     | dict.fromkeys(("level_per_pulse", "value_per_pulse", "growth_per_pulse"), "double"),
-    # The affine map of a mean field: the anchor of a unit at the threshold, and the tempo apart from the clock's.
+    # The affine map of a mean field: the anchor of a unit at the threshold, and the zoom divided by the clock's tempo.
     "Map": {"mark": "maths::Sum", "scale": "double"},
 }
 _TYPES = {"i64": "i8", "u64": "u8", "double": "f8", "Key": "i8", "int": "i4", "u32": "u4", "u8": "u1", "bool": "?"}
@@ -44,13 +45,17 @@ def dtype_of(kind: str) -> np.dtype:
 
 
 def members_in(fields: Iterable[Field], place: str) -> Members:
-    """The wide ones come first, which leaves no gaps. A launch also has the tables, and each array's offset."""
+    """A struct's members.
+
+    The wide ones come first, to leave no gaps. A launch also has the tables and the arrays' offsets.
+    """
     members = [
         ("i64", f"{each.full_name}_at", 0) if each.place == "array" else (each.type, each.full_name, each.fixed)
         for each in fields
         if place == {"table": "launch", "array": "launch"}.get(each.place, each.place)
     ]
-    members.sort(key=lambda member: place == "pulse" and member[1] == "lags")  # which its initializers leave out
+    # It goes last, since initializers omit it.
+    members.sort(key=lambda member: place == "pulse" and member[1] == "lags")
     return tuple(sorted(members, key=lambda member: -min(dtype_of(member[0]).itemsize, 8)))
 
 

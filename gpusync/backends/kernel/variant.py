@@ -28,7 +28,7 @@ class Variant:
     block_threads: int = 1
     blocks_per_sm: int = 1
     vector: int = 2  # doubles in a register of the CPU
-    registers: int = 2  # that go side by side
+    registers: int = 2  # in one vector
 
     @cached_property
     def queues(self) -> int:
@@ -60,7 +60,7 @@ def declarations_of(part: Part, mapping: Mapping, names: frozenset[str]) -> Decl
 
 
 _known: WeakKeyDictionary[Part, dict[Mapping, Variant]] = WeakKeyDictionary()
-_shared = cache(lambda variant: variant)  # so that the many parts of a sweep hold one between them
+_shared = cache(lambda variant: variant)  # The many parts of a sweep then share one object.
 
 
 def declared_variant(part: Part, mapping: Mapping) -> tuple[Variant, Declarations]:

@@ -40,7 +40,7 @@ def _started(part: Part, jobs: Array) -> Batch:
 
 
 def _date_cycles(batch: Batch) -> None:
-    """Runs the realizations that have confirmed a cycle once more, to when they first reach it."""
+    """Runs the realizations that have confirmed a cycle a second time, to find when they first reach it."""
     rows = np.flatnonzero(batch["status"] == CONVERGED)
     if not rows.size:
         return

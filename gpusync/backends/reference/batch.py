@@ -91,13 +91,13 @@ class Batch:
 
     @property
     def links(self) -> Links:
-        """Drawn networks lie side by side, one for each row."""
+        """The links. Drawn networks are joined into one graph, with one for each row."""
         if self.part.links.recipe and self._drawn is None:
             self._drawn = networks.links_of(self.part, self["jobs"])
         return self._drawn or self.part.links
 
     def now(self) -> Array:
-        """In units of time."""
+        """The present time, in the config's units and not in grains."""
         return (self["time"] + self["time_error"]) / ONE
 
     def until(self, moment: Array) -> Array:
@@ -112,7 +112,7 @@ class Batch:
             self.state[name] = self[name][chosen]
 
     def keep(self, kept: Array) -> None:
-        """Drops the other realizations. What they recorded must have been taken."""
+        """Drops the realizations that are not kept. Their records must have been taken first."""
         new_row = np.cumsum(kept) - 1
         for table, owner in ((IN_FLIGHT, "pulse_row"), (TALLY, "tally_row"), (LAGS, "lag_row")):
             self.select(table, kept[self[owner]])
@@ -151,7 +151,7 @@ class Batch:
         count[at], last[at] = count[at] + 1, time
 
     def _by_unit(self, name: str) -> Array:
-        """Of what is drawn anew at each firing, the first draws."""
+        """A column of `record.units`. For disorder that is redrawn at each firing, it has the first draws."""
         if name == "final_state":
             return self["x"] / ONE
         if name == "lyapunov":
@@ -168,7 +168,7 @@ class Batch:
         return (columns | {"drive": self["own_drive"]})[drawn]
 
     def take_tables(self) -> dict[str, Table]:
-        """All that has been recorded. Realizations that have ended add their last rows, and leave the batch."""
+        """Takes all that has been recorded. Realizations that have ended add their last rows, and leave the batch."""
         self._merge_tally()
         ended = self["status"] != NOT_RUN
         counted = ended[self["tally_row"]] & self.part.histograms

@@ -1,4 +1,7 @@
-"""The model, linearized. A unit's tangent is that of its phase where that rises evenly, and otherwise that of x."""
+"""The model's derivatives.
+
+A unit's tangent is the change of its phase on log, power and table curves, and else of x.
+"""
 
 import numpy as np
 
@@ -26,7 +29,7 @@ def velocity(part: Part, points: Array, x: Array, drive: Array) -> Array:
 
 
 def of_flow(part: Part, points: Array, x: Array, later: Array, drive: Array, time: Array) -> Array:
-    """From x to a later state, after a time."""
+    """The derivative of the flow that takes x to a later state in a time."""
     if part.rise in _IN_PHASE:
         return np.where((x > 0) & (later <= 0), 0.0, 1.0)
     if part.rise != "quadratic":
@@ -39,7 +42,7 @@ def of_flow(part: Part, points: Array, x: Array, later: Array, drive: Array, tim
 
 
 def _rise_slope(part: Part, points: Array, x: Array, drive: Array) -> Array:
-    """Of x against what the tangent is of, but for a constant factor."""
+    """The slope of x against the tangent's variable, up to a constant factor."""
     shape, phase = part.numbers["shape"][points], rise_of(part, points).phase
     if part.rise == "log":
         return np.exp(-shape * x / ONE)
@@ -49,7 +52,7 @@ def _rise_slope(part: Part, points: Array, x: Array, drive: Array) -> Array:
 
 
 def _in_states(part: Part, points: Array, x: Array, later: Array, pulse: Array) -> Array:
-    """Of a response that is a flow dx/ds = r(x), which stretches as r does."""
+    """The derivative of a response dx/ds = r(x), which is r(later) / r(x)."""
     if part.response == "leaky":
         return np.exp(-part.numbers["response_leak"][points] * pulse / ONE)
     if part.response == "power":

@@ -13,7 +13,7 @@ from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
 
-# Every use of randomness has its own stream. The numbers are part of what a seed means.
+# Every use of randomness has its own stream. This order must never change, or a seed would give other draws.
 PURPOSES = (
     "initial",
     "trigger",
@@ -62,7 +62,7 @@ def unit_interval(random_words: Array) -> Array:
 
 
 def initial_values(part: Part, jobs: Array) -> Array:
-    """In grains. Draws are whole grains, which keeps linear models exact."""
+    """The initial states, in grains. Draws are whole grains, which keeps linear models exact."""
     if part.initial is not None:
         rows = (jobs & REALIZATION_MASK) - part.first_realization
         return grains(part.initial[rows if len(part.initial) > 1 else 0 * rows])
@@ -78,7 +78,7 @@ def _candidates(draws: Draws, u: Array, v: Array) -> Array:
         return np.clip(draws.low + u * (draws.high - draws.low), draws.low, draws.high)
     if draws.kind == "exponential":
         return -draws.centre * portable.log1p(-u)
-    if draws.kind == "lorentzian":  # the slope towards a point in a disc
+    if draws.kind == "lorentzian":  # The slope of a random point in a disc is Lorentzian.
         return draws.centre + draws.spread * (2 * u - 1) / np.where((v * v + (2 * u - 1) ** 2 < 1) & (v > 0), v, np.nan)
     square = (2 * u - 1) ** 2 + (2 * v - 1) ** 2  # Marsaglia's polar method
     square = np.where((square > 0) & (square < 1), square, np.nan)
@@ -109,9 +109,9 @@ def in_whole_grains(thresholds: Array) -> Array:
 
 
 def after_firings(part: Part, jobs: ArrayLike, purpose: str, index: Array, firings: Array | int) -> Array:
-    """What a unit or a link has after so many firings.
+    """The draw that a unit or a link has after so many firings.
 
-    The draws take the words of a block in turn, and the count of blocks lies in the upper bits of the rounds.
+    Successive draws use the words of one block in turn. The number of the block goes into the upper bits of the round.
     """
     draws = part.disorder[purpose]
     block, first = np.divmod(np.int64(1 + (draws.kind in ("normal", "lognormal", "lorentzian"))) * firings, 4)
@@ -124,12 +124,12 @@ def after_firings(part: Part, jobs: ArrayLike, purpose: str, index: Array, firin
 
 
 def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array, firings: Array | int = 0) -> Array:
-    """In a drawn network a link is known by its ends."""
+    """The drawn delays of a drawn network, where a link is identified by its two ends."""
     return after_firings(part, jobs, "delay", source * np.int64(part.size) + target, firings)
 
 
 def shot_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
-    """The time from a unit's kick before to the one of this number, in grains."""
+    """The time from a unit's previous shot to the one of this number, in grains."""
     word = words_at(part, jobs, "shot_time", numbers // 8, units)[np.arange(len(units)), numbers % 8 // 2]
     half = np.where(numbers % 2, word >> 32, word & 0xFFFFFFFF)
     return -ONE * np.log1p(-(half + 0.5) * 2.0**-32) / part.numbers["noise_rate"][jobs >> REALIZATION_BITS]
@@ -142,7 +142,10 @@ def shot_sizes(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
 
 
 def arrives(part: Part, jobs: Array, source: Array, target: Array, twin: Array, firing: Array) -> Array:
-    """A link is known by its ends, and by how many before it have the same."""
+    """Whether each pulse arrives.
+
+    A link is identified by its ends, and by how many earlier links have the same ends.
+    """
     blocks = words_at(part, jobs, "loss", twin.astype(np.int64) << 32 | firing % 2**32, source << 32 | target)
     return unit_interval(blocks[:, 0]) < part.numbers["probability"][jobs >> REALIZATION_BITS]
 

@@ -29,7 +29,7 @@ def step(batch: Batch) -> None:
     if batch.part.stop == "periodic":
         running = running & ~periodic.compare_before(batch, running & ~silent, wait)
     turns = np.zeros(len(batch), dtype=bool)
-    if batch.part.exponents:  # those that orthonormalize first go only that far
+    if batch.part.exponents:  # A realization whose vectors are due for a turn goes only that far.
         turn = tangents.next_turn(batch)
         turns = running & ~silent & (wait > batch.until(turn) + sampling.slack(batch, turn))
         wait = np.where(turns, np.maximum(batch.until(turn), 0), wait)
@@ -84,7 +84,10 @@ class Instant:
         self.recording = sampling.after_transient(batch)
 
     def run(self, window: Array) -> Array:
-        """Makes the steps, delivers what is due, and runs events until no unit is at 1. Returns who fired."""
+        """Applies the stimuli and pulses that are due, and runs events until no unit is at 1.
+
+        Returns which units fired.
+        """
         is_stimulated = (stimuli.waits(self.batch) <= window[:, None]).any(axis=1) if self.part.stimuli else False
         kicks = stimuli.take_due(self.batch, window) if self.part.stimuli else 0
         kicks = kicks + pulses.take_shots(self.batch, window)
@@ -127,7 +130,7 @@ class Instant:
         self.x[at] = respond(self.part, batch.points[hits.row], self.x[at], hits.size, batch.drive[at])
 
     def _receive(self, hits: Pulses, kicks: Array) -> None:
-        """Kicks are summed with instantaneous pulses."""
+        """Applies pulses and kicks. Shots of noise count as kicks, and both are summed with instantaneous pulses."""
         batch = self.batch
         if self.part.pulse == "instant":
             kicks[hits.row, hits.unit] += hits.size
@@ -136,7 +139,7 @@ class Instant:
                 "current" if self.part.pulse == "square" or "exponential" in self.part.features else "growth"
             ]
             changed[hits.row, hits.unit] += hits.size / batch.number("width", in_grains=True)[hits.row]
-            if self.part.pulse == "square":  # what rounding leaves of pulses that have all ended
+            if self.part.pulse == "square":  # Clears what rounding leaves of pulses that have all ended.
                 changed[np.bincount(batch["pulse_row"], minlength=len(batch)) == 0] = 0
         rows, units = np.nonzero(kicks)
         self._jump(pulses.without_senders(rows, units, kicks[rows, units]))
@@ -148,7 +151,7 @@ class Instant:
         while rows.size:
             count = np.bincount(rows, minlength=len(batch))
             size, sweeps, self.firings = size + count, sweeps + (count > 0), self.firings + count
-            rows, units = self._sweep(rows, units, emits)
+            rows, units = self._generation(rows, units, emits)
             emits = self.part.chain
             self._run_away(rows[self.firings[rows] > batch.number("firing_limit")[rows]])
             self._run_away(pulses.flooded_rows(batch))
@@ -163,8 +166,8 @@ class Instant:
     def _run_away(self, rows: Array) -> None:
         self.batch["status"][rows], self.running[rows] = RUNAWAY, False
 
-    def _sweep(self, rows: Array, units: Array, emits: bool) -> tuple[Array, Array]:
-        """The front resets and emits. Returns the next front."""
+    def _generation(self, rows: Array, units: Array, emits: bool) -> tuple[Array, Array]:
+        """Fires one generation: the front resets and emits. Returns the next front."""
         batch = self.batch
         # The firings of a realization are numbered in their order.
         numbers = (
@@ -195,7 +198,7 @@ class Instant:
         return np.divmod(np.unique(candidates[are_due]), self.part.size)
 
     def _reset(self, rows: Array, units: Array) -> Array:
-        """Returns the strength of each unit's pulse."""
+        """Resets the units, and returns the strength of each one's pulse."""
         batch, at = self.batch, (rows, units)
         threshold = batch["threshold"][at]
         excess = np.where(self.x[at] > threshold + TIE, self.x[at], threshold) - ONE
@@ -227,7 +230,7 @@ class Instant:
         return strength
 
     def _draw_anew(self, rows: Array, units: Array) -> None:
-        """Delays are drawn as the pulses are sent."""
+        """Redraws the disorder of units that have fired. Delays are redrawn elsewhere, as the pulses are sent."""
         batch = self.batch
         for name, kept_as in {"drive": "own_drive", "threshold": "threshold", "strength": "strength"}.items():
             if f"redrawn_{name}" in self.part.features:

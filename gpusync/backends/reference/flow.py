@@ -17,19 +17,22 @@ def _steady_drive(batch: Batch) -> Array:
 
 
 def _shifted(batch: Batch) -> Array:
-    """As if the threshold were 1. Only linear units have another, and their flow does not depend on x."""
+    """The states, shifted so that every threshold is 1.
+
+    Only linear units have others, and a shift leaves their flow alone.
+    """
     return batch["x"] + (ONE - batch["threshold"])
 
 
 def _trajectory(batch: Batch) -> alpha.Trajectory:
-    """From when each unit's refractory period ends."""
+    """Each unit's path, from the end of its refractory period on."""
     width = batch.number("width", in_grains=True)[:, None]
     current = alpha.decayed(batch["current"], batch["growth"], batch["held_for"] / width)
     return alpha.Trajectory(_shifted(batch), _steady_drive(batch), batch.number("leak")[:, None], width, *current)
 
 
 def time_to_fire(batch: Batch) -> Array:
-    """For each unit, if no further pulse arrives."""
+    """The time until each unit fires, if no further pulse arrives."""
     x, rise = _shifted(batch), rise_of(batch.part, batch.points[:, None])
     if batch.part.pulse == "alpha":
         path = _trajectory(batch)

@@ -7,8 +7,8 @@ from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import ONE, TIE
 from gpusync.rows import CONVERGED
 
-SETTLED = 1 / 256  # a lock is confirmed once its cycles agree this much better than the tolerance,
-PATIENCE = 64  # or once they have stayed within the tolerance for this many windows
+SETTLED = 1 / 256  # A lock is confirmed once its cycles agree to this share of the tolerance.
+PATIENCE = 64  # It is also confirmed once they have stayed within the tolerance for this many windows.
 _MOST_KEPT_FIRINGS = 1 << 26
 
 
@@ -21,7 +21,7 @@ def start(batch: Batch) -> None:
 
 
 def note(batch: Batch, rows: Array, units: Array) -> None:
-    """The ring of firing times grows until it holds far more than the approach to any lock takes."""
+    """Notes firing times. Their ring grows until it is far longer than the approach to any lock."""
     depth, count = batch["fired_at"].shape[2], batch["fired"][rows, units]
     if (
         count.max() == depth
@@ -46,7 +46,7 @@ def span(batch: Batch, rows: Array, cycle: int, back: int = 0) -> Array:
 
 
 def have_all_fired(batch: Batch) -> Array:
-    """Within the span `spread`."""
+    """Whether all units have fired within the last `spread` of time."""
     now, slack = batch.now(), TIE / ONE * batch.number("tie_scale")
     return firing(batch, np.arange(len(batch)), 0).min(axis=1) >= now - (
         batch.number("spread") + slack + now * 2.0**-51
@@ -78,7 +78,8 @@ def _is_confirmed(batch: Batch, rows: Array, cycle: int) -> Array:
     confirmed = (
         holds & (held > window + tolerance) & (settled | (time + period + tolerance > batch.number("max_time")[rows]))
     )
-    # An approach that alternates looks like a double cycle long before the single one is within the tolerance.
+    # A network that approaches a lock from alternate sides looks like a double cycle long before the single cycle is
+    # within the tolerance.
     for shorter in (k for k in range(1, cycle) if cycle % k == 0 and confirmed.any()):
         misfit = np.abs(span(batch, rows, shorter) - period[:, None] * shorter / cycle).max(axis=1)
         confirmed &= misfit > np.sqrt(batch.number("tolerance")[rows]) * np.sqrt(period)

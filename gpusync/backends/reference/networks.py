@@ -17,9 +17,9 @@ ROUNDS = 6
 
 
 def shuffled(places: Array, count: Array, blocks: Array) -> Array:
-    """Where a random permutation of `count` things, which the blocks choose, takes each of these places.
+    """Applies a random permutation of `count` things, which the blocks choose, to these places.
 
-    It is a Feistel network on a grid that is a little too large, and is applied again until the result is within.
+    It is a Feistel network on a grid that is a little too large. A result beyond the count is shuffled again.
     """
     keys = np.ascontiguousarray(blocks[:, :3].astype("<u8")).view("<u4").T
     columns = (1 << np.maximum((np.frexp(count)[1] - 1) // 2, 2)).astype(np.uint32)
@@ -36,7 +36,7 @@ def shuffled(places: Array, count: Array, blocks: Array) -> Array:
 
 
 def _picks(wanted: Array | int, available: Array | int, blocks: Array) -> Ends:
-    """Each unit's distinct choices among those that it has: the unit, and the choice."""
+    """Makes distinct random choices for each unit. Returns the units and their choices."""
     available = np.broadcast_to(available, len(blocks))
     counts = np.minimum(wanted, available)
     unit = np.repeat(np.arange(len(blocks)), counts)
@@ -73,7 +73,10 @@ def _outgoing(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
 
 
 def _mutual(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
-    """Each unit chooses in the half of a ring ahead, so each pair has one chance. Opposite units draw for theirs."""
+    """Each unit chooses among the half of the ring ahead of it, so each pair gets exactly one chance.
+
+    For two opposite units, a draw decides which one chooses.
+    """
     unit, pick = _picks(_degrees(recipe, blocks(0)), (size - 1) // 2, blocks(0))
     facing = np.flatnonzero((unit_interval(blocks(1)[: size // 2, 0]) < recipe.chance) & (size % 2 == 0))
     ends = _joined((unit, (unit + 1 + pick) % size), (facing, facing + size // 2))
@@ -93,7 +96,7 @@ def _shortcuts(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
 
 
 def _rewired(recipe: Recipe, size: int, blocks: Blocks) -> Ends:
-    """A link moves its far end to the half of the ring ahead, so no two units choose each other."""
+    """A rewired link gets a new end in the half of the ring ahead, so no two units can choose each other."""
     near, (unit, end) = recipe.neighbours, _ring(recipe, size)
     available = (size - 1) // 2 - near + ((size % 2 == 0) & (2 * np.arange(size) < size))
     moves = unit_interval(np.hstack([blocks(1 + k) for k in range(near // 4 + 1)])[:, :near]) < recipe.chance

@@ -1,4 +1,4 @@
-"""What a sample says of all units together."""
+"""The observables of the whole network."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ def order_parameter(samples: Samples) -> Array:
 
 
 def _group_numbers(samples: Samples) -> Array:
-    """States within the tie window are one."""
+    """Numbers the groups of units whose states tie with one another."""
     return np.cumsum(np.diff(np.sort(samples.x, axis=1), axis=1, prepend=-np.inf) > TIE, axis=1)
 
 

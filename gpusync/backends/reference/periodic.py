@@ -1,6 +1,6 @@
-"""The `periodic` stop rule, after Brent's search for a cycle. Times here are in units of time.
+"""The stop rule `periodic`, after Brent's method for finding a cycle. Times here are in the config's units.
 
-The network is noted as an anchor, and compared with that a little after each firing of the watched unit.
+The network's state is saved as an anchor, and compared with that a little after each firing of one watched unit.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import ONE, TIE
 from gpusync.rows import CONVERGED
 
-CLEARLY = 1e-4  # a return must be this much closer than any miss, or it may be an approach to a shorter cycle
+CLEARLY = 1e-4  # A return must be this much closer than any miss, or the network may be approaching a shorter cycle.
 
 
 def start(batch: Batch) -> None:
@@ -23,7 +23,7 @@ def start(batch: Batch) -> None:
 
 
 def start_second_pass(batch: Batch, first: Batch, rows: Array) -> None:
-    """It ends when it first meets the anchor that the first pass confirmed."""
+    """Starts the second pass, which ends when it first meets the anchor that the first pass confirmed."""
     batch.state |= {name: first[name][rows] for name in ("anchor", "watched")}
     batch.state |= {"renewal": np.full(len(batch), np.inf), "is_second": np.ones(len(batch), dtype=bool)}
 
@@ -49,7 +49,7 @@ def note_instant(batch: Batch, fired: Array) -> None:
 
 
 def _distance(batch: Batch, rows: Array, time: Array) -> Array:
-    """From the anchor, as a time. Each unit's recent firings stand for its pulses in flight."""
+    """The distance from the anchor, as a time. Each unit's recent firings stand for its pulses in flight."""
     wait = np.zeros(len(batch))
     wait[rows] = np.maximum(time - batch.now()[rows], 0) * ONE
     states = flow.state_after(batch, wait)[rows] / ONE * batch.number("time_scale")[rows, None]

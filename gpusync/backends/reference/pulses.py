@@ -12,12 +12,15 @@ from gpusync.plan.grains import ONE, grains
 
 @dataclass
 class Pulses:
-    """`unit` is the target. Where each pulse goes to all units, it is the sender. A lost pulse has the size 0."""
+    """A list of pulses.
+
+    `unit` is the target, or the sender where pulses go to all units. A lost pulse has the size 0.
+    """
 
     row: Array
     unit: Array
     size: Array
-    firing: Array  # the number of the one that sent it
+    firing: Array  # the number of the firing that sent it
 
     def __getitem__(self, chosen: Array) -> "Pulses":
         return Pulses(self.row[chosen], self.unit[chosen], self.size[chosen], self.firing[chosen])
@@ -63,7 +66,7 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array, numbers:
 
 
 def take_shots(batch: Batch, window: Array) -> Array:
-    """Those of the noise within each realization's window, summed for each unit."""
+    """Takes the shots of noise within each realization's tie window, and returns their sum for each unit."""
     sums = np.zeros(batch["x"].shape)
     while batch.part.noisy and (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
         jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
@@ -74,7 +77,7 @@ def take_shots(batch: Batch, window: Array) -> Array:
 
 
 def flooded_rows(batch: Batch) -> Array:
-    """Those with too many pulses in flight. The limit is meant for firings wherever their pulses share a delay."""
+    """The realizations with too many pulses in flight. Pulses of one firing that share a delay count as one."""
     part, limit = batch.part, batch.number("flight_limit")
     if len(batch["pulse_row"]) <= limit.min():
         return np.zeros(0, int)
@@ -104,7 +107,7 @@ def take_due(batch: Batch, window: Array) -> tuple[Pulses, Pulses]:
 
 
 def by_target(batch: Batch, pulses: Pulses) -> Pulses:
-    """One for each link."""
+    """Expands pulses that go to all units into one pulse for each target."""
     if not _go_to_all(batch):
         return pulses
     pulse, target = np.nonzero((pulses.unit[:, None] != np.arange(batch.part.size)) | batch.part.links.to_itself)

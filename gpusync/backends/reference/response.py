@@ -46,7 +46,7 @@ def _scaled_phase(rise: Rise, x: Array, pulse: Array, drive: Array) -> Array:
 
 
 def _phase_shifted(rise: Rise, x: Array, pulse: Array, drive: Array, curve: Array) -> Array:
-    """A unit beyond the threshold is at the phase 1, and one that has stalled has none."""
+    """Shifts the phase. A unit beyond the threshold has the phase 1, and one that has stalled has no phase to shift."""
     phase = rise.phase(np.minimum(x, ONE), drive)
     has_phase, phase = np.isfinite(phase), np.nan_to_num(phase, neginf=0)
     return np.where(has_phase, rise.state(phase + pulse / ONE * interpolate(phase, *curve.T), drive), x)

@@ -8,7 +8,7 @@ from gpusync.plan.grains import ONE
 
 
 def leaky_flow(x: Array, drive: Array, leak: Array, time: Array) -> Array:
-    """x' = drive - leak x, followed for a time."""
+    """The solution of x' = drive - leak x after a time."""
     with np.errstate(over="ignore"):
         return np.maximum(x + (drive - leak * (x / ONE)) * time * exprel(-leak * (time / ONE)), -1e300)
 
@@ -25,9 +25,10 @@ def _quotient(top: Array, bottom: Array, where: Array) -> Array:
 
 
 class Rise:
-    """A curve at some sweep points, which broadcast against the states.
+    """A rise curve at some sweep points, whose parameters broadcast against the states.
 
-    It gives either `state` and `phase`, and its phase then moves at the rate `drive`, or it is a `Flow`.
+    A subclass defines `state` and `phase`, and its phase then moves at the rate `drive`. Otherwise it derives from
+    `Flow`.
     """
 
     def __init__(self, part: Part, points: Array) -> None:
@@ -48,7 +49,7 @@ class Rise:
         return np.where(time > 0, self.state(np.maximum(phase + drive * time / ONE, np.minimum(phase, 0)), drive), x)
 
     def time_to_threshold(self, x: Array, drive: Array) -> Array:
-        """For x below the threshold. It is infinite where the flow stalls first."""
+        """The time from x, which is below the threshold, to the threshold. It is infinite if the flow stalls first."""
         return _quotient(ONE * (1 - self.phase(x, drive)), drive, drive > 0)
 
     def added(self, x: Array, pulse: Array) -> Array:
@@ -56,7 +57,7 @@ class Rise:
 
 
 class Flow(Rise):
-    """It gives `flow` and `time_to_threshold`, from which the phase follows."""
+    """A curve that defines `flow` and `time_to_threshold`. Its phase follows from those."""
 
     def state(self, phase: Array, drive: Array) -> Array:
         return self.flow(0 * phase, drive, phase * self.time_to_threshold(0 * phase, drive))
@@ -96,7 +97,7 @@ class Log(Rise):
         return np.expm1(np.minimum(self.shape * (x / ONE), 650)) / np.expm1(self.shape)
 
     def flow(self, x: Array, drive: Array, time: Array) -> Array:
-        """Far below the reset the phase has lost x, but e^(b x) still grows at a steady rate."""
+        """Far below the reset, the phase no longer tells states apart. But e^(b x) still grows at a steady rate."""
         exponent, growth = self.shape * (x / ONE), np.expm1(self.shape) * drive * time / ONE
         with np.errstate(divide="ignore"):
             far = ONE * np.logaddexp(exponent, np.log(np.maximum(growth, 0))) / self.shape
@@ -141,7 +142,7 @@ class Quadratic(Flow):
 
     def time_to_threshold(self, x: Array, drive: Array) -> Array:
         (top, bottom), pace = self._potential(x), np.sqrt(np.abs(drive))
-        lead = top - pace * bottom  # over the unstable rest
+        lead = top - pace * bottom  # how far V is above the unstable fixed point
         escape = _quotient(bottom, lead, lead > 0) * logrel(2 * pace * bottom / np.where(lead > 0, lead, np.inf))
         return ONE * np.where(drive > 0, _quotient(np.arctan2(pace * bottom, top), pace, drive > 0), escape)
 

@@ -22,7 +22,7 @@ def start(batch: Batch) -> None:
 
 
 def _of_next_entries(batch: Batch, numbers: Sweepable) -> Array:
-    """For each realization and schedule."""
+    """The numbers of the next entry, for each realization and schedule."""
     lengths = _schedules(batch).lengths
     chosen = numbers[starts_of(lengths) + batch["stimuli_taken"] % lengths]
     rows, places = np.nonzero(chosen.columns >= 0)
@@ -31,11 +31,11 @@ def _of_next_entries(batch: Batch, numbers: Sweepable) -> Array:
 
 
 def waits(batch: Batch) -> Array:
-    """For each schedule's next time. It is infinite if none is left by `max_time`."""
+    """The wait until each schedule's next time. It is infinite if none is left before `max_time`."""
     schedules, end = _schedules(batch), batch.number("max_time", in_grains=True)
     cycles = batch["stimuli_taken"] // schedules.lengths
     periods = grains(schedules.periods.at(batch.number("stimulus_swept")))
-    # In two halves, whose products are exact.
+    # The period is split into two halves, so that its products with the count of cycles are exact.
     coarse = periods.astype(np.float32).astype(float)
     until_cycle = batch.until((cycles * coarse).T).T + cycles * (periods - coarse)
     wait = until_cycle + grains(_of_next_entries(batch, schedules.times))
@@ -62,7 +62,7 @@ def _total(batch: Batch, kind: int) -> Array:
 
 
 def take_due(batch: Batch, window: Array) -> Array:
-    """Makes the steps within each realization's window, and returns the sum of each unit's kicks."""
+    """Applies the steps within each realization's tie window, and returns the sum of each unit's kicks."""
     schedules, values, kicks = _schedules(batch), batch["stimulus_value"], np.zeros(batch["x"].shape)
     are_kicks = schedules.kinds == KICK
     values[:, are_kicks] = 0

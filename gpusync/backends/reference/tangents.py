@@ -1,7 +1,8 @@
 """Tangent vectors and Lyapunov exponents, pulse by pulse.
 
-`tangent` has the axes (realization, unit, variable, vector). The variables are the state, or while a unit is held the
-lag of its release, and the charges of one width of its current's value and growth. Lags count time scales.
+`tangent` has the axes (realization, unit, variable, vector). The first variable is the state, or the lag of the release
+while a unit is refractory. The others are its current's value and growth, multiplied by the width. Lags are in units of
+the model's time scale.
 """
 
 import numpy as np
@@ -12,8 +13,8 @@ from gpusync.backends.reference.batch import LAGS, Batch
 from gpusync.backends.reference.pulses import Pulses, by_target
 from gpusync.plan.grains import ONE, TIE
 
-ITSELF, A_KICK = -1, -2  # what has lifted a unit, unless it is a firing with a number
-WIPED = 1e-11  # the share that is left of a vector's length
+ITSELF, A_KICK = -1, -2  # what has lifted a unit to the threshold, unless it is the firing with this number
+WIPED = 1e-11  # A vector is wiped out if less than this share of its length is left.
 
 
 def _drawn(batch: Batch, row: int, round_number: int) -> Array:
@@ -37,13 +38,13 @@ def start(batch: Batch) -> None:
 
 
 def _velocity(batch: Batch, row: Array, unit: Array, x: Array, current: Array | None = None) -> Array:
-    """In a time scale."""
+    """The velocity, per time scale of the model."""
     drive = batch.drive[row, unit] + (batch["current"][row, unit] if current is None else current)
     return derivatives.velocity(batch.part, batch.points[row], x, drive) * batch.number("time_scale")[row]
 
 
 def flow(batch: Batch, wait: Array, later: Array) -> None:
-    """Before the units themselves go on to their later states."""
+    """Applies the flow to the vectors. Call this before the units themselves move to their later states."""
     part, tangent = batch.part, batch["tangent"]
     rows, units = np.arange(len(batch))[:, None], np.arange(part.size)
     held, width = np.minimum(batch["held_for"], wait[:, None]), np.maximum(batch.number("width", True), 1)[:, None]
@@ -76,7 +77,7 @@ def _lags(batch: Batch, row: int, firing: int) -> Array:
 
 
 def _jump(batch: Batch, shadow: Array, row: Array, unit: Array, size: Array, firing: int) -> None:
-    """The pulses of one sweep act one by one, on a shadow of the states."""
+    """Applies a jump to the vectors. The pulses of one generation act one by one, on a shadow of the states."""
     x, due = shadow[row, unit], batch["threshold"][row, unit] - TIE
     later, slope = derivatives.of_pulse(batch.part, batch.points[row], x, size, batch.drive[row, unit])
     shadow[row, unit], lags = later, _lags(batch, int(row[0]), firing)
@@ -94,7 +95,7 @@ def _start_current(batch: Batch, row: int, unit: int, area: float, firing: int) 
 
 
 def receive(batch: Batch, pulses: Pulses, kicks: Array | None = None, deaf: Array | None = None) -> None:
-    """In the order of their firings, and then the kicks. Before the units themselves get them."""
+    """Applies pulses to the vectors in the order of their firings, and then the kicks, before the units get them."""
     shadow, hits = batch["x"].copy(), by_target(batch, pulses)
     for k in np.lexsort((hits.unit, hits.firing)).tolist():
         row, unit, size = hits.row[k : k + 1], hits.unit[k : k + 1], hits.size[k : k + 1]
@@ -120,7 +121,7 @@ def close_instant(batch: Batch) -> None:
 
 
 def fire(batch: Batch, rows: Array, units: Array, firings: Array, emits: bool) -> None:
-    """Before their reset."""
+    """Applies firings to the vectors, before the units are reset."""
     cause, tangent = batch["lifted_by"][rows, units], batch["tangent"]
     before = _velocity(batch, rows, units, np.full(len(rows), ONE))
     lags = -tangent[rows, units, 0] / np.where(before > 0, before, np.inf)[:, None]
@@ -142,7 +143,7 @@ def next_turn(batch: Batch) -> Array:
 
 
 def _orthonormal(vectors: Array) -> tuple[Array, Array]:
-    """Columns that are wiped out get the length 0, and leave the others alone."""
+    """Orthonormalizes the columns. One that is wiped out gets the length 0, and does not affect the others."""
     vectors, lengths = vectors.copy(), np.linalg.norm(vectors, axis=0)
     for k, vector in enumerate(vectors.T):
         left = np.linalg.norm(vector)

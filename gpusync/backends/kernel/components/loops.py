@@ -1,4 +1,4 @@
-"""The loops: from instant to instant, from window to window, and from group to group."""
+"""The components of the four loops: over instants, windows and groups, and in lockstep."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import grains
 
-NEAR_LIST = 1024  # entries of a window's list that has room in shared memory
-MOST_SORTED_AT_ONCE = 8191  # units of a start; more are first dealt into buckets
+NEAR_LIST = 1024  # A window's list fits in shared memory up to this many entries.
+MOST_SORTED_AT_ONCE = 8191  # The initial states of more units than this are first dealt into buckets.
 
 
 def _reaches_watched(part: Part, on: On) -> Array | None:
@@ -36,7 +36,7 @@ def _window_pulses(part: Part, on: On) -> int:
 
 
 def _declare_instants(own: Declarations, part: Part, on: On) -> None:
-    own.as_they_are("firing_limit", kind="i64")  # more in one instant are a runaway
+    own.as_they_are("firing_limit", kind="i64")  # More firings in one instant are a runaway.
     if on.needs_time:
         own.scalars("double", "time")
     if on.negative_leak:
@@ -57,7 +57,7 @@ def stamps(own: Declarations, part: Part, on: On) -> None:
     own.array("stamps", "int", part.size, hot=True)
     own.scalars("int", "stamp")  # the instant's number
     if on.synchrony:
-        own.scalars("int", "distinct")  # units that have fired in it
+        own.scalars("int", "distinct")  # the number of units that have fired in this instant
 
 
 @component(lambda part, on: part.loop == "instants", "loops/instants/instants.cuh")
@@ -71,7 +71,7 @@ def by_instants(own: Declarations, part: Part, on: On) -> None:
     if on.one_by_one:
         own.settings(random_trigger=part.trigger == "random")
         own.array("waiting", "u64", part.size, is_list=True)
-        own.scalars("i64", "lineups")  # instants so far in which units had to wait their turn
+        own.scalars("i64", "lineups")  # the number of instants so far in which units had to wait their turn
         own.scalars("int", "waiting_next", "waiting_count")
 
 
@@ -84,9 +84,9 @@ def has_tangents(own: Declarations, part: Part, on: On) -> None:
     own.array("lifted_by", "i64", part.size)
     own.array("awaits_release", "int", part.size * on.refractory)
     own.array("last_lags", "i64", part.size * on.heap, saved=False)
-    own.scalars("int", "causes")  # of this instant
+    own.scalars("int", "causes")  # how many independent events make up this instant
     if on.heap:
-        own.members("pulse", "i64", "lags")  # their place in their ring
+        own.members("pulse", "i64", "lags")  # the place of the pulse's lags in their ring
 
 
 @component(lambda part, on: part.loop == "lockstep", "loops/lockstep/lockstep.cuh")
@@ -103,13 +103,14 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     own.table("channel_senders", "i64", lambda: links.incoming.senders)
     own.table("single_fronts", "i64", lambda: (1 << 32) + (1 << np.arange(part.size)))
     remembers = part.response in ("leaky", "scaled_phase") or part.rise == "log"
-    own.array("sent", "double", part.size + 1, hot=True, saved=False)  # the last is that of no unit
+    # The extra entry stays 0, and pads the lists of links.
+    own.array("sent", "double", part.size + 1, hot=True, saved=False)
     own.array("arrived", "double", part.size * on.in_flight, hot=True, saved=False)
     own.array("memos", "double", 3 * part.size * remembers, hot=True)
-    own.stored("i64", "memo_point")  # that they are of, from 1 on
+    own.stored("i64", "memo_point")  # the sweep point that the memos belong to, counted from 1
     own.scalars("i64", "front", "fired", "event_size", "event_generations", "event_state")
-    own.scalars("double", "wait")  # for the next firing
-    own.members("unsaved", "bool", "has_room")  # in its queues, as far as is known
+    own.scalars("double", "wait")  # the ticks until the next firing
+    own.members("unsaved", "bool", "has_room")  # whether its queues are known to have room
     queues = queue_count(part, on)
     own.array("first_keys", "Key", queues, hot=True)
     own.array("first_fronts", "i64", queues, hot=True)
@@ -119,8 +120,8 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
 
 @component(lambda part, on: on.in_lockstep and on.on_cpu, "drivers/lockstep.cuh")
 def in_vectors(own: Declarations, part: Part, on: On) -> None:
-    own.settings(jobs_in_a_claim=1)  # which the back end raises where there are many
-    own.array("claimed", "i64", 2, saved=False)  # the next job of its claim, and the end of that
+    own.settings(jobs_in_a_claim=1)  # The back end raises this where there are many jobs.
+    own.array("claimed", "i64", 2, saved=False)  # the next job that the lane has claimed, and the end of its claim
 
 
 @component(lambda part, on: on.excitable and on.on_cpu, "loops/windows/shots_in_advance.cuh", has_struct=True)
@@ -169,15 +170,16 @@ def by_windows(own: Declarations, part: Part, on: On) -> None:
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
     declare_sorting(own, part.size, saved=True, sectors=part.sectors if on.by_owners else 1)
     own.scalars("Key", "window_end")  # the pulses up to here have been delivered
-    own.scalars("int", "front_size", "events")  # of the last window
-    own.scalars("int", "empty_windows")  # in a row, without a firing
+    own.scalars("int", "front_size", "events")  # the firings and the events of the last window
+    own.scalars("int", "empty_windows")  # the number of windows in a row without a firing
     if on.needs_after_first_unit:
         own.scalars("int", "first_fired")
     if on.records:
         own.scalars("int", "strobed")
 
 
-stateless(deals_start=lambda part, on: on.by_groups and part.size > MOST_SORTED_AT_ONCE)  # half of its kernel
+# Dealing is half of that kernel's code.
+stateless(deals_start=lambda part, on: on.by_groups and part.size > MOST_SORTED_AT_ONCE)
 
 
 @component(lambda part, on: part.loop == "groups", "loops/groups/groups.cuh")
@@ -187,10 +189,10 @@ def by_groups(own: Declarations, part: Part, on: On) -> None:
     own.array("group_size", "int", 2 * part.size + 1)
     own.array("sorted_unit", "int", part.size, is_list=True)
     own.array("buckets", "int", bucket_count(part.size), saved=False)
-    own.scalars("double", "time", "risen")  # since the origin, and how far the clock has moved by the flow alone
+    own.scalars("double", "time", "risen")  # the time since the origin, and how far the flow alone has moved the clock
     own.scalars("i64", "event_size")
     own.scalars("int", "event_generations", "head", "tail", "head_rank")
-    own.stored("double", "lowest_gap", "highest_gap")  # of the start, from the threshold
+    own.stored("double", "lowest_gap", "highest_gap")  # the range of the initial gaps to the threshold
     if on.records:
         own.array("fronts", "int", part.size, is_list=True)
         own.scalars("int", "strobed")

@@ -21,7 +21,7 @@ stateless(
 
 
 def _rows(knots: Array, values: Array) -> Array:
-    """With the columns of kernels/dynamics/pieces.cuh. The last knot only ends the piece before it."""
+    """A curve's rows, with the columns of kernels/dynamics/pieces.cuh. The last knot only ends the piece before it."""
     first, second, lengths = values[:-1], values[1:], np.diff(knots)
     rows = np.full((len(knots), 5), FAR)
     rows[:, 0], rows[:, 1], rows[:-2, 3] = knots, values, knots[1:-1]
@@ -34,7 +34,7 @@ def _rows(knots: Array, values: Array) -> Array:
 
 
 def _pieces(part: Part) -> tuple[Array | None, Array | None]:
-    """Of the response, the rise and its inverse, and for each a grid with the first piece that is near."""
+    """The pieces of the response, the rise and its inverse, and for each a grid that says where to start a search."""
     response, rise = part.response_curve, part.rise_curve
     if response is None and rise is None:
         return None, None
@@ -63,14 +63,14 @@ def rise(own: Declarations, part: Part, on: On) -> None:
 
     own.alias("Curve", "struct " + ("FarLog" if part.outruns_phase else part.rise.title()))
     own.as_they_are("drive", "leak", "shape", "retain")  # the shape is the curve's own parameter
-    own.in_grains("reset_tail", "reset_width", "state_limit")  # a firing from above the limit is a runaway
+    own.in_grains("reset_tail", "reset_width", "state_limit")  # A firing from above the limit is a runaway.
     own.parameter("log_span", log_span)
     own.parameter("log_origin", lambda: ONE / log_span())
 
 
 @component(lambda part, on: part.rise == "power")
 def binomial_series(own: Declarations, part: Part, on: On) -> None:
-    """Of (1 + u)^(1 / exponent), from the first power of u on. Within the reach, the next term is below 20^-13."""
+    """The series of (1 + u)^(1 / exponent), without its first 1. Within the reach, the next term is below 20^-13."""
     inverse, order = 1 / part.numbers["shape"], np.arange(12)
     own.parameter("binomial", lambda: np.cumprod((inverse[:, None] - order) / (order + 1), axis=1), each_of=len(order))
     own.parameter("binomial_reach", lambda: 1 / (20 * np.maximum(inverse, 1)))

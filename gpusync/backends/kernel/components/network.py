@@ -12,11 +12,14 @@ from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import grains
 
 LARGEST_WILLING_TABLE = 1 << 21  # links
-_PREFETCH_FROM = 1 << 15  # units, below which the keys stay in a core's own caches
+_PREFETCH_FROM = 1 << 15  # With fewer units, the keys stay in a core's own caches.
 
 
 def _lanes_per_sender(part: Part, on: On) -> int:
-    """A block's window has a sender for every lane, which pays unless its links fill a warp."""
+    """How many lanes share a sender's links.
+
+    In a block's window each lane has its own, unless its links fill a warp.
+    """
     links = part.links
     degree = math.ceil(links.mean_degree if links.recipe else len(links.offset) / max(len(links.start) - 1, 1))
     degree //= 8 if on.by_link else 1  # only some are due in each window
@@ -42,7 +45,10 @@ def _prefetch_reach(part: Part) -> int:
 
 
 def _is_tabulated(part: Part, on: On) -> bool:
-    """Where a sender can draw its targets again, a table is kept only while a CPU reads it faster than it draws."""
+    """Whether a slot keeps a table of its links.
+
+    Where a sender can draw its targets again, that pays only while a CPU reads the table faster than it draws.
+    """
     if not (recipe := part.links.recipe):
         return on.by_link or (on.by_owners and on.graph)
     if recipe.kind in ("outgoing", "shortcuts") and not recipe.normalized and not on.by_windows:
@@ -72,7 +78,7 @@ stateless(
 
 @component()
 def links(own: Declarations, part: Part, on: On) -> None:
-    """They are sorted by row and channel. On a lattice, units that see the same stencil share a row."""
+    """The links are sorted by row and channel. On a lattice, units that see the same stencil share a row."""
     links, weight = part.links, part.numbers["weight"]
     own.constants(CHANNELS=links.channels, LANES_PER_SENDER=_lanes_per_sender(part, on))
     own.parameter("weight", lambda: weight if links.factor_is_weight else grains(weight), each_of=links.channels)

@@ -9,8 +9,8 @@ from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import TIE, grains
 
-LARGEST_SCAN = 24  # units that one lane searches faster than it keeps a calendar
-LARGEST_SHORTLISTED = 1 << 14  # beyond which the pass that fills a shortlist costs more than a tree
+LARGEST_SCAN = 24  # Up to this many units, one lane scans all keys faster than it keeps a calendar.
+LARGEST_SHORTLISTED = 1 << 14  # With more units, the pass that fills a shortlist costs more than a tree.
 SHORTLIST_LENGTH = 128
 
 
@@ -22,7 +22,7 @@ def _scans(part: Part, on: On) -> bool:
 stateless("queues/scan.cuh", scan=_scans)
 stateless(
     in_flight=lambda part, on: on.rings or on.heap,
-    tails=lambda part, on: on.slow_reset or on.holds,  # which end through a ring of their own
+    tails=lambda part, on: on.slow_reset or on.holds,  # A ring of their own times their ends.
     queued=lambda part, on: on.in_flight or on.tails,
 )
 
@@ -72,7 +72,7 @@ def heap(own: Declarations, part: Part, on: On) -> None:
 def by_link(own: Declarations, part: Part, on: On) -> None:
     own.in_grains("shortest_delay")
     own.array("link_ticks", "double", part.links.count, saved=False)
-    own.members("unsaved", "Key", "last_arrival")  # of a pulse that has ended in this window
+    own.members("unsaved", "Key", "last_arrival")  # the latest among the pulses that finish in this window
 
 
 def queue_count(part: Part, on: On) -> int:
@@ -87,14 +87,14 @@ def pulses(own: Declarations, part: Part, on: On) -> None:
     delay = np.repeat(numbers["shortest_delay"][:, None], channels, axis=1) if on.by_link else numbers["delay"]
     own.members("pulse", "Key", "key")
     own.members("pulse", "double", "strength")
-    own.members("pulse", "i64", "unit")  # where pulses get lost, its upper half says which firing of that sender it is
+    own.members("pulse", "i64", "unit")  # If pulses can get lost, the upper half numbers the sender's firing.
     if on.by_link:
         own.members("pulse", "double", "tempo", "next_ticks")
         own.members("pulse", "i64", "passed")
     own.table("link_delay", "double", lambda: None if part.links.delay is None else grains(part.links.delay))
     own.settings("Pulse*", pulses=None)
     own.settings(queue_capacity=None)
-    own.as_they_are("flight_limit", kind="i64")  # more pulses in a queue are a runaway
+    own.as_they_are("flight_limit", kind="i64")  # More pulses in one queue are a runaway.
     own.parameter("delay_ticks", lambda: clock.ticks(delay), each_of=channels)
     own.parameter("end_ticks", lambda: clock.ticks(delay + numbers["width"][:, None]), each_of=channels)
     own.parameter("arrival_tie_ticks", lambda: TIE * numbers["tie_scale"] * clock.rate)

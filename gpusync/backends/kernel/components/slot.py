@@ -7,18 +7,18 @@ from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import ONE, TIE, grains
 
-MOST_BUCKETS, CROWD = 16384, 12  # of a sort; a bucket with more entries than a crowd is dealt again
-TEAM_BUCKETS = 768  # for each crew that sorts, a multiple of its size
-SLICES_OF_A_SECTOR = 16  # in a sort by threads: their counts fill a cache line
-NEAR_TALLY = 64  # counts that a team keeps in shared memory
-SUMMED_RUN = 64  # units that one lane adds up
+MOST_BUCKETS, CROWD = 16384, 12  # In a sort, a bucket with more than CROWD entries is dealt again.
+TEAM_BUCKETS = 768  # The buckets of a crew's sort. The number is a multiple of the crew's size.
+SLICES_OF_A_SECTOR = 16  # In a sort by threads, the counts of one sector's slices fill a cache line.
+NEAR_TALLY = 64  # A team keeps this many counts of the tally in shared memory.
+SUMMED_RUN = 64  # A sum over the units is made in runs of this length, each by one lane.
 
 stateless(
     on_cpu=lambda part, on: on.mapping == "cpu",
     in_thread=lambda part, on: on.mapping == "thread",
     in_warp=lambda part, on: on.mapping == "warp",
-    synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # it ends when all fire at once
-    looks_back=lambda part, on: on.second_pass or "longest_interval" in part.observables,  # beyond the last firing
+    synchrony=lambda part, on: part.stop == "synchrony" and not on.spread,  # The run ends when all fire at once.
+    looks_back=lambda part, on: on.second_pass or "longest_interval" in part.observables,  # to earlier firings
     records=lambda part, on: part.has_records,
     solo=lambda part, on: on.lone and not on.split,
 )
@@ -26,7 +26,7 @@ stateless("platform/team_alone.cuh", lone=lambda part, on: on.on_cpu or on.in_th
 
 
 def bucket_count(size: int, sectors: int = 1) -> int:
-    """The buckets of a sort are followed by the stack of the crowded ones."""
+    """The length of a sort's array of buckets, which ends with a stack of the crowded ones."""
     return (min(2 * size, MOST_BUCKETS) if sectors == 1 else sectors * (MOST_BUCKETS + 4)) + 2 * size // CROWD + 2
 
 
@@ -39,7 +39,7 @@ def together(own: Declarations, part: Part, on: On) -> None:
 
 @component(lambda part, on: part.sectors > 1)
 def split(own: Declarations, part: Part, on: On) -> None:
-    own.settings(sectors=part.sectors, sector=0)  # a CPU's thread is told its own
+    own.settings(sectors=part.sectors, sector=0)  # Each thread of a CPU is given its own sector's number.
     own.array("meeting", "i64", 32 + 2 * part.sectors, saved=False)
 
 
@@ -49,7 +49,7 @@ stateless("platform/sectors_on_blocks.cuh", on_blocks=lambda part, on: on.split 
 @component(lambda part, on: on.split and on.on_cpu, "platform/sectors_on_threads.cuh")
 def by_owners(own: Declarations, part: Part, on: On) -> None:
     own.settings("Sleeper*", sleepers=None)
-    own.settings("u64", per_stretch=2**63 // -(-part.size // part.sectors) + 1)  # a division, as a product
+    own.settings("u64", per_stretch=2**63 // -(-part.size // part.sectors) + 1)  # to divide by multiplying
     own.members("scratch", "int", "tally", each_of=NEAR_TALLY)
     own.members("scratch", "int", "spins")
     own.array("slice_ends", "int", SLICES_OF_A_SECTOR * part.sectors**2, saved=False)
@@ -63,14 +63,14 @@ def jobs(own: Declarations, part: Part, on: On) -> None:
     own.settings(size=part.size, realizations=part.realizations, first_realization=part.first_realization)
     own.settings(first_job=None, last_job=None, budget=None, slots=None, hot_bytes=None, workspace_bytes=None)
     own.settings("i64*", next_job=None)
-    own.settings("const u8*", skip=None)  # from `first_job` on, or null
+    own.settings("const u8*", skip=None)  # a mark for each job from `first_job` on that is done already, or null
     own.settings("const Point*", points=None)
     own.settings("SlotState*", slot_states=None)
     own.settings("char*", workspaces=None)
     own.as_they_are("seed", kind="u64")
     own.stored("i64", "job")
     own.stored("double", "reached")  # the time at the end of the last launch, for the host
-    own.scalars("i64", "cursor")  # how far a step of the start has come
+    own.scalars("i64", "cursor")  # how far a start that goes piece by piece has come
     own.scalars("int", "step")
 
 
@@ -103,7 +103,7 @@ def keeps_per_tempo(own: Declarations, part: Part, on: On) -> None:
 @component(lambda part, on: on.locking or on.periodic)
 def second_pass(own: Declarations, part: Part, on: On) -> None:
     own.scalars("int", "replaying")
-    own.stored("double", "replay_until")  # negative unless the convergence time needs one
+    own.stored("double", "replay_until")  # the end of the second pass, or negative if none is needed
 
 
 @component()

@@ -8,8 +8,8 @@ from gpusync.plan.components import Declarations, On
 from gpusync.plan.features import UNLIKE
 from gpusync.plan.grains import ONE, TIE
 
-WIDEST = 16  # lanes of any processor's vectors, so that a snapshot suits all
-FEW_LINKS = 16  # of a unit, up to which a test for tied pulses costs more than their sum saves
+WIDEST = 16  # The most lanes of any processor's vectors. Arrays are padded to this, so a snapshot suits all.
+FEW_LINKS = 16  # With up to this many links per unit, testing for tied pulses costs more than summing them saves.
 _BY_TABLE = ("table", "phase")
 
 # A loop never asks which storage it runs over. It asks for these traits.
@@ -53,7 +53,7 @@ def _in_whole_vectors(size: int) -> int:
 
 @component(lambda part, on: part.storage == "keyed", "storage/keyed.cuh")
 def keyed(own: Declarations, part: Part, on: On) -> None:
-    # More than a window's pulses can lower a key.
+    # The pulses of one window cannot lower a key by this much.
     own.parameter("reach_ticks", lambda: (part.numbers["excitation"] + 1e-6) * ONE * part.numbers["ticks"])
     if on.refractory:
         own.array("since", "Key", part.size, hot=True)
@@ -73,12 +73,12 @@ def excitable(own: Declarations, part: Part, on: On) -> None:
 def conserved(own: Declarations, part: Part, on: On) -> None:
     own.array("courses", "double", 4 * part.size)
     own.array("key_kinds", "int", part.size)
-    own.members("unsaved", "Moment", "moment")  # of the clock
+    own.members("unsaved", "Moment", "moment")  # the exponentials at the present clock
 
 
 @component(lambda part, on: on.has_moments and not (on.lone or on.by_link))
 def shares_moments(own: Declarations, part: Part, on: On) -> None:
-    """The lanes that deliver a pulse are not the one that lists it."""
+    """The lane that lists a pulse works out its exponentials, and leaves them here for the lanes that deliver it."""
     own.array("moments", "Moment", part.size * part.links.channels, saved=False, is_list=True)
 
 
@@ -130,7 +130,7 @@ def in_passes(own: Declarations, part: Part, on: On) -> None:
     own.array("pulse_sum", "i64", size, hot=True, saved=False)
     own.scalars("i64", "common_sum")
     if on.absorbs_in_passes:
-        own.array("fired_in", "double", size)  # the number of the instant
+        own.array("fired_in", "double", size)  # the number of the instant in which each unit last fired
 
 
 @component(lambda part, on: on.in_passes and on.on_cpu and (part.rise == "table" or part.response in _BY_TABLE))
@@ -138,18 +138,19 @@ def keeps_pieces(own: Declarations, part: Part, on: On) -> None:
     size, curves = _in_whole_vectors(part.size), 3 if part.rise == "table" else 1
     own.settings(kept_units=size)
     own.array("kept_pieces", "double", 4 * curves * size, saved=False)
-    own.members("unsaved", "int", "passing")  # the first unit of the vector
+    own.members("unsaved", "int", "passing")  # the first unit of the vector that the pass has come to
 
 
 @component(lambda part, on: part.storage == "mean_field", "storage/mean_field.cuh")
 def mean_field(own: Declarations, part: Part, on: On) -> None:
-    own.parameter("mean_field_speed", lambda: Clock(part).rise / Clock(part).rate)  # of equal units, in a tick
+    own.parameter("mean_field_speed", lambda: Clock(part).rise / Clock(part).rate)  # the rise of equal units in a tick
     own.array("level", "double", part.size, hot=True)
     own.scalars("Map", "map")
     own.scalars("maths::Sum", "exposure")  # how far a rate of 1 would have moved the mark
     own.scalars("double", "top_drive", "common_current", "common_growth")
-    own.scalars("double", "most_own_push", "slack")  # no unit is faster than the mark, or has gained on it, by more
-    own.scalars("i64", "senders")  # of the square pulses that are flowing
+    # Bounds on how much faster than the mark a unit is, and how far ahead.
+    own.scalars("double", "most_own_push", "slack")
+    own.scalars("i64", "senders")  # the summed strength of the square pulses that are flowing
     own.scalars("int", "stirred")  # whether units may have come to the threshold
     if not on.in_order:
         own.array("since", "Key", part.size, hot=True)
