@@ -68,12 +68,12 @@ def likely_activity(part: Part) -> Activity:
     drive = numbers["drive"] if part.drives is None else np.full_like(numbers["drive"], part.drives.mean())
     drive = np.full_like(drive, draws["drive"].middle) if "drive" in draws else drive
     drive = drive + numbers["noise_rate"] * (draws["shot"].middle if "shot" in draws else numbers["noise_weight"])
-    gain = _mean_input(part) * (draws["strength"].middle if "strength" in draws else 1)
-    gain = np.minimum(gain, 0.3 if part.absorb else 0.99)
+    feedback = _mean_input(part) * (draws["strength"].middle if "strength" in draws else 1)
+    feedback = np.minimum(feedback, 0.3 if part.absorb else 0.99)
     low, high = 0 * drive, 200 * np.maximum(np.abs(drive), 1 / numbers["time_scale"])
     for _ in range(30):
         middle = (low + high) / 2
-        is_short = _rate_under(part, drive + gain * middle) > middle
+        is_short = _rate_under(part, drive + feedback * middle) > middle
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
     spreads = (numbers["shortest_delay"] == 0) & (numbers["width"] == 0)
-    return Activity(low, np.where(spreads, 1 / (1 - np.maximum(gain, 0)), 1))
+    return Activity(low, np.where(spreads, 1 / (1 - np.maximum(feedback, 0)), 1))

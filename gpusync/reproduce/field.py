@@ -114,7 +114,7 @@ def brunel(lab: Lab) -> Iterator[Claim]:
 
 def kicks(lab: Lab) -> Iterator[Claim]:
     found = analysis.unit_rates(lab.run("random_kicks"))
-    yield measured("Kicks of 1/4 at the rate 2: the rate", 2 / 4, found.mean_rate, found.rate_error)
+    yield measured("Shots of 1/4 at the rate 2: the rate", 2 / 4, found.mean_rate, found.rate_error)
     yield measured("The CV", 1 / np.sqrt(4), found.mean_cv, found.cv_error)
     found = analysis.unit_rates(lab.run("shot_noise"))
     yield measured("Shot noise: the rate", theory.shot_noise_rate(5, 0.2), found.mean_rate, found.rate_error)

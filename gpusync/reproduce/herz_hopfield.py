@@ -34,9 +34,9 @@ def total_stress(lab: Lab) -> Iterator[Claim]:
     (axes,) = lab.figure("herz_hopfield_1", f"{TITLE}, Fig. 1, on {side} x {side}")
     axes.plot(time, stress, color=BLUE, lw=1)
     axes.set(xlabel="time", ylabel="total stress / N")
-    gains = stress[5:] - stress[:-5]  # over one period
-    yield exact("Fig. 1: minus the total stress is a Lyapunov function, period by period", 0, min(gains.min(), 0))
-    yield exact("It ends on a limit cycle", 0, gains[-10:])
+    rises = stress[5:] - stress[:-5]  # over one period
+    yield exact("Fig. 1: minus the total stress is a Lyapunov function, period by period", 0, min(rises.min(), 0))
+    yield exact("It ends on a limit cycle", 0, rises[-10:])
 
 
 def _repeating(events: Array, lag: float) -> float:

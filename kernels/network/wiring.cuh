@@ -8,9 +8,9 @@
 
 namespace wiring {
 
-enum Stage { CLEAR, PLACE, COUNT, ADD_UP, FILL, ORDER, DONE };
+enum Task { CLEAR, PLACE, COUNT, ADD_UP, FILL, ORDER, DONE };
 // The entries of the array `wiring`. The job is counted from 1, so that 0 means no table yet.
-enum { SEED, JOB, STAGE, CURSOR };
+enum { SEED, JOB, TASK, CURSOR };
 
 // The part of the job that the table depends on. With delays that includes the sweep point, since the ticks
 // of a delay differ between points.
@@ -22,7 +22,7 @@ GENERIC u64 job_of(const Context& c) {
 GENERIC bool is_ours(const Context& c) {
   return c.wiring()[SEED] == c.point->seed && c.wiring()[JOB] == job_of(c);
 }
-GENERIC bool is_done(const Context& c) { return is_ours(c) && c.wiring()[STAGE] == DONE; }
+GENERIC bool is_done(const Context& c) { return is_ours(c) && c.wiring()[TASK] == DONE; }
 
 GENERIC i64 cells(const Context& c) { return network::cell_of(c, owners(c), 0, 0); }
 // A cell's mark first counts its links, then says where they start, and after they are filled in says where
@@ -125,29 +125,29 @@ GENERIC Share<int> units_in(const Context& c, Piece piece) {
 
 template <class Context>
 INNER_LOOP void go_on(Context& c) {
-  const int stage = is_ours(c) ? int(c.wiring()[STAGE]) : CLEAR;
-  const bool by_cells = stage == CLEAR || stage == ADD_UP;
+  const int task = is_ours(c) ? int(c.wiring()[TASK]) : CLEAR;
+  const bool by_cells = task == CLEAR || task == ADD_UP;
   const i64 begin = is_ours(c) ? c.wiring()[CURSOR] : 0,
             total = by_cells ? cells(c) : (c.size() - 1) / owners(c) + 1;
-  const i64 work = by_cells || stage == PLACE ? 1 : 1 + c.launch.links_per_row / (BY_LINK ? 1 : 8);
+  const i64 work = by_cells || task == PLACE ? 1 : 1 + c.launch.links_per_row / (BY_LINK ? 1 : 8);
   const i64 length = larger(4096 / work, i64(1)) * (SOLO ? 1 : 32) * (BY_OWNERS ? 1 : c.team.sectors);
   const Piece piece = {begin, smaller(begin + length, total)};
-  if (stage == ADD_UP) add_up(c, piece);
-  if (stage == CLEAR)
+  if (task == ADD_UP) add_up(c, piece);
+  if (task == CLEAR)
     for (i64 cell : share(c.team, piece.end - begin).from(begin)) clear(c, cell);
   for (int unit : units_in(c, by_cells ? Piece{} : piece)) {
     if constexpr (GEOMETRIC)
-      if (stage == PLACE) recipes::place(c, unit);
-    if (stage == COUNT) count(c, unit);
-    if (stage == FILL) fill(c, unit);
+      if (task == PLACE) recipes::place(c, unit);
+    if (task == COUNT) count(c, unit);
+    if (task == FILL) fill(c, unit);
     if constexpr (BY_LINK)
-      if (stage == ORDER) order(c, unit);
+      if (task == ORDER) order(c, unit);
   }
   c.spend_together((piece.end - begin) * work * owners(c));
-  const int next = stage + 1 == ORDER && !BY_LINK ? DONE : stage + 1;
+  const int next = task + 1 == ORDER && !BY_LINK ? DONE : task + 1;
   once(c.team, [&]() {
     c.wiring()[SEED] = c.point->seed, c.wiring()[JOB] = job_of(c);
-    c.wiring()[STAGE] = piece.end == total ? next : stage, c.wiring()[CURSOR] = piece.end % total;
+    c.wiring()[TASK] = piece.end == total ? next : task, c.wiring()[CURSOR] = piece.end % total;
   });
 }
 

@@ -15,8 +15,9 @@ import gpusync
 from gpusync import analysis
 from gpusync.config.schema import all_keys
 from gpusync.config.sections import SECTIONS
+from gpusync.plan.routes.table import ROUTES
 from gpusync.resources import shipped_configs
-from tests.support import ROOT, lattice
+from tests.support import FULL_RECORDS, ROOT, lattice
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -115,6 +116,27 @@ def test_the_slurm_recipe_makes_a_job_for_one_gpu():
 def test_the_readmes_config_is_a_shipped_one():
     (text,) = re.findall(r"```toml\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
     assert gpusync.load_config(tomllib.loads(text)) == gpusync.load_config("mirollo_strogatz")
+
+
+def test_the_example_of_the_model_does_what_its_text_says():
+    config = gpusync.load_config(tomllib.loads(blocks("model.md", "toml")[0]), FULL_RECORDS)
+    results = gpusync.run(config, backend="numpy")
+    assert results.spikes().tolist() == [(0.1, 3), (0.3, 0), (0.3, 1), (0.3, 2)]
+    assert results.events().tolist() == [(0.1, 1, 1), (0.3, 3, 2)]
+    assert results.final_state[0] == pytest.approx([0.15, 0.15, 0.15, 0.75])
+
+
+@pytest.mark.proof
+def test_the_first_examples_of_the_references_run(capsys):
+    assert gpusync.run(tomllib.loads(blocks("config.md", "toml")[0])).complete
+    exec(blocks("python.md", "python")[0], {})
+    assert float(capsys.readouterr().out) > 0
+
+
+def test_the_architecture_lists_the_table_of_routes():
+    rows = re.findall(r"^\| `(\w+)` \| (\w[\w ]*) \| (\w+) \| (\w[\w ]*) \|", page("architecture.md"), re.MULTILINE)
+    expected = [(name, route.engine, route.loop, route.storage) for name, route in ROUTES.items()]
+    assert [tuple(cell.replace(" ", "_") for cell in row) for row in rows] == expected
 
 
 def test_the_page_of_models_names_shipped_configs():
