@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import gpusync
+from gpusync.backends import cpu
 from gpusync.backends.choose import MAPPINGS
+from gpusync.backends.compiler import load_library
 from gpusync.backends.kernel import source
 from tests.long_models import ROUTES, long_model, route_of
 from tests.support import assert_agree, assert_same_bits, both, in_turn, lattice, model
@@ -105,9 +107,8 @@ def test_a_refractory_period_of_many_time_constants_ends():
 def test_these_checks_catch_a_bound_that_is_taken_for_a_time(monkeypatch):
     """With the guard taken out of the kernels, keyed units take a far stimulus at the key that only bounds it."""
     guard = "{ return key <= c.point->rebase_ticks; }"
-    broken = {name: text.replace(guard, "{ return true; }") for name, text in source.headers().items()}
-    assert broken != source.headers()
-    monkeypatch.setattr(source, "headers", lambda: broken)
+    assert guard in "".join(source.headers().values())
+    monkeypatch.setattr(cpu, "load_library", lambda text: load_library(text.replace(guard, "{ return true; }")))
     config = long_model(QUICK, 0)
     assert route_of(config) == QUICK
     with pytest.raises(AssertionError):
