@@ -126,8 +126,8 @@ def compiled(empty_cache, tmp_path, monkeypatch):
 
 
 def test_the_cache_notices_code_and_not_comments(compiled):
-    text = 'extern "C" int answer() { return sizeof("%s"); }'
-    commented = f'// Why.\n\n#line 7 "a.cuh"\n{text % "a"}  // And "how".\n'
+    text = '#line 1 "a.cuh"\nextern "C" int answer() { return sizeof("%s"); }'
+    commented = f'// Why.\n\n{text % "a"}  // And "how".\n'.replace("#line 1", "#line 7")
     assert [compiler.load_library(each).answer() for each in (text % "a", commented)] == [2, 2]
     assert len(compiled()) == 1
     assert [compiler.load_library(text % each).answer() for each in ("//a", "//ab")] == [4, 5]

@@ -8,6 +8,7 @@ from functools import cache
 from gpusync.resources import KERNELS
 
 _INCLUDE = re.compile(r'#include "(.+)"')
+_LINE = re.compile(r'#line \d+ "(.+)"')
 
 
 @cache
@@ -41,9 +42,12 @@ def _without_comment(line: str) -> str:
 
 
 def code_of(source: str) -> str:
-    """The source without comments, blank lines and line numbers. Caches are keyed by this, so they ignore comments."""
-    lines = (_without_comment(line) for line in source.splitlines() if not line.startswith("#line "))
-    return "".join(f"{line}\n" for line in lines if line)
+    """The source without comments and blank lines. Caches are keyed by this, so they ignore comments.
+
+    A message about it still names the header, but counts only the lines of code since the header's last include.
+    """
+    unnumbered = _LINE.sub(r'#line 1 "\1, without comments"', source)
+    return "".join(f"{line}\n" for line in map(_without_comment, unnumbered.splitlines()) if line)
 
 
 @cache
