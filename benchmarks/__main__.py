@@ -36,7 +36,7 @@ def main(
     """Runs gpusync and its yardsticks in turn, and prints the median ratios with their ranges."""
     if unknown := set(sections or ()) - set(SECTIONS):
         raise typer.BadParameter(f"there is no section {unknown.pop()}")
-    compileall.compile_dir(Path(gpusync.__file__).parent, quiet=1)  # as an installation has it
+    compileall.compile_dir(Path(gpusync.__file__).parent, quiet=1)  # An installed package is byte-compiled too.
     print(f"{processor().get('model name')}, {usable_cores()} cores, {repeats} repeats\n")
     print("| Measure | Result |\n| --- | --- |")
     with tempfile.TemporaryDirectory(dir=HERE.parent / "runs") as folder:

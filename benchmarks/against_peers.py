@@ -18,7 +18,7 @@ from gpusync.diagnostics import workloads
 
 ENVIRONMENT = HERE.parent / ".peers"
 PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4), "NEST at its largest step": ("nest", 0.05)}
-FIRINGS = 70  # of each unit, over which errors are taken
+FIRINGS = 70  # Errors are taken over this many firings of each unit.
 
 
 def _python() -> str:
@@ -63,12 +63,12 @@ def by_unit(times: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 
 def shared_start() -> np.ndarray:
-    """In nine decimals, which every simulator reads alike."""
+    """Initial states with nine decimals, which every simulator reads alike."""
     return np.random.default_rng(0).integers(0, 10**9, (64, 64)) / 10**9
 
 
 def error_row(label: str, times: np.ndarray, exact: np.ndarray) -> Row:
-    """For the time of each unit's last firing that is compared."""
+    """The error in the time of each unit's last compared firing."""
     errors = np.abs(times - exact[:, -1])
     return Row(
         f"Error of each unit's {FIRINGS}th spike on W1: {label}",

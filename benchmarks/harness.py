@@ -103,7 +103,7 @@ class Bench:
         return [{name: tuple(each[name] for each in side) for name in side[0]} for side in zip(*turns, strict=True)]
 
     def yardstick(self, name: str, *arguments: object) -> Callable[[], float]:
-        """Its own figure, which is for the simulation alone."""
+        """Builds a yardstick, and returns a function that runs it. The rate is its own, for the simulation alone."""
         program = self.folder / name
         if not program.exists():
             subprocess.run(

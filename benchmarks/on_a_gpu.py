@@ -56,7 +56,7 @@ def _compile(name: str, mapping: str, cap: int) -> dict[str, Any]:
 
 
 def _kernel_rate(backend: CudaBackend, part: Part) -> float:
-    """On ever more waves of realizations, until the launches take long enough."""
+    """The kernel's firings a second. It adds waves of realizations until the launches take long enough."""
     jobs = backend.width(part)
     while True:
         seconds = firings = 0.0

@@ -54,7 +54,7 @@ NETWORKS = {
 
 
 def _cost(config: gpusync.Config, pulses: int) -> str:
-    """Of the back end alone, in a run that is lengthened until it takes a while."""
+    """The cost of a pulse in the back end alone, from a run that is lengthened until it takes a while."""
     backend, (part,) = CpuBackend(1), make_plan(config).parts
     backend.prepare(part)
     while True:

@@ -18,7 +18,7 @@ from tests.support import ROOT
 os.environ.setdefault("GPUSYNC_CACHE_DIR", str(ROOT / "build" / "kernel-cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Most tests run small models, and spend their time compiling. Those beyond `make test` use the real flags.
-load_library("")  # which passes over a compiler that does not work
+load_library("")  # This skips any compiler that does not work.
 QUICK_COMPILER = shlex.join([*find_compiler(), "-Og"])
 os.environ.setdefault("CXX", QUICK_COMPILER)
 with contextlib.suppress(ImportError):  # `pytest -m gpu` needs only the package, CuPy and pytest

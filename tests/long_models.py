@@ -49,7 +49,7 @@ ROUTES = {
 
 
 def _times(rng, count):
-    """In periods: a close bunch, and a few that lie many periods apart. One comes in the last quarter."""
+    """Times in periods: a close bunch, and a few that lie many periods apart. One is in the last quarter."""
     apart = [rng.uniform(0.75, 0.95) * PERIODS, *rng.uniform(0, PERIODS, rng.integers(2))]
     return np.sort([*apart, *(rng.uniform(0, PERIODS - 1) + SHORT * rng.random(count))])
 

@@ -126,7 +126,7 @@ def window_kind(seed):
     choices = (networks.split(), pulses, noises, ["", "spaced"], ["", "", "", "synchrony", "locked"], ["", "times"])
     options = "retain inhibit strengths drives shells lossy units ties"
     words = [word for word in options.split() if rng.random() < 0.25]
-    words += ["refractory"] * (rng.random() < 0.4)  # or strong pulses keep it out of windows
+    words += ["refractory"] * (rng.random() < 0.4)  # Otherwise strong pulses keep it out of windows.
     return " ".join(["windows", rise, *map(rng.choice, choices), *words])
 
 
@@ -276,7 +276,7 @@ def _new_draws(has, disorder):
         "strength": ([0.5, 1], {"distribution": "uniform", "low": 0.2, "high": 1}),
         "delay": ([0.1 * has("all_to_all"), 0.05, 0.3], {"distribution": "exponential", "mean": 0.2}),
     }
-    if has("bell_drives"):  # of which a good share are rejected
+    if has("bell_drives"):  # A good share of these draws are rejected.
         draws["drive"] = ([], {"distribution": "normal", "mean": 1.6, "std": 0.4, "low": 1.4, "high": 2.2})
     for name, (values, smooth) in draws.items():
         if has(f"new_{name}s") or (name == "threshold" and has("thresholds")):
@@ -286,7 +286,7 @@ def _new_draws(has, disorder):
 
 
 def _stimuli(has, rng, size):
-    """At round times, so that they tie with firings, pulses, samples and one another."""
+    """Stimuli at round times, so that they tie with firings, pulses, samples and one another."""
     values = {
         "kick": [-0.25, -0.1, 0.1, 0.2, 0.25] + [1.0] * has("hard"),
         "drive": [-0.25, 0, 0.5],

@@ -16,7 +16,7 @@ from gpusync.store.checksums import checksums_of
 
 ROOT = Path(__file__).parent.parent
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
-TABLES = [name for name in tidy.TABLES if name != "lyapunov"]  # which suits few models
+TABLES = [name for name in tidy.TABLES if name != "lyapunov"]  # Few models have exponents.
 FULL_RECORDS = {"record.spikes": True, "record.events": True, "record.final_state": True}
 
 
@@ -34,7 +34,7 @@ def in_turn(first, second, every=1):
 
 
 def mostly_proof(values, quick):
-    """As parameters, of which `make test` runs the quick ones. Each costs it a kernel to compile."""
+    """Marks all but the quick values as proofs. Each value would cost `make test` a kernel to compile."""
     assert set(quick) <= set(values)
     return [pytest.param(value, marks=() if value in quick else pytest.mark.proof) for value in values]
 
@@ -73,7 +73,7 @@ def engines_of(config):
 
 
 def both(config):
-    """On one thread, where three small realizations are enough to go in lanes."""
+    """Runs on cpu and on numpy. On one thread, three small realizations are enough to go in lanes."""
     return gpusync.run(config, backend="cpu", threads=1), gpusync.run(config, backend="numpy")
 
 
@@ -98,7 +98,7 @@ def datasets(path):
 
 
 def changed_in_place(path, name, place, by):
-    """As a faulty run would have written it: with a checksum that fits."""
+    """Changes a value as a faulty run would have written it, with a checksum that fits."""
     with h5py.File(path, "r+") as file:
         file[name][place] += by
         if "checksums" in file[name].attrs:
@@ -107,7 +107,7 @@ def changed_in_place(path, name, place, by):
 
 
 def assert_same_bits(first, second):
-    """Of every dataset in two results files."""
+    """Compares every dataset of two results files, bit for bit."""
     first, second = (datasets(getattr(each, "path", each)) for each in (first, second))
     assert first.keys() == second.keys()
     for name, values in first.items():

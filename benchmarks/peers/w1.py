@@ -31,7 +31,7 @@ def in_brian2(start: np.ndarray, step: float) -> tuple[float, np.ndarray, np.nda
     links = b2.Synapses(units, units, on_pre=f"x_post += {WEIGHT}", delay=DELAY * b2.second)
     source, target = torus_edges(len(start))
     links.connect(i=source, j=target)
-    links.pre.when = "after_resets"  # or a pulse in the step of a spike would be wiped
+    links.pre.when = "after_resets"  # Otherwise a pulse in the step of a spike would be wiped.
     monitor = b2.SpikeMonitor(units)
     b2.Network(units, links, monitor).run(DURATION * b2.second)
     with tempfile.TemporaryDirectory() as folder:

@@ -29,7 +29,7 @@ class Stepper:
 
     @property
     def batch(self) -> int:
-        """It divides the delay, and so any duration that is a multiple of that."""
+        """The steps in a batch. That divides the delay, and so any duration that is a multiple of the delay."""
         return max(count for count in range(1, self.most_in_a_batch + 1) if self.delay % count == 0)
 
     @property

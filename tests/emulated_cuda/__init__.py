@@ -6,7 +6,7 @@ __all__ = ["EmulatedGpu", "installed", "split_everything", "without_first_statem
 
 
 def split_everything(monkeypatch, gpu):
-    """As if the smallest window were worth it, and the machines were large. Three realizations get nine blocks."""
+    """Splits even the smallest windows, as if the machines were large. Three realizations get nine blocks."""
     monkeypatch.setattr("gpusync.plan.sectors.LEAST_STEPS", {"cpu": 1e-9, "cuda": 1e-9})
     monkeypatch.setattr("gpusync.backends.cpu.usable_cores", lambda: 64)
     gpu.multiprocessors = 10

@@ -96,7 +96,7 @@ def test_its_snapshots_suit_every_mapping(kind):
 
 @pytest.mark.parametrize("name", [name for name, each in all_components().items() if each.has_struct])
 def test_its_struct_has_the_hooks_that_it_declares(name):
-    """One that is written and not declared would never be called."""
+    """A hook that is written but not declared would never be called."""
     component = all_components()[name]
     written = set(re.findall(r"void (\w+)\(", headers()[component.header])) & set(HOOKS)
     assert written == set(component.hooks) - {"time"}

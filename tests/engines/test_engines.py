@@ -192,7 +192,7 @@ def test_ties_hold_at_a_hundred_thousand(engine):
     ],
 )
 def test_large_models_agree_with_the_general_engine(config, changes):
-    """At sizes that NumPy cannot afford."""
+    """The general engine is the reference here, since NumPy cannot afford these sizes."""
     config = model(config, changes | FULL_RECORDS)
     assert engines_of(config) != ["general"]
     fast = gpusync.run(config, backend="cpu")

@@ -187,7 +187,7 @@ def test_every_key_that_can_be_swept_has_an_axis():
 
 
 def numbers_of(part, row):
-    """As bytes, with the swept numbers of the stimuli in their places."""
+    """A point's numbers as bytes, with the swept numbers of the stimuli in their places."""
     numbers = {name: column[row] for name, column in part.numbers.items()}
     if part.stimuli:
         swept = numbers.pop("stimulus_swept")[None]
@@ -197,7 +197,7 @@ def numbers_of(part, row):
 
 @pytest.mark.parametrize("key", AXES)
 def test_a_sweep_point_gets_the_kernel_and_the_numbers_that_it_gets_alone(key):
-    """Which gives it the same bits, without a compiler."""
+    """The same numbers give the same bits, so this test needs no compiler."""
     config = model(SWEPT, AXES[key][0] | {"sweep": {key: AXES[key][1]}})
     for part in make_plan(config).parts:
         for row, point in enumerate(part.points):

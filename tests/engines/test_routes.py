@@ -28,8 +28,8 @@ RESTING = {"unit": {"rise": "leaky", "leak": 1, "drive": 0.5, "refractory": 0.1}
 FROM_ZERO = {"coupling.delay": 0, "disorder.delay": {"distribution": "uniform", "low": 0, "high": 0.1}}
 
 
-def assert_agrees_on_the_routes_that_it_does_not_take(config):
-    expected = gpusync.run(config, backend="numpy")
+def assert_agrees_on_the_routes_that_it_does_not_take(config, reference):
+    expected = gpusync.run(config, backend=reference)
     others = [name for name in ROUTES if [name] != routes_of(config)]
     for name in [name for name in others if is_right(name, config)]:
         with forced(name):
@@ -41,15 +41,16 @@ def test_every_kind_is_right_on_every_route_that_claims_it(kind):
     config = model(random_model(KINDS[kind], 0))
     assert is_right("general", config)
     assert routes_of(config) != ["general"]
-    assert_agrees_on_the_routes_that_it_does_not_take(config)
+    assert_agrees_on_the_routes_that_it_does_not_take(config, "numpy")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(40))
 @pytest.mark.parametrize("maker", ["random_kind", "field_kind", "window_kind", "perturbed_kind", "staged_kind"])
 def test_random_kinds_are_right_on_every_route_that_claims_them(maker, number):
+    """Against the route that each takes by itself. Some magnify rounding, and NumPy's differs most."""
     kind = getattr(random_models, maker)(number)
-    assert_agrees_on_the_routes_that_it_does_not_take(while_predictable(random_model(kind, number)))
+    assert_agrees_on_the_routes_that_it_does_not_take(while_predictable(random_model(kind, number)), "cpu")
 
 
 def test_the_kinds_take_every_route():

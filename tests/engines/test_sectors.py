@@ -154,7 +154,7 @@ def test_the_sanitizers_find_nothing_between_sectors(tmp_path, monkeypatch, sani
 @pytest.mark.proof
 @pytest.mark.parametrize("mapping", ["threads", "block"])
 def test_the_thread_sanitizer_catches_a_removed_barrier_between_sectors(tmp_path, monkeypatch, mapping):
-    """Those within a block stay."""
+    """Only the barrier between blocks is removed. Those within a block stay."""
     monkeypatch.setenv("EMULATED_CUDA_SPLIT", "1")
     monkeypatch.setenv("EMULATED_CUDA_REMOVE", BARRIER)
     assert "ThreadSanitizer: data race" in run_emulated(TORUS, tmp_path, mapping, "thread").stderr

@@ -34,7 +34,7 @@ def hang():
 
 @pytest.fixture(autouse=True)
 def forking(monkeypatch):
-    """So that the steps inherit the emulator and what a test has patched."""
+    """Forks the steps, so that they inherit the emulator and whatever a test has patched."""
     monkeypatch.setattr("gpusync.diagnostics.steps.multiprocessing", multiprocessing.get_context("fork"))
 
 
@@ -166,7 +166,7 @@ def test_a_workload_that_fails_does_not_cost_the_rows_before_it(cli, monkeypatch
 
 @pytest.mark.parametrize(("backend", "width"), [("cpu", 16), ("cuda", 132 * 20)])
 def test_even_a_slow_workload_fills_the_back_end(emulated_gpu, monkeypatch, backend, width):
-    """By a model clock, on 16 cores and on an H100."""
+    """The times come from a model of 16 cores and an H100, and not from a real clock."""
 
     def timed(config, backend):
         waves = math.ceil(config.run.realizations / width)

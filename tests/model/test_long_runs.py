@@ -32,7 +32,7 @@ def on_cpu(config):
 
 
 def assert_same_spikes(first, second, before=np.inf):
-    """To rounding, since a stimulus may change the engine, and when its clock is set back."""
+    """Compares within rounding, since a stimulus may change the engine and the times of its rebases."""
     for realization in range(first.config.run.realizations):
         ours, theirs = (each.spikes(realization) for each in (first, second))
         ours, theirs = ours[ours["time"] < before], theirs[theirs["time"] < before]

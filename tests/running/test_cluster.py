@@ -50,7 +50,7 @@ def client():
 
 @pytest.fixture
 def start_worker(client, tmp_path):
-    """Each works in an empty folder of its own."""
+    """Starts a worker. Each works in an empty folder of its own."""
     processes = []
 
     def start(*options):
@@ -139,7 +139,7 @@ def test_a_task_that_was_lost_with_its_worker_is_handed_out_again(client, start_
     def end_the_lifetime(done):
         if done > 0.2 * len(workers) and len(workers) < 4:
             workers[-1].kill()
-            while client.nthreads():  # or the next one would not be seen to join
+            while client.nthreads():  # Otherwise the next worker would not be seen to join.
                 time.sleep(0.05)
             workers.append(start_worker())
 
