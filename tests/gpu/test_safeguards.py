@@ -34,8 +34,13 @@ FAULTS = {
         r"(double size_of\(.*u64 number\) const \{)",
         r"\1 return 0;",
     ),
-    "square currents": (LATTICE, {"coupling.width": 0.05}, r"\[unit\] \+= steps;", "[unit] += 0;"),
-    "alpha currents": (LATTICE, {"coupling.width": 0.01, "coupling.shape": "alpha"}, r"\+= area / width", "+= 0"),
+    "square currents": (LATTICE, {"coupling.width": 0.05}, r"\+ input\.steps\)", "+ 0)"),
+    "alpha currents": (
+        LATTICE,
+        {"coupling.width": 0.01, "coupling.shape": "alpha"},
+        r"\+= over_width\(c, input\.size\)",
+        "+= 0",
+    ),
     "conserved currents": (
         LATTICE,
         {"coupling.width": 0.2, "coupling.shape": "alpha"},
