@@ -142,7 +142,8 @@ def test_check_says_whether_it_can_be_split(cli, tmp_path, monkeypatch, changes,
 
 @pytest.mark.parametrize(
     ("sanitizer", "kind", "mapping"),
-    in_turn([("thread", kind) for kind in WINDOW_KINDS], ("threads", "block"))
+    in_turn([("thread", kind) for kind in WINDOW_KINDS], ("threads",))
+    + in_turn([("thread", kind) for kind in WINDOW_KINDS], ("block",), every=len(WINDOW_KINDS))  # 40 s each
     + in_turn([("address", kind) for kind in WINDOW_KINDS], ("block", "threads"), every=4),
 )
 def test_the_sanitizers_find_nothing_between_sectors(tmp_path, monkeypatch, sanitizer, kind, mapping):

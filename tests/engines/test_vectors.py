@@ -54,6 +54,8 @@ def test_a_realization_has_the_same_bits_in_a_lane_as_alone(kind):
 @pytest.mark.parametrize("kind", mostly_proof(IN_LOCKSTEP, ["lockstep_pair"]))
 def test_lanes_go_on_from_snapshots_with_other_neighbours(kind, tmp_path, request):
     config, out = ensemble(kind), tmp_path / "out.h5"
+    if config.coupling.width:  # Currents take many steps, and each few cost a snapshot.
+        config = config.replace({"run.max_time": 1})
     expected = gpusync.run(config, backend="cpu")
     request.getfixturevalue("small_steps")
     assert next(k for k in range(2000) if crash(config, out, 9, backend="cpu", threads=1 + k % 2)) >= 1

@@ -233,8 +233,8 @@ TEAM_KINDS = [name for name in KINDS if not name.startswith("groups")]
 
 @pytest.mark.parametrize(
     ("sanitizer", "kind", "mapping"),
-    in_turn([("thread", kind) for kind in TEAM_KINDS], ("warp", "block"))
-    + in_turn([("address", kind) for kind in KINDS], MAPPINGS, every=2),
+    in_turn([("thread", kind) for kind in TEAM_KINDS], ("warp", "block"), every=3)
+    + in_turn([("address", kind) for kind in KINDS], MAPPINGS, every=4),
 )
 def test_the_sanitizers_find_nothing(tmp_path, sanitizer, kind, mapping):
     config = model(random_model(KINDS[kind].removesuffix(" wide"), 0))

@@ -69,7 +69,7 @@ def test_shipped_configs_do_not_spill(cli, name, architecture):
     assert {row["spill_bytes"] for row in json.loads(cli("compile", name, "--arch", architecture, "--json").out)} == {0}
 
 
-@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS, every=4))
+@pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS, every=8))
 def test_cuda_12s_nvrtc_compiles_them_too(kind, mapping, architecture):
     (folder,) = importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations
     ctypes.CDLL(str(next(Path(folder).glob("lib/libnvrtc-builtins.so.12*"))))

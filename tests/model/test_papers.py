@@ -45,7 +45,7 @@ def errors_above(one, other):
     return (one[0] - other[0]) / np.hypot(one[1], other[1])
 
 
-@pytest.mark.proof
+@pytest.mark.slow
 def test_the_exponent_of_earthquakes_falls_towards_that_of_large_lattices():
     small, middle, large = (earthquake_tail(Lab(), side, 8) for side in (32, 64, 128))
     for sizes, tails in (((5, 200), (small, middle, large)), ((30, 1000), (middle, large))):
