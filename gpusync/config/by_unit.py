@@ -70,7 +70,8 @@ def by_unit(key: str, grid: Grid, nodes: Sequence[str]) -> Grid:
         if (places := _places(key, heading, labels, nodes, k < len(grid.labels))) is not None:
             values = values[np.argsort(places)]
             break
-    wanted = [k for k, heading in enumerate(headings) if squashed(heading) in _HEADINGS[key]]
+    names = _HEADINGS.get(key, (squashed(key.split(".")[1]),))  # A parameter or a variable goes by its own name.
+    wanted = [k for k, heading in enumerate(headings) if squashed(heading) in names]
     if (grid.labels or grid.index) and len(headings) > 1 == len(wanted):
         warn(f"{key}: of the columns {', '.join(headings)}, only {headings[wanted[0]]!r} is used")
         values, headings = values[:, wanted], [headings[wanted[0]]]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusync.config.fields import Section
+from gpusync.config.formulas import model_of
 from gpusync.config.paths import canonical
 from gpusync.config.schema import Config
 from gpusync.config.unit import RISES
@@ -24,6 +25,7 @@ def _idle_keys(config: Config) -> Iterator[str]:
         return bool(holds) and not any(name.startswith(key) for name in config.sweep)
 
     has_currents = always("coupling.width", coupling.width)
+    has_kicks = config.noise.rate is not None or any(table.kind == "kick" for table in config.stimulus)
     is_delayed = np.all(coupling.delay) and not network.edges_with_own("delay")
     reasons = {
         "coupling.weight": network.all_edges_have_own("weight")
@@ -41,9 +43,25 @@ def _idle_keys(config: Config) -> Iterator[str]:
     reasons["run.spread"] = run.stop != "synchrony" and f'run.stop is "{run.stop}"'
     for key in ("unit.retain", "coupling.transfer"):
         reasons[key] = RISES[unit.rise].states[1] == 1 and f"a {unit.rise} unit never passes the threshold"
+    reasons["coupling.in_turn"] = has_currents and not has_kicks and "it concerns instantaneous pulses"
     for key, reason in reasons.items():
         if reason and _is_set(config, key):
             yield f"{key}: has no effect, since {reason}"
+
+
+def _idle_beside_formulas(config: Config) -> Iterator[str]:
+    model, unit = model_of(config), config.unit
+    for name in (name for name in config.parameters if name not in model.names):
+        yield f"parameters.{name}: has no effect, since no formula uses it"
+    if unit.rise == "formula" and "drive" not in model.names:
+        steps = any(table.kind == "drive" for table in config.stimulus)
+        keys = {"unit.drive": unit.drive is not None, "disorder.drive": config.disorder.drive, "stimulus.drive": steps}
+        yield from (f"{key}: has no effect, since no formula uses drive" for key, is_set in keys.items() if is_set)
+    for key in ("unit.retain", "unit.reset_tail"):
+        if "x" in model.on_firing.results and _is_set(config, key):
+            yield f"{key}: has no effect, since unit.on_firing sets x"
+    if any(rule.draws for rule in model.rules) and config.run.stop in ("locked", "periodic"):
+        yield f'run.stop: rules that draw at random leave no lasting cycle for "{config.run.stop}" to find'
 
 
 def _values(config: Config, key: str) -> set[float]:
@@ -109,5 +127,5 @@ def _phases_missing(config: Config) -> Iterator[str]:
 
 
 def doubts(config: Config) -> Iterator[str]:
-    checks = (_idle_keys, _rounded_shares, _cycles_by_chance, _late_stimuli, _phases_missing)
+    checks = (_idle_keys, _idle_beside_formulas, _rounded_shares, _cycles_by_chance, _late_stimuli, _phases_missing)
     return (doubt for check in checks for doubt in check(config))

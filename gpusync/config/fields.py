@@ -136,6 +136,8 @@ def table_of(section: Any) -> dict[str, Any]:
 def same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return first is second or (type(first) is type(second) and np.array_equal(first, second, equal_nan=True))
+    if isinstance(first, dict) and isinstance(second, dict):  # The order of a sweep's keys is that of its axes.
+        return list(first) == list(second) and all(same(value, second[key]) for key, value in first.items())
     return bool(first == second)
 
 
@@ -245,9 +247,7 @@ class Section(BaseModel):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return False
-        pairs = ((value, getattr(other, key)) for key, value in self)
-        # The order of a sweep's keys is that of its axes.
-        return all(same(a, b) and (not isinstance(a, dict) or list(a) == list(b)) for a, b in pairs)
+        return all(same(value, getattr(other, key)) for key, value in self)
 
     def __hash__(self) -> int:
         return hash(tuple(value for _, value in self if isinstance(value, Section | str | int | float)))

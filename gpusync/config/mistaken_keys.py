@@ -3,7 +3,9 @@
 from gpusync.inputs.table import squashed
 
 RESCALE = 'rescale x so that the reset is 0 and the threshold 1, as "From millivolts" in docs/models.md shows'
-_FIXED_LEVELS = f"units fire at 1 and reset to 0, so {RESCALE}"
+_FIXED_LEVELS = (
+    f'units fire at 1 and reset to 0, so {RESCALE}; or take rise = "formula", with unit.threshold and unit.on_firing'
+)
 _OF_THE_MODEL = {
     "reset vreset vr xreset threshold vthreshold vthresh vth vt theta": _FIXED_LEVELS,
     "rest vrest el": f"a leaky unit rests at unit.drive / unit.leak, once you {RESCALE}",

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from gpusync.config import formulas
 from gpusync.config.distribution import Distribution
+from gpusync.config.fields import LARGEST
 from gpusync.config.mistaken_keys import RESCALE
 from gpusync.config.network import MOST_UNITS
 from gpusync.config.sections import Tables
 from gpusync.config.unit import RISES
 
 MOST_SHELLS = 16
-HIGHEST_START = 100
+LOWEST_START, HIGHEST_START = -1e6, 100
 LOWEST_THRESHOLD = 1e-6
 _NETWORK_KEYS = {
     "lattice": (("shape", "boundary"), ("size",)),
@@ -24,6 +26,7 @@ _NETWORK_KEYS = {
     "geometric": (("size", "radius"), ("boundary", "redraw", "inhibitory")),
 }
 _RISE_KEYS = {name: curve.key for name, curve in RISES.items() if curve.key}
+_TAKE_CURRENTS = ("linear", "leaky", "formula")
 _RESPONSE_KEYS = {
     "leaky": "response_leak",
     "power": "response_exponent",
@@ -99,6 +102,11 @@ def _drive_range(config: Tables) -> tuple[float, float] | None:
 def _unit(config: Tables) -> Iterator[str]:
     unit, size = config.unit, config.network.units
     yield from _parameters_match("unit", unit, "rise", _RISE_KEYS)
+    if unit.threshold is not None and unit.rise != "formula":
+        yield f'unit.threshold: belongs to unit.rise = "formula"; other units fire at 1 and reset to 0, so {RESCALE}'
+    threshold = 1 if unit.threshold is None else unit.threshold
+    if unit.floor is not None and not isinstance(threshold, str) and unit.floor >= threshold:
+        yield f"unit.floor: must be less than {threshold:g}, not {unit.floor:g}"
     if isinstance(unit.drive, np.ndarray) and unit.drive.size != size:
         yield f"unit.drive: has {unit.drive.size} values for {size} units"
         return
@@ -109,6 +117,7 @@ def _unit(config: Tables) -> Iterator[str]:
     needs_phase = {
         'initial.variable = "phase"': config.initial.variable == "phase",
         f'coupling.response = "{config.coupling.response}"': config.coupling.response in ("scaled_phase", "phase"),
+        "the phase in a rule": formulas.uses_phase(config),
     }
     least = RISES[unit.rise].least_drive(leak)
     for what, needed in needs_phase.items():
@@ -117,14 +126,14 @@ def _unit(config: Tables) -> Iterator[str]:
         if needed and config.disorder.threshold:
             yield f"disorder.threshold: {what} needs the threshold 1, at which the phase ends"
     lowered = sum(min(np.min(table.drive), 0) for table in config.stimulus if table.kind == "drive")
-    if lowered and config.coupling.response in ("scaled_phase", "phase"):
+    if lowered and (config.coupling.response in ("scaled_phase", "phase") or formulas.uses_phase(config)):
         lowest = drives[0] if drives else float(np.min(RISES[unit.rise].usual_drive(np.array([leak]))))
         if lowest + lowered <= least:
             yield f"stimulus.drive: a response to the phase needs drives that stay above {least:g}"
     if unit.reset_tail and not unit.reset_width:
         yield "unit.reset_tail: needs a unit.reset_width above 0, over which it drains"
-    if unit.reset_tail and unit.rise not in ("linear", "leaky"):
-        yield 'unit.reset_tail: a slow reset needs unit.rise = "linear" or "leaky"'
+    if unit.reset_tail and unit.rise not in _TAKE_CURRENTS:
+        yield 'unit.reset_tail: a slow reset needs unit.rise = "linear", "leaky" or "formula"'
 
 
 def _lists(config: Tables) -> Iterator[str]:
@@ -159,16 +168,17 @@ def _coupling(config: Tables) -> Iterator[str]:
     if coupling.decays and not coupling.width:
         yield f"coupling.width: an {coupling.shape} pulse needs a width above 0, which is its time constant"
     if coupling.width:
-        if config.unit.rise not in ("linear", "leaky"):
-            yield 'coupling.width: pulses of finite width need unit.rise = "linear" or "leaky"'
+        if config.unit.rise not in _TAKE_CURRENTS:
+            yield 'coupling.width: pulses of finite width need unit.rise = "linear", "leaky" or "formula"'
         if coupling.response != "additive":
             yield "coupling.response: applies to instantaneous pulses, so it has no meaning with coupling.width"
         if coupling.cap is not None:
             yield "coupling.cap: applies to instantaneous pulses, so it has no meaning with coupling.width"
-    if not RISES[config.unit.rise].steepest and coupling.response not in ("additive", "phase"):
+    if config.unit.rise == "quadratic" and coupling.response not in ("additive", "phase"):
         yield f'coupling.response: the pulses of {config.unit.rise} units do not act on x; take "additive" or "phase"'
     floor = config.unit.floor
     may_sink = config.unit.rise == "power" and _can_inhibit(config) and coupling.response != "power"
+    may_sink &= coupling.on_pulse is None
     if coupling.response_curve is not None:
         may_sink |= bool((coupling.response_curve[:, 1] < 0).any())
     if config.unit.rise == "power" and may_sink and (floor is None or floor < 0):
@@ -178,6 +188,10 @@ def _coupling(config: Tables) -> Iterator[str]:
 def _initial(config: Tables) -> Iterator[str]:
     initial, network, run = config.initial, config.network, config.run
     values = initial.scaled_values()
+    least, most = (-LARGEST, LARGEST) if config.unit.rise == "formula" else (LOWEST_START, HIGHEST_START)
+    for name, value in (("low", initial.low), ("high", initial.high)):
+        if not least <= value <= most:
+            yield f"initial.{name}: must be from {least:g} to {most:g}, not {value:g}"
     if initial.low > initial.high:
         yield f"initial.low: {initial.low:g} is above initial.high, {initial.high:g}"
     if initial.white is not None and values is None:
@@ -194,8 +208,8 @@ def _initial(config: Tables) -> Iterator[str]:
             return
         if initial.white is None and (initial.low, initial.high) != (0, 1):
             yield "initial.values: replaces the draws, so initial.low and initial.high have no meaning with it"
-        if not -1e6 <= values.min() <= values.max() <= HIGHEST_START:
-            yield f"initial.values: must be from -1e6 to {HIGHEST_START}; for grey values, set initial.white"
+        if not least <= values.min() <= values.max() <= most:
+            yield f"initial.values: must be from {least:g} to {most:g}; for grey values, set initial.white"
     key = "initial.values" if values is not None else "initial.low"
     low, high = (values.min(), values.max()) if values is not None else (initial.low, initial.high)
     if initial.variable == "phase" and not 0 <= low <= high <= 1:
@@ -229,7 +243,9 @@ def _disorder(config: Tables) -> Iterator[str]:
         if disorder.delay.distribution == "choice" and low == 0 and config.network.kind == "all_to_all":
             yield "disorder.delay: an all-to-all network cannot choose the delay 0 for some senders; give a tiny one"
     if disorder.threshold:
-        if config.unit.rise != "linear":
+        if config.unit.rise == "formula":
+            yield "disorder.threshold: give unit.threshold a parameter or a variable with a distribution instead"
+        elif config.unit.rise != "linear":
             yield f'disorder.threshold: needs unit.rise = "linear"; for other units {RESCALE}'
         low, high = disorder.threshold.bounds()
         if low < LOWEST_THRESHOLD or high > HIGHEST_START:
@@ -248,8 +264,6 @@ def _resources(config: Tables) -> Iterator[str]:
         yield "coupling.release: and coupling.recovery need each other"
     if coupling.facilitation and coupling.release is None:
         yield "coupling.facilitation: has no meaning without coupling.release"
-    if "resources" in config.record.observables and coupling.release is None:
-        yield "record.observables: resources has no meaning without coupling.release"
 
 
 def _stimuli(config: Tables) -> Iterator[str]:
@@ -286,8 +300,10 @@ def _lyapunov(config: Tables) -> Iterator[str]:
     record, unit, coupling = config.record, config.unit, config.coupling
     if not record.lyapunov:
         return
-    if record.lyapunov > config.network.units:
-        yield f"record.lyapunov: asks for {record.lyapunov} exponents, but there are only {config.network.units} units"
+    units, each = config.network.units, 1 + len(formulas.model_of(config).changing)
+    if record.lyapunov > units * each:
+        there_are = f"{units} units" + f" with {each} changing values each" * (each > 1)
+        yield f"record.lyapunov: asks for {record.lyapunov} exponents, but there are only {there_are}"
     if config.run.stop != "time":
         yield 'record.lyapunov: needs run.stop = "time"'
     if record.after == config.run.max_time:
@@ -298,13 +314,13 @@ def _lyapunov(config: Tables) -> Iterator[str]:
         "unit.retain": unit.retain,
         "coupling.cap": coupling.cap,
         'coupling.transfer = "proportional"': coupling.transfer == "proportional",
-        "coupling.release": coupling.release,
         "disorder.redraw": config.disorder.redraw,
     }
     yield from (f"record.lyapunov: has no tangent vectors for {key}" for key, is_on in unsupported.items() if is_on)
 
 
 def problems(config: Tables) -> list[str]:
-    # The other rules rely on the number of units.
+    # The other rules rely on the number of units, and on formulas that can be read.
     rules = (_drawn, _unit, _lists, _coupling, _initial, _disorder, _resources, _stimuli, _noise, _record, _lyapunov)
-    return list(_network(config)) or [problem for rule in rules for problem in rule(config)]
+    found = list(_network(config)) or list(formulas.problems(config))
+    return found or [problem for rule in rules for problem in rule(config)]

@@ -26,9 +26,11 @@ from gpusync.config.fields import (
     number,
 )
 from gpusync.config.network import Network
+from gpusync.config.quantities import Formula, Variable, check_names, read_quantity
 from gpusync.config.stimulus import MOST_STIMULI, Stimulus, with_lists_read
 from gpusync.config.unit import Unit
 from gpusync.errors import warn
+from gpusync.formulas.model import MOST_PARAMETERS, MOST_VARIABLES
 from gpusync.inputs.curves import STATE_NAMES, is_phase, read_phase_response, read_response_curve
 from gpusync.inputs.grids import Grid
 from gpusync.inputs.unit_names import UnitNames
@@ -58,6 +60,8 @@ class Coupling(Section):
     response_leak: Annotated[Number, Field(ge=-100, le=100)] | None = None
     response_exponent: Annotated[Number, Field(ge=-100, le=100)] | None = None
     response_curve: Data = None
+    on_pulse: Formula | None = None
+    in_turn: StrictBool = False
     cap: Annotated[Bounded, Field(gt=0)] | None = None
     probability: Share = 1.0
     release: Annotated[Number, Field(ge=1e-6, le=1)] | None = None
@@ -104,8 +108,8 @@ class Noise(Section):
 
 
 class Initial(Section):
-    low: Annotated[Number, Field(ge=-1e6, le=100)] = 0.0
-    high: Annotated[Number, Field(ge=-1e6, le=100)] = 1.0
+    low: Bounded = 0.0
+    high: Bounded = 1.0
     values: Data = None
     white: Annotated[Number, Field(gt=0)] | None = None
     variable: Literal["state", "phase"] = "state"
@@ -156,7 +160,7 @@ class Record(Section):
     final_state: StrictBool = False
     units: StrictBool = False
     after: Annotated[Number, Field(ge=0, le=LONGEST_RUN)] = 0.0
-    observables: tuple[Observable, ...] = ()
+    observables: tuple[str, ...] = ()  # the names of an Observable or of a variable
     times: Times = None
     strobe: Annotated[Count, Field(ge=0)] | None = None
     lyapunov: Annotated[Count, Field(ge=1, le=100_000)] | None = None
@@ -176,6 +180,8 @@ def _start_from(found: Grid, initial: dict[str, Any], rise: str) -> dict[str, An
 
 class Tables(Section):
     network: Network
+    parameters: dict[str, Data] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)
     unit: Unit
     coupling: Coupling = Field(default_factory=Coupling)
     noise: Noise = Field(default_factory=Noise)
@@ -185,6 +191,24 @@ class Tables(Section):
     run: Run
     record: Record = Field(default_factory=Record)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _read_parameters(cls, table: Any, info: ValidationInfo) -> dict[str, Any]:
+        check_names(table, MOST_PARAMETERS, "[parameters] with tau = 20")
+        given = {name: value for name, value in table.items() if value is not None}
+        return {name: read_quantity(name, value, info.data.get("network"), info) for name, value in given.items()}
+
+    @field_validator("variables", mode="before")
+    @classmethod
+    def _read_variables(cls, tables: Any, info: ValidationInfo) -> dict[str, Any]:
+        check_names(tables, MOST_VARIABLES, '[variables.u] with flow = "-u"')
+        found = {name: table for name, table in tables.items() if table is not None}
+        for name, table in found.items():
+            if isinstance(table, dict) and table.get("start") is not None:
+                start = read_quantity(f"{name}.start", table["start"], info.data.get("network"), info)
+                found[name] = table | {"start": start}
+        return found
 
     @field_validator("unit", "initial", mode="before")
     @classmethod
@@ -226,9 +250,9 @@ class Tables(Section):
         return [with_lists_read(table, place, folder_of(info), names, first_unit) for place, table in enumerate(tables)]
 
 
-# The keys of each table. `stimulus` is a list of such tables.
+# The keys of each table that has fixed ones. `stimulus` is a list of such tables.
 SECTIONS: dict[str, Any] = {
     name: Stimulus if name == "stimulus" else field.annotation
     for name, field in Tables.model_fields.items()
-    if name != "sweep"
+    if name not in ("parameters", "variables", "sweep")
 }

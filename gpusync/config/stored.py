@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.config.fields import Deferred, table_of
+from gpusync.config.fields import Deferred, same, table_of
+from gpusync.config.formulas import quantities
+from gpusync.config.paths import flatten, with_value
 from gpusync.config.schema import Config, validate
 from gpusync.errors import InputError
 from gpusync.inputs.graph import COLUMNS, edge_table
 
 LARGEST_INLINE = 4096  # rows of edges, names or numbers
 # The first readers of format 2 refuse these keys, so a file has them only if they differ from these defaults.
-_LATER_KEYS = {"stimulus": (), "coupling.facilitation": 0, "disorder.redraw": (), "record.histograms": True}
+_LATER_KEYS: dict[str, Any] = {"stimulus": (), "parameters": {}, "variables": {}, "coupling.facilitation": 0}
+_LATER_KEYS |= {"coupling.in_turn": False, "disorder.redraw": (), "record.histograms": True}
 
 
 def large_values(config: Config) -> dict[str, Any]:
@@ -28,7 +31,7 @@ def large_values(config: Config) -> dict[str, Any]:
     }
     return {
         key: value
-        for key, value in values.items()
+        for key, value in (values | quantities(config)).items()
         if isinstance(value, np.ndarray | tuple)
         and (len(value) if key.startswith("network") else np.size(value)) > LARGEST_INLINE
     }
@@ -70,30 +73,32 @@ def _value(key: str, names: list[str], read: Callable[[str], Array]) -> Any:
 
 def json_without(config: Config, keys: list[str]) -> str:
     """The config as JSON, without some keys. A key may name a whole table."""
-    left_out: dict[str, Any] = {
-        table: table in keys or {key.split(".")[1] for key in keys if key.startswith(f"{table}.")}
-        for table, _ in config
-    }
+    left_out: dict[str, Any] = {}
+    for key in keys:
+        left_out = with_value(left_out, key, True)
     return config.model_dump_json(exclude_none=True, exclude=left_out)
 
 
 def split(config: Config) -> tuple[str, dict[str, Array]]:
     """Splits a config into its JSON text and its datasets, by name."""
     large, arrays = large_values(config), dict[str, Array]()
-    unused = [key for key, default in _LATER_KEYS.items() if attrgetter(key)(config) == default]
+    unused = [key for key, default in _LATER_KEYS.items() if same(attrgetter(key)(config), default)]
     text = json_without(config, [*large, *unused])
     if not large:
         return text, {}
     data = json.loads(text)
     for key, value in large.items():
-        (table, name), datasets = key.split("."), _datasets(key, value)
-        data[table][name] = {"datasets": list(datasets)}
+        datasets = _datasets(key, value)
+        data = with_value(data, key, {"datasets": list(datasets)})
         arrays |= datasets
     return json.dumps(data), arrays
 
 
 def _joined(text: str | bytes, read: Callable[[str], Array]) -> Config:
     data, deferred = json.loads(text), dict[str, dict[str, Deferred]]()
+    for key, names in flatten({table: table_of(data).get(table) for table in ("parameters", "variables")}).items():
+        if key.endswith(".datasets") and (own_key := key.removesuffix(".datasets")) != "parameters":
+            data = with_value(data, own_key, read(names[0]))
     for table, section in table_of(data).items():
         for name, value in list(table_of(section).items()):
             if isinstance(value, dict) and "datasets" in value:

@@ -5,13 +5,14 @@ import re
 from typing import Any, get_args, get_origin
 
 from gpusync.config.distribution import Distribution
-from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion
+from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion, table_of
 from gpusync.config.sections import SECTIONS
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
 _LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
 _FIXED = ("run.realizations", "run.first_realization", "network.first_node", "record.lyapunov")
 _DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "disorder.threshold", "noise.weight")
+_QUANTITY = re.compile(r"(parameters\.\w+|variables\.\w+\.start)(\.(\d+|low|high|mean|std|centre|half_width))?")
 _OF_A_STIMULUS = re.compile(r"stimulus\.\d+\.(period|(kick|drive|gain)(\.\d+)?|times\.\d+)")
 
 
@@ -48,7 +49,9 @@ def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML nests a dotted key that is written without quotes; this undoes that."""
     axes: dict[str, Any] = {}
     for key, value in table.items():
-        is_nested = isinstance(value, dict) and value and not _RANGE_KEYS & set(value)
+        # A variable's start and a parameter may be called like a key of a range, but they hold a whole axis.
+        own_keys = [name for name, entry in table_of(value).items() if not isinstance(entry, list | dict)]
+        is_nested = isinstance(value, dict) and value and not _RANGE_KEYS & set(own_keys)
         is_nested = is_nested or (not prefix and key == "run" and isinstance(value, dict))
         axes |= flatten_axes(value, f"{prefix}{key}.") if is_nested else {f"{prefix}{key}": value}
     return axes
@@ -57,7 +60,7 @@ def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def _check_key(key: str, others: list[str]) -> None:
     stem, indices = ".".join(key.split(".")[:2]), key.split(".")[2:]
     is_entry = stem in _LISTS and indices and all(index.isdecimal() for index in indices)
-    if key not in _NUMERIC and not is_entry and not _OF_A_STIMULUS.fullmatch(key):
+    if key not in _NUMERIC and not is_entry and not (_OF_A_STIMULUS.fullmatch(key) or _QUANTITY.fullmatch(key)):
         hint = (
             "; try stimulus.0.kick or stimulus.0.times.0" if key.startswith("stimulus") else suggestion(key, _NUMERIC)
         )

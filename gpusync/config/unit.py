@@ -11,6 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from gpusync import portable
 from gpusync.arrays import Array, as_numbers, exprel
 from gpusync.config.fields import LARGEST, Bounded, Data, Duration, Number, Section, folder_of, number
+from gpusync.config.quantities import Formula
 from gpusync.inputs.curves import read_rise_curve
 
 
@@ -25,6 +26,7 @@ class Curve:
     steepest: Callable[[Any], Any] | None = None  # the steepest slope of x against the phase, if pulses add to x
     states: tuple[float, float] = (-math.inf, math.inf)
     speeds: Callable[[Array, Any], tuple[Any, Any]] = lambda drive, _: (drive, drive)  # the extremes of x' from 0 to 1
+    is_smooth: bool = True  # x has a Taylor series in time at every state, so a variable's flow may depend on it.
 
 
 def _slopes(table: Array) -> Array:
@@ -52,11 +54,13 @@ RISES = {
         steepest=lambda exponent: np.maximum(exponent, 1),
         states=(0, math.inf),
         speeds=lambda drive, exponent: (0 * drive, drive * exponent),
+        is_smooth=False,
     ),
     "table": Curve(
         "curve",
         steepest=lambda table: _slopes(table).max(),
         speeds=lambda drive, table: (drive * _slopes(table).min(), drive * _slopes(table).max()),
+        is_smooth=False,
     ),
     "quadratic": Curve(
         usual_drive=lambda _: math.pi * math.pi,
@@ -65,6 +69,7 @@ RISES = {
         states=(0, 1),
         speeds=lambda drive, _: (drive / math.pi, np.full_like(drive, 1 / math.pi)),
     ),
+    "formula": Curve("flow", speeds=lambda drive, _: (0 * drive, 1 + 0 * drive)),
 }
 if TYPE_CHECKING:
     RiseName = str
@@ -80,10 +85,18 @@ class Unit(Section):
     exponent: Annotated[Number, Field(ge=0.01, le=100)] | None = None
     curve: Data = None
     retain: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    floor: Annotated[Bounded, Field(lt=1)] | None = None
+    floor: Bounded | None = None
     refractory: Duration = 0.0
     reset_tail: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     reset_width: Duration = 0.0
+    flow: Formula | None = None
+    threshold: float | str | None = None
+    on_firing: Formula | None = None
+
+    @field_validator("threshold", mode="before")
+    @classmethod
+    def _number_or_formula(cls, value: Any) -> float | str:
+        return value if isinstance(value, str) else number(value)
 
     @field_validator("drive")
     @classmethod

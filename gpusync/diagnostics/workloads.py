@@ -92,3 +92,47 @@ def dense(size: int = 1000, max_time: float = 20) -> Workload:
     """All-to-all units with a power for a rise, which no common map can move."""
     tables = {"unit": {"rise": "power", "exponent": 1.25}, "coupling": {"total": 0.2}, "initial": {"variable": "phase"}}
     return delayed_all_to_all(size, 0, max_time) | tables
+
+
+def izhikevich_torus(side: int = 32, max_time: float = 1000, realizations: int = 1) -> Workload:
+    """W9: Izhikevich's regularly spiking neurons, written as formulas, on a torus with a delay."""
+    return {
+        "network": {"kind": "lattice", "shape": [side, side], "boundary": "periodic"},
+        "parameters": {"a": 0.02, "b": 0.2, "c": -65, "d": 8},
+        "variables": {"u": {"start": -13, "flow": "a * (b * x - u)"}},
+        "unit": {
+            "rise": "formula",
+            "drive": 10,
+            "flow": "0.04 * x^2 + 5 * x + 140 - u + drive",
+            "threshold": 30,
+            "on_firing": "x = c; u += d",
+        },
+        "coupling": {"weight": 1, "delay": 2},
+        "initial": {"low": -70, "high": -55},
+        "run": {"realizations": realizations, "max_time": max_time},
+    }
+
+
+def izhikevich_pairs(realizations: int = 8192, max_time: float = 1000) -> Workload:
+    return izhikevich_torus(1, max_time, realizations) | {"network": {"kind": "pair"}}
+
+
+def conductances(size: int = 4000, max_time: float = 1000) -> Workload:
+    """W10: the network of Vogels and Abbott, with a constant drive, in millivolts and milliseconds."""
+    return {
+        "network": {"kind": "random", "size": size, "probability": 80 / size, "inhibitory": 0.2},
+        "variables": {
+            "ge": {"start": {"distribution": "uniform", "low": 0, "high": 8}, "flow": "-ge / 5"},
+            "gi": {"start": {"distribution": "uniform", "low": 0, "high": 40}, "flow": "-gi / 10"},
+        },
+        "unit": {
+            "rise": "formula",
+            "flow": "((-40 - x) + ge * (0 - x) + gi * (-80 - x)) / 20",
+            "threshold": -50,
+            "on_firing": "x = -60",
+            "refractory": 5,
+        },
+        "coupling": {"weight": 0.6, "inhibitory_weight": -6.7, "delay": 0.1, "on_pulse": "ge += w_plus; gi -= w_minus"},
+        "initial": {"low": -60, "high": -50},
+        "run": {"max_time": max_time},
+    }

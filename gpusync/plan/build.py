@@ -7,12 +7,16 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.distribution import Distribution
+from gpusync.config.formulas import quantities
 from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.paths import canonical
 from gpusync.errors import InputError
 from gpusync.plan import links
+from gpusync.plan.equations import equations_of
 from gpusync.plan.extremes import NO_LIMIT
 from gpusync.plan.features import FEATURES
+from gpusync.plan.formulas import with_built_in_rise
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
@@ -80,7 +84,7 @@ def _kinds(choice: Choice) -> dict[str, Array]:
     takes_time = numbers["delay"].any(axis=1) | (numbers["width"] > 0)
     by_link = model.has_link_delays
     eager, far = choice.stores("eager"), model.outruns_phase & ~straight
-    warped = may_warp & ~straight & all_met(needs.warped_clock(model), model.count) & ~in_groups
+    warped = may_warp & ~straight & all_met(needs.warped_clock(model), model.count) & ~in_groups & ~model.is_stepped
     rises_evenly = (numbers["drive"] > numbers["leak"]) & ~far & (config.unit.rise != "quadratic")
     return {
         "delayed": numbers["delay"].any(axis=1),
@@ -92,8 +96,8 @@ def _kinds(choice: Choice) -> dict[str, Array]:
         "rings": choice.in_windows | (takes_time & (not by_link)),
         "undelayed_too": ~numbers["delay"].all(axis=1) & (not by_link),  # some channels have no delay
         "may_flood": (model.flight_limit < NO_LIMIT) & (takes_time | by_link),
-        "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky")),
-        "negative_leak": (numbers["leak"] < 0) & ~keyed & ~in_groups,
+        "can_stall": (model.lowest_drive < 0) & (config.unit.rise not in ("linear", "leaky", "formula")),
+        "negative_leak": (numbers["leak"] < 0) & ~keyed & ~in_groups & ~model.is_stepped,
         "steady": eager & rises_evenly & ~model.are_unlike & (warped | straight | (config.unit.rise != "leaky")),
         "unclamped": eager & np.isinf(numbers["cap"]) & np.isinf(numbers["floor"]),
         "warped": warped,
@@ -121,8 +125,13 @@ def _with_outer_pieces(curve: Array | None) -> Array | None:
     )
 
 
+def _draws_from(draws: Distribution) -> Draws:
+    return Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds(), draws.values)
+
+
 def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterator[Part]:
     """The parts of points that share a network."""
+    config, swept = with_built_in_rise(config, swept, len(points))
     network, schedules = _links_of(config), schedules_of(config, list(swept))
     numbers = point_numbers(config, network, schedules, swept, len(points))
     coupling, record = config.coupling, config.record
@@ -143,15 +152,18 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         codes = codes * (int(column.max()) + 1) + column if column.min() < column.max() else codes
     if (numbers["probability"] < 1).any():
         network = links.with_twins(network)
-    disorder = {
-        name: Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds(), draws.values)
-        for name, draws in (*config.disorder.distributions.items(), ("shot", config.noise.draws))
-        if draws
+    distributions = config.disorder.distributions | {"shot": config.noise.draws}
+    disorder = {name: _draws_from(each) for name, each in distributions.items() if each}
+    own_values = {
+        key.split(".")[1]: _draws_from(value) if isinstance(value, Distribution) else value
+        for key, value in quantities(config).items()
+        if key not in numbers
     }
     for code in np.unique(codes):
         chosen = np.flatnonzero(codes == code)
         kind = {name: column[chosen[0]].item() for name, column in kinds.items()}
-        route = choice.route_of(chosen[0])
+        route, rise = choice.route_of(chosen[0]), "linear" if kind["straight"] else config.unit.rise
+        features = frozenset(name for name in FEATURES if kind.get(name))
         yield Part(
             points=points[chosen],
             numbers=numbers if len(chosen) == len(points) else {name: each[chosen] for name, each in numbers.items()},
@@ -163,9 +175,9 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             loop=ROUTES[route].loop,
             storage=ROUTES[route].storage,
             obstacles=tuple(choice.obstacles(chosen[0])),
-            features=frozenset(name for name in FEATURES if kind.get(name)),
+            features=features,
             traits=frozenset(name for name in TRAITS if kind[name]),
-            rise="linear" if kind["straight"] else config.unit.rise,
+            rise=rise,
             outruns_phase=kind["far"],
             response=coupling.response,
             pulse="alpha" if kind.get("alpha") else "square" if kind.get("square") else "instant",
@@ -190,6 +202,9 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             sample_times=record.times,
             strobe=record.strobe,
             exponents=record.lyapunov or 0,
+            equations=equations_of(config, rise, features) if features & {"rules", "variables"} else None,
+            own_values=own_values,
+            in_turn=coupling.in_turn,
         )
 
 

@@ -26,7 +26,7 @@ DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", 
 FAR = 1e300
 
 Place = Literal[
-    "constant", "type", "point", "launch", "table", "array", "scalars", "stored", "unsaved", "scratch", "pulse"
+    "header", "constant", "type", "point", "launch", "table", "array", "scalars", "stored", "unsaved", "scratch", "pulse"
 ]
 
 
@@ -86,6 +86,10 @@ class Declarations:
     def constants(self, **values: int) -> None:
         for name, value in values.items():
             self._add("constant", "int", name, fixed=value)
+
+    def header(self, name: str, code: str) -> None:
+        """A header that is printed for this model."""
+        self._add("header", code, name)
 
     def alias(self, name: str, kind: str) -> None:
         self._add("type", kind, name)

@@ -8,6 +8,7 @@ import numpy as np
 from gpusync import portable
 from gpusync.arrays import Array, exprel
 from gpusync.config import Config
+from gpusync.config.formulas import model_of
 from gpusync.config.unit import RISES
 from gpusync.plan.grains import ONE
 from gpusync.plan.links import Links
@@ -27,6 +28,7 @@ class Extremes:
         values = config.initial.scaled_values()
         self.lowest_start = numbers["low"] if values is None else values.min()
         self.highest_start = numbers["high"] if values is None else values.max()
+        self.is_stepped = numbers.get("is_stepped", np.zeros(len(numbers["drive"]), dtype=bool))
         self.stimuli = {table.kind for table in config.stimulus}
         has_own_drives = bool(config.disorder.drive) or isinstance(config.unit.drive, np.ndarray)
         self.has_equal_drives = not has_own_drives and "drive" not in self.stimuli
@@ -102,6 +104,7 @@ class Extremes:
             way = portable.power(way, np.maximum(1 / numbers["shape"], 1))
         interval = np.maximum(way / self.top_speed, numbers["refractory"])
         fires_again = (numbers["retain"] > 0) & ((self.excitation >= 1) | (self.highest_start > 1) | self.is_noisy)
+        interval = np.where(self.is_stepped, numbers["refractory"], interval)  # Nothing is known of a formula.
         return np.where(fires_again, 0, interval)
 
     @cached_property
@@ -119,6 +122,8 @@ class Extremes:
         numbers, config, b = self.numbers, self.config, self.numbers["shape"]
         if config.unit.rise != "log" or config.coupling.response == "phase":
             return np.zeros(len(b), dtype=bool)
+        if self.is_stepped.any() and "state_at" in model_of(config).operations:
+            return np.zeros(len(b), dtype=bool)
         kicks = config.noise.draws.bounds() if config.noise.draws else (numbers["noise_weight"],) * 2
         down, up = self.inhibition - np.minimum(kicks[0], 0), self.excitation + np.maximum(kicks[1], 0)
         if config.coupling.response_curve is not None:
@@ -131,7 +136,7 @@ class Extremes:
         uses_excess = (numbers["retain"] > 0) | (config.coupling.transfer == "proportional")
         height = (np.maximum(self.highest_start, 1) + up) * (uses_excess | (down > 0))
         # A pulse can take x so far that the phase overflows.
-        escapes = uses_excess & (numbers["response_exponent"] > 1)
+        escapes = (uses_excess & (numbers["response_exponent"] > 1)) | self.is_stepped
         return escapes | (np.where(b > 0, sink - np.minimum(self.lowest_start, 0), height) * np.abs(b) > 16)
 
     def rise_in(self, time: Array) -> Array:
@@ -172,6 +177,6 @@ class Extremes:
         periods = 1 + np.minimum(self.delays[1] + numbers["width"], numbers["max_time"]) / numbers["time_scale"]
         limit = np.maximum(64 * periods * (links.count if by_link else links.size), FEWEST_IN_FLIGHT)
         can_grow = (self.shortest_interval == 0) & (
-            (self.excitation >= 1) | (self.config.coupling.response != "additive")
+            (self.excitation >= 1) | (self.config.coupling.response != "additive") | self.is_stepped
         )
         return np.where(can_grow, np.minimum(limit, NO_LIMIT), NO_LIMIT).astype(np.int64)

@@ -11,12 +11,13 @@ from typing import Any, get_args
 import numpy as np
 
 from gpusync.arrays import Array, starts_of
+from gpusync.config.formulas import has_formulas
 from gpusync.config.sections import Coupling
 from gpusync.config.unit import RISES
 from gpusync.plan.components import Component, Declarations, Declare, On
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.grains import ONE, grains
-from gpusync.plan.part import Part
+from gpusync.plan.part import RUNAWAY_CAUSE, Part
 from gpusync.plan.schedules import KICK, Sweepable
 
 SHOTS_AHEAD, DRIVES_AHEAD = 16, 8  # A unit draws this many at a time.
@@ -33,7 +34,7 @@ class Feature:
     is_lanewise: bool = False
     is_compiled: bool = True  # If not, its numbers alone turn it on, and it does not split a sweep into parts.
     columns: Mapping[str, float] = field(default_factory=dict)  # its numeric keys, and the values that mean "none"
-    variables: int = 0  # how many numbers `for_each_variable` gives for a unit
+    compared: Callable[[Any], int] = lambda part: 0  # how many numbers `for_each_variable` gives for a unit
     declare: Declare | None = None
 
     @cache  # noqa: B019  (features live as long as the module)
@@ -208,22 +209,48 @@ def gains(own: Declarations, part: Part, on: On) -> None:
     own.array("factors", "double", part.size)
 
 
+FEATURES["rules"] = Feature(
+    "unit.on_firing", "a built-in rise, and rules that only scale a sender's pulses", lambda m: m.is_stepped
+)
+
+
+def _has_variables(model: Extremes) -> bool:
+    return has_formulas(model.config) or model.config.coupling.release is not None
+
+
 @feature(
-    "coupling.release",
+    "variables",
+    "units without variables, rules or coupling.release",
+    _has_variables,
+    "observers/variables.cuh",
+    hooks=("for_each_variable", "write_sample"),
+    by_hooks_alone=True,
+    columns={"coupling.release": 1.0, "coupling.recovery": 1.0, "coupling.facilitation": 0.0},
+    compared=lambda part: len(part.equations.variables),
+)
+def variables(own: Declarations, part: Part, on: On) -> None:
+    assert part.equations
+    names, columns = part.equations.model.variables, [*part.unit_columns, ""]
+    own.as_they_are("time_scale")
+    own.settings("int", sampled=sum(1 << k for k, name in enumerate(names) if name in part.observables))
+    own.array("resources", "double", part.size * (on.reduces and "coupling.release" in part.equations.keys), saved=False)
+    own.settings("int", first_sampled="state" in part.observables)
+    for name, prefix in {"first_column": "final_variables/", "cause_column": RUNAWAY_CAUSE}.items():
+        own.settings("int", **{name: next((k for k, each in enumerate(columns) if each.startswith(prefix)), -1)})
+
+
+@feature(
+    "variables",
     "pulses of a fixed size",
-    lambda m: m.config.coupling.release is not None,
-    "model/resources.cuh",
-    hooks=("start_unit", "time", "before_emissions", "on_emission", "for_each_variable", "write_sample"),
+    lambda m: _has_variables(m) & ~m.is_stepped,
+    "model/sender_rules.cuh",
+    hooks=("start_unit", "time", "before_emissions", "on_emission"),
     by_hooks_alone=True,
     is_lanewise=True,
-    columns={"coupling.release": 1.0, "coupling.recovery": 1.0, "coupling.facilitation": 0.0},
-    variables=2,
 )
-def resources(own: Declarations, part: Part, on: On) -> None:
-    own.as_they_are("release", "time_scale")
-    own.parameter("recovery_rate", lambda: 1 / part.numbers["recovery"])
-    own.parameter("fading_rate", lambda: 1 / np.maximum(part.numbers["facilitation"], 1e-200))
-    own.array("senders", "double", (2 + on.facilitates) * part.size)
+def sender_rules(own: Declarations, part: Part, on: On) -> None:
+    assert part.equations
+    own.array("senders", "double", (len(part.equations.slots) + 1) * part.size)
 
 
 FEATURES["facilitates"] = replace(_above_0("coupling.facilitation", "pulses of a fixed size"), by_hooks_alone=True)
@@ -306,7 +333,7 @@ def drawn_thresholds(own: Declarations, part: Part, on: On) -> None:
     hooks=("start", "start_unit", "rebase", "next_time", "on_time"),
 )
 def spectrum(own: Declarations, part: Part, on: On) -> None:
-    own.constants(EXPONENTS=part.exponents, VECTORS_KEPT=part.vectors_kept)
+    own.constants(EXPONENTS=part.exponents, VECTORS_KEPT=part.vectors_kept, LAG_WORDS=part.lag_words)
     own.in_grains(usual_interval="time_scale")
     own.as_they_are("lag_lifetime")
     own.array("columns", "double", 4 * part.vectors_kept)
@@ -343,15 +370,15 @@ def locking(own: Declarations, part: Part, on: On) -> None:
     "observers/periodic.cuh",
     hooks=("start", "rebase", "time", "after_instant", "next_time", "on_time", "for_each_variable"),
     by_hooks_alone=True,
-    variables=1,
+    compared=lambda part: 1,
 )
 def periodic(own: Declarations, part: Part, on: On) -> None:
-    variables = 1 + sum(FEATURES[name].variables for name in part.features)
-    own.constants(VARIABLES=variables)  # A unit's variables are its state and those of the features.
+    compared = 1 + sum(FEATURES[name].compared(part) for name in part.features)
+    own.constants(COMPARED=compared)  # a unit's state, and the numbers that the features add
     own.as_they_are(
         "refractory", "time_scale", asked_tolerance="tolerance", least_window="lock_window", wait="comparison_delay"
     )
-    own.array("anchor", "double", variables * part.size)
+    own.array("anchor", "double", compared * part.size)
     own.stored("double", "anchored", "renewal", "last_return", "period", "nearest_miss")
     own.stored("double", "fired")  # when the watched unit last fired, or FAR once that state has been compared
     own.stored("Key", "due")

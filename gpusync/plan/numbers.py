@@ -7,9 +7,12 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.formulas import has_formulas, quantities
 from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.features import FEATURES
+from gpusync.plan.formulas import formula_rate, key_that_needs_steps, leaky_form, quantity_columns
+from gpusync.plan.invariants import most_strength
 from gpusync.plan.links import Links
 from gpusync.plan.schedules import Schedules, is_stimulus_column
 from gpusync.plan.stimuli import stimulus_numbers
@@ -23,6 +26,7 @@ COLUMNS = {
     "unit.refractory": 0.0,
     "unit.reset_tail": 0.0,
     "unit.reset_width": 0.0,
+    "unit.threshold": 1.0,
     "coupling.total": np.nan,
     "coupling.width": 0.0,
     "coupling.response_leak": 0.0,
@@ -42,6 +46,10 @@ def is_column(key: str, config: Config) -> bool:
     """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
     if key.startswith("stimulus."):
         return is_stimulus_column(key, config)
+    if key.startswith(("parameters.", "variables.")):
+        return key in quantities(config)
+    if key == "unit.threshold":  # Whether it is 1 decides whether a built-in rise can take the flow's place.
+        return leaky_form(config) is None
     if key.startswith("coupling.weight"):
         return (
             config.coupling.total is None and not config.network.edges_with_own("weight") and not _lists_links(config)
@@ -98,6 +106,8 @@ def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str
 
 
 def _fastest_rate(config: Config, numbers: Mapping[str, Array]) -> Array:
+    if config.unit.rise == "formula":
+        return formula_rate(config, numbers)
     drive = np.abs(numbers["drive"])
     if isinstance(config.unit.drive, np.ndarray):
         drive = np.full_like(drive, np.abs(config.unit.drive).max())
@@ -125,6 +135,11 @@ def point_numbers(
     numbers = _scalars(config, swept, count) | stimulus_numbers(schedules, swept, count)
     facilitates = numbers["facilitation"] > 0
     numbers["most_gain"] = numbers["most_gain"] / np.where(facilitates, numbers["release"], 1)
+    numbers |= quantity_columns(config, swept, count) | {key: swept[key] for key in swept.keys() & {"given_drive"}}
+    if has_formulas(config) or config.coupling.in_turn or config.coupling.release is not None:
+        strongest = np.full(count, np.inf) if key_that_needs_steps(config) else most_strength(config, numbers)
+        numbers["is_stepped"] = np.isinf(strongest)
+        numbers["most_gain"] = numbers["most_gain"] * np.where(numbers["is_stepped"], 1, strongest)
     numbers["weight"] = channel_weights(config, links, swept, count)
     delays = config.coupling.delay if links.channel_delays is None else links.channel_delays
     numbers["delay"] = _per_channel("coupling.delay", delays, swept, count, links.channels)

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.formulas import has_formulas
+from gpusync.plan.equations import Equations
 from gpusync.plan.links import Links
 from gpusync.plan.schedules import Schedules
 
 Engine = Literal["groups", "lockstep", "mean_field", "windows", "keyed", "dense", "general"]
 Loop = Literal["groups", "lockstep", "windows", "instants"]
-Storage = Literal["groups", "mean_field", "keyed", "excitable", "conserved", "eager", "lazy"]
+Storage = Literal["groups", "mean_field", "keyed", "excitable", "conserved", "eager", "lazy", "stepped"]
 
 # A job names one realization of one sweep point: the point's number lies above these bits.
 REALIZATION_BITS = 36
@@ -32,18 +36,21 @@ TRAITS = (
     "unclamped",
 )
 SPECTRUM_COLUMNS = ("lyapunov", "lyapunov_ties")
+RUNAWAY_CAUSE = "runaway_cause"
 
 
 def unit_columns(config: Config) -> tuple[str, ...]:
     """The datasets with a value for each unit at a realization's end.
 
-    The Lyapunov exponents travel in the same rows.
+    The cause of a runaway and the Lyapunov exponents travel in the same rows.
     """
     names = ["firings", "mean_interval", "cv", "drive", *["strength"] * bool(config.disorder.strength)]
     names += ["delay"] * bool(config.disorder.delay and config.network.kind == "all_to_all")
     names += ["threshold"] * bool(config.disorder.threshold)
     figures = tuple(f"units/{name}" for name in names) * config.record.units
-    return ("final_state",) * config.record.final_state + figures + SPECTRUM_COLUMNS * bool(config.record.lyapunov)
+    variables = tuple(f"final_variables/{name}" for name in config.variables) * config.record.final_state
+    last = (RUNAWAY_CAUSE,) * has_formulas(config) + SPECTRUM_COLUMNS * bool(config.record.lyapunov)
+    return ("final_state",) * config.record.final_state + figures + variables + last
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +128,9 @@ class Part:
     sample_times: Array | None
     strobe: int | None
     exponents: int  # the number of Lyapunov exponents
+    equations: Equations | None  # of units with formulas, or with presets of them
+    own_values: dict[str, Array | Draws]  # the parameters and starts of variables that differ between units
+    in_turn: bool
     sectors: int = 1  # A back end may split each realization into several.
 
     @property
@@ -140,6 +150,21 @@ class Part:
     def warped(self) -> bool:
         """Whether the clock runs at the pace of the leak."""
         return "warped" in self.traits
+
+    @property
+    def stepped(self) -> bool:
+        return self.storage == "stepped"
+
+    @property
+    def unit_observables(self) -> list[str]:
+        """The observables that have a value for each unit, in the order of a sample's row."""
+        variables = self.equations.model.variables if self.equations else ()
+        return [name for name in dict.fromkeys(("state", *variables)) if name in self.observables]
+
+    @property
+    def unit_words(self) -> int:
+        """The length of a realization's last row. With variables, there may be more exponents than units."""
+        return self.size * len(self.unit_columns) + max(self.exponents - self.size, 0)
 
     @property
     def noisy(self) -> bool:
@@ -182,6 +207,18 @@ class Part:
         if "delay" not in self.disorder:
             return 0
         return self.size if self.links.topology == "all_to_all" else len(self.links.offset)
+
+    def shared_start(self, name: str) -> Array:
+        """The first value of a variable at each sweep point, if all units share it. Anything else starts at 0."""
+        presets = self.equations.preset_variables if self.equations else {}
+        usual = np.full(len(self.points), presets[name][0] if name in presets else 0.0, float)
+        return self.numbers.get(f"variables.{name}.start", usual)
+
+    @property
+    def lag_words(self) -> int:
+        """The words of a firing's lags: one for each tangent vector, its time, and the tangents of its strength."""
+        varies = self.stepped and self.equations is not None and self.equations.sets_strength
+        return self.vectors_kept * (1 + varies) + 1
 
     def job_at(self, index: Array) -> Array:
         """The jobs at these places in the part. A job's point is here its row in `numbers`."""

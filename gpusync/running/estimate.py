@@ -42,7 +42,7 @@ def _record_bytes(part: Part, activity: Activity, row: _RowBytes) -> float:
     samples = firings.sum() if part.strobe is not None else 0
     if part.sample_times is not None and part.stop == "time":
         samples = np.searchsorted(part.sample_times, numbers["max_time"], "right").sum()
-    sample_bytes = 8 * (1 + len(part.observables) + part.size * ("state" in part.observables))
+    sample_bytes = 8 * (1 + len(part.observables) + part.size * len(part.unit_observables))
     spikes = part.size * (firings * (row.spike * part.spikes + row.event * part.events / activity.event_size)).sum()
     return float(spikes + samples * sample_bytes) * part.realizations
 

@@ -9,15 +9,16 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.formulas import unit_observables
 from gpusync.errors import InputError
-from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, unit_columns
+from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, RUNAWAY_CAUSE, unit_columns
 from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS, STATUS_NAMES
 from gpusync.version import __version__
 
 FORMAT = "gpusync"
 FORMAT_VERSION = 2
 _ROW_AXES = {"histograms": "bin", "spikes": "spike", "events": "event", "observed": "sample"}
-_COUNTS = ("units/firings", "lyapunov_ties")
+_COUNTS = ("units/firings", "lyapunov_ties", RUNAWAY_CAUSE)
 _BLOCK = 1 << 18
 # The number of chunks that a growing record should have, and the bounds on their size.
 _CHUNKS, _CHUNK_VALUES = 64, (1 << 14, 1 << 19)
@@ -62,8 +63,8 @@ class Shape:
 
     def row_of(self, name: str) -> dict[str, int]:
         """The last axis of a dataset that has a realization's or a sample's values by unit or by exponent."""
-        of_spectrum = {"lyapunov": {"exponent": self.config.record.lyapunov or 0}, "lyapunov_ties": {}}
-        return of_spectrum.get(name, {"unit": self.units})
+        others = {"lyapunov": {"exponent": self.config.record.lyapunov or 0}, "lyapunov_ties": {}, RUNAWAY_CAUSE: {}}
+        return others.get(name, {"unit": self.units})
 
     @property
     def by_realization(self) -> dict[str, Any]:
@@ -142,7 +143,7 @@ def create_skeleton(file: h5py.File, shape: Shape, lengths: Lengths, text: str, 
     file["status"].attrs.update(
         flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
     )
-    wide = [*shape.by_unit, *{"state"} & set(config.record.observables)]
+    wide = [*shape.by_unit, *["state"] * bool(unit_observables(config))]
     widths = {axis: length for name in wide for axis, length in shape.row_of(name).items()}
     last_axes = {axis: _counting_axis(file, axis, length) for axis, length in widths.items()}
     for name, dtype in shape.by_unit.items():
@@ -151,7 +152,7 @@ def create_skeleton(file: h5py.File, shape: Shape, lengths: Lengths, text: str, 
         group = file.create_group(stream)
         _allocate_on(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
         for name, dtype in columns.items():
-            row = [shape.units] * (name == "state")
+            row = [shape.units] * (stream == "observed" and name in unit_observables(config))
             _allocate_column(group, name, dtype, [lengths.rows[stream], *row], lengths.are_final)
     for name, array in inputs.items():
         group, name = file.require_group("inputs"), name.removeprefix("inputs/")

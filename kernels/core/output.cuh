@@ -10,7 +10,7 @@ GENERIC i64 row_words(const Context& c, Stream stream) {
     case OUTCOMES:
       return 10;
     case FINAL_STATES:
-      return c.launch.size * c.launch.unit_columns;
+      return c.launch.unit_words;
     case SPIKES:
       return 2;
     case SAMPLES:

@@ -112,9 +112,12 @@ GENERIC bool write_states(Context& c) {
   if (!(is_sample ? output::reserve(c, SAMPLES, 1) : output::reserve(c, FINAL_STATES, 1))) return false;
   i64* row = is_sample ? output::next_row(c, SAMPLES) : output::next_row(c, FINAL_STATES);
   const bool keeps_states = is_sample ? observables::wants(c, STATE) : c.launch.record_final_state;
-  loop::for_each_state(c, time_of_states(c), [&](int unit, double state) {
+  const double local = time_of_states(c);
+  loop::for_each_state(c, local, [&](int unit, double state) {
     if (keeps_states) row[(is_sample ? SAMPLE_HEAD : 0) + i64(unit)] = bits_of(state / ONE);
     if constexpr (REDUCES) c.sampled()[unit] = state;
+    if constexpr (VARIABLES)
+      c.variables().write(c, unit, absolute_time(c, local), row + (is_sample ? SAMPLE_HEAD : 0), is_sample);
   });
   if (INTERVALS && !is_sample)
     for (int unit : c.units()) {
@@ -122,7 +125,7 @@ GENERIC bool write_states(Context& c) {
       hooks::write_unit(c, unit, [&](double value) { row[column++ * c.size() + unit] = bits_of(value); });
     }
   if constexpr (SPECTRUM)
-    if (!is_sample) c.spectrum().write(c, row + (c.launch.unit_columns - 2) * c.size());
+    if (!is_sample) c.spectrum().write(c, row + c.launch.unit_words - c.size());
   const auto time = [&]() { return c.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c); };
   if constexpr (REDUCES)
     if (is_sample) observables::write(c, row + 1, time());
@@ -169,7 +172,7 @@ GENERIC bool take_step(Context& c) {
     if (c.step == REBASE) loop::rebase(c);
   if constexpr (NEEDS_ON_TIME)
     if (c.step == ON_TIME) loop::on_time(c);
-  if (c.step == WRITE_FINAL_STATE && !c.launch.unit_columns) c.step = WRITE_HISTOGRAMS;
+  if (c.step == WRITE_FINAL_STATE && !c.launch.unit_words) c.step = WRITE_HISTOGRAMS;
   if (c.step == SAMPLE_AT_TIME || c.step == SAMPLE_AT_STROBE || c.step == WRITE_FINAL_STATE) {
     if (!write_states(c)) return false;
     c.step = c.step == SAMPLE_AT_TIME     ? FIND_INSTANT

@@ -5,7 +5,7 @@
 namespace stimulation {
 
 // Where all pulses of an instant are summed for each unit, kicks join those sums.
-constexpr bool SUMS_KICKS = IN_LOCKSTEP || (BY_INSTANTS && INSTANTANEOUS && SUMS_PULSES);
+constexpr bool SUMS_KICKS = IN_LOCKSTEP || RUNS_RULES || (BY_INSTANTS && INSTANTANEOUS && SUMS_PULSES);
 
 GENERIC Key next_key(const Context& c) {
   if constexpr (STIMULI) return c.stimuli().due;

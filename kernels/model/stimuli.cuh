@@ -136,7 +136,7 @@ struct Stimuli : StimuliState {
   GENERIC void mark_members(Context& c) const {
     for (int k = 0; k < taken_count; ++k) {
       const int schedule = taken[k];
-      const double kick = about(schedule, KIND) == KICK ? progress_of(schedule).value : 0;
+      const double kick = about(schedule, KIND) == KICK && !RUNS_RULES ? progress_of(schedule).value : 0;
       for_each_member(c, schedule, [&](int unit) { reached_by[unit] = schedule, own_kicks[unit] += kick; });
       c.team.sync();
       c.spend_together(1 + about(schedule, MEMBERS));
@@ -180,6 +180,18 @@ struct Stimuli : StimuliState {
     const double own = own_kicks[unit];
     own_kicks[unit] = 0;
     return common[KICK] + own;
+  }
+
+  // Calls visit(unit, size) for each kick that was just taken, in place of `take_kick`.
+  template <class Context, class Visit>
+  INLINE void for_each_kick(const Context& c, Visit visit) const {
+    for (int k = 0; k < taken_count; ++k) {
+      const int schedule = taken[k], listed = int(about(schedule, MEMBERS));
+      if (about(schedule, KIND) != KICK) continue;
+      for (int place : share(c.team, listed ? listed : c.size()))
+        visit(listed ? members[about(schedule, FIRST_MEMBER) + place] : place, progress_of(schedule).value);
+      c.team.sync();
+    }
   }
 
   INLINE double total(Kind kind, int unit) const {

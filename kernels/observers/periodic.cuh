@@ -66,7 +66,7 @@ struct Periodic : PeriodicState {
   INLINE double compare(Context& c, ForEachState for_each_state) const {
     double distance = 0;
     for_each_state(time_of_comparison(c), [&](int unit, double state) {
-      i64 place = i64(unit) * VARIABLES;
+      i64 place = i64(unit) * COMPARED;
       const auto meet = [&](double value) {
         if (returns < 0) anchor[place] = value;
         distance = larger(distance, magnitude(value - anchor[place++]));

@@ -18,6 +18,7 @@ INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
 INLINE Product product(u64 a, u64 b) { return {__umul64hi(a, b), a * b}; }
 INLINE double square_root(double value) { return __dsqrt_rn(value); }
+INLINE double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 INLINE double magnitude(double value) { return fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __ffsll(mask) - 1; }
 INLINE int lowest_bit(u32 mask) { return __ffs(mask) - 1; }
@@ -71,6 +72,8 @@ INLINE Product product(u64 a, u64 b) {
   return {u64(whole >> 64), u64(whole)};
 }
 INLINE double square_root(double value) { return __builtin_sqrt(value); }
+// a * b + c, rounded once. A processor without that instruction gets the same bits, but slowly.
+INLINE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
 INLINE double magnitude(double value) { return __builtin_fabs(value); }
 INLINE int lowest_bit(u64 mask) { return __builtin_ctzll(mask); }
 // Forced inline, because GCC drops a call to a function that only prefetches.
@@ -135,3 +138,5 @@ INLINE double only_above(double value, double bound) {
 #endif
 }
 INLINE double not_a_number() { return from_bits(0x7ff8000000000000); }
+// Processors give their NaNs different bits.
+INLINE double with_one_nan(double value) { return value == value ? value : not_a_number(); }

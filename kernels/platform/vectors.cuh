@@ -25,6 +25,11 @@ constexpr int AVX_DOUBLES = 4;
 constexpr int AVX_DOUBLES = 0;
 #endif
 #endif
+#ifdef __FMA__
+constexpr bool HAS_FMA = VECTOR <= AVX_DOUBLES;
+#else
+constexpr bool HAS_FMA = false;
+#endif
 // With eight doubles in a register, there is no instruction that reads a mask's sign bits or blends by them.
 constexpr bool HAS_AVX = VECTOR <= AVX_DOUBLES, HAS_BLENDS = HAS_AVX && VECTOR <= 4;
 
@@ -77,6 +82,15 @@ LANEWISE Register root(Register value) {
   else
     for (int k = 0; k < VECTOR; ++k) value[k] = square_root(value[k]);
   return value;
+}
+
+template <class Register>
+LANEWISE Register multiply_add(Register a, Register b, Register c) {
+  if constexpr (HAS_FMA)
+    asm("vfmadd231pd %2, %1, %0" : "+" IN_VECTOR(c) : IN_VECTOR(a), IN_VECTOR(b));
+  else
+    for (int k = 0; k < VECTOR; ++k) c[k] = fused(a[k], b[k], c[k]);
+  return c;
 }
 
 template <class Register, int... LANE, class Value>
@@ -152,6 +166,7 @@ struct Vector {
   friend LANEWISE Vector only(Test condition, Vector x) {
     return {Register(condition.r[K] & Wholes(x.r[K]))...};
   }
+  friend LANEWISE Vector fused(Vector a, Vector b, Vector c) { return {multiply_add(a.r[K], b.r[K], c.r[K])...}; }
   friend LANEWISE Vector only_above(Vector x, Vector bound) { return only(x > bound, x); }
   friend LANEWISE Vector smaller(Vector x, Vector y) { return {lower(x.r[K], y.r[K])...}; }
   friend LANEWISE Vector larger(Vector x, Vector y) { return {higher(x.r[K], y.r[K])...}; }

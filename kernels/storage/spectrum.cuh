@@ -1,7 +1,8 @@
 // Lyapunov exponents. The tangent vectors are made orthonormal at regular turns, and the logarithms of their
 // growth are summed.
 #pragma once
-#include "storage/tangents.cuh"
+#include "core/clock.cuh"
+#include "storage/tangent_rows.cuh"
 
 struct Spectrum : SpectrumState {
   // A vector counts as wiped out if less than this share of its squared length is left after the others are
@@ -13,8 +14,11 @@ struct Spectrum : SpectrumState {
 
   INLINE double& of(int vector, int what) const { return columns[what * VECTORS_KEPT + vector]; }
 
-  GENERIC double drawn(const Context& c, int unit, int vector, u64 round) const {
-    return 2 * unit_interval(philox(c.seed(), DRAW_TANGENT, round, u64(vector) << 32 | unit).a) - 1;
+  // A new vector has entries for the states and for the variables of formulas.
+  GENERIC double drawn(const Context& c, int unit, int which, int vector, u64 round) const {
+    if (which >= (RULES ? ROWS_OF_A_UNIT - REFRACTORY : 1)) return 0;
+    const Words words = philox(c.seed(), DRAW_TANGENT, u64(which) << 48 | round, u64(vector) << 32 | unit);
+    return 2 * unit_interval(words.a) - 1;
   }
 
   GENERIC void start(const Context& c) const {
@@ -23,10 +27,10 @@ struct Spectrum : SpectrumState {
   }
 
   GENERIC void start_unit(const Context& c, int unit) const {
-    for (int which = 0; which < tangents::ROWS_OF_A_UNIT; ++which)
+    for (int which = 0; which < ROWS_OF_A_UNIT; ++which)
       for (int vector = 0; vector < VECTORS_KEPT; ++vector)
         tangents::row_of(c, unit, which)[vector] =
-            !which && vector < EXPONENTS ? drawn(c, unit, vector, 0) : 0;
+            vector < EXPONENTS ? drawn(c, unit, which, vector, 0) : 0;
     if constexpr (REFRACTORY) c.awaits_release()[unit] = 0;
   }
 
@@ -46,9 +50,12 @@ struct Spectrum : SpectrumState {
 
   template <class Context, class Visit>
   INLINE void for_each_row(const Context& c, Visit visit) const {
-    for (i64 row = 0; row < i64(c.size()) * tangents::ROWS_OF_A_UNIT; ++row)
+    for (i64 row = 0; row < i64(c.size()) * ROWS_OF_A_UNIT; ++row)
       visit(c.tangent_rows().from(row * VECTORS_KEPT));
-    for (i64 place = first_lags; place < end_of_lags; ++place) visit(tangents::lags_at(c, place));
+    for (i64 place = first_lags; place < end_of_lags; ++place) {
+      visit(tangents::lags_at(c, place));
+      if constexpr (RULE_SETS_STRENGTH) visit(tangents::lags_at(c, place) + VECTORS_KEPT + 1);
+    }
   }
 
   // Each lane sums its own vectors' rows in their order, so no bit depends on the lanes.
@@ -95,7 +102,9 @@ struct Spectrum : SpectrumState {
       for_each_row(c, [&](auto row) { close_up(row, 0); });
     });
     for (int k : share(c.team, EXPONENTS - kept).from(kept))
-      for (int unit = 0; unit < c.size(); ++unit) tangents::row_of(c, unit)[k] = drawn(c, unit, k, turns + 1);
+      for (int unit = 0; unit < c.size(); ++unit)
+        for (int which = 0; which < ROWS_OF_A_UNIT; ++which)
+          tangents::row_of(c, unit, which)[k] = drawn(c, unit, which, k, turns + 1);
     c.team.sync();
     for (int vector = 0; vector < EXPONENTS; ++vector) take_out(c, vector, 0);
   }
@@ -142,12 +151,13 @@ struct Spectrum : SpectrumState {
 
   // Writes the exponents and the count of ties into a realization's last two columns. The host cuts those to
   // their true lengths.
-  GENERIC void write(const Context& c, i64* words) const {
+  GENERIC void write(const Context& c, i64* last_column) const {
+    i64* words = last_column - larger(c.size(), EXPONENTS);
     const double span = (c.point->max_time - c.point->after) / ONE, endless = from_bits(i64(0xfff) << 52);
     for (int k : share(c.team, EXPONENTS)) {
       const double exponent = of(k, GROWTH) > -FAR / 2 ? of(k, GROWTH) / span : endless;
       words[k] = bits_of(c.stored.status == TIMED_OUT ? exponent : not_a_number());
     }
-    if (c.leads()) words[c.size()] = bits_of(double(ties));
+    if (c.leads()) *last_column = bits_of(double(ties));
   }
 };

@@ -1,31 +1,11 @@
-// Tangent vectors over the lazy storage, for Lyapunov exponents. Each variable of a unit has a row, with its
-// entry in every vector. The lanes of a CPU's vector or of a team work along a row together. A unit's rows
-// are brought up to date whenever the unit is.
-//
-// A firing's lags say, for each vector, how much later it comes on the perturbed path. They wait in a ring
-// for as long as its pulses may be in flight. While a unit is refractory, its row holds the lags of its
-// release.
+// Tangent vectors over the lazy storage. The lanes of a CPU's vector or of a team work along a row together. A
+// unit's rows are brought up to date whenever the unit is. While it is refractory, the row of its level holds
+// the lags of its release.
 #pragma once
 #include "storage/lazy.cuh"
+#include "storage/tangent_rows.cuh"
 
 namespace tangents {
-
-constexpr int ROWS_OF_A_UNIT = 1 + CURRENTS;
-
-// A unit's rows: that of its level, and then those of its currents.
-struct Rows {
-  Array<double> entries;
-  INLINE double& operator()(int row, int vector) const { return entries[row * VECTORS_KEPT + vector]; }
-};
-
-GENERIC Array<double> row_of(const Context& c, int unit, int which = 0) {
-  return c.tangent_rows().from((i64(unit) * ROWS_OF_A_UNIT + which) * VECTORS_KEPT);
-}
-// The lags of the firing at a place in the ring. Its time is stored after them.
-GENERIC double* lags_at(const Context& c, i64 place) {
-  const i64 capacity = c.launch.queue_capacity;
-  return c.launch.lags + (c.slot * capacity + (place & (capacity - 1))) * (VECTORS_KEPT + 1);
-}
 
 // Calls change(k) for each vector k, and then write() once. If TOGETHER is set, the whole team works on one
 // unit. Otherwise each lane has a unit of its own.

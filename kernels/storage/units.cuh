@@ -6,6 +6,10 @@
 //   fire(c, unit, reached, diverged)  Resets a unit, and returns the height from which it fired.
 //   receive(c, unit, amount, reached) Hands a pulse to a unit, in steps of 1 / pulse_unit(c).
 //   settle(c, reached)                Applies the pulses. The units at the threshold become the front.
+// If it RUNS_RULES, it has these in place of `fire` and `receive`:
+//   fire_by_rule(c, unit, sends, reached)    Resets a unit, and returns the strength of its pulses.
+//   receive_pulse, receive_kick              Take one pulse or kick, whose amount need not be whole.
+//   has_failed(c)                            Whether a unit's values have left the finite numbers.
 // One that serves the loop over windows also has
 //   hit(c, unit, size)                Applies one pulse, with the clock at its arrival.
 //   reset(c, unit, diverged)          Resets a unit, with the clock at its firing.
@@ -22,6 +26,11 @@
 namespace units {
 
 GENERIC void receive(Context& c, int unit, i64 amount, List& reached);
+GENERIC void receive_pulse(Context& c, int unit, double amount, List& reached);
+GENERIC void receive_kick(Context& c, int unit, double amount, List& reached);
+GENERIC double fire(Context& c, int unit, List& reached, bool& diverged);
+GENERIC double fire_by_rule(Context& c, int unit, bool sends, List& reached);
+GENERIC bool has_failed(Context& c);
 GENERIC bool at_threshold(const Context& c, int unit);
 GENERIC void hold_back(Context& c, int unit);
 template <class Context, class UnitAt>
@@ -41,14 +50,15 @@ GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 
 }  // namespace units
 
+// Only models with Lyapunov exponents define these. If TOGETHER is set, the whole team calls one for the same unit.
 namespace tangents {
 template <bool TOGETHER, class Context>
 INLINE void bring_up(Context& c, int unit);
 template <bool TOGETHER, class Context>
 INLINE void jump(Context& c, int unit, double pulse, i64 cause);
 // What has lifted a unit to the threshold: its own rise, a kick, or else the firing at this place in the ring
-// of lags.
-constexpr i64 ITSELF = -1, A_KICK = -2;
+// of lags. A unit with formulas may also have waited there for its release.
+constexpr i64 ITSELF = -1, A_KICK = -2, ITS_RELEASE = -3;
 }  // namespace tangents
 
 #include "storage/chosen.cuh"

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusync.arrays import Array, starts_of
 from gpusync.plan import Part
+from gpusync.plan.part import Draws
 from gpusync.plan.links import Links, Recipe
 from gpusync.plan.recipes import SIDE
 from gpusync.plan.schedules import Schedules, Sweepable
@@ -114,6 +115,7 @@ def excerpt(part: Part, size: int) -> Part:
         stimuli=part.stimuli and _acting_on(part.stimuli, units),
         drives=drives,
         initial=initial,
+        own_values={name: each if isinstance(each, Draws) else each[units] for name, each in part.own_values.items()},
         strobe=part.strobe and min(part.strobe, size - 1),
     )
 

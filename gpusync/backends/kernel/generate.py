@@ -12,7 +12,7 @@ _FOLDERS = ("platform", "queues", "dynamics", "model", "observers", "storage", "
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams", "packed_bins"),
-    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],  # RESOURCES names the feature.
+    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
 _STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch", "Pulse": "pulse"}
@@ -89,4 +89,5 @@ def headers_for(
     for folder in _FOLDERS:
         chosen = [each.header for each in components if each.header.startswith(f"{folder}/")]
         lines[f"{folder}/chosen.cuh"] = [f'#include "{header}"' for header in chosen]
+    lines |= {each.name: [each.type] for each in fields if each.place == "header"}
     return {name: "\n".join(each) + "\n" for name, each in lines.items()}

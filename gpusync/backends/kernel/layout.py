@@ -47,9 +47,9 @@ class Layout:
     @property
     def rings(self) -> dict[str, tuple[int, int]]:
         """For each buffer that grows with the pulses in flight: a slot's queues in it, and an entry's words."""
-        vectors = self.declared.part.vectors_kept
+        part = self.declared.part
         pulses = {"pulses": (self.variant.queues, self.variant.struct("pulse").itemsize // 8)}
-        return (pulses if self.variant.queues else {}) | ({"lags": (1, vectors + 1)} if vectors else {})
+        return (pulses if self.variant.queues else {}) | ({"lags": (1, part.lag_words)} if part.exponents else {})
 
     @property
     def ring_bytes(self) -> int:
@@ -74,7 +74,7 @@ class Layout:
     def snapshot_format(self) -> str:
         """A name that is equal only where the same code reads the same words. It does not depend on the mapping."""
         arrays = [(name, self.arrays[name].itemsize, self.arrays[name].extent.length) for name in self.persistent]
-        scalars = [each for each in self.variant.fields if each.place in ("stored", "scalars")]
+        scalars = [each for each in self.variant.fields if each.place in ("stored", "scalars", "header")]
         described = repr((fingerprint(), sorted(self.declared.part.features), arrays, scalars, self.variant.queues))
         return f"kernel-{hashlib.sha256(described.encode()).hexdigest()[:16]}"
 

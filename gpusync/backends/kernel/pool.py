@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.arrays import Array, narrowed, ranges
 from gpusync.backends.kernel.structs import dtype_of
 from gpusync.plan import Part
+from gpusync.plan.part import REALIZATION_BITS, RUNAWAY_CAUSE
 from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
@@ -45,7 +46,7 @@ def bins_of(part: Part) -> int:
 
 
 def sample_words(part: Part) -> int:
-    return SAMPLE_HEAD + part.size * ("state" in part.observables)
+    return SAMPLE_HEAD + part.size * len(part.unit_observables)
 
 
 def pool_size(part: Part, slots: int) -> PoolSize:
@@ -53,7 +54,7 @@ def pool_size(part: Part, slots: int) -> PoolSize:
     page_words = 1 << 17 if slots == 1 else max(64, min(1 << 14, (1 << 22) // slots))
     largest = max(
         part.size * (4 * part.spikes + 3 * (part.events and part.loop == "windows")),
-        part.size * len(part.unit_columns),
+        part.unit_words,
         sample_words(part),
         3 * bins_of(part),
     )
@@ -115,12 +116,18 @@ def _unpacked_bins(words: Array, starts: Array, rows: Array) -> dict[str, Array]
 
 
 def _observed(part: Part, rows: Array) -> dict[str, Array]:
-    places = {name: 1 + OBSERVABLES.index(name) for name in part.observables}
-    return {"time": rows[:, 0]} | {name: rows[:, k:] if name == "state" else rows[:, k] for name, k in places.items()}
+    wide = {name: rows[:, SAMPLE_HEAD + k * part.size :][:, : part.size] for k, name in enumerate(part.unit_observables)}
+    columns = {name: wide[name] if name in wide else rows[:, 1 + OBSERVABLES.index(name)] for name in part.observables}
+    return {"time": rows[:, 0]} | columns
 
 
-def _by_unit(part: Part, rows: Array) -> dict[str, Array]:
-    columns = dict(zip(part.unit_columns, np.split(rows, len(part.unit_columns), axis=1), strict=True))
+def _by_unit(part: Part, jobs: Array, rows: Array) -> dict[str, Array]:
+    widths = [max(part.size, part.exponents * (name == "lyapunov")) for name in part.unit_columns]
+    columns = dict(zip(part.unit_columns, np.split(rows, np.cumsum(widths[:-1], dtype=int), axis=1), strict=True))
+    if RUNAWAY_CAUSE in columns:
+        columns[RUNAWAY_CAUSE] = columns[RUNAWAY_CAUSE].max(axis=1).astype(np.int64)
+    if "given_drive" in part.numbers and "units/drive" in columns:
+        columns["units/drive"][:] = part.numbers["given_drive"][jobs >> REALIZATION_BITS, None]
     if part.exponents:
         columns["lyapunov"] = -np.sort(-columns["lyapunov"][:, : part.exponents])
         columns["lyapunov_ties"] = columns["lyapunov_ties"][:, 0].astype(np.int64)
@@ -135,7 +142,7 @@ def _table(part: Part, number: int, pieces: list[Array], words: Array) -> tuple[
     if stream in _COLUMNS:
         columns = _columns(words, starts, rows, _COLUMNS[stream])
     elif stream == "final_state":
-        columns = _by_unit(part, _rows(words, starts, rows, part.size * len(part.unit_columns)))
+        columns = _by_unit(part, jobs, _rows(words, starts, rows, part.unit_words))
     else:
         columns = _observed(part, _rows(words, starts, rows, sample_words(part)))
     return stream, Table(jobs, first, rows, columns)

@@ -9,6 +9,7 @@ from gpusync.arrays import Array, exprel
 from gpusync.plan import Part
 from gpusync.plan.components import FAR
 from gpusync.plan.grains import ONE, TIE, grains
+from gpusync.plan.invariants import LARGEST_STRENGTH
 from gpusync.plan.routes.conserved_windows import conserved_span
 
 _EXCITABLE_STEPS = 32.0  # steps to a grain; a shot then stays below 2^52, and a deficit leaves room for marks
@@ -89,6 +90,9 @@ def pulse_unit(part: Part) -> Array:
     """Fixed-point steps to a grain, in sums of pulses and in integer keys."""
     if part.storage in ("keyed", "excitable"):
         return part.numbers["ticks"] if part.keyed else np.full(len(part.points), _EXCITABLE_STEPS)
+    if part.equations and part.stepped:  # A unit may fire about a thousand times in an instant.
+        room = 1024 * (LARGEST_STRENGTH if part.equations.sets_strength else 1)
+        return _steps_for(ONE * room * np.maximum(part.numbers["incoming"] + part.numbers["kicks_at_once"], 1e-100))
     return _steps_for(ONE * np.maximum(part.numbers["incoming"] + part.numbers["kicks_at_once"], 1) * _headroom(part))
 
 

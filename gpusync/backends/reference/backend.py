@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Timer, Work
-from gpusync.backends.reference import dynamics, locking, periodic, resources, stimuli, tangents
+from gpusync.backends.reference import dynamics, formulas, locking, periodic, stimuli, tangents
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan import Part
 from gpusync.rows import CONVERGED, NOT_RUN, Snapshot
@@ -28,8 +28,8 @@ def _started(part: Part, jobs: Array) -> Batch:
     batch = Batch.start(part, jobs)
     if part.stimuli:
         stimuli.start(batch)
-    if "resources" in part.features:
-        resources.start(batch)
+    if part.equations:
+        formulas.start(batch)
     if part.exponents:
         tangents.start(batch)
     if part.keeps_history:

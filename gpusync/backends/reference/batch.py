@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws, networks
+from gpusync.backends.reference import draws, networks, series
 from gpusync.backends.reference.rise import rise_of
 from gpusync.plan import Part
 from gpusync.plan.grains import ONE, grains
 from gpusync.plan.links import Links
-from gpusync.plan.part import REALIZATION_BITS
+from gpusync.plan.part import REALIZATION_BITS, RUNAWAY_CAUSE
 from gpusync.rows import NOT_RUN, OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, TIMED_OUT, Table
 
 # These tables have any number of rows for a realization, and a column that says whose they are.
@@ -34,6 +34,7 @@ class Batch:
         self.recorded: dict[str, list[dict[str, Array]]] = defaultdict(list)
         self._columns: dict[tuple[str, bool], Array] = {}
         self._drawn: Links | None = None
+        self.step: series.Step  # of the formulas, from the present time on
 
     @staticmethod
     def start(part: Part, jobs: Array) -> "Batch":
@@ -159,6 +160,12 @@ class Batch:
             return np.where((self["status"] == TIMED_OUT)[:, None], exponents, np.nan)
         if name == "lyapunov_ties":
             return self[name]
+        if name == RUNAWAY_CAUSE:
+            return self["fault"]
+        if name.startswith("final_variables/"):
+            return self[f"own {name.removeprefix('final_variables/')}"]
+        if name == "units/drive" and "given_drive" in self.part.numbers:
+            return self.number("given_drive")[:, None] + 0 * self["own_drive"]
         if (drawn := name.removeprefix("units/")) in self.part.disorder:
             first = draws.disorder(self.part, self["jobs"], drawn, self.part.size)
             return draws.in_whole_grains(first) / ONE if drawn == "threshold" else first

@@ -85,3 +85,29 @@ def of_pulse(part: Part, points: Array, x: Array, pulse: Array, drive: Array) ->
             slope = np.where(scales, speeds / rise.phase(ONE - np.where(scales, pulse, 0), drive), slope)
     floor = grains(part.numbers["floor"][points])
     return later, np.where(later <= np.minimum(x, floor), x < floor, slope)
+
+
+# With formulas, a unit's tangent is always the change of x.
+
+
+def state_per_phase(part: Part, points: Array, x: Array, drive: Array) -> Array:
+    if part.rise in ("leaky", "quadratic"):
+        return velocity(part, points, x, drive) * rise_of(part, points).time_to_threshold(0 * x, drive) / ONE
+    shape = part.numbers["shape"][points]
+    factor = np.expm1(shape) / shape if part.rise == "log" else shape if part.rise == "power" else 1
+    return factor * _rise_slope(part, points, x, drive)
+
+
+def velocity_of_state(part: Part, points: Array, x: Array, drive: Array) -> Array:
+    own = velocity(part, points, x, drive)
+    return own * state_per_phase(part, points, x, drive) if part.rise in _IN_PHASE else own
+
+
+def of_flow_in_states(part: Part, points: Array, x: Array, later: Array, drive: Array, time: Array) -> Array:
+    slopes = _rise_slope(part, points, later, drive) / _rise_slope(part, points, x, drive)
+    return of_flow(part, points, x, later, drive, time) * slopes
+
+
+def of_pulse_in_states(part: Part, points: Array, x: Array, pulse: Array, drive: Array) -> Array:
+    later, slope = of_pulse(part, points, x, pulse, drive)
+    return slope * _rise_slope(part, points, later, drive) / _rise_slope(part, points, x, drive)

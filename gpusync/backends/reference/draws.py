@@ -26,6 +26,9 @@ PURPOSES = (
     "loss",
     "threshold",
     "tangent",
+    "own_value",
+    "on_firing",
+    "on_pulse",
 )
 
 

@@ -6,7 +6,7 @@ The network's state is saved as an anchor, and compared with that a little after
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import flow, locking, resources
+from gpusync.backends.reference import flow, formulas, locking
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import ONE, TIE
 from gpusync.rows import CONVERGED
@@ -18,7 +18,7 @@ def start(batch: Batch) -> None:
     count = len(batch)
     batch.state |= {name: np.zeros(count) for name in ("anchored", "renewal", "last_return", "cycle", "nearest_miss")}
     batch.state |= {name: np.zeros(count, np.int64) for name in ("watched", "returns")}
-    variables = 4 if "resources" in batch.state else 2
+    variables = 2 + (len(batch.part.equations.variables) if batch.part.equations else 0)
     batch.state |= {"anchor": np.zeros((count, variables, batch.part.size)), "watched_fired": np.full(count, np.inf)}
 
 
@@ -55,8 +55,8 @@ def _distance(batch: Batch, rows: Array, time: Array) -> Array:
     states = flow.state_after(batch, wait)[rows] / ONE * batch.number("time_scale")[rows, None]
     left = (_memory(batch)[rows] - time)[:, None]
     trace = sum(np.maximum(left + locking.firing(batch, rows, back), 0) for back in range(batch.part.longest_cycle))
-    spent = resources.of_all(batch, rows, time) if "resources" in batch.state else ()
-    others = (each * batch.number("time_scale")[rows, None] for each in spent)
+    variables = (each[rows] for name, each in formulas.values_after(batch, wait).items() if name != "x")
+    others = (each * batch.number("time_scale")[rows, None] for each in variables)
     seen, is_new = np.stack([states, np.asarray(trace), *others], axis=1), batch["returns"][rows] < 0
     batch["anchor"][rows[is_new]] = seen[is_new]
     return np.abs(seen - batch["anchor"][rows]).max(axis=(1, 2))

@@ -1,5 +1,6 @@
 """Pulses: who sends what to whom, the queue of those in flight, and their sums."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,15 +66,13 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array, numbers:
     return Pulses(row, unit, carried, numbers[firing])[size != 0], delay[size != 0]
 
 
-def take_shots(batch: Batch, window: Array) -> Array:
-    """Takes the shots of noise within each realization's tie window, and returns their sum for each unit."""
-    sums = np.zeros(batch["x"].shape)
+def each_shot(batch: Batch, window: Array) -> Iterator[tuple[tuple[Array, Array], Array]]:
+    """Takes the shots of noise within each realization's tie window, at most one for each unit at a time."""
     while batch.part.noisy and (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
         jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
-        sums[at] += draws.shot_sizes(batch.part, jobs, at[1], numbers)
+        yield (at[0], at[1]), draws.shot_sizes(batch.part, jobs, at[1], numbers)
         batch["kicks"][at] += 1
         batch["kick_wait"][at] += draws.shot_gaps(batch.part, jobs, at[1], numbers + 1)
-    return sums
 
 
 def flooded_rows(batch: Batch) -> Array:

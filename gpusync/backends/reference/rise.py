@@ -77,6 +77,10 @@ class Linear(Rise):
         return _quotient(ONE - x, drive, drive > 0)
 
 
+class Formula(Linear):
+    """Its flow is in formulas.py. A built-in response acts on it as on a linear unit."""
+
+
 class Leaky(Flow):
     def flow(self, x: Array, drive: Array, time: Array) -> Array:
         return leaky_flow(x, drive, self.shape, time)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import flow, locking, resources
+from gpusync.backends.reference import flow, formulas, locking
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.observables import OBSERVABLES, Samples
 from gpusync.backends.reference.rise import rise_of
+from gpusync.plan.equations import RESOURCES
 from gpusync.plan.grains import ONE, TIE, grains
 
 
@@ -20,22 +21,23 @@ def after_transient(batch: Batch) -> Array:
     return batch.until(after) <= slack(batch, after)
 
 
-def _record(batch: Batch, rows: Array, time: Array, x: Array) -> None:
+def _record(batch: Batch, rows: Array, time: Array, x: Array, variables: dict[str, Array]) -> None:
     longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
     longest = np.where(longest < 1e300, longest, np.nan)
     rise = rise_of(batch.part, batch.points[rows, None])
-    left = resources.of_all(batch, rows, time[rows])[0] if "resources" in batch.state else np.ones((len(rows), 1))
+    left = variables[RESOURCES][rows] if RESOURCES in variables else np.ones((len(rows), 1))
     samples = Samples(
         x[rows], batch.drive[rows], rise, longest, batch["n_firings"][rows], batch["threshold"][rows], left
     )
-    values = {name: OBSERVABLES[name](samples) for name in batch.part.observables}
+    values = {name: variables[name][rows] if name in variables else OBSERVABLES[name](samples) for name in batch.part.observables}
     batch.record("observed", rows, time=time[rows], **values)
     batch["observed"][rows] += 1
 
 
 def sample_now(batch: Batch, chosen: Array) -> None:
     if chosen.any():
-        _record(batch, np.flatnonzero(chosen), batch.now(), batch["x"])
+        names = batch.part.equations.variables if batch.part.equations else ()
+        _record(batch, np.flatnonzero(chosen), batch.now(), batch["x"], {name: batch[f"own {name}"] for name in names})
 
 
 def sample_before(batch: Batch, chosen: Array, wait: Array) -> None:
@@ -47,5 +49,5 @@ def sample_before(batch: Batch, chosen: Array, wait: Array) -> None:
         due &= wait > batch.until(moment) + slack(batch, moment)
         if not due.any():
             return
-        x = flow.state_after(batch, np.where(due, np.maximum(batch.until(moment), 0), 0))
-        _record(batch, np.flatnonzero(due), moment / ONE, x)
+        ahead = np.where(due, np.maximum(batch.until(moment), 0), 0)
+        _record(batch, np.flatnonzero(due), moment / ONE, flow.state_after(batch, ahead), formulas.values_after(batch, ahead))

@@ -1,5 +1,7 @@
 """The stimuli: which are due, and what they then do to each unit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gpusync.arrays import Array, starts_of
@@ -59,6 +61,16 @@ def _total(batch: Batch, kind: int) -> Array:
     is_of_kind = schedules.kinds[schedules.member_owners] == kind
     combine.at(total.T, schedules.members[is_of_kind], values.T[schedules.member_owners[is_of_kind]])
     return total
+
+
+def each_kick(batch: Batch) -> Iterator[tuple[Array, Array, Array]]:
+    """The rows, units and sizes of the kicks that were just taken, one schedule at a time."""
+    schedules, values = _schedules(batch), batch["stimulus_value"]
+    for schedule in np.flatnonzero((schedules.kinds == KICK) & values.any(axis=0)):
+        members = schedules.members[schedules.member_owners == schedule]
+        grid = np.meshgrid(np.flatnonzero(values[:, schedule]), members if len(members) else np.arange(batch.part.size))
+        rows, units = (each.ravel().astype(np.int64) for each in grid)
+        yield rows, units, values[rows, schedule]
 
 
 def take_due(batch: Batch, window: Array) -> Array:

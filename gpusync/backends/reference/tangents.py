@@ -18,21 +18,25 @@ WIPED = 1e-11  # A vector is wiped out if less than this share of its length is 
 
 
 def _drawn(batch: Batch, row: int, round_number: int) -> Array:
-    index = np.arange(batch.part.size)[:, None] | np.arange(batch.part.exponents) << 32
-    return (
-        2 * draws.unit_interval(draws.words_at(batch.part, batch["jobs"][row], "tangent", round_number, index)[..., 0])
-        - 1
-    )
+    """New vectors, by unit and variable. They have entries for the states and for the variables of formulas."""
+    part = batch.part
+    drawn = len(part.equations.changing) if part.equations and part.stepped else 1
+    index = np.arange(part.size)[:, None] | np.arange(part.exponents) << 32
+    vectors = np.zeros((part.size, drawn + 1 if part.stepped else 3, part.exponents))
+    for which in range(drawn):
+        words = draws.words_at(part, batch["jobs"][row], "tangent", which << 48 | round_number, index)
+        vectors[:, which] = 2 * draws.unit_interval(words[..., 0]) - 1
+    return vectors
 
 
 def start(batch: Batch) -> None:
     shape, count = batch["x"].shape, batch.part.exponents
-    batch.state |= {"tangent": np.zeros((*shape, 3, count)), "growths": np.zeros((len(batch), count))}
-    batch["tangent"][:, :, 0] = [_drawn(batch, row, 0) for row in range(len(batch))]
+    batch.state["tangent"] = np.array([_drawn(batch, row, 0) for row in range(len(batch))])
+    batch.state["growths"] = np.zeros((len(batch), count))
     batch.state |= {name: np.zeros(len(batch), np.int64) for name in ("lyapunov_ties", "turns", "causes")}
     batch.state |= {"awaits_release": np.zeros(shape, bool), "lag_values": np.zeros((0, count))}
     batch.state |= {
-        "lifted_by": np.where(batch["x"] > batch["threshold"] + TIE, A_KICK, ITSELF),
+        "lifted_by": np.where((batch["x"] > batch["threshold"] + TIE) | batch.part.stepped, A_KICK, ITSELF),
         "turned_at": np.full(len(batch), -1.0),
     }
 
@@ -70,7 +74,7 @@ def flow(batch: Batch, wait: Array, later: Array) -> None:
     batch["lifted_by"][wait > 0] = ITSELF
 
 
-def _lags(batch: Batch, row: int, firing: int) -> Array:
+def lags_of(batch: Batch, row: int, firing: int) -> Array:
     if firing == A_KICK:
         return np.zeros(batch.part.exponents)
     return batch["lag_values"][(batch["lag_row"] == row) & (batch["lag_firing"] == firing)][0]
@@ -80,7 +84,7 @@ def _jump(batch: Batch, shadow: Array, row: Array, unit: Array, size: Array, fir
     """Applies a jump to the vectors. The pulses of one generation act one by one, on a shadow of the states."""
     x, due = shadow[row, unit], batch["threshold"][row, unit] - TIE
     later, slope = derivatives.of_pulse(batch.part, batch.points[row], x, size, batch.drive[row, unit])
-    shadow[row, unit], lags = later, _lags(batch, int(row[0]), firing)
+    shadow[row, unit], lags = later, lags_of(batch, int(row[0]), firing)
     if (x >= due) != (later >= due):
         batch["lifted_by"][row, unit] = firing if later >= due else ITSELF
     if x < due or later < due:
@@ -89,7 +93,7 @@ def _jump(batch: Batch, shadow: Array, row: Array, unit: Array, size: Array, fir
 
 
 def _start_current(batch: Batch, row: int, unit: int, area: float, firing: int) -> None:
-    missed = area / batch.number("width", True)[row] * batch.number("time_scale")[row] * _lags(batch, row, firing)
+    missed = area / batch.number("width", True)[row] * batch.number("time_scale")[row] * lags_of(batch, row, firing)
     signs = [-(not batch["held_for"][row, unit]) + 0, 1, 0] if "exponential" in batch.part.features else [0, -1, 1]
     batch["tangent"][row, unit] += np.outer(signs, missed)
 
@@ -126,7 +130,7 @@ def fire(batch: Batch, rows: Array, units: Array, firings: Array, emits: bool) -
     before = _velocity(batch, rows, units, np.full(len(rows), ONE))
     lags = -tangent[rows, units, 0] / np.where(before > 0, before, np.inf)[:, None]
     for k in np.flatnonzero(cause != ITSELF):
-        lags[k] = _lags(batch, rows[k], cause[k])
+        lags[k] = lags_of(batch, rows[k], cause[k])
     np.add.at(batch["causes"], rows[cause == ITSELF], 1)
     is_held = batch.number("refractory")[rows] > 0
     tangent[rows, units, 0] = lags * np.where(is_held, 1, -_velocity(batch, rows, units, 0.0 * rows))[:, None]
@@ -157,7 +161,7 @@ def orthonormalize(batch: Batch, row: int, time: float) -> None:
     is_over = batch["lag_time"] + batch.number("lag_lifetime")[row] < time / ONE * (1 - 2.0**-48)
     batch.select(LAGS, ~(is_over & (batch["lag_row"] == row)))
     tangent, own = batch["tangent"][row], batch["lag_row"] == row
-    count = 3 * batch.part.size
+    count = tangent[..., 0].size
     vectors, lengths = _orthonormal(np.concatenate([tangent.reshape(count, -1), batch["lag_values"][own]]))
     batch["turns"][row] += 1
     if time > batch.number("after", True)[row]:
@@ -165,7 +169,7 @@ def orthonormalize(batch: Batch, row: int, time: float) -> None:
     if (kept := np.count_nonzero(lengths)) < len(lengths):  # the others move up, ahead of the new vectors
         order = np.argsort(lengths == 0, kind="stable")
         vectors, batch["growths"][row] = vectors[:, order], batch["growths"][row, order]
-        vectors[:count:3, kept:] = _drawn(batch, row, batch["turns"][row])[:, kept:]
+        vectors[:count, kept:] = _drawn(batch, row, int(batch["turns"][row])).reshape(count, -1)[:, kept:]
         vectors = _orthonormal(vectors)[0]
     tangent[:], batch["lag_values"][own] = vectors[:count].reshape(tangent.shape), vectors[count:]
     batch["turned_at"][row] = time

@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.plan.extremes import Extremes
 from gpusync.plan.features import FEATURES, UNLIKE
+from gpusync.plan.formulas import key_that_needs_steps
 from gpusync.plan.stimuli import has_stages
 
 
@@ -73,6 +74,8 @@ class Survey(Extremes):
 
     def key_of(self, feature: str) -> str:
         """The key by which this config turns a feature on."""
+        if feature == "rules":
+            return key_that_needs_steps(self.config) or "unit.on_firing"
         key = FEATURES[feature].key
         keys = {"coupling.weight": self.weight_key, "coupling.delay": self.delay_key, "unit.drive": self.drive_key}
         return keys.get(key, key)

@@ -10,6 +10,7 @@ from gpusync.plan.routes import (
     keyed_windows,
     lockstep,
     mean_field,
+    stepped,
     windows,
 )
 
@@ -17,6 +18,7 @@ from gpusync.plan.routes import (
 ROUTES = {
     "groups": groups.ROUTE,
     "lockstep": lockstep.ROUTE,
+    "stepped_lockstep": stepped.IN_LOCKSTEP,
     "mean_field": mean_field.ROUTE,
     "keyed_windows": keyed_windows.ROUTE,
     "excitable_windows": excitable_windows.ROUTE,
@@ -25,4 +27,5 @@ ROUTES = {
     "keyed": keyed.ROUTE,
     "dense": dense.ROUTE,
     "general": general.ROUTE,
+    "stepped": stepped.BY_INSTANTS,
 }

@@ -54,9 +54,13 @@ GENERIC bool fire_front(Context& c, bool emits, List& reached) {
   for (int k : share(c.team, c.front_size)) {
     const int unit = front[k];
     hooks::on_firing(c, true, unit, time_for_hooks(c));
-    const double height = units::fire(c, unit, reached, diverged);
+    double height;
+    if constexpr (RUNS_RULES)
+      height = units::fire_by_rule(c, unit, emits, reached);
+    else
+      height = units::fire(c, unit, reached, diverged);
     if constexpr (STRENGTHS) {
-      double strength = PROPORTIONAL ? height : 1;
+      double strength = PROPORTIONAL || RUNS_RULES ? height : 1;
       if (emits) hooks::before_emissions(c, [=](int) { return unit; }, time_for_hooks(c));
       hooks::on_emission(c, emits, unit, time_for_hooks(c), strength);
       c.emitted()[k] = strength;
@@ -92,7 +96,8 @@ GENERIC bool generation(Context& c) {
   units::settle(c, reached);
   c.event_size += count, c.instant_firings += count, c.event_generations += 1;
   c.spend_together(count);
-  const bool blew_up = !bounded || delivery::is_flooded(c);
+  bool blew_up = !bounded || delivery::is_flooded(c);
+  if constexpr (RUNS_RULES) blew_up |= units::has_failed(c);
   if (RARELY(blew_up)) c.front_size = 1;
   if (!c.front_size || RARELY(blew_up || c.instant_firings > c.point->firing_limit)) c.step = CLOSE_EVENT;
   return true;

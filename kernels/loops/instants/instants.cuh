@@ -10,6 +10,7 @@ GENERIC void start(Context& c, Piece piece) {
     for (int unit : c.units(piece)) c.stamps()[unit] = 0;
   if constexpr (QUEUED) c.arrival = NEVER, empty_queues(c);
   units::start(c, piece);
+  if constexpr (RUNS_RULES) units::has_failed(c);  // All lanes must know of it before the launch can end.
   event_queue::forget(c);
 }
 
@@ -49,10 +50,12 @@ GENERIC bool needs_rebase(const Context& c) {
 // Moves the clock to the next instant, unless a feature, a sample or the end comes first.
 GENERIC void find_instant(Context& c) {
   if (stages::is_due(c)) return void(c.step = REBASE);
+  if constexpr (RUNS_RULES)
+    if (RARELY(units::has_failed(c))) return end_with(c, RUNAWAY);
   const Key arrival =
       STIMULI ? smaller(delivery::arrival(c), stimulation::next_key(c)) : delivery::arrival(c);
   const Key due = units::next_firing(c, arrival);
-  if (!ALWAYS_FIRES && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
+  if (!ALWAYS_FIRES && !NEVER_SILENT && due == NEVER && is_silent(c, arrival)) return end_with(c, SILENT);
   Key next = QUEUED || STIMULI ? smaller(arrival, due) : due;
   if constexpr (NEGATIVE_LEAK) next = smaller(next, Key(c.point->farthest_ticks));
   next = larger(next, c.clock);
@@ -66,7 +69,14 @@ GENERIC void find_instant(Context& c) {
 // its held units in that delivery, so it takes all its stimuli here.
 GENERIC void stimulate(Context& c, stimulation::Due due, List& reached) {
   if constexpr (!SUMS_PULSES) stimulation::restate(c, due);
-  if constexpr (KICKS && stimulation::SUMS_KICKS) {
+  if constexpr (KICKS && RUNS_RULES) {
+    if (!due.kicks) return;
+    c.stimuli().for_each_kick(c, [&](int unit, double kick) {
+      if constexpr (SPECTRUM)
+        if (kick != 0) tangents::jump<false>(c, unit, kick, tangents::A_KICK);
+      units::receive_kick(c, unit, kick * units::pulse_unit(c), reached);
+    });
+  } else if constexpr (KICKS && stimulation::SUMS_KICKS) {
     if (!due.kicks) return;
     c.stimuli().for_each_reached(c, [&](int unit) {
       const double kick = c.stimuli().take_kick(unit);

@@ -42,7 +42,11 @@ INLINE void broadcast(Context& c, int count, SenderAt sender_at, double weight, 
 
 // Hands over one pulse of a size, on one link.
 GENERIC void hand_over(Context& c, int target, double amount, bool absorbing, List& reached) {
-  if (!(absorbing && has_fired_now(c, target))) units::receive(c, target, i64(amount), reached);
+  if (absorbing && has_fired_now(c, target)) return;
+  if constexpr (RUNS_RULES)
+    units::receive_pulse(c, target, amount, reached);
+  else
+    units::receive(c, target, i64(amount), reached);
 }
 
 // Hands the pulses of `count` senders to their targets. If `absorbing`, units that have fired ignore them.
@@ -50,7 +54,7 @@ template <class Context, class SenderAt>
 INLINE void send(Context& c, int count, SenderAt sender_at, int channel, bool absorbing, List& reached) {
   const double weight = c.point->weight[channel] * units::pulse_unit(c);
   if (weight == 0) return;
-  if constexpr (ALL_TO_ALL && !LOSSES) {
+  if constexpr (ALL_TO_ALL && !LOSSES && !RUNS_RULES) {
     broadcast(c, count, sender_at, weight, absorbing, reached);
   } else {
     const auto pass_on = [&](Sender sender, i64 link, int target) {

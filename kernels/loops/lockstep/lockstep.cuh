@@ -6,14 +6,9 @@
 
 namespace lockstep {
 
-GENERIC void look_ahead(Context& c) {
-  units::Outlook<double> outlook;
-  for (int unit : c.units()) outlook.see(c, unit, c.level()[unit]);
-  c.wait = outlook.wait(c);
-}
-
 GENERIC void rebase_at(Context& c, Next<double> next) {
-  keys::set_clock(c, next.clock), c.ahead = next.wait;
+  keys::set_clock(c, next.clock);
+  if constexpr (AT_ONE_TIME) c.ahead = next.wait;
   const keys::Rebase rebased = keys::rebase_at(c, local_now(c));
   units::rebase(c, rebased);
   if constexpr (QUEUED) fronts::rebase(c, rebased);
@@ -30,28 +25,11 @@ GENERIC Key next_pause(const Context& c) {
   return RECORDS ? smaller(first, c.stored.next_sample) : first;
 }
 
-// Opens an instant with stimuli, and leaves its firings to the next step.
-GENERIC void stimulate(Context& c, Next<double> next) {
-  const auto lapse = go_to(c, next, true);
-  if constexpr (FLOWS_APART) flow_apart(c, true, lapse);
-  for (int unit : c.units())
-    c.level()[unit] =
-        units::snapped(c, unit, FLOWS_APART ? c.level()[unit] : units::flow<double>(c, unit, lapse));
-  const stimulation::Due due = stimulation::take(c);
-  stimulation::restate(c, due);
-  if constexpr (QUEUED) deliver(c, true);
-  for (int unit : c.units()) {
-    double pulse = due.kicks ? c.stimuli().take_kick(unit) : 0;
-    if constexpr (IN_FLIGHT && INSTANTANEOUS) pulse += c.team.exchange(c.arrived()[unit], 0.0);
-    c.level()[unit] = units::snapped(c, unit, jumped(c, unit, c.level()[unit], pulse, true));
-  }
-  look_ahead(c);
-}
-
 GENERIC void pause(Context& c, Next<double> next) {
+  if (RUNS_RULES && c.event_state == RAN_AWAY) return end_with(c, RUNAWAY);
   if (const Key key = larger(stimulation::next_key(c), c.clock); STIMULI && key < next.clock)
     next = {key - c.clock, key, NEVER};
-  if (next.clock >= NEVER) return end_with(c, SILENT);
+  if (!NEVER_SILENT && next.clock >= NEVER) return end_with(c, SILENT);
   if constexpr (NEGATIVE_LEAK)
     if (const Key farthest = c.point->farthest_ticks; next.clock > farthest)
       next = {farthest - c.clock, farthest, NEVER};
@@ -121,12 +99,7 @@ namespace loop {
 GENERIC void start(Context& c, Piece piece) {
   if constexpr (QUEUED) fronts::empty(c);
   units::start(c, piece);
-  if constexpr (Dynamics::REMEMBERS)
-    if (const i64 point = (c.stored.job >> REALIZATION_BITS) + 1; point != c.stored.memo_point) {
-      for (int unit : c.units()) c.memos()[3 * unit] = 0;
-      c.stored.memo_point = point;
-    }
-  lockstep::look_ahead(c);
+  lockstep::start(c);
 }
 
 GENERIC bool advance(Context& c) { return lockstep::go_on<true>(c); }

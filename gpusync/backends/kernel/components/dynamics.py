@@ -27,15 +27,17 @@ DYNAMICS = {
 
 
 def dynamics_of(part: Part) -> Dynamics:
+    if part.stepped:  # Its currents are among the variables of its formulas.
+        return Dynamics("Formulas", pulses_end=part.pulse == "square")
     return DYNAMICS["square in lanes" if (part.pulse, part.storage) == ("square", "eager") else part.pulse]
 
 
 def currents_of(part: Part, on: On) -> int:
-    return dynamics_of(part).currents + on.slow_reset
+    return dynamics_of(part).currents + (on.slow_reset and not part.stepped)
 
 
 stateless(
-    instantaneous=lambda part, on: not dynamics_of(part).currents,
+    instantaneous=lambda part, on: part.pulse == "instant",
     pulses_end=lambda part, on: dynamics_of(part).pulses_end,
     currents_flow=lambda part, on: dynamics_of(part).currents_flow,
     firing_changes_currents=lambda part, on: dynamics_of(part).firing_changes_currents or on.slow_reset,
@@ -50,7 +52,7 @@ def equations(own: Declarations, part: Part, on: On) -> None:
     own.constants(CURRENTS=currents_of(part, on))
     if on.at_one_time and not on.instantaneous:
         own.parameter("per_width", lambda: 1 / grains(numbers["width"]))
-    if on.slow_reset:
+    if on.slow_reset and not on.stepped:
         # The two quotients can differ in the last bit, and ARITHMETIC fixes which storage uses which.
         tail, width = (numbers[name] if on.eager else grains(numbers[name]) for name in ("reset_tail", "reset_width"))
         own.parameter("tail_rate", lambda: tail / width)

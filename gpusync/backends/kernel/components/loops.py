@@ -43,7 +43,7 @@ def _declare_instants(own: Declarations, part: Part, on: On) -> None:
         own.parameter("farthest_ticks", Clock(part).farthest)
 
 
-@component(lambda part, on: on.proportional or on.needs_on_emission)
+@component(lambda part, on: on.proportional or on.needs_on_emission or on.rule_sets_strength)
 def strengths(own: Declarations, part: Part, on: On) -> None:
     own.array("emitted", "double", part.size, saved=False, is_list=True)
 
@@ -79,14 +79,39 @@ def by_instants(own: Declarations, part: Part, on: On) -> None:
 def has_tangents(own: Declarations, part: Part, on: On) -> None:
     own.as_they_are(lag_unit="time_scale")
     own.settings("double*", lags=None)
-    own.array("tangent_rows", "double", part.size * (1 + currents_of(part, on)) * part.vectors_kept)
-    own.array("shadow_level", "double", part.size)
+    rows = len(part.equations.changing) + on.refractory if part.equations and on.stepped else 1 + currents_of(part, on)
+    own.constants(ROWS_OF_A_UNIT=rows)
+    own.array("tangent_rows", "double", part.size * rows * part.vectors_kept)
     own.array("lifted_by", "i64", part.size)
     own.array("awaits_release", "int", part.size * on.refractory)
     own.array("last_lags", "i64", part.size * on.heap, saved=False)
     own.scalars("int", "causes")  # how many independent events make up this instant
     if on.heap:
         own.members("pulse", "i64", "lags")  # the place of the pulse's lags in their ring
+
+
+@component(lambda part, on: on.spectrum and on.lazy, "storage/tangents.cuh")
+def lazy_tangents(own: Declarations, part: Part, on: On) -> None:
+    own.array("shadow_level", "double", part.size)
+
+
+@component(lambda part, on: on.spectrum and on.stepped, "storage/stepped_tangents.cuh")
+def stepped_tangents(own: Declarations, part: Part, on: On) -> None:
+    assert part.equations
+    own.array("shadows", "double", part.size * (len(part.equations.slots) + 2))
+
+
+@component(lambda part, on: on.in_lockstep and on.eager, "loops/lockstep/passes.cuh")
+def lockstep_passes(own: Declarations, part: Part, on: On) -> None:
+    remembers = part.response in ("leaky", "scaled_phase") or part.rise == "log"
+    own.array("arrived", "double", part.size * on.in_flight, hot=True, saved=False)
+    own.array("memos", "double", 3 * part.size * remembers, hot=True)
+    own.stored("i64", "memo_point")  # the sweep point that the memos belong to, counted from 1
+
+
+@component(lambda part, on: on.in_lockstep and on.stepped, "loops/lockstep/stepped.cuh")
+def lockstep_steps(own: Declarations, part: Part, on: On) -> None:
+    own.array("arrived", "double", 3 * part.size, hot=True, saved=False)
 
 
 @component(lambda part, on: part.loop == "lockstep", "loops/lockstep/lockstep.cuh")
@@ -102,12 +127,8 @@ def in_lockstep(own: Declarations, part: Part, on: On) -> None:
     )
     own.table("channel_senders", "i64", lambda: links.incoming.senders)
     own.table("single_fronts", "i64", lambda: (1 << 32) + (1 << np.arange(part.size)))
-    remembers = part.response in ("leaky", "scaled_phase") or part.rise == "log"
     # The extra entry stays 0, and pads the lists of links.
     own.array("sent", "double", part.size + 1, hot=True, saved=False)
-    own.array("arrived", "double", part.size * on.in_flight, hot=True, saved=False)
-    own.array("memos", "double", 3 * part.size * remembers, hot=True)
-    own.stored("i64", "memo_point")  # the sweep point that the memos belong to, counted from 1
     own.scalars("i64", "front", "fired", "event_size", "event_generations", "event_state")
     own.scalars("double", "wait")  # the ticks until the next firing
     own.members("unsaved", "bool", "has_room")  # whether its queues are known to have room

@@ -61,7 +61,7 @@ def rise(own: Declarations, part: Part, on: On) -> None:
     def log_span() -> Array:
         return portable.expm1(part.numbers["shape"] * (part.rise == "log"))
 
-    own.alias("Curve", "struct " + ("FarLog" if part.outruns_phase else part.rise.title()))
+    own.alias("Curve", "struct " + ("FarLog" if part.outruns_phase else part.rise.replace("formula", "linear").title()))
     own.as_they_are("drive", "leak", "shape", "retain")  # the shape is the curve's own parameter
     own.in_grains("reset_tail", "reset_width", "state_limit")  # A firing from above the limit is a runaway.
     own.parameter("log_span", log_span)

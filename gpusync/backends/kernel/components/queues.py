@@ -15,7 +15,7 @@ SHORTLIST_LENGTH = 128
 
 
 def _scans(part: Part, on: On) -> bool:
-    all_move = on.all_to_all and not on.mean_field and not on.noise
+    all_move = on.all_to_all and not (on.mean_field or on.noise or on.never_silent)
     return not on.by_instants or on.eager or all_move or part.size <= (LARGEST_SCAN if on.lone else 32)
 
 

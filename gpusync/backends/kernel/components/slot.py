@@ -117,9 +117,9 @@ def output(own: Declarations, part: Part, on: On) -> None:
     own.settings("Counters*", counters=None)
     own.settings(record_spikes=part.spikes, record_events=part.events)
     own.settings(record_histograms=part.histograms, bins=bins_of(part))
-    own.settings(record_final_state="final_state" in part.unit_columns, unit_columns=len(part.unit_columns))
+    own.settings(record_final_state="final_state" in part.unit_columns, unit_words=part.unit_words)
     own.settings(strobe_unit=-1 if part.strobe is None else part.strobe)
-    own.settings(observables=sum(1 << OBSERVABLES.index(name) for name in part.observables))
+    own.settings(observables=sum(1 << OBSERVABLES.index(name) for name in {*part.observables} & {*OBSERVABLES}))
     times = part.sample_times
     own.settings(sample_count=0 if times is None else len(times), sample_words=sample_words(part))
     own.table("sample_times", "double", lambda: None if times is None else grains(times))
@@ -130,7 +130,7 @@ def output(own: Declarations, part: Part, on: On) -> None:
     own.stored("Page", "pages", each_of=len(STREAMS))
 
 
-@component(lambda part, on: set(part.observables) - {"state"})
+@component(lambda part, on: set(part.observables) - set(part.unit_observables))
 def reduces(own: Declarations, part: Part, on: On) -> None:
     own.array("sampled", "double", part.size, saved=False)
     own.array("run_sums", "double", -(-part.size // SUMMED_RUN), saved=False)

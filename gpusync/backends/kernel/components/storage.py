@@ -15,10 +15,11 @@ _BY_TABLE = ("table", "phase")
 # A loop never asks which storage it runs over. It asks for these traits.
 STORAGE_TRAITS = {
     "whole_keys": ("keyed",),  # Keys are integers, which saturate far ahead.
-    "clock_is_time": ("lazy", "excitable", "conserved"),  # A tick is a grain of time, apart from the warp.
+    "clock_is_time": ("lazy", "stepped", "excitable", "conserved"),  # A tick is a grain of time, apart from the warp.
     "always_fires": ("keyed",),  # Every unit reaches the threshold by itself.
     "hits_commute": ("keyed",),  # A unit that is far from firing can take its pulses in any order.
-    "sums_pulses": ("lazy", "keyed", "eager"),  # An instant's pulses and kicks act on a unit as one sum.
+    "sums_pulses": ("lazy", "stepped", "keyed", "eager"),  # An instant's pulses and kicks act on a unit as one sum.
+    "runs_rules": ("stepped",),  # It takes each pulse and kick by itself, gives the strengths, and may fail.
     "takes_broadcasts": ("mean_field", "eager"),  # A pulse to all units needs no visit to each.
     "at_one_time": ("eager",),  # All units move together, and none has a key.
     "has_moments": ("conserved",),  # Setting the clock works out exponentials, which pulses can share.
@@ -101,7 +102,7 @@ def lazy(own: Declarations, part: Part, on: On) -> None:
 
 stateless(
     "platform/vectors.cuh",
-    vectors=lambda part, on: on.on_cpu and (on.eager or (on.by_windows and on.needs_before_emissions)),
+    vectors=lambda part, on: on.on_cpu and (on.eager or on.in_lockstep or (on.by_windows and on.needs_before_emissions)),
 )
 
 
