@@ -8,7 +8,7 @@ from gpusync.arrays import Array
 
 NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT = range(5)
 STATUS_NAMES = ("not_run", "converged", "max_time", "runaway", "silent")
-NOT_FINITE, TOO_STRONG = 1, 2  # why a realization with formulas ran away; 0 stands for any other cause
+NOT_FINITE, TOO_STRONG, TOO_FAST = 1, 2, 3  # why a realization with formulas ran away; 0 stands for any other cause
 
 # Streams whose length differs between realizations. An outcome says how many rows each of them has.
 RAGGED_STREAMS = ("histograms", "spikes", "events", "observed")

@@ -146,6 +146,7 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
     numbers["lag_lifetime"] = choice.model.delays[1] + 1e-9 * numbers["time_scale"]
     longest_window = np.where(choice.stores("excitable"), excitable_windows.longest_window(numbers), np.inf)
     numbers["window"] = np.minimum(choice.model.window, longest_window)
+    numbers["window"] = np.where(choice.model.is_stepped, 0.99 * choice.model.delays[0], numbers["window"])
     numbers["spread"] = numbers["spread"] * (config.run.stop == "synchrony")
     codes = np.zeros(len(points), np.int64)
     for column in kinds.values():

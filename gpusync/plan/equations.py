@@ -21,6 +21,7 @@ X, W, DRIVE = named("x"), named("w"), named("drive")
 RESOURCES, USE = "release.resources", "release.use"
 CURRENT, GROWTH, TAILS = "current.value", "current.growth", "reset.tails"
 OWN_THRESHOLD = "disorder.threshold"
+UNIT = "draws.unit"  # the number of the unit, which its draws depend on
 SENDS = "firing.sends"  # 0 for a firing that sends no pulses, under chain = false
 _SHAPING = ("rules", "square", "alpha", "exponential", "slow_reset", "retains", "proportional")
 _SHAPING_FEATURES = (*_SHAPING, "drawn_thresholds", "facilitates")
@@ -168,8 +169,8 @@ class Equations:
     @cached_property
     def started(self) -> tuple[str, ...]:
         """What a unit keeps beside the values of a built-in one. A rule that draws counts its runs."""
-        counts = (f"{name}.runs" for name, rule in self.rules.items() if rule.draws)
-        return (*self.variables, *self.own_parameters, *counts)
+        counts = [f"{name}.runs" for name, rule in self.rules.items() if rule.draws]
+        return (*self.variables, *self.own_parameters, *counts, *[UNIT] * bool(counts))
 
     @cached_property
     def slots(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
-"""Proves a bound on the strength that a sender's rule gives its pulses. The fast storages need one.
+"""Proves what the fast routes need to know of rules: a bound on the strength, and that a reset lowers x enough.
 
-It looks for a box that the variables never leave. A relaxing variable moves only towards its resting value. And a result
+For the strength it looks for a box that the variables never leave. A relaxing variable moves only towards its resting value. And a result
 that is linear in each single quantity has its extremes at the corners of the box.
 """
 
@@ -14,7 +14,7 @@ from gpusync.config import Config
 from gpusync.config.distribution import Distribution
 from gpusync.config.formulas import model_of, quantities
 from gpusync.formulas.calculus import is_linear_in, value_of
-from gpusync.formulas.nodes import Node
+from gpusync.formulas.nodes import ZERO, Node, named
 from gpusync.formulas.system import System
 
 LARGEST_STRENGTH = 1e6  # A rule that gives more ends its realization as a runaway.
@@ -48,8 +48,8 @@ def _widen(box: Box, name: str, low: Array, high: Array) -> Array:
     return falls | rises | ~np.isfinite(slack)
 
 
-def most_strength(config: Config, numbers: Mapping[str, Array]) -> Array:
-    """For each sweep point, the largest strength. It is infinite unless all are proved finite and not negative."""
+def _starting_box(config: Config, numbers: Mapping[str, Array]) -> tuple[Box, dict[str, Array]]:
+    """The quantities that change or that differ between units, and the values of the others."""
     model, count = model_of(config), len(numbers["drive"])
     box, shared = Box(), dict[str, Array]()
     for key, value in quantities(config).items():
@@ -60,14 +60,34 @@ def most_strength(config: Config, numbers: Mapping[str, Array]) -> Array:
         else:
             low, high = value.bounds() if isinstance(value, Distribution) else (value.min(), value.max())
             box[key.split(".")[1]] = np.full(count, low), np.full(count, high)
+    return box, shared
+
+
+def _is_multilinear(node: Node, box: Box, shared: Mapping[str, Array]) -> bool:
+    sides = node.names & box.keys()
+    is_known = node.names <= {*box, *shared} and len(sides) <= _MOST_SIDES and node.is_arithmetic
+    return is_known and all(is_linear_in(node, name) for name in sides)
+
+
+def resets_below_threshold(config: Config, numbers: Mapping[str, Array]) -> Array | bool:
+    """Whether a unit that has fired is sure to be clearly below its threshold, if it retains no excess."""
+    model, (box, shared) = model_of(config), _starting_box(config, numbers)
+    threshold, shared = model.threshold or named("unit.threshold"), shared | {"unit.threshold": numbers["threshold"]}
+    gap = threshold - model.on_firing.results.get("x", ZERO)
+    if gap.names & {*model.changing} or not _is_multilinear(gap, box, shared):
+        return False
+    return _extremes(gap, box, shared)[0] > 1e-6 * np.abs(_extremes(threshold, box, shared)).max(axis=0)
+
+
+def most_strength(config: Config, numbers: Mapping[str, Array]) -> Array:
+    """For each sweep point, the largest strength. It is infinite unless all are proved finite and not negative."""
+    model, (box, shared), count = model_of(config), _starting_box(config, numbers), len(numbers["drive"])
     relaxing = System({name: flow for name, flow in model.flows.items() if name != "x"}).relaxing
     results = {name: node for name, node in model.on_firing.results.items() if name in model.variables}
     strength = model.on_firing.after("strength")
-    for node in (strength, *results.values(), *itertools.chain(*relaxing.values())):
-        sides = node.names & box.keys()
-        is_known = node.names <= {*box, *shared} and len(sides) <= _MOST_SIDES and node.is_arithmetic
-        if not (is_known and all(is_linear_in(node, name) for name in sides)):
-            return np.full(count, np.inf)
+    nodes = (strength, *results.values(), *itertools.chain(*relaxing.values()))
+    if not all(_is_multilinear(node, box, shared) for node in nodes):
+        return np.full(count, np.inf)
 
     with np.errstate(all="ignore"):
         for _ in range(_MOST_WIDENINGS):

@@ -14,6 +14,8 @@ _SCALING = 0.85  # n threads run one realization n^0.85 times as fast.
 
 def obstacle(part: Part) -> str | None:
     """Why a realization cannot be split, or None if it can."""
+    if part.stepped:
+        return "its units have formulas that move x"
     if part.loop == "windows":
         if watches_first_unit(part.features):
             return "run.stop watches unit 0, so each pulse onto that unit ends a window"

@@ -56,9 +56,9 @@ GENERIC void of_flow(const Context& c, const Values<double>& from, const Values<
 
 // The derivatives of each result of a rule, and of the strength. x may be held.
 template <class Rule, class Context>
-INLINE void of_rule(const Context& c, int unit, const Values<double>& v, Pulses<double> pulses, bool moves_x, bool sends,
+INLINE void of_rule(const Context& c, const Values<double>& v, Pulses<double> pulses, bool moves_x, bool sends,
                     Gradient* found) {
-  const auto input = rules::inputs<Rule>(c, unit, v, pulses, double(sends), true);
+  const auto input = rules::inputs<Rule>(c, v, pulses, double(sends), true);
   Rule::linearize(v.at, c.point->given, c, input.at, found);
   for (int k = 0; !moves_x && k <= BY_SIZE; ++k) found[0][k] = k == 0;
 }

@@ -3,7 +3,7 @@
 //   plot(c, values, hold, series, lanes)            The course from these values, if no pulse comes.
 //   advance(c, values, course, series, ticks, hold) The values some ticks along that course.
 //   is_at_threshold(c, values), onto_threshold(c, values, ...)
-//   on_pulses(c, unit, values, pulses, ...), on_firing(c, unit, values, ...)
+//   on_pulses(c, values, pulses, ...), on_firing(c, values, ...)
 // `hold` is the ticks for which the unit is still refractory. A unit that IS_ON_CURVE follows the closed form
 // of a built-in rise, and keeps its level in place of x.
 #pragma once
@@ -18,12 +18,13 @@ struct Course {
   Number ending;
 };
 
-// Numbers in a unit's record.
+// Numbers in a unit's record. A vector's lanes are those of interleaved slots, or else lie side by side.
 template <class Number>
 struct Row {
   Array<double> words;
-  INLINE Number& operator[](int k) const { return at<Number>(words, k); }
-  INLINE Row from(int k) const { return {words.from(k)}; }
+  static constexpr int APART = INTERLEAVE > 1 ? 1 : sizeof(Number) / sizeof(double);
+  INLINE Number& operator[](int k) const { return at<Number>(words, k * APART); }
+  INLINE Row from(int k) const { return {words.from(k * APART)}; }
   INLINE void set(int k, MaskOf<Number> lanes, Number value) const { (*this)[k] = where(lanes, value, (*this)[k]); }
 };
 
@@ -71,8 +72,13 @@ struct Formulas : UnitOfFormulas {
                                           MaskOf<Number> lanes) {
     Coefficients<Number> s[Flows::ROWS];
     const auto step = series::take_step<Flows, !IS_ON_CURVE>(v, g, s, threshold(v, g), is_free, lanes);
+    const bool keeps_others = sizeof(Number) > sizeof(double) && any(!lanes);
     Flows::for_series([&](int row, int) {
-      UNROLLED for (int k = 1; k <= ORDER; ++k) kept.set(row * ORDER + k - 1, sizeof(Number) == 8 || lanes, s[row][k]);
+      if (keeps_others) {
+        UNROLLED for (int k = 1; k <= ORDER; ++k) kept.set(row * ORDER + k - 1, lanes, s[row][k]);
+      } else {
+        UNROLLED for (int k = 1; k <= ORDER; ++k) kept[row * ORDER + k - 1] = s[row][k];
+      }
     });
     return step;
   }
@@ -125,22 +131,22 @@ struct Formulas : UnitOfFormulas {
 
   // Events.
 
-  NUMERIC static void on_pulses(const Context& c, int unit, Values<Number>& v, Pulses<Number> pulses,
+  NUMERIC static void on_pulses(const Context& c, Values<Number>& v, Pulses<Number> pulses,
                                 MaskOf<Number> is_free) {
-    if constexpr (!IN_TURN) return void(rules::run<OnPulse>(c, unit, v, pulses, pulses.count > 0, is_free));
+    if constexpr (!IN_TURN) return void(rules::run<OnPulse>(c, v, pulses, pulses.count > 0, is_free));
     Pulses<Number> one = {0, 0, 0};
     one.add(only(pulses.count > 0, (pulses.plus + pulses.minus) / pulses.count));
     for (Number left = one.count * pulses.count; any(left > 0);) {
-      rules::run<OnPulse>(c, unit, v, one, left > 0, is_free);
+      rules::run<OnPulse>(c, v, one, left > 0, is_free);
       left = only(!(is_free && is_at_threshold(c, v)), left - 1);
     }
   }
 
   // A unit within a tie of the threshold fires from exactly there. Returns the strength of its pulses.
-  NUMERIC static Number on_firing(const Context& c, int unit, Values<Number>& v, MaskOf<Number> fires,
+  NUMERIC static Number on_firing(const Context& c, Values<Number>& v, MaskOf<Number> fires,
                                   MaskOf<Number> sends) {
     const Number threshold = threshold_of(c, v);
     onto_threshold(c, v, fires && v.at[X] <= threshold + tie_of(c, threshold));
-    return rules::run<OnFiring>(c, unit, v, Pulses<Number>{0, 0, 0}, fires, true, only(sends, Number(1)));
+    return rules::run<OnFiring>(c, v, Pulses<Number>{0, 0, 0}, fires, true, only(sends, Number(1)));
   }
 };

@@ -14,8 +14,8 @@
 struct Variations;
 #include "dynamics/generated.cuh"
 
-// x, the drive, the variables, the parameters that differ between units, and counts of draws. The time follows
-// them, and is not kept.
+// x, the drive, the variables, the parameters that differ between units, and what identifies draws. The time
+// follows them, and is not kept.
 template <class Number>
 struct Values {
   enum { X, DRIVE, TIME = UnitOfFormulas::SLOTS };
@@ -51,15 +51,15 @@ struct Inputs {
 };
 
 template <class Rule, class Context, class Number>
-INLINE Inputs<Rule, Number> inputs(const Context& c, int unit, const Values<Number>& v, Pulses<Number> pulses,
+INLINE Inputs<Rule, Number> inputs(const Context& c, const Values<Number>& v, Pulses<Number> pulses,
                                    Number sends, MaskOf<Number> lanes) {
   Inputs<Rule, Number> input = {{pulses.plus + pulses.minus, pulses.plus, pulses.minus, pulses.count, sends}};
   if constexpr (Rule::DRAWS > 0)
     for_slots(c, lanes, [&](auto& own, int lane) {
       const Purpose purpose = __is_same(Rule, OnFiring) ? DRAW_ON_FIRING : DRAW_ON_PULSE;
+      const u64 runs = u64(in_lane(v.at[Rule::RUNS], lane)), unit = u64(in_lane(v.at[UnitOfFormulas::UNIT], lane));
       Rule::for_draws([&](int place, int kind) {
-        in_lane(input.at[FIRST_DRAW + place], lane) =
-            draw(own.seed(), purpose, kind, u64(in_lane(v.at[Rule::RUNS], lane)), u64(place) << 32 | unit);
+        in_lane(input.at[FIRST_DRAW + place], lane) = draw(own.seed(), purpose, kind, runs, u64(place) << 32 | unit);
       });
     });
   return input;
@@ -67,9 +67,9 @@ INLINE Inputs<Rule, Number> inputs(const Context& c, int unit, const Values<Numb
 
 // Runs a rule in some lanes, and returns the strength. x changes only in the lanes `moves_x`.
 template <class Rule, class Context, class Number>
-INLINE Number run(const Context& c, int unit, Values<Number>& v, Pulses<Number> pulses, MaskOf<Number> lanes,
+INLINE Number run(const Context& c, Values<Number>& v, Pulses<Number> pulses, MaskOf<Number> lanes,
                   MaskOf<Number> moves_x, Number sends = 1) {
-  const Inputs<Rule, Number> input = inputs<Rule>(c, unit, v, pulses, sends, lanes);
+  const Inputs<Rule, Number> input = inputs<Rule>(c, v, pulses, sends, lanes);
   const Values<Number> old = v;
   if constexpr (Rule::DRAWS > 0) v.at[Rule::RUNS] += only(lanes, Number(1));
   return Rule::apply(old.at, c.point->given, c, input.at, [&](int slot, Number value) {

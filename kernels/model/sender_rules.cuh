@@ -53,7 +53,7 @@ struct SenderRules : SenderRulesState {
 
   NUMERIC void on_emission(const Context& c, MaskOf<Number> emits, int unit, Number, Number& strength) const {
     Values<Number> v = values_of<Number>(unit);
-    strength = strength * rules::run<OnFiring>(c, unit, v, Pulses<Number>{0, 0, 0}, emits, true);
+    strength = strength * rules::run<OnFiring>(c, v, Pulses<Number>{0, 0, 0}, emits, true);
     keep(unit, v);
   }
 };

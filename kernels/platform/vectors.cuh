@@ -87,7 +87,7 @@ LANEWISE Register root(Register value) {
 template <class Register>
 LANEWISE Register multiply_add(Register a, Register b, Register c) {
   if constexpr (HAS_FMA)
-    asm("vfmadd231pd %2, %1, %0" : "+" IN_VECTOR(c) : IN_VECTOR(a), IN_VECTOR(b));
+    asm("vfmadd231pd %2, %1, %0" : "+" IN_VECTOR(c) : IN_VECTOR(a), IN_VECTOR "m"(b));
   else
     for (int k = 0; k < VECTOR; ++k) c[k] = fused(a[k], b[k], c[k]);
   return c;
@@ -254,6 +254,25 @@ LANEWISE void change_each(Mask<K...> wanted, Array<T> array, Whole<K...> index, 
 OF_REGISTERS void scatter(Mask<K...> wanted, Array<double> array, Whole<K...> index, Real<K...> value) {
   put_in_memory(value);
   change_each(wanted, array, index, [&](double& element, int k) { element = in_lane(value, k); });
+}
+
+// These two turn rows, one for each lane, into vectors and back. They go by blocks of two rows and two words.
+typedef double TwoWords __attribute__((vector_size(16), aligned(8)));
+LANEWISE void copy_turned(const double* from_first, const double* from_second, double* first, double* second) {
+  const TwoWords a = *(const TwoWords*)from_first, b = *(const TwoWords*)from_second;
+  *(TwoWords*)first = TwoWords{a[0], b[0]}, *(TwoWords*)second = TwoWords{a[1], b[1]};
+}
+template <int WORDS, int... K>
+LANEWISE void into_lanes(double* const* rows, Real<K...> (&words)[WORDS]) {
+  for (int k = 0; k < WORDS; k += 2)
+    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2)
+        copy_turned(rows[lane] + k, rows[lane + 1] + k, &in_lane(words[k], lane), &in_lane(words[k + 1], lane));
+}
+template <int WORDS, int... K>
+LANEWISE void out_of_lanes(double* const* rows, Real<K...> (&words)[WORDS]) {
+  for (int k = 0; k < WORDS; k += 2)
+    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2)
+        copy_turned(&in_lane(words[k], lane), &in_lane(words[k + 1], lane), rows[lane] + k, rows[lane + 1] + k);
 }
 
 template <int... K>

@@ -21,13 +21,15 @@ namespace units {
 // A unit's record has its values, then these, and then its series.
 enum Word { ANCHOR = Formulas::SLOTS, UNTIL, RELEASE, TICKS, PER_TICK, ENDING, FAULT, SERIES };
 static_assert(SERIES - ANCHOR == COURSE_WORDS, "as on the host");
-enum Fault { SOUND, NOT_FINITE, TOO_STRONG };
+enum Fault { SOUND, NOT_FINITE, TOO_STRONG, TOO_FAST };
 // A unit that needs more steps than this within one tie has met a singularity.
 constexpr int MOST_STEPS_IN_A_TIE = 20000;
 
+constexpr int RECORD_WORDS = (SERIES + ORDER * Flows::SERIES + 1) / 2 * 2;
+
 template <class Number = double, class Context>
 INLINE Row<Number> record_of(const Context& c, int unit) {
-  return {c.records().from(i64(unit) * (SERIES + ORDER * Flows::SERIES))};
+  return {c.records().from(i64(unit) * RECORD_WORDS)};
 }
 
 // A unit that has been brought up to the present.
@@ -123,15 +125,15 @@ NUMERIC void keep(Context& c, int unit, Unit<Number> u, MaskOf<Number> lanes) {
   }
 }
 
-NUMERIC void take(const Context& c, int unit, Unit<Number>& u, Pulses<Number> pulses) {
+NUMERIC void take(const Context& c, Unit<Number>& u, Pulses<Number> pulses) {
   if (!any(pulses.count > 0)) return;
-  Dynamics::on_pulses(c, unit, u.values, pulses, is_free(c, u));
+  Dynamics::on_pulses(c, u.values, pulses, is_free(c, u));
   u.may_fire = u.may_fire || pulses.count > 0;
 }
 
 // Returns the strength of the unit's pulses.
-NUMERIC Number fire(const Context& c, int unit, Unit<Number>& u, MaskOf<Number> fires, MaskOf<Number> sends) {
-  const Number strength = Dynamics::on_firing(c, unit, u.values, fires, sends);
+NUMERIC Number fire(const Context& c, Unit<Number>& u, MaskOf<Number> fires, MaskOf<Number> sends) {
+  const Number strength = Dynamics::on_firing(c, u.values, fires, sends);
   const auto is_in_range = magnitude(strength) <= double(LARGEST_STRENGTH);
   if constexpr (RULE_SETS_STRENGTH) u.fault = where(fires && sends && !is_in_range, double(TOO_STRONG), u.fault);
   u.anchor = where(fires, c.clock, u.anchor);

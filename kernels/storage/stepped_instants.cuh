@@ -62,7 +62,7 @@ GENERIC void hold_back(Context&, int) {}
 
 GENERIC double fire_by_rule(Context& c, int unit, bool sends, List& reached) {
   Unit<double> u = brought_up(c, unit);
-  const double strength = fire(c, unit, u, true, sends);
+  const double strength = fire(c, u, true, sends);
   if constexpr (DRAWN_THRESHOLDS) c.drawn_thresholds().renew(c, unit);
   if constexpr (REDRAWS) renew_own_numbers(c, unit, u.values);
   keep(c, unit, u, true);
@@ -93,12 +93,12 @@ GENERIC void settle(Context& c, List& reached) {
   touched::settle(c, reached, [&](int unit) {
     const Pulses<double> pulses = take_pulses(c, unit);
     Unit<double> u = brought_up(c, unit);
-    take(c, unit, u, pulses);
+    take(c, u, pulses);
     if constexpr (!INSTANTANEOUS)
-      rules::run<OnCurrent>(c, unit, u.values, Pulses<double>{take_from(c, unit, CHARGE), 0, 1}, true, true);
+      rules::run<OnCurrent>(c, u.values, Pulses<double>{take_from(c, unit, CHARGE), 0, 1}, true, true);
     if constexpr (TAILS) {
       const double ended = double(c.team.exchange(inbox_of(c, unit)[ENDED_TAILS], i64(0)));
-      rules::run<OnTails>(c, unit, u.values, Pulses<double>{0, 0, ended}, true, true);
+      rules::run<OnTails>(c, u.values, Pulses<double>{0, 0, ended}, true, true);
     }
     keep(c, unit, u, true);
     schedule(c, unit);

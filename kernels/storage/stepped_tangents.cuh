@@ -117,9 +117,9 @@ INLINE void take(Context& c, int unit, double size, i64 cause) {
   pulse.add(size / ONE);
   const bool was_due = Dynamics::is_at_threshold(c, v);
   Event event;
-  slopes::of_rule<Rule>(c, unit, v, pulse, is_free, true, event.rule);
+  slopes::of_rule<Rule>(c, v, pulse, is_free, true, event.rule);
   event.before = slopes::velocity(c, v, is_free);
-  rules::run<Rule>(c, unit, v, pulse, true, is_free);
+  rules::run<Rule>(c, v, pulse, true, is_free);
   event.after = slopes::velocity(c, v, is_free);
   const double* lags = cause >= 0 ? lags_at(c, cause) : nullptr;
   for_vectors(c, unit, [&](slopes::Vector& tangent, int k) {
@@ -148,10 +148,10 @@ GENERIC void fire_in_one_lane(Context& c, int unit, bool emits, i64 place, i64 c
   Event event;
   slopes::Gradient gap;
   slopes::of_gap(c, v, gap);
-  slopes::of_rule<OnFiring>(c, unit, v, Pulses<double>{0, 0, 0}, true, emits, event.rule);
+  slopes::of_rule<OnFiring>(c, v, Pulses<double>{0, 0, 0}, true, emits, event.rule);
   event.before = slopes::velocity(c, v, true);
   const double speed = (slopes::dot(gap, event.before) + gap[slopes::BY_TIME]) * c.point->lag_unit;
-  const double strength = Dynamics::on_firing(c, unit, v, true, emits);
+  const double strength = Dynamics::on_firing(c, v, true, emits);
   event.after = slopes::velocity(c, v, !REFRACTORY);
   double* lags = lags_at(c, place);
   for_vectors(c, unit, [&](slopes::Vector& tangent, int k) {

@@ -44,6 +44,7 @@ GENERIC void catch_up(Context& c);
 GENERIC void change_pace(Context& c, double pace);
 GENERIC bool is_spent(const Context& c);
 GENERIC bool will_fire(Context& c, int unit);
+GENERIC bool fires_before(Context& c, int unit, Key key);
 GENERIC Moment moment_at(const Context& c, Key key);
 GENERIC Key out_of_reach(const Context& c, Key end);
 GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);

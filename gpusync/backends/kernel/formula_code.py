@@ -14,7 +14,7 @@ from gpusync.formulas.language import DRAWS, PULSE_NAMES, Rule
 from gpusync.formulas.nodes import ONE, ZERO, Node, apply, named, walk
 from gpusync.formulas.operations import OPERATIONS
 from gpusync.formulas.system import System, tangent_of
-from gpusync.plan.equations import DRIVE, OWN_THRESHOLD, RESOURCES, SENDS, Equations, W, X
+from gpusync.plan.equations import DRIVE, OWN_THRESHOLD, RESOURCES, SENDS, UNIT, Equations, W, X
 
 MOST_UNROLLED = 3  # With more convolutions than this, unrolling the orders would make compiling slow.
 _INPUTS = (*PULSE_NAMES, SENDS)  # in the order of the kernels' enum; the draws follow
@@ -208,6 +208,7 @@ class _Printer:
             OWN_VARIABLES=len(equations.model.variables),
             TANGENTS=len(equations.changing),
             RESOURCES=self.slots.get(RESOURCES, -1),
+            UNIT=self.slots.get(UNIT, -1),
             OWN_THRESHOLD=self.slots.get(OWN_THRESHOLD, -1),
             IS_ON_CURVE=equations.is_on_curve,
             WAITS_FOR_RELEASE=equations.waits_for_release,

@@ -2,12 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gpusync.plan.features import RESPONSES, RISE_CURVES
-from gpusync.plan.routes import general, lockstep
+from gpusync.plan.invariants import resets_below_threshold
+from gpusync.plan.routes import general, lockstep, windows
 from gpusync.plan.routes.route import Need
 from gpusync.plan.routes.survey import Survey
+from gpusync.plan.stimuli import stimuli_per_time
 
 MOST_UNITS_IN_LOCKSTEP = 8  # A common step serves only the few units of a realization that are due.
+FEWEST_EVENTS = 2  # in a window, by a rough count
 
 
 def _has_rules(model: Survey) -> bool:
@@ -31,14 +36,56 @@ def _pays_in_lockstep(model: Survey) -> list[Need]:
     return [Need("network", what, model.links.size <= MOST_UNITS_IN_LOCKSTEP)]
 
 
+def _requires_in_windows(model: Survey) -> list[Need]:
+    config, numbers = model.config, model.numbers
+    shortest = windows.SHORTEST_WINDOW * numbers["time_scale"]
+    is_held = (numbers["refractory"] >= shortest) & ~model.retains
+    return [
+        *_requires(model),
+        # A unit goes on after its firing, before the other units have come that far.
+        Need("run.stop", 'stop = "time" where there are formulas', config.run.stop == "time"),
+        Need("record.strobe", "samples at given times where there are formulas", config.record.strobe is None),
+        Need(windows.links_key(model), "fewer links", model.links.count <= windows.MOST_LINKS // 2),
+        Need(model.delay_key, "a delay on every link", np.minimum(*model.delays) >= shortest),
+        Need(
+            "unit.on_firing",
+            "a refractory period, or a fixed reset below a fixed threshold",
+            is_held | (resets_below_threshold(config, numbers) & ~model.retains),
+        ),
+    ]
+
+
+def _pays_in_windows(model: Survey) -> list[Need]:
+    """A window must have events for a vector's lanes, and enough of them to repay a pass over all units."""
+    links, share = model.links, np.minimum(*model.delays) / model.numbers["time_scale"]
+    events = share * (1 + links.mean_degree / windows.LINKS_PER_FIRING_COST)
+    is_worth_it = (events * links.size >= FEWEST_EVENTS) & (events * windows.MOST_WINDOWS_IN_A_PERIOD >= 1)
+    stimuli = stimuli_per_time(model.schedules, model.numbers) * model.numbers["time_scale"]
+    return [
+        Need(model.delay_key, "delays long enough for several units to take a step", is_worth_it),
+        Need("stimulus.times", "fewer stimuli in a period", stimuli <= windows.MOST_WINDOWS_IN_A_PERIOD),
+        Need(windows.links_key(model), "fewer links", links.count <= windows.MOST_LINKS_WORTH_LISTING),
+    ]
+
+
+_COMMON_FEATURES = (
+    *("rules", *RISE_CURVES, "unequal_drives", "drawn_drives", "drive_steps", "retains", "refractory", "floor"),
+    *(*RESPONSES, "inhibition", "proportional", "cap", "delays", "absorb", "unchained", "stimuli", "kicks"),
+)
+IN_WINDOWS = replace(
+    windows.ROUTE,
+    storage="stepped",
+    summary="Every pulse is delayed, so units take their steps side by side, in windows shorter than the delays.",
+    features=(*_COMMON_FEATURES, "noise", "losses"),
+    is_for=lambda model: _has_rules(model) and windows.ROUTE.is_for(model),
+    requires=_requires_in_windows,
+    pays=_pays_in_windows,
+)
 IN_LOCKSTEP = replace(
     lockstep.ROUTE,
     storage="stepped",
     summary="The network is small, so its realizations run side by side in vectors.",
-    features=(
-        *("rules", *RISE_CURVES, "unequal_drives", "drawn_drives", "drive_steps", "retains", "refractory", "floor"),
-        *(*RESPONSES, "inhibition", "proportional", "cap", "delays", "absorb", "unchained", "stimuli", "kicks"),
-    ),
+    features=_COMMON_FEATURES,
     is_for=_has_rules,
     requires=_requires_in_lockstep,
     pays=_pays_in_lockstep,

@@ -24,6 +24,7 @@ ROUTES = {
     "excitable_windows": excitable_windows.ROUTE,
     "conserved_windows": conserved_windows.ROUTE,
     "windows": windows.ROUTE,
+    "stepped_windows": stepped.IN_WINDOWS,
     "keyed": keyed.ROUTE,
     "dense": dense.ROUTE,
     "general": general.ROUTE,

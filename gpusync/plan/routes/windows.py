@@ -23,7 +23,7 @@ MOST_LINKS_WORTH_LISTING = 1 << 27  # With more links, other routes are worth th
 _SPACED_FIRINGS = "excitation that sums to less than 1, or a refractory period"
 
 
-def _links_key(model: Survey) -> str:
+def links_key(model: Survey) -> str:
     return {"graph": "network.edges", "drawn": "network.kind"}.get(model.links.topology, "coupling.weight")
 
 
@@ -35,7 +35,7 @@ def _requires(model: Survey) -> list[Need]:
         Need("noise.rate", 'a model without noise under a strobe or stop = "locked"', ~(model.is_noisy & is_watched)),
         Need("unit.refractory", "a refractory period under noise", ~model.is_noisy | (numbers["refractory"] > 0)),
         Need("unit.floor", "pulses of one sign where there is a floor", ~(model.meets_floor & (model.excitation > 0))),
-        Need(_links_key(model), "fewer links", model.links.count <= MOST_LINKS),
+        Need(links_key(model), "fewer links", model.links.count <= MOST_LINKS),
         Need(model.delay_key, "a delay on every link", np.minimum(*model.delays) >= shortest),
         Need(model.weight_key, _SPACED_FIRINGS, model.window >= 0.99 * shortest),
         *warped_clock(model),
@@ -69,11 +69,11 @@ def _pays(model: Survey) -> list[Need]:
     return [
         Need("stimulus.times", "fewer stimuli in a period", stimuli <= MOST_WINDOWS_IN_A_PERIOD * spared),
         Need(
-            _links_key(model),
+            links_key(model),
             "links from a unit to at most a quarter of the others",
             is_sparse | _pulses_are_costly(model) | model.is_noisy,
         ),
-        Need(_links_key(model), "fewer links", is_lean | (links.count <= MOST_LINKS_WORTH_LISTING)),
+        Need(links_key(model), "fewer links", is_lean | (links.count <= MOST_LINKS_WORTH_LISTING)),
         Need(model.delay_key, "delays long enough for several units to fire", np.minimum(*model.delays) >= least),
         Need(model.weight_key, _SPACED_FIRINGS, model.window >= 0.99 * least),
     ]

@@ -70,7 +70,7 @@ IN_STEP void take_all_arrived(Context& c) {
     const Pulses<Number> pulses = take_arrived<Number>(c, unit);
     if (!any(pulses.count > 0)) continue;
     units::Unit<Number> u = units::brought_up<Number>(c, unit);
-    units::take(c, unit, u, pulses);
+    units::take(c, u, pulses);
     units::keep(c, unit, u, pulses.count > 0);
   }
 }
@@ -118,11 +118,11 @@ NUMERIC void generation(Context& c, Next<Number> next, MaskOf<Number> lanes) {
     at<Number>(c.sent(), unit) = 0;
     if (!any(moves)) continue;
     units::Unit<Number> u = units::brought_up<Number>(c, unit);
-    units::take(c, unit, u, pulses);
+    units::take(c, u, pulses);
     if (const Mask fires = moves && units::is_due(c, u); any(fires)) {
       front += only(fires, Whole(front_of_one(c, unit)));
       hooks::on_firing(c, fires, unit, time_for_hooks(c));
-      at<Number>(c.sent(), unit) = strength_of(c, unit, fires && emits, units::fire(c, unit, u, fires, emits));
+      at<Number>(c.sent(), unit) = strength_of(c, unit, fires && emits, units::fire(c, u, fires, emits));
     }
     units::keep(c, unit, u, moves);
   }

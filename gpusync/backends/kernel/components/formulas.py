@@ -63,7 +63,7 @@ def formulas(own: Declarations, part: Part, on: On) -> None:
 def stepped(own: Declarations, part: Part, on: On) -> None:
     assert part.equations
     words = len(part.equations.slots) + COURSE_WORDS + ORDER * len(part.equations.system.in_series)
-    own.array("records", "double", words * part.size)
+    own.array("records", "double", (words + words % 2) * part.size)
 
 
 @component(lambda part, on: on.stepped and on.by_instants, "storage/stepped_instants.cuh")

@@ -151,7 +151,7 @@ def shots_in_advance(own: Declarations, part: Part, on: On) -> None:
         own.array(name, kind, part.size, saved=False)
 
 
-@component(lambda part, on: on.by_windows and on.lone, "loops/windows/arrivals_alone.cuh")
+@component(lambda part, on: on.in_one_pass and on.lone, "loops/windows/arrivals_alone.cuh")
 def arrivals_alone(own: Declarations, part: Part, on: On) -> None:
     size, pulses, links = part.size, _window_pulses(part, on), part.links
     lists = {"arrivals": ("int", 2 * pulses)}
@@ -172,24 +172,40 @@ def arrivals_alone(own: Declarations, part: Part, on: On) -> None:
         own.array(name, kind, length, saved=False, is_list=True)
 
 
-@component(lambda part, on: on.by_windows and not on.lone, "loops/windows/arrivals_together.cuh")
+@component(lambda part, on: on.in_one_pass and not on.lone, "loops/windows/arrivals_together.cuh")
 def arrivals_together(own: Declarations, part: Part, on: On) -> None:
     size, pulses = part.size, _window_pulses(part, on)
     own.array("arrivals", "int", 3 * pulses, saved=False, is_list=True)
     own.array("arrival_lists", "int", (size + 1) // 2 if on.hits_commute else size, hot=True, saved=False)
     own.array("refused", "int", pulses if on.hits_commute else size, saved=False)
-    own.array("team_buckets", "int", TEAM_BUCKETS * part.sectors, hot=True, saved=False)
-    own.array("near_list", "int", min(size, NEAR_LIST), hot=True, saved=False)
-    own.array("far_list", "int", size, saved=False)
 
 
-@component(lambda part, on: part.loop == "windows", "loops/windows/windows.cuh")
+stateless("loops/windows/windows.cuh", in_one_pass=lambda part, on: on.by_windows and not on.stepped)
+
+
+@component(lambda part, on: on.by_windows and on.stepped, "loops/windows/stepped.cuh")
+def window_steps(own: Declarations, part: Part, on: On) -> None:
+    own.settings(most_arrivals=part.links.count)
+    own.array("arrivals", "int", 3 * (part.links.count + 1), saved=False, is_list=True)
+    own.array("arrival_lists", "int", part.size, hot=True, saved=False)
+    own.array("ready", "Key", part.size, hot=True)  # the key of each unit's next event, apart from pulses
+    own.array("served", "Key", part.size)  # A unit has taken the pulses up to here.
+    own.array("fired_with", "double", part.size * on.rule_sets_strength)
+    own.array("kicked", "double", 3 * part.size * on.kicks)
+    own.scalars("Key", "kick_key", "failure")
+
+
+@component(lambda part, on: part.loop == "windows")
 def by_windows(own: Declarations, part: Part, on: On) -> None:
     own.constants(NEAR_LIST=NEAR_LIST)
     own.parameter("window_ticks", lambda: Clock(part).ticks(part.numbers["window"]))
     own.table("reaches_watched", "u8", lambda: _reaches_watched(part, on))
     own.array("fronts", "int", 2 * (part.size + 1), is_list=True)
     declare_sorting(own, part.size, saved=True, sectors=part.sectors if on.by_owners else 1)
+    if not on.lone:
+        own.array("team_buckets", "int", TEAM_BUCKETS * part.sectors, hot=True, saved=False)
+        own.array("near_list", "int", min(part.size, NEAR_LIST), hot=True, saved=False)
+        own.array("far_list", "int", part.size, saved=False)
     own.scalars("Key", "window_end")  # the pulses up to here have been delivered
     own.scalars("int", "front_size", "events")  # the firings and the events of the last window
     own.scalars("int", "empty_windows")  # the number of windows in a row without a firing
