@@ -89,6 +89,8 @@ def _tuned(variant: Variant, vector: int) -> Variant:
         return variant
     if "in_vectors" in variant.on:
         return replace(variant, vector=vector, interleave=variant.registers * vector)
+    if "stepped" in variant.on:  # A series already has more numbers than there are registers.
+        return replace(variant, vector=vector, registers=1)
     # A power is a long chain of dependent operations, so more registers are needed to keep the processor busy.
     has_powers = {"binomial_series", "power_response"} & variant.on
     return replace(variant, vector=vector, registers=min(4 if has_powers else 2, WIDEST // vector))

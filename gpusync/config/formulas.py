@@ -62,7 +62,7 @@ def _observables(config: Tables) -> Iterator[str]:
     built_in = [name for name in BUILT_IN_OBSERVABLES if name != "resources" or config.coupling.release is not None]
     for name in config.record.observables:
         if name in config.variables and name in (*built_in, *_TAKEN_IN_FILES):
-            yield f"record.observables: {name} already means something else in results, so give the variable another name"
+            yield f"record.observables: {name} means something else in results, so give the variable another name"
         elif name == "resources" and name not in (*built_in, *config.variables):
             yield "record.observables: resources has no meaning without coupling.release"
         elif name not in (known := [*built_in, *config.variables]):

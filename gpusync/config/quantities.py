@@ -46,10 +46,9 @@ def check_names(table: Any, most: int, example: str) -> None:
                 "and does not begin with a digit"
             )
         if name in (*RESERVED, *WORDS):
-            remedy = {"x": "; unit.flow and [initial] describe it", "drive": "; unit.drive sets it"}
-            raise ValueError(
-                f"{name}: has a meaning of its own in formulas{remedy.get(name, f', so call yours {name}_ or the like')}"
-            )
+            remedies = {"x": "; unit.flow and [initial] describe it", "drive": "; unit.drive sets it"}
+            remedy = remedies.get(name, f", so call yours {name}_ or the like")
+            raise ValueError(f"{name}: has a meaning of its own in formulas{remedy}")
 
 
 def read_quantity(key: str, value: Any, network: Network | None, info: ValidationInfo) -> Any:

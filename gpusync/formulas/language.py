@@ -112,7 +112,11 @@ class _Reader:
             self.source.fail(tree.args[0] if tree.args else tree, "an operator is missing here; a product needs its *")
         name = self.source.name_of(tree.func)
         if name not in FUNCTIONS:
-            hint = "; a product needs its *" if name in self.scope else nearest(_OTHER_SPELLINGS.get(name, name), FUNCTIONS)
+            hint = (
+                "; a product needs its *"
+                if name in self.scope
+                else nearest(_OTHER_SPELLINGS.get(name, name), FUNCTIONS)
+            )
             self.source.fail(tree, f"there is no function {name}{hint or '; there are ' + ', '.join(FUNCTIONS)}")
         fewest, most = FUNCTIONS[name]
         if tree.keywords or not fewest <= len(tree.args) <= most:
@@ -137,7 +141,7 @@ class _Reader:
 
     def _comparison(self, tree: ast.Compare) -> Node:
         sides, tests = [self.expression(each) for each in (tree.left, *tree.comparators)], []
-        for sign, left, right in zip(map(type, tree.ops), sides, sides[1:], strict=False):
+        for sign, left, right in zip((type(op) for op in tree.ops), sides, sides[1:], strict=False):
             args = (_MIRRORED[sign], right, left) if sign in _MIRRORED else (_COMPARISONS[sign], left, right)
             tests.append(self._smooth(tree, "a condition", *args))
         return reduce(Node.__mul__, tests)
@@ -168,7 +172,8 @@ class _Reader:
             case ast.IfExp(condition, if_so, if_not):
                 first = self.expression(if_so)  # Draws are numbered in the order of the text.
                 return self._choice(tree, self.expression(condition), first, self.expression(if_not))
-        self.source.fail(tree, "a single value is needed here" + "; numbers take a decimal point" * isinstance(tree, ast.Tuple))
+        hint = "; numbers take a decimal point" * isinstance(tree, ast.Tuple)
+        return self.source.fail(tree, f"a single value is needed here{hint}")
 
     def assign(self, tree: ast.AST, settable: Collection[str], fixed: Collection[str]) -> None:
         match tree:

@@ -73,7 +73,9 @@ def read_model(texts: Texts) -> Model:
         {name: expression(key, text) for key, (name, text) in given.items()},
         None if texts.threshold is None else expression("unit.threshold", texts.threshold),
         read_rule("unit.on_firing", texts.on_firing or "", (*settable, "strength"), fixed),
-        None if texts.on_pulse is None else read_rule("coupling.on_pulse", texts.on_pulse, settable, fixed + PULSE_NAMES),
+        None
+        if texts.on_pulse is None
+        else read_rule("coupling.on_pulse", texts.on_pulse, settable, fixed + PULSE_NAMES),
     )
     if len(model.operations) > MOST_OPERATIONS:
         raise FormulaError(f"the formulas have {len(model.operations):,} operations, and may have {MOST_OPERATIONS:,}")

@@ -26,7 +26,18 @@ DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", 
 FAR = 1e300
 
 Place = Literal[
-    "header", "constant", "type", "point", "launch", "table", "array", "scalars", "stored", "unsaved", "scratch", "pulse"
+    "header",
+    "constant",
+    "type",
+    "point",
+    "launch",
+    "table",
+    "array",
+    "scalars",
+    "stored",
+    "unsaved",
+    "scratch",
+    "pulse",
 ]
 
 

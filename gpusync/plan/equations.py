@@ -211,7 +211,9 @@ def equations_of(config: Config, rise: str, features: Collection[str]) -> Equati
     used = read_model(texts := texts_of(config)).names
     own = [name for name, value in config.parameters.items() if not isinstance(value, float) and name in used]
     values: Mapping[str, object] = {"coupling.cap": config.coupling.cap, "unit.floor": config.unit.floor}
-    keys = frozenset(key for key, value in {**values, "coupling.release": config.coupling.release}.items() if value is not None)
+    keys = frozenset(
+        key for key, value in {**values, "coupling.release": config.coupling.release}.items() if value is not None
+    )
     shaping = frozenset(name for name in _SHAPING_FEATURES if name in features)
     return _equations(texts, tuple(own), rise, config.coupling.response, keys, shaping)
 

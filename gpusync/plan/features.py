@@ -233,7 +233,9 @@ def variables(own: Declarations, part: Part, on: On) -> None:
     names, columns = part.equations.model.variables, [*part.unit_columns, ""]
     own.as_they_are("time_scale")
     own.settings("int", sampled=sum(1 << k for k, name in enumerate(names) if name in part.observables))
-    own.array("resources", "double", part.size * (on.reduces and "coupling.release" in part.equations.keys), saved=False)
+    own.array(
+        "resources", "double", part.size * (on.reduces and "coupling.release" in part.equations.keys), saved=False
+    )
     own.settings("int", first_sampled="state" in part.observables)
     for name, prefix in {"first_column": "final_variables/", "cause_column": RUNAWAY_CAUSE}.items():
         own.settings("int", **{name: next((k for k, each in enumerate(columns) if each.startswith(prefix)), -1)})

@@ -51,9 +51,7 @@ def leaky_form(config: Config) -> Relaxation | None:
     return form if form.gain.names <= {*shared, "drive"} and not (varies or is_read) else None
 
 
-def with_built_in_rise(
-    config: Config, swept: Mapping[str, Array], count: int
-) -> tuple[Config, Mapping[str, Array]]:
+def with_built_in_rise(config: Config, swept: Mapping[str, Array], count: int) -> tuple[Config, Mapping[str, Array]]:
     """The config with a leaky rise in place of a flow that matches one, and the columns of that rise."""
     unit = config.unit
     if unit.threshold not in (None, 1) or not (form := leaky_form(config)):

@@ -1,7 +1,7 @@
 """Proves what the fast routes need to know of rules: a bound on the strength, and that a reset lowers x enough.
 
-For the strength it looks for a box that the variables never leave. A relaxing variable moves only towards its resting value. And a result
-that is linear in each single quantity has its extremes at the corners of the box.
+For the strength it looks for a box that the variables never leave. A relaxing variable moves only towards its resting
+value. And a result that is linear in each single quantity has its extremes at the corners of the box.
 """
 
 import itertools

@@ -26,12 +26,17 @@ NUMERIC Number level_at(const Context& c, Number phase, Number drive) {
   return if_finite(phase, [&](Number own) { return rise::level_at_phase(c, own * ONE, drive); });
 }
 
-NUMERIC Number phase_of(const Context& c, Number x, Number drive) { return phase_at(c, level_of(c, x), drive); }
-NUMERIC Number state_at(const Context& c, Number phase, Number drive) { return x_of(c, level_at(c, phase, drive)); }
+NUMERIC Number phase_of(const Context& c, Number x, Number drive) {
+  return phase_at(c, level_of(c, x), drive);
+}
+NUMERIC Number state_at(const Context& c, Number phase, Number drive) {
+  return x_of(c, level_at(c, phase, drive));
+}
 
 NUMERIC Number responded(const Context& c, Number x, Number size, Number drive) {
   const Impulse<Number> impulse = response::impulse_of(c, response::capped(c, size * ONE));
-  return x_of(c, if_finite(level_of(c, x), [&](Number level) { return response::after(c, level, impulse, drive); }));
+  return x_of(
+      c, if_finite(level_of(c, x), [&](Number level) { return response::after(c, level, impulse, drive); }));
 }
 
 // Derivatives. With formulas, a unit's tangent is always the change of x.
@@ -42,7 +47,8 @@ GENERIC double rise_slope(const Context& c, double x, double drive) {
   const double level = level_of(c, x);
   if (!formula::is_finite(level)) return level;
   if constexpr (RISE_IS<Log> || RISE_IS<FarLog>) return p.log_span / p.shape * maths::exp(-p.shape * x);
-  if constexpr (RISE_IS<Power>) return p.shape * maths::pow(larger(level, derivatives::LEAST) * GRAIN, p.shape - 1);
+  if constexpr (RISE_IS<Power>)
+    return p.shape * maths::pow(larger(level, derivatives::LEAST) * GRAIN, p.shape - 1);
   if constexpr (RISE_IS<Table>) return pieces::find(c, pieces::RISE, level).slope;
   if constexpr (RISE_IS<Linear>) return 1;
   return derivatives::velocity(c, level, drive) * rise::period(c, drive) * GRAIN;

@@ -1,5 +1,5 @@
-// The linearized flow and rules of a unit with formulas, for tangent vectors. A unit's tangent has an entry for
-// x and for each variable that changes.
+// The linearized flow and rules of a unit with formulas, for tangent vectors. A unit's tangent has an entry
+// for x and for each variable that changes.
 #pragma once
 #include "dynamics/formulas.cuh"
 
@@ -21,7 +21,8 @@ GENERIC Vector velocity(const Context& c, const Values<double>& v, bool is_free)
 }
 
 // Takes a tangent along the flow for a time. It takes steps of its own, since a unit at rest takes none.
-OUT_OF_LINE Vector carried(Values<double> from, const double* given, Vector tangent, double time, bool is_free) {
+OUT_OF_LINE Vector carried(Values<double> from, const double* given, Vector tangent, double time,
+                           bool is_free) {
   constexpr int TIME = Formulas::TIME;
   double v[TIME + 1 + ENTRIES];
   for (int slot = 0; slot <= TIME; ++slot) v[slot] = from.at[slot];
@@ -32,7 +33,8 @@ OUT_OF_LINE Vector carried(Values<double> from, const double* given, Vector tang
       Coefficients<double> s[Variations::ROWS + 1];
       const auto step = series::take_step<Variations, false>(v, given, s, 0.0, is_free, true);
       passed = step.fails ? time : smaller(time, step.time);
-      Variations::for_series([&](int row, int slot) { v[slot] += series::change_in(s[row], passed * step.per_pace); });
+      Variations::for_series(
+          [&](int row, int slot) { v[slot] += series::change_in(s[row], passed * step.per_pace); });
     }
     rules::relax<Variations>(v, given, passed);
     v[TIME] += passed, time -= passed;
@@ -56,8 +58,8 @@ GENERIC void of_flow(const Context& c, const Values<double>& from, const Values<
 
 // The derivatives of each result of a rule, and of the strength. x may be held.
 template <class Rule, class Context>
-INLINE void of_rule(const Context& c, const Values<double>& v, Pulses<double> pulses, bool moves_x, bool sends,
-                    Gradient* found) {
+INLINE void of_rule(const Context& c, const Values<double>& v, Pulses<double> pulses, bool moves_x,
+                    bool sends, Gradient* found) {
   const auto input = rules::inputs<Rule>(c, v, pulses, double(sends), true);
   Rule::linearize(v.at, c.point->given, c, input.at, found);
   for (int k = 0; !moves_x && k <= BY_SIZE; ++k) found[0][k] = k == 0;

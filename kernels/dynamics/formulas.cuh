@@ -1,5 +1,5 @@
-// The `Dynamics` of a unit whose formulas move x. Its future is known only one step ahead, so its functions are
-// those that the stepped storage needs:
+// The `Dynamics` of a unit whose formulas move x. Its future is known only one step ahead, so its functions
+// are those that the stepped storage needs:
 //   plot(c, values, hold, series, lanes)            The course from these values, if no pulse comes.
 //   advance(c, values, course, series, ticks, hold) The values some ticks along that course.
 //   is_at_threshold(c, values), onto_threshold(c, values, ...)
@@ -25,7 +25,9 @@ struct Row {
   static constexpr int APART = INTERLEAVE > 1 ? 1 : sizeof(Number) / sizeof(double);
   INLINE Number& operator[](int k) const { return at<Number>(words, k * APART); }
   INLINE Row from(int k) const { return {words.from(k * APART)}; }
-  INLINE void set(int k, MaskOf<Number> lanes, Number value) const { (*this)[k] = where(lanes, value, (*this)[k]); }
+  INLINE void set(int k, MaskOf<Number> lanes, Number value) const {
+    (*this)[k] = where(lanes, value, (*this)[k]);
+  }
 };
 
 struct Formulas : UnitOfFormulas {
@@ -35,7 +37,9 @@ struct Formulas : UnitOfFormulas {
 
   GENERIC static void start(Context& c) { response::start(c); }
 
-  GENERIC static double kept_at(const Context& c, double level) { return IS_ON_CURVE ? level : curve::x_of(c, level); }
+  GENERIC static double kept_at(const Context& c, double level) {
+    return IS_ON_CURVE ? level : curve::x_of(c, level);
+  }
   // In grains, like the state of any unit.
   GENERIC static double x_of(const Context& c, const Values<double>& v) {
     return IS_ON_CURVE && formula::is_finite(v.at[X]) ? rise::state_of(c, v.at[X]) : v.at[X] * ONE;
@@ -68,8 +72,8 @@ struct Formulas : UnitOfFormulas {
 
   // This is not inlined, since it is long and has several callers.
   template <class Number, class Given>
-  OUT_OF_LINE series::Step<Number> expand(const Number* v, const Given* g, Row<Number> kept, MaskOf<Number> is_free,
-                                          MaskOf<Number> lanes) {
+  OUT_OF_LINE series::Step<Number> expand(const Number* v, const Given* g, Row<Number> kept,
+                                          MaskOf<Number> is_free, MaskOf<Number> lanes) {
     Coefficients<Number> s[Flows::ROWS];
     const auto step = series::take_step<Flows, !IS_ON_CURVE>(v, g, s, threshold(v, g), is_free, lanes);
     const bool keeps_others = sizeof(Number) > sizeof(double) && any(!lanes);
@@ -84,17 +88,19 @@ struct Formulas : UnitOfFormulas {
   }
 
   // Its ticks are NaN if a flow or the threshold has no value.
-  NUMERIC static Course<Number> plot(const Context& c, const Values<Number>& v, Number hold, Row<Number> series,
-                                     MaskOf<Number> lanes) {
+  NUMERIC static Course<Number> plot(const Context& c, const Values<Number>& v, Number hold,
+                                     Row<Number> series, MaskOf<Number> lanes) {
     Course<Number> course = {FAR, 0, double(GOES_ON_FROM_THERE)};
     const auto ends = [&](MaskOf<Number> if_so, Number ticks, Ending ending) {
       if_so = if_so && ticks <= course.ticks && ticks < FAR;
-      course.ticks = where(if_so, ticks, course.ticks), course.ending = where(if_so, double(ending), course.ending);
+      course.ticks = where(if_so, ticks, course.ticks),
+      course.ending = where(if_so, double(ending), course.ending);
     };
     MaskOf<Number> fails = !formula::is_finite(threshold_of(c, v));
     if constexpr (Flows::SERIES > 0) {
       const auto step = expand(v.at, c.point->given, series, hold == 0, lanes);
-      course = {smaller(step.time * ONE, Number(FAR)), step.per_pace * GRAIN, only(step.crosses, Number(AT_THRESHOLD))};
+      course = {smaller(step.time * ONE, Number(FAR)), step.per_pace * GRAIN,
+                only(step.crosses, Number(AT_THRESHOLD))};
       fails = fails || step.fails;
     }
     if constexpr (Flows::RATES > 0)
@@ -104,7 +110,8 @@ struct Formulas : UnitOfFormulas {
       }
     if constexpr (IS_ON_CURVE) {
       const auto is_below = v.at[X] < ONE - only(hold > 0, Number(TIE));
-      ends(true, hold + only(is_below, Curve::time_to_threshold(c, only(is_below, v.at[X]), v.at[DRIVE])), AT_THRESHOLD);
+      ends(true, hold + only(is_below, Curve::time_to_threshold(c, only(is_below, v.at[X]), v.at[DRIVE])),
+           AT_THRESHOLD);
     } else if constexpr (REFRACTORY) {
       ends(hold > 0, hold, AT_RELEASE);
     }
@@ -112,8 +119,8 @@ struct Formulas : UnitOfFormulas {
     return course;
   }
 
-  NUMERIC static Values<Number> advance(const Context& c, const Values<Number>& v, Number per_tick, Row<Number> series,
-                                        Number ticks, Number hold) {
+  NUMERIC static Values<Number> advance(const Context& c, const Values<Number>& v, Number per_tick,
+                                        Row<Number> series, Number ticks, Number hold) {
     Values<Number> later = v;
     const Number h = ticks * per_tick;
     // A unit that is due, or at rest, has no series.
@@ -124,7 +131,8 @@ struct Formulas : UnitOfFormulas {
     if constexpr (IS_ON_CURVE) {
       // A release that ties with the present counts as no time at all.
       const Number free = where(hold > 0, only_above(ticks - hold, c.point->tie_ticks), ticks);
-      later.at[X] = where_needed(free > 0, [&]() { return Curve::flow(c, only(free > 0, v.at[X]), v.at[DRIVE], free); }, v.at[X]);
+      later.at[X] = where_needed(
+          free > 0, [&]() { return Curve::flow(c, only(free > 0, v.at[X]), v.at[DRIVE], free); }, v.at[X]);
     }
     return later;
   }

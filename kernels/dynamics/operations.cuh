@@ -1,5 +1,5 @@
-// The functions of the language of formulas, for any number type. Unlike those of `maths`, they give NaN or an
-// infinity where the mathematics does, so that a unit which leaves a formula's domain is noticed.
+// The functions of the language of formulas, for any number type. Unlike those of `maths`, they give NaN or
+// an infinity where the mathematics does, so that a unit which leaves a formula's domain is noticed.
 #pragma once
 #include "platform/model.cuh"
 

@@ -5,7 +5,8 @@
 namespace response {
 
 // Whether it makes no difference how far beyond the threshold a pulse lifts a unit.
-constexpr bool EXCESS_IS_LOST = !RULES && !RETAINS && !DRAWN_THRESHOLDS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
+constexpr bool EXCESS_IS_LOST =
+    !RULES && !RETAINS && !DRAWN_THRESHOLDS && !PROPORTIONAL && (!ONE_BY_ONE || !IN_FLIGHT);
 
 // Solves dx/ds = x^p over a pulse, in the variable y with x = y^e.
 template <class Number>

@@ -57,9 +57,11 @@ INLINE Inputs<Rule, Number> inputs(const Context& c, const Values<Number>& v, Pu
   if constexpr (Rule::DRAWS > 0)
     for_slots(c, lanes, [&](auto& own, int lane) {
       const Purpose purpose = __is_same(Rule, OnFiring) ? DRAW_ON_FIRING : DRAW_ON_PULSE;
-      const u64 runs = u64(in_lane(v.at[Rule::RUNS], lane)), unit = u64(in_lane(v.at[UnitOfFormulas::UNIT], lane));
+      const u64 runs = u64(in_lane(v.at[Rule::RUNS], lane)),
+                unit = u64(in_lane(v.at[UnitOfFormulas::UNIT], lane));
       Rule::for_draws([&](int place, int kind) {
-        in_lane(input.at[FIRST_DRAW + place], lane) = draw(own.seed(), purpose, kind, runs, u64(place) << 32 | unit);
+        in_lane(input.at[FIRST_DRAW + place], lane) =
+            draw(own.seed(), purpose, kind, runs, u64(place) << 32 | unit);
       });
     });
   return input;

@@ -82,15 +82,23 @@ INLINE Number change_in(const Row& c, Number h) {
 
 // The length of a step.
 
-constexpr double TOLERANCE = 1e-13;   // the usual size of the last term, relative to the value
-constexpr double LONGEST = 0x1p40;    // A step this long outlasts any run.
-constexpr double AT_REST = 0x1p-42;   // A whole step changes a value at rest by less than this share.
-constexpr double FALL_PER_ORDER = 12.6;  // Each lower order may be this much larger, as for an exponential.
+constexpr double TOLERANCE = 1e-13;     // the usual size of the last term, relative to the value
+constexpr double LONGEST = 0x1p40;      // A step this long outlasts any run.
+constexpr double AT_REST = 0x1p-42;     // A whole step changes a value at rest by less than this share.
+constexpr double FALL_PER_ORDER = 6.6;  // Each lower order may be this much larger, as for an exponential.
+
+template <class Number>
+INLINE constexpr Number power_of(Number x, int exponent) {
+  Number result = 1;
+  UNROLLED for (int bit = 16; bit; bit /= 2) result = exponent & bit ? result * result * x : result * result;
+  return result;
+}
 
 // A double's bits are nearly its logarithm, which gives this root to 6%.
 OF_NUMBERS Number rough_root(Number x) {
-  static_assert(ORDER == 16);
-  return from_bits(shifted_down(bits_of(x), 4) + (bits_of(1.0) - bits_of(1.0) / 16));
+  const Number logarithm = from_bits(shifted_down(bits_of(x), 32) | bits_of(0x1p52)) - 0x1p52;
+  constexpr double OF_ONE = 0x3ff00000;
+  return from_bits(shifted_up(bits_of(logarithm * (1.0 / ORDER) + (0x1p52 + (OF_ONE - OF_ONE / ORDER))), 32));
 }
 
 // The power ORDER of the step at which the last term has its usual size.
@@ -103,15 +111,15 @@ OF_NUMBERS Number room_in(const Number* c, Number scale) {
 // must also be small beside the change itself, or the unit would never settle.
 OF_NUMBERS MaskOf<Number> is_inexact(const Number* c, Number scale, Number h) {
   constexpr int FIRST = ORDER / 2 + 1;
-  const Number y = h * FALL_PER_ORDER, z = h * (1 / FALL_PER_ORDER), y2 = y * z, y4 = y2 * y2;
-  const Number lift = (y4 * y4) * h * (1 / (FALL_PER_ORDER * FALL_PER_ORDER * FALL_PER_ORDER * FALL_PER_ORDER *
-                                            FALL_PER_ORDER * FALL_PER_ORDER * FALL_PER_ORDER));
-  const Number tail = lift * polynomial<FIRST, ORDER>(y, [&](int k) { return magnitude(c[k]); });
+  constexpr double SHARE = 1 / power_of(FALL_PER_ORDER, ORDER - FIRST);
+  const Number tail = (power_of(h, FIRST) * SHARE) *
+                      polynomial<FIRST, ORDER>(h * FALL_PER_ORDER, [&](int k) { return magnitude(c[k]); });
   const Number change = h * fused(magnitude(c[2]), h, magnitude(c[1]));
   return tail > 32 * TOLERANCE * (smaller(scale + change, 1e8 * change) + formula::NEARLY_ZERO);
 }
 
-// An exponential far down its tail shows in no coefficient of x. So its argument may go only half the way to 0.
+// An exponential far down its tail shows in no coefficient of x. So its argument may go only half the way to
+// 0.
 OF_NUMBERS MaskOf<Number> could_surprise(const Number* argument, Number h) {
   const Number change = h * polynomial<1, ORDER>(h, [&](int k) { return magnitude(argument[k]); });
   return change > 4 + 0.5 * magnitude(argument[0]);
@@ -127,12 +135,13 @@ INLINE void for_controlled(const Coefficients<Number>* s, Visit visit) {
 
 template <class System, class Number>
 INLINE Number accurate_step(const Coefficients<Number>* s, MaskOf<Number> wanted) {
-  Number room = 0x1p640;
+  Number room = power_of(LONGEST, ORDER);
   for_controlled<System>(s, [&](const Number* c, Number scale) { room = smaller(room, room_in(c, scale)); });
   Number h = rough_root(room);
   for (int round = 0; round < 400; ++round) {
     MaskOf<Number> is_long = false;
-    for_controlled<System>(s, [&](const Number* c, Number scale) { is_long = is_long || is_inexact(c, scale, h); });
+    for_controlled<System>(
+        s, [&](const Number* c, Number scale) { is_long = is_long || is_inexact(c, scale, h); });
     System::for_watched([&](int row) { is_long = is_long || could_surprise(s[row], h); });
     if (!RARELY(any(is_long && wanted))) break;
     h = where(is_long, h * (round < 4 ? 0.75 : 0.25), h);
@@ -142,7 +151,9 @@ INLINE Number accurate_step(const Coefficients<Number>* s, MaskOf<Number> wanted
 
 template <class System, class Number>
 INLINE MaskOf<Number> is_at_rest(const Coefficients<Number>* s, Number h) {
-  const auto is_within = [](Number change, Number bound) { return magnitude(change) <= bound + formula::NEARLY_ZERO; };
+  const auto is_within = [](Number change, Number bound) {
+    return magnitude(change) <= bound + formula::NEARLY_ZERO;
+  };
   MaskOf<Number> rests = System::CAN_REST && is_within(s[0][1] * h, 1e-9 * magnitude(s[0][0]));
   if (RARELY(any(rests)))
     System::for_flowing(
@@ -154,10 +165,15 @@ INLINE MaskOf<Number> is_at_rest(const Coefficients<Number>* s, Number h) {
 
 // The series cannot exceed this within the step.
 OF_NUMBERS Number highest(const Number* gap, Number h) {
-  return fused(h, larger(fused(h, polynomial<2, ORDER>(h, [&](int k) { return larger(gap[k], Number(0)); }), gap[1]), Number(0)), gap[0]);
+  return fused(
+      h,
+      larger(fused(h, polynomial<2, ORDER>(h, [&](int k) { return larger(gap[k], Number(0)); }), gap[1]),
+             Number(0)),
+      gap[0]);
 }
 OF_NUMBERS Number lowest_slope(const Number* gap, Number h) {
-  return fused(h, polynomial<2, ORDER>(h, [&](int k) { return double(k) * smaller(gap[k], Number(0)); }), gap[1]);
+  return fused(h, polynomial<2, ORDER>(h, [&](int k) { return double(k) * smaller(gap[k], Number(0)); }),
+               gap[1]);
 }
 
 // Newton's method, which falls back on bisection. The series rises throughout the step, and ends above 0.
@@ -180,7 +196,8 @@ OF_NUMBERS MaskOf<Number> ends_at_crossing(const Number* gap, Number& h, MaskOf<
   MaskOf<Number> is_near = wanted && highest(gap, h) >= 0;
   if (!any(is_near)) return false;
   const auto is_there = is_near && (gap[0] > 0 || (gap[0] == 0 && gap[1] > 0));
-  h = where(is_near && gap[1] * h > -4 * gap[0], -4 * gap[0] / gap[1], h);  // A polynomial's step has no other bound.
+  h = where(is_near && gap[1] * h > -4 * gap[0], -4 * gap[0] / gap[1],
+            h);  // A polynomial's step has no other bound.
   h = only(!is_there, h), is_near = is_near && !is_there;
   for (int round = 0; round < 100; ++round) {
     is_near = is_near && highest(gap, h) > 0;
@@ -210,10 +227,12 @@ INLINE Step<Number> take_step(const Number* v, const Given* g, Coefficients<Numb
   Number pace = 1, per_pace = 1;
   MaskOf<Number> overflows = false;
   for (int round : Share<int>{0, 13, 1}) {
-    if (round) pace = where(overflows, pace * 0x1p-32, pace), per_pace = where(overflows, per_pace * 0x1p32, per_pace);
+    if (round)
+      pace = where(overflows, pace * 0x1p-32, pace), per_pace = where(overflows, per_pace * 0x1p32, per_pace);
     System::expand(v, g, pace, only(is_free, pace), s);
     Number last = 0;
-    for_controlled<System>(s, [&](const Number* c, Number) { last = last + magnitude(c[ORDER]) + magnitude(c[1]); });
+    for_controlled<System>(
+        s, [&](const Number* c, Number) { last = last + magnitude(c[ORDER]) + magnitude(c[1]); });
     overflows = wanted && !(last < 1e280);
     if (!RARELY(any(overflows))) break;
   }

@@ -19,7 +19,8 @@ GENERIC double first(const Context& c, int unit, int which) {
 
 GENERIC Values<double> start(const Context& c, int unit) {
   Values<double> v = {};
-  UNROLLED for (int k = UnitOfFormulas::FIRST_VARIABLE; k < v.TIME; ++k) v.at[k] = first(c, unit, k - UnitOfFormulas::FIRST_VARIABLE);
+  UNROLLED for (int k = UnitOfFormulas::FIRST_VARIABLE; k < v.TIME; ++k) v.at[k] =
+      first(c, unit, k - UnitOfFormulas::FIRST_VARIABLE);
   if constexpr (UnitOfFormulas::UNIT >= 0) v.at[UnitOfFormulas::UNIT] = unit;
   return v;
 }

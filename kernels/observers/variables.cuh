@@ -29,11 +29,14 @@ struct Variables : VariablesState {
   GENERIC void write(const Context& c, int unit, double time, i64* columns, bool is_sample) const {
     const Values<double> v = values_at(c, unit, time);
     i64 column = is_sample ? first_sampled : first_column;
-    const auto put = [&](double value) { columns[column++ * c.size() + unit] = bits_of(with_one_nan(value)); };
+    const auto put = [&](double value) {
+      columns[column++ * c.size() + unit] = bits_of(with_one_nan(value));
+    };
     UNROLLED for (int k = 0; k < UnitOfFormulas::OWN_VARIABLES; ++k) {
       if (is_sample ? sampled >> k & 1 : first_column >= 0) put(v.at[FIRST + k]);
     }
-    if constexpr (UnitOfFormulas::RESOURCES >= 0 && REDUCES) resources[unit] = v.at[UnitOfFormulas::RESOURCES];
+    if constexpr (UnitOfFormulas::RESOURCES >= 0 && REDUCES)
+      resources[unit] = v.at[UnitOfFormulas::RESOURCES];
     double fault = 0;
     if constexpr (RULES) fault = units::fault_of(c, unit);
     if (!is_sample && (column = cause_column) >= 0) put(fault);

@@ -166,7 +166,9 @@ struct Vector {
   friend LANEWISE Vector only(Test condition, Vector x) {
     return {Register(condition.r[K] & Wholes(x.r[K]))...};
   }
-  friend LANEWISE Vector fused(Vector a, Vector b, Vector c) { return {multiply_add(a.r[K], b.r[K], c.r[K])...}; }
+  friend LANEWISE Vector fused(Vector a, Vector b, Vector c) {
+    return {multiply_add(a.r[K], b.r[K], c.r[K])...};
+  }
   friend LANEWISE Vector only_above(Vector x, Vector bound) { return only(x > bound, x); }
   friend LANEWISE Vector smaller(Vector x, Vector y) { return {lower(x.r[K], y.r[K])...}; }
   friend LANEWISE Vector larger(Vector x, Vector y) { return {higher(x.r[K], y.r[K])...}; }
@@ -258,21 +260,22 @@ OF_REGISTERS void scatter(Mask<K...> wanted, Array<double> array, Whole<K...> in
 
 // These two turn rows, one for each lane, into vectors and back. They go by blocks of two rows and two words.
 typedef double TwoWords __attribute__((vector_size(16), aligned(8)));
-LANEWISE void copy_turned(const double* from_first, const double* from_second, double* first, double* second) {
+LANEWISE void copy_turned(const double* from_first, const double* from_second, double* first,
+                          double* second) {
   const TwoWords a = *(const TwoWords*)from_first, b = *(const TwoWords*)from_second;
   *(TwoWords*)first = TwoWords{a[0], b[0]}, *(TwoWords*)second = TwoWords{a[1], b[1]};
 }
 template <int WORDS, int... K>
 LANEWISE void into_lanes(double* const* rows, Real<K...> (&words)[WORDS]) {
   for (int k = 0; k < WORDS; k += 2)
-    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2)
-        copy_turned(rows[lane] + k, rows[lane + 1] + k, &in_lane(words[k], lane), &in_lane(words[k + 1], lane));
+    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2) copy_turned(
+        rows[lane] + k, rows[lane + 1] + k, &in_lane(words[k], lane), &in_lane(words[k + 1], lane));
 }
 template <int WORDS, int... K>
 LANEWISE void out_of_lanes(double* const* rows, Real<K...> (&words)[WORDS]) {
   for (int k = 0; k < WORDS; k += 2)
-    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2)
-        copy_turned(&in_lane(words[k], lane), &in_lane(words[k + 1], lane), rows[lane] + k, rows[lane + 1] + k);
+    UNROLLED for (int lane = 0; lane < REGISTERS * VECTOR; lane += 2) copy_turned(
+        &in_lane(words[k], lane), &in_lane(words[k + 1], lane), rows[lane] + k, rows[lane + 1] + k);
 }
 
 template <int... K>

@@ -29,8 +29,7 @@ struct Spectrum : SpectrumState {
   GENERIC void start_unit(const Context& c, int unit) const {
     for (int which = 0; which < ROWS_OF_A_UNIT; ++which)
       for (int vector = 0; vector < VECTORS_KEPT; ++vector)
-        tangents::row_of(c, unit, which)[vector] =
-            vector < EXPONENTS ? drawn(c, unit, which, vector, 0) : 0;
+        tangents::row_of(c, unit, which)[vector] = vector < EXPONENTS ? drawn(c, unit, which, vector, 0) : 0;
     if constexpr (REFRACTORY) c.awaits_release()[unit] = 0;
   }
 

@@ -1,6 +1,6 @@
 // The stepped storage, for `Formulas`. A unit keeps its values as of its `anchor`, and its course from there,
-// which lasts `until` a key. That is its firing, or only the end of a Taylor step. Steps start from the unit's
-// last event and never from a sample, so no bit depends on where the run is looked at.
+// which lasts `until` a key. That is its firing, or only the end of a Taylor step. Steps start from the
+// unit's last event and never from a sample, so no bit depends on where the run is looked at.
 //
 // This file has what one unit does, for any number type. Each loop adds how pulses reach it.
 #pragma once
@@ -37,7 +37,8 @@ template <class Number>
 struct Unit {
   Values<Number> values;
   Number anchor, release, fault;
-  MaskOf<Number> may_fire;  // Something has happened to it. The end of a step alone puts no unit on its threshold.
+  MaskOf<Number>
+      may_fire;  // Something has happened to it. The end of a step alone puts no unit on its threshold.
 };
 
 GENERIC double pulse_unit(const Context& c) { return c.point->pulse_unit; }
@@ -45,7 +46,9 @@ GENERIC void set_clock(Context& c, Key clock) { keys::set_clock(c, clock); }
 GENERIC bool needs_rebase(const Context& c) { return c.clock > c.point->rebase_ticks; }
 GENERIC double fault_of(const Context& c, int unit) { return record_of(c, unit)[FAULT]; }
 
-NUMERIC MaskOf<Number> is_free(const Context& c, const Unit<Number>& u) { return !REFRACTORY || u.release <= c.limit; }
+NUMERIC MaskOf<Number> is_free(const Context& c, const Unit<Number>& u) {
+  return !REFRACTORY || u.release <= c.limit;
+}
 
 NUMERIC MaskOf<Number> is_due(const Context& c, const Unit<Number>& u) {
   const auto can_fire = u.may_fire && u.fault == 0 && (!Dynamics::WAITS_FOR_RELEASE || is_free(c, u));
@@ -57,7 +60,9 @@ NUMERIC void set_time(const Context& c, Values<Number>& v, Number key) {
 }
 
 // The ticks from the anchor to the release, or 0 if the unit was free there.
-OF_NUMBERS Number hold_of(Number anchor, Number release) { return REFRACTORY ? larger(release - anchor, Number(0)) : 0; }
+OF_NUMBERS Number hold_of(Number anchor, Number release) {
+  return REFRACTORY ? larger(release - anchor, Number(0)) : 0;
+}
 
 // The ticks from the anchor to the present. A course that ends within a tie is followed to its very end.
 NUMERIC Number ticks_gone(const Context& c, Row<Number> own) {
@@ -82,7 +87,9 @@ GENERIC Values<double> values_now(const Context& c, int unit) {
   return values_after(c, record_of(c, unit), ticks_gone(c, record_of(c, unit)));
 }
 
-GENERIC double state(const Context& c, int unit) { return with_one_nan(Dynamics::x_of(c, values_now(c, unit))); }
+GENERIC double state(const Context& c, int unit) {
+  return with_one_nan(Dynamics::x_of(c, values_now(c, unit)));
+}
 
 template <class Number = double, class Context>
 INLINE Unit<Number> brought_up(Context& c, int unit) {
@@ -101,7 +108,8 @@ NUMERIC void plot(const Context& c, int unit, Unit<Number> u, MaskOf<Number> lan
   u.release = where(is_free(c, u), LONG_AGO, u.release);
   const auto due = is_due(c, u), goes_on = lanes && !due && u.fault == 0;
   Course<Number> course = {FAR, 0, 0};
-  if (any(goes_on)) course = Dynamics::plot(c, u.values, hold_of(u.anchor, u.release), own.from(SERIES), goes_on);
+  if (any(goes_on))
+    course = Dynamics::plot(c, u.values, hold_of(u.anchor, u.release), own.from(SERIES), goes_on);
   u.fault = where(goes_on && course.ticks != course.ticks, double(NOT_FINITE), u.fault);
   const auto has_course = goes_on && u.fault == 0;
   const Number ticks = where(has_course, course.ticks, only(!due, Number(FAR)));
@@ -113,7 +121,8 @@ NUMERIC void plot(const Context& c, int unit, Unit<Number> u, MaskOf<Number> lan
   own.set(FAULT, lanes, u.fault);
 }
 
-// Stores a unit, and takes it through all steps that end within a tie. So its course ends now only if it is due.
+// Stores a unit, and takes it through all steps that end within a tie. So its course ends now only if it is
+// due.
 NUMERIC void keep(Context& c, int unit, Unit<Number> u, MaskOf<Number> lanes) {
   const Row<Number> own = record_of<Number>(c, unit);
   for (int steps = 0;; ++steps) {
@@ -135,7 +144,8 @@ NUMERIC void take(const Context& c, Unit<Number>& u, Pulses<Number> pulses) {
 NUMERIC Number fire(const Context& c, Unit<Number>& u, MaskOf<Number> fires, MaskOf<Number> sends) {
   const Number strength = Dynamics::on_firing(c, u.values, fires, sends);
   const auto is_in_range = magnitude(strength) <= double(LARGEST_STRENGTH);
-  if constexpr (RULE_SETS_STRENGTH) u.fault = where(fires && sends && !is_in_range, double(TOO_STRONG), u.fault);
+  if constexpr (RULE_SETS_STRENGTH)
+    u.fault = where(fires && sends && !is_in_range, double(TOO_STRONG), u.fault);
   u.anchor = where(fires, c.clock, u.anchor);
   if constexpr (REFRACTORY) u.release = where(fires, c.clock + c.point->refractory_ticks, u.release);
   return only(is_in_range, strength);

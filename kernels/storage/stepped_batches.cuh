@@ -1,5 +1,5 @@
-// Lets a CPU take several units of one realization through an event at once, each at a clock of its own. Their
-// records are copied into the lanes of vectors, and back.
+// Lets a CPU take several units of one realization through an event at once, each at a clock of its own.
+// Their records are copied into the lanes of vectors, and back.
 #pragma once
 #include "storage/stepped.cuh"
 
@@ -34,7 +34,8 @@ INLINE void side_by_side(Context& c, const int* units, Number clock, Work work) 
     double* records[WIDTH];
     UNROLLED for (int lane = 0; lane < WIDTH; ++lane) records[lane] = &record_of(c, units[lane])[0];
     into_lanes(records, words);
-    Batch<Context> batch = {c, c.launch, c.point, c.stored, (double*)words, clock, clock + c.point->tie_ticks};
+    Batch<Context> batch = {
+        c, c.launch, c.point, c.stored, (double*)words, clock, clock + c.point->tie_ticks};
     work(batch, 0);
     out_of_lanes(records, words);
   }

@@ -5,8 +5,8 @@
 
 namespace units {
 
-// A unit's inbox has integer sums, so that the order of the lanes does not matter. A rule may give a pulse any
-// strength, so each sum has a second word for the fractions of a step.
+// A unit's inbox has integer sums, so that the order of the lanes does not matter. A rule may give a pulse
+// any strength, so each sum has a second word for the fractions of a step.
 enum Inbox { POSITIVE = 0, NEGATIVE = 2, CHARGE = 4, COUNT = 6, ENDED_TAILS, INBOX_WORDS };
 constexpr double FRACTIONS = 0x1p32;
 
@@ -77,7 +77,8 @@ GENERIC double fire_by_rule(Context& c, int unit, bool sends, List& reached) {
 GENERIC Pulses<double> take_pulses(Context& c, int unit) {
   Pulses<double> pulses = {0, 0, double(inbox_of(c, unit)[COUNT])};
   if (pulses.count > 0)
-    pulses.plus = take_from(c, unit, POSITIVE), pulses.minus = take_from(c, unit, NEGATIVE), inbox_of(c, unit)[COUNT] = 0;
+    pulses.plus = take_from(c, unit, POSITIVE), pulses.minus = take_from(c, unit, NEGATIVE),
+    inbox_of(c, unit)[COUNT] = 0;
   if constexpr (NOISE)
     while (c.noise().next(unit) <= c.limit) {
       const double shot = c.noise().take(c, unit);

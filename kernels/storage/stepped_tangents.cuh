@@ -1,5 +1,5 @@
-// Tangent vectors over the stepped storage. A unit has a row for each entry of its tangent, and a last row for
-// the lags of its release. The rows follow the unit's course without changing it.
+// Tangent vectors over the stepped storage. A unit has a row for each entry of its tangent, and a last row
+// for the lags of its release. The rows follow the unit's course without changing it.
 //
 // The pulses of one generation act on the rows one by one, so they follow a shadow of the unit's values.
 #pragma once
@@ -14,7 +14,9 @@ constexpr int RELEASE_ROW = ENTRIES;
 
 // A unit's shadow, and then how many ticks past its anchor the rows stand, and whether the shadow is in use.
 enum { OFFSET = Formulas::SLOTS, HAS_SHADOW, SHADOW_WORDS };
-GENERIC Array<double> shadow_of(const Context& c, int unit) { return c.shadows().from(i64(unit) * SHADOW_WORDS); }
+GENERIC Array<double> shadow_of(const Context& c, int unit) {
+  return c.shadows().from(i64(unit) * SHADOW_WORDS);
+}
 
 // Calls change(tangent, k) for each vector k. It may change that tangent.
 template <class Context, class Change>
@@ -40,7 +42,8 @@ GENERIC void flow(Context& c, int unit, double ticks, bool is_free) {
   if (ticks <= offset) return;
   const Row<double> own = units::record_of(c, unit);
   slopes::Vector images[ENTRIES];
-  slopes::of_flow(c, units::values_after(c, own, offset), units::values_after(c, own, ticks), ticks - offset, is_free, images);
+  slopes::of_flow(c, units::values_after(c, own, offset), units::values_after(c, own, ticks), ticks - offset,
+                  is_free, images);
   for_vectors(c, unit, [&](slopes::Vector& tangent, int k) {
     slopes::Vector later = {};
     for (int from = 0; from < ENTRIES; ++from)
@@ -55,7 +58,9 @@ GENERIC void flow(Context& c, int unit, double ticks, bool is_free) {
 GENERIC void release(Context& c, int unit) {
   const Values<double> v = units::values_after(c, units::record_of(c, unit), shadow_of(c, unit)[OFFSET]);
   const double velocity = slopes::velocity(c, v, true).at[0] * c.point->lag_unit;
-  for_vectors(c, unit, [&](slopes::Vector& tangent, int k) { tangent.at[0] -= velocity * row_of(c, unit, RELEASE_ROW)[k]; });
+  for_vectors(c, unit, [&](slopes::Vector& tangent, int k) {
+    tangent.at[0] -= velocity * row_of(c, unit, RELEASE_ROW)[k];
+  });
   c.awaits_release()[unit] = 0;
   if (Dynamics::is_at_threshold(c, v)) c.lifted_by()[unit] = ITS_RELEASE;
 }
@@ -64,7 +69,8 @@ GENERIC void follow(Context& c, int unit, double ticks) {
   const Row<double> own = units::record_of(c, unit);
   for (int stretch : Share<int>{0, 1 + REFRACTORY, 1}) {  // The second begins at the release.
     const bool is_held = REFRACTORY && c.awaits_release()[unit];
-    flow(c, unit, is_held ? smaller(ticks, units::hold_of(own[units::ANCHOR], own[units::RELEASE])) : ticks, !is_held);
+    flow(c, unit, is_held ? smaller(ticks, units::hold_of(own[units::ANCHOR], own[units::RELEASE])) : ticks,
+         !is_held);
     if (!is_held || stretch || own[units::RELEASE] > c.limit) return;
     release(c, unit);
   }
@@ -89,8 +95,8 @@ INLINE void bring_up(Context& c, int unit) {
   by_one_lane<TOGETHER>(c, [&]() { follow(c, unit, units::ticks_gone(c, units::record_of(c, unit))); });
 }
 
-// An event that comes later by a lag s takes the tangent d to J (d + f s) - g s. J is the derivative of its rule,
-// and f and g are the velocities before and after. Returns the change of the strength.
+// An event that comes later by a lag s takes the tangent d to J (d + f s) - g s. J is the derivative of its
+// rule, and f and g are the velocities before and after. Returns the change of the strength.
 struct Event {
   slopes::Gradient rule[ENTRIES + 1];
   slopes::Vector before, after;
@@ -99,7 +105,8 @@ struct Event {
     slopes::Vector shifted;
     for (int k = 0; k < ENTRIES; ++k) shifted.at[k] = tangent.at[k] + before.at[k] * lag;
     const auto change_of = [&](int result) {
-      return slopes::dot(rule[result], shifted) + rule[result][slopes::BY_TIME] * lag + rule[result][slopes::BY_SIZE] * size_change;
+      return slopes::dot(rule[result], shifted) + rule[result][slopes::BY_TIME] * lag +
+             rule[result][slopes::BY_SIZE] * size_change;
     };
     for (int k = 0; k < ENTRIES; ++k) tangent.at[k] = change_of(k) - after.at[k] * lag;
     return change_of(slopes::OF_STRENGTH);
@@ -155,8 +162,11 @@ GENERIC void fire_in_one_lane(Context& c, int unit, bool emits, i64 place, i64 c
   event.after = slopes::velocity(c, v, !REFRACTORY);
   double* lags = lags_at(c, place);
   for_vectors(c, unit, [&](slopes::Vector& tangent, int k) {
-    double lag = cause >= 0 ? lags_at(c, cause)[k] : cause == ITSELF && speed > 0 ? -slopes::dot(gap, tangent) / speed : 0;
-    if constexpr (REFRACTORY) lag = row_of(c, unit, RELEASE_ROW)[k] = cause == ITS_RELEASE ? row_of(c, unit, RELEASE_ROW)[k] : lag;
+    double lag = cause >= 0                     ? lags_at(c, cause)[k]
+                 : cause == ITSELF && speed > 0 ? -slopes::dot(gap, tangent) / speed
+                                                : 0;
+    if constexpr (REFRACTORY)
+      lag = row_of(c, unit, RELEASE_ROW)[k] = cause == ITS_RELEASE ? row_of(c, unit, RELEASE_ROW)[k] : lag;
     const double change = event.apply(tangent, lag * c.point->lag_unit, 0);
     if (emits) lags[k] = lag;
     if (RULE_SETS_STRENGTH && emits) lags[VECTORS_KEPT + 1 + k] = strength != 0 ? change / strength : 0;

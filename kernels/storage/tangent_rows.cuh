@@ -1,5 +1,5 @@
-// Where tangent vectors are kept, for Lyapunov exponents. Each variable of a unit has a row, with its entry in
-// every vector.
+// Where tangent vectors are kept, for Lyapunov exponents. Each variable of a unit has a row, with its entry
+// in every vector.
 //
 // A firing's lags say, for each vector, how much later it comes on the perturbed path. They wait in a ring
 // for as long as its pulses may be in flight.

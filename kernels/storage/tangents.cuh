@@ -1,6 +1,6 @@
-// Tangent vectors over the lazy storage. The lanes of a CPU's vector or of a team work along a row together. A
-// unit's rows are brought up to date whenever the unit is. While it is refractory, the row of its level holds
-// the lags of its release.
+// Tangent vectors over the lazy storage. The lanes of a CPU's vector or of a team work along a row together.
+// A unit's rows are brought up to date whenever the unit is. While it is refractory, the row of its level
+// holds the lags of its release.
 #pragma once
 #include "storage/lazy.cuh"
 #include "storage/tangent_rows.cuh"

@@ -51,7 +51,8 @@ GENERIC bool hit_if_beyond(Context& c, int unit, double size, Key far);
 
 }  // namespace units
 
-// Only models with Lyapunov exponents define these. If TOGETHER is set, the whole team calls one for the same unit.
+// Only models with Lyapunov exponents define these. If TOGETHER is set, the whole team calls one for the same
+// unit.
 namespace tangents {
 template <bool TOGETHER, class Context>
 INLINE void bring_up(Context& c, int unit);

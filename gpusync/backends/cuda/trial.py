@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusync.arrays import Array, starts_of
 from gpusync.plan import Part
-from gpusync.plan.part import Draws
 from gpusync.plan.links import Links, Recipe
+from gpusync.plan.part import Draws
 from gpusync.plan.recipes import SIDE
 from gpusync.plan.schedules import Schedules, Sweepable
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from gpusync.backends.kernel.taylor import Convolution, Recurrences, Sum
-from gpusync.formulas.calculus import change_of, derivative
+from gpusync.formulas.calculus import change_of, derivative, times
 from gpusync.formulas.language import DRAWS, PULSE_NAMES, Rule
 from gpusync.formulas.nodes import ONE, ZERO, Node, apply, named, walk
 from gpusync.formulas.operations import OPERATIONS
@@ -18,7 +18,10 @@ from gpusync.plan.equations import DRIVE, OWN_THRESHOLD, RESOURCES, SENDS, UNIT,
 
 MOST_UNROLLED = 3  # With more convolutions than this, unrolling the orders would make compiling slow.
 _INPUTS = (*PULSE_NAMES, SENDS)  # in the order of the kernels' enum; the draws follow
-_FUNCTION = "  template <class Number, class Given{}>\n  INLINE static {} {}(const Number* v, const Given* g{}) {{\n{}  }}\n"
+_PACE, _PACE_OF_X = "step.pace", "step.pace_of_x"  # The second is 0 while x is held.
+_FUNCTION = (
+    "  template <class Number, class Given{}>\n  INLINE static {} {}(const Number* v, const Given* g{}) {{\n{}  }}\n"
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class _Printer:
 
     def _body(self, rule: Rule | None = None) -> _Body:
         places = {name: f"v[{k}]" for name, k in self.slots.items()}
+        places |= {_PACE: "pace", _PACE_OF_X: "pace_of_x"}
         if rule:
             inputs = (*_INPUTS, *(f"draw {k}" for k in range(len(rule.draws))))
             places |= {name: f"input[{k}]" for k, name in enumerate(inputs)}
@@ -111,29 +115,44 @@ class _Printer:
     def _expansion(self, series: Recurrences) -> str:
         body, convolutions = self._body(), series.convolutions
 
+        def readiness(term: int | Convolution) -> int:
+            """Closed forms wait for nothing, and convolutions only for the last order."""
+            return 1 if isinstance(term, Convolution) else 2 * (series.rows[term].name not in series.system.relaxing)
+
         def total(terms: Sum) -> str:
-            """The rows come last, since the convolutions are of lower orders and so are ready sooner."""
+            """The terms are summed in the order in which they are ready."""
             text = ""
-            for term, factor in sorted(terms, key=lambda each: -each[0] if isinstance(each[0], int) else -len(series.rows)):
+            for term, factor in sorted(terms, key=lambda each: readiness(each[0])):
                 value = f"c{convolutions.index(term)}" if isinstance(term, Convolution) else f"s[{term}][k]"
                 if factor is ONE:
                     text = f"({text} + {value})" if text else value
                 else:
-                    text = f"fused({body.value(factor)}, {value}, {text})" if text else f"{body.value(factor)} * {value}"
+                    text = (
+                        f"fused({body.value(factor)}, {value}, {text})" if text else f"{body.value(factor)} * {value}"
+                    )
             return text or "Number(0)"
 
         each_order, next_order = [], []
         for k, (kind, first, second) in enumerate(convolutions):
-            call = f"square(s[{first}], k)" if (kind, first) == ("product", second) else f"{kind}(s[{first}], s[{second}], k)"
+            call = (
+                f"square(s[{first}], k)"
+                if (kind, first) == ("product", second)
+                else f"{kind}(s[{first}], s[{second}], k)"
+            )
             each_order.append(f"const Number c{k} = series::{call};")
         for k, (row, sums) in enumerate(zip(series.rows, series.sums, strict=True)):
             body.lines.append(f"s[{k}][0] = {body.value(row.start or ZERO)};")
             if row.name:
-                pace = "pace_of_x" if row.name in ("x", tangent_of("x")) else "pace"
-                body.lines.append(f"s[{k}][1] = {body.value(series.system.flows.get(row.name, ONE))} * {pace};")
-                next_order.append(f"s[{k}][k + 1] = ({total(sums[0])}) * ({pace} * (1.0 / (k + 1)));")
+                pace = _PACE_OF_X if row.name in ("x", tangent_of("x")) else _PACE
+                body.lines.append(
+                    f"s[{k}][1] = {body.value(times(series.system.flows.get(row.name, ONE), named(pace)))};"
+                )
+                paced = [(term, times(factor, named(pace))) for term, factor in sums[0]]
+                next_order.append(f"s[{k}][k + 1] = ({total(paced)}) * (1.0 / (k + 1));")
             elif row.condition:
-                each_order.append(f"s[{k}][k] = where({body.value(row.condition)} != 0, {', '.join(map(total, sums))});")
+                each_order.append(
+                    f"s[{k}][k] = where({body.value(row.condition)} != 0, {', '.join(map(total, sums))});"
+                )
             else:
                 each_order.append(f"s[{k}][k] = {total(sums[0])};")
         is_unrolled = str(len(convolutions) <= MOST_UNROLLED).lower()
@@ -170,7 +189,9 @@ class _Printer:
             if target == "x" and is_on_curve and node.op == "state_at":
                 values[target] = f"curve::level_at(c, {body.value(node.args[0])}, v[1])"
             else:
-                values[target] = f"curve::level_of(c, {body.value(node)})" if target == "x" and is_on_curve else body.value(node)
+                values[target] = (
+                    f"curve::level_of(c, {body.value(node)})" if target == "x" and is_on_curve else body.value(node)
+                )
         strength = values.pop("strength", "Number(1)")
         body.lines += [f"const Number r{k} = {value};" for k, value in enumerate(values.values())]
         body.lines += [f"set({self.slots[target]}, r{k});" for k, target in enumerate(values)]
@@ -200,7 +221,7 @@ class _Printer:
     def unit(self) -> str:
         equations, threshold = self.equations, self._body()
         threshold.lines.append(f"return {threshold.value(equations.threshold)};")
-        nodes = [equations.threshold, *equations.system.flows.values()]
+        parts: list[Node | Rule] = [equations.threshold, *equations.system.flows.values(), *equations.rules.values()]
         text = _constants(
             SLOTS=len(equations.slots),
             FIRST_VARIABLE=len(equations.slots) - len(equations.started),
@@ -212,7 +233,7 @@ class _Printer:
             OWN_THRESHOLD=self.slots.get(OWN_THRESHOLD, -1),
             IS_ON_CURVE=equations.is_on_curve,
             WAITS_FOR_RELEASE=equations.waits_for_release,
-            READS_TIME=any("t" in each.names for each in (*nodes, *equations.rules.values())),
+            READS_TIME=any("t" in each.names for each in parts),
         )
         text += threshold.function("Number", "threshold") + (self._for_tangents() if self.has_tangents else "")
         return f"struct UnitOfFormulas {{\n{text}}};\n"

@@ -116,7 +116,9 @@ def _unpacked_bins(words: Array, starts: Array, rows: Array) -> dict[str, Array]
 
 
 def _observed(part: Part, rows: Array) -> dict[str, Array]:
-    wide = {name: rows[:, SAMPLE_HEAD + k * part.size :][:, : part.size] for k, name in enumerate(part.unit_observables)}
+    wide = {
+        name: rows[:, SAMPLE_HEAD + k * part.size :][:, : part.size] for k, name in enumerate(part.unit_observables)
+    }
     columns = {name: wide[name] if name in wide else rows[:, 1 + OBSERVABLES.index(name)] for name in part.observables}
     return {"time": rows[:, 0]} | columns
 

@@ -1,8 +1,8 @@
 """The recurrences for the Taylor series of a system of flows.
 
-Beyond order 0, a node's coefficient of order k is a linear form. Its terms are the coefficients of order k of a few kept
-series, called rows, and convolutions of lower orders. Its factors are ordinary nodes, which are worked out once a step.
-So sums and scalings need no series of their own, and products that share a factor need only one convolution.
+Beyond order 0, a node's coefficient of order k is a linear form. Its terms are the coefficients of order k of a few
+kept series, called rows, and convolutions of lower orders. Its factors are ordinary nodes, which are worked out once a
+step. So sums and scalings need no series of their own, and products that share a factor need only one convolution.
 """
 
 from collections import Counter
@@ -46,7 +46,7 @@ Sum = list[tuple[int | Convolution, Node]]
 
 @dataclass
 class Row:
-    """A series that is kept. It is that of a variable or of time, or else has a form. Or it chooses between two forms."""
+    """A series that is kept. It belongs to a variable or to time, or it has a form, or it chooses between two."""
 
     start: Node | None  # its coefficient of order 0, if that is needed
     name: str = ""

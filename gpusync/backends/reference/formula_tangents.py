@@ -30,7 +30,9 @@ def _velocities(given: Given, is_free: Array | bool) -> Array:
     batch, equations = given.batch, equations_of(given.batch)
     found = np.array(given.values(equations.system.flows.get(name, ZERO) for name in equations.changing))
     if equations.is_on_curve:
-        found[0] = derivatives.velocity_of_state(batch.part, batch.points[given.at[0]], ONE * given["x"], given["drive"])
+        found[0] = derivatives.velocity_of_state(
+            batch.part, batch.points[given.at[0]], ONE * given["x"], given["drive"]
+        )
     found[0] *= is_free
     return found
 
@@ -58,7 +60,9 @@ def flow(batch: Batch, wait: Array, later: Array) -> None:
     batch["lifted_by"][wait > 0] = ITSELF
     if equations.is_on_curve:
         free, points = wait[:, None] * has_moved, batch.points[:, None]
-        tangent[:, :, 0] *= derivatives.of_flow_in_states(batch.part, points, batch["x"], later, batch.drive, free)[..., None]
+        tangent[:, :, 0] *= derivatives.of_flow_in_states(batch.part, points, batch["x"], later, batch.drive, free)[
+            ..., None
+        ]
 
 
 def release(batch: Batch) -> None:
@@ -75,14 +79,20 @@ def note_stimuli(batch: Batch, is_lifted: Array) -> None:
     batch["lifted_by"][is_lifted] = A_KICK
 
 
-def _event(given: Given, rule: str, lag: Array, size_change: Array, is_free: bool, stays_free: bool) -> tuple[Array, Array]:
+def _event(
+    given: Given, rule: str, lag: Array, size_change: Array, is_free: bool, stays_free: bool
+) -> tuple[Array, Array]:
     """Runs a rule on one unit's values and vectors. Returns the strength, and its change in each vector."""
     batch, equations = given.batch, equations_of(given.batch)
     tangent, lag = batch["tangent"][given.at[0][0], given.at[1][0], :-1], lag * batch.number("time_scale")[given.at[0]]
     shifted = tangent + _velocities(given, is_free) * lag
     changes = dict(zip(equations.changing, shifted, strict=True)) | {"t": lag}
     if rule != "on_firing":
-        changes |= {"w": size_change, "w_plus": size_change * (given["w"] > 0), "w_minus": size_change * (given["w"] < 0)}
+        changes |= {
+            "w": size_change,
+            "w_plus": size_change * (given["w"] > 0),
+            "w_minus": size_change * (given["w"] < 0),
+        }
 
     def change(node: Node) -> Array:
         slopes = given.values(derivative(node, name) for name in changes)
@@ -103,7 +113,14 @@ def _hit(batch: Batch, shadows: dict[tuple[int, int], Given], hit: Pulses, rule:
     was_due, is_free, size = given.is_at_threshold()[0], not batch["held_for"][row, unit], hit.size / ONE
     varies = equations_of(batch).sets_strength and firing != A_KICK
     given.add_inputs(rule, Sums.of_one(size))
-    _event(given, rule, lags_of(batch, row, firing), size * lags_of(batch, row, _of_strength(firing) if varies else A_KICK), is_free, is_free)
+    _event(
+        given,
+        rule,
+        lags_of(batch, row, firing),
+        size * lags_of(batch, row, _of_strength(firing) if varies else A_KICK),
+        is_free,
+        is_free,
+    )
     if was_due != given.is_at_threshold()[0]:
         batch["lifted_by"][row, unit] = ITSELF if was_due else firing
 
@@ -135,7 +152,13 @@ def fire(batch: Batch, rows: Array, units: Array, firings: Array, emits: bool) -
     for row, unit, firing in zip(rows.tolist(), units.tolist(), firings.tolist(), strict=True):
         given, cause = Given(batch, (np.array([row]), np.array([unit]))), int(batch["lifted_by"][row, unit])
         release_lag, is_held = batch["tangent"][row, unit, -1], batch.number("refractory")[row] > 0
-        lag = _own_lag(given) if cause == ITSELF else release_lag.copy() if cause == ITS_RELEASE else lags_of(batch, row, cause)
+        lag = (
+            _own_lag(given)
+            if cause == ITSELF
+            else release_lag.copy()
+            if cause == ITS_RELEASE
+            else lags_of(batch, row, cause)
+        )
         given.add_inputs("on_firing", None, emits)
         strength, change = _event(given, "on_firing", lag, 0 * lag, True, not is_held)
         release_lag[:], batch["awaits_release"][row, unit] = lag * is_held, is_held
@@ -145,4 +168,6 @@ def fire(batch: Batch, rows: Array, units: Array, firings: Array, emits: bool) -
         if emits and equations_of(batch).sets_strength:
             kept[_of_strength(firing)] = change / np.where(strength == 0, np.inf, strength)
         for number, values in kept.items():
-            batch.append(lag_row=given.at[0], lag_firing=np.array([number]), lag_time=given["t"], lag_values=values[None])
+            batch.append(
+                lag_row=given.at[0], lag_firing=np.array([number]), lag_time=given["t"], lag_values=values[None]
+            )

@@ -49,7 +49,9 @@ def start(batch: Batch) -> None:
     for name in equations_of(batch).started:
         own = part.own_values.get(name)
         if isinstance(own, Draws):
-            blocks = partial(draws.words_at, part, batch["jobs"][rows], "own_value", index=stream_of(name) << 32 | units)
+            blocks = partial(
+                draws.words_at, part, batch["jobs"][rows], "own_value", index=stream_of(name) << 32 | units
+            )
             values = draws.values(own, blocks)
         else:
             values = part.shared_start(name)[batch.points[rows]] if own is None else own[units]
@@ -136,7 +138,7 @@ def are_finite(batch: Batch) -> Array:
     given = Given(batch, all_units(batch))
     values: list[Any] = [given[name] for name in equations.variables] + given.values([equations.threshold])
     values.append(given["x"] * (1e-50 if equations.is_on_curve else 1))  # A built-in rise may sink without bound.
-    return (np.abs(values) <= LARGEST_VALUE).all(axis=0).reshape(len(batch), -1).all(axis=1)
+    return np.asarray((np.abs(values) <= LARGEST_VALUE).reshape(len(values), len(batch), -1).all(axis=(0, 2)))
 
 
 def plot(batch: Batch) -> series.Step:

@@ -47,7 +47,11 @@ class RuledInstant(Instant):
         self._take([hits] * (self.part.pulse == "instant") + kicks)
         if self.part.pulse != "instant":
             formulas.run_rule(batch, "on_current", *self._summed([hits]))
-        formulas.run_rule(batch, "on_tails", *self._summed([pulses.without_senders(ended_tails.row, ended_tails.unit, ended_tails.size + 1)]))
+        formulas.run_rule(
+            batch,
+            "on_tails",
+            *self._summed([pulses.without_senders(ended_tails.row, ended_tails.unit, ended_tails.size + 1)]),
+        )
         self._check_values()
 
     def _summed(self, lists: list[Pulses]) -> tuple[At, Sums]:

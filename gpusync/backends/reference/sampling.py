@@ -29,7 +29,10 @@ def _record(batch: Batch, rows: Array, time: Array, x: Array, variables: dict[st
     samples = Samples(
         x[rows], batch.drive[rows], rise, longest, batch["n_firings"][rows], batch["threshold"][rows], left
     )
-    values = {name: variables[name][rows] if name in variables else OBSERVABLES[name](samples) for name in batch.part.observables}
+    values = {
+        name: variables[name][rows] if name in variables else OBSERVABLES[name](samples)
+        for name in batch.part.observables
+    }
     batch.record("observed", rows, time=time[rows], **values)
     batch["observed"][rows] += 1
 
@@ -50,4 +53,10 @@ def sample_before(batch: Batch, chosen: Array, wait: Array) -> None:
         if not due.any():
             return
         ahead = np.where(due, np.maximum(batch.until(moment), 0), 0)
-        _record(batch, np.flatnonzero(due), moment / ONE, flow.state_after(batch, ahead), formulas.values_after(batch, ahead))
+        _record(
+            batch,
+            np.flatnonzero(due),
+            moment / ONE,
+            flow.state_after(batch, ahead),
+            formulas.values_after(batch, ahead),
+        )

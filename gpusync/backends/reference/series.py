@@ -27,7 +27,11 @@ _ARITHMETIC = ("+", "-", "neg", "nonzero", "*", "/", "where")
 @lru_cache(maxsize=64)
 def _operations(system: System, threshold: Node | None) -> tuple[list[Node], dict[Node, tuple[Node, Node]]]:
     """The nodes that flow, each after its arguments. For each function among them, its argument and its slope."""
-    roots = [*(system.flows[name] for name in system.in_series), *map(named, system.in_series), *[threshold] * bool(threshold)]
+    roots = [
+        *(system.flows[name] for name in system.in_series),
+        *map(named, system.in_series),
+        *[threshold] * bool(threshold),
+    ]
     functions: dict[Node, tuple[Node, Node]] = {}
     nodes: dict[Node, None] = {}
 
@@ -67,16 +71,22 @@ def _coefficient(node: Node, k: int, series: Mapping[Node, Array], function: tup
     return OPERATIONS[node.op].numpy(*(series[each][k] for each in node.args))  # type: ignore[misc]
 
 
-def _expanded(system: System, threshold: Node | None, given: Mapping[str, Array], pace: Array, is_free: Array) -> dict[Node, Array]:
+def _expanded(
+    system: System, threshold: Node | None, given: Mapping[str, Array], pace: Array, is_free: Array
+) -> dict[Node, Array]:
     nodes, functions = _operations(system, threshold)
     flows = {node: system.flows.get(node.name, ONE) for node in nodes if node.name}
     series = {}
-    for node, value in values_of([*nodes, *flows.values(), *(each for _, each in functions.values()), threshold or ONE], given).items():
+    for node, value in values_of(
+        [*nodes, *flows.values(), *(each for _, each in functions.values()), threshold or ONE], given
+    ).items():
         series[node] = np.zeros((ORDER + 1, len(pace)))
         series[node][0] = value
     for k in range(1, ORDER + 1):
         for node, flow in flows.items():
-            series[node][k] = series[flow][k - 1] * (pace * is_free if node.name in ("x", tangent_of("x")) else pace) / k
+            series[node][k] = (
+                series[flow][k - 1] * (pace * is_free if node.name in ("x", tangent_of("x")) else pace) / k
+            )
         for node in (each for each in nodes if each.args):
             series[node][k] = _coefficient(node, k, series, functions.get(node))
     return series
@@ -132,7 +142,10 @@ class Step:
     def values_after(self, time: Array) -> dict[str, Array]:
         given = self.given
         with np.errstate(all="ignore"):
-            found = {name: given[name] + _change(self.series[named(name)], time * self.per_pace) for name in self.system.in_series}
+            found = {
+                name: given[name] + _change(self.series[named(name)], time * self.per_pace)
+                for name in self.system.in_series
+            }
             for name, form in self.system.relaxing.items():
                 gain, rate = (value_of(node, given) for node in form)
                 found[name] = given[name] * np.exp(-rate * time) + gain * time * exprel(-rate * time)
@@ -153,10 +166,10 @@ def take_step(system: System, threshold: Node | None, given: Mapping[str, Array]
     if not system.in_series:
         return Step(system, given, {}, pace, _longest_growth(system, given), crossing)
     nodes, functions = _operations(system, threshold)
-    controlled = [*map(named, system.in_series), *[threshold] * bool(threshold)]
+    controlled = [*map(named, system.in_series), *filter(None, [threshold])]
     for _ in range(13):
         series = _expanded(system, threshold, given, pace, is_free)
-        fails = ~(sum(np.abs(series[node]).sum(axis=0) for node in controlled) < 1e280)
+        fails = ~(np.abs([series[node] for node in controlled]).sum(axis=(0, 1)) < 1e280)
         if not fails.any():
             break
         pace[fails] *= 2.0**-32

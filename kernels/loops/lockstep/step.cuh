@@ -11,7 +11,8 @@ enum EventState : i64 { OVER, GOES_ON, RAN_AWAY };
 
 // Currents start through their rings even without a delay, so that a square pulse ends as it began.
 constexpr bool AT_ONCE = UNDELAYED_TOO && INSTANTANEOUS;
-constexpr bool HAS_CHAINS = AT_ONCE || RETAINS || TAILS || RUNS_RULES;  // Otherwise an event is one generation.
+constexpr bool HAS_CHAINS =
+    AT_ONCE || RETAINS || TAILS || RUNS_RULES;  // Otherwise an event is one generation.
 
 #define IN_STEP                                                                                    \
   template <class Context, class Number = typename Context::Number, class Whole = WholeOf<Number>, \

@@ -5,7 +5,7 @@
 
 namespace units {
 GENERIC void schedule(Context&, int) {}  // Each step looks at all courses, so there is no queue to tell.
-}
+}  // namespace units
 
 namespace lockstep {
 
@@ -35,7 +35,8 @@ NUMERIC void receive_front(Context& c, int channel, int unit, Number, Number wei
       if (SELF_LINKS || sender != unit) receive(c, unit, from(sender));
   } else {
     const auto on = [&](i64 link) {
-      receive(c, unit, from(c.launch.incoming_sender[link]) * (WEIGHTED ? c.launch.incoming_factor[link] : 1));
+      receive(c, unit,
+              from(c.launch.incoming_sender[link]) * (WEIGHTED ? c.launch.incoming_factor[link] : 1));
     };
     const i64 list = i64(unit) * CHANNELS + channel;
     on(2 * list), on(2 * list + 1);
@@ -88,7 +89,8 @@ GENERIC void stimulate(Context& c, Next<double> next) {
 // Applies those of the front's pulses that have no delay.
 IN_STEP void emit_at_once(Context& c, Mask emits) {
   for (int channel = 0; channel < CHANNELS; ++channel) {
-    const Number weight = only(emits && (!RINGS || c.point->delay_ticks[channel] == 0), c.point->weight[channel]);
+    const Number weight =
+        only(emits && (!RINGS || c.point->delay_ticks[channel] == 0), c.point->weight[channel]);
     for_units(c, [&](int unit) {
       receive_front(c, channel, unit, weight, only(!ABSORB || !has_unit(c, c.fired, unit), weight));
     });
@@ -96,11 +98,10 @@ IN_STEP void emit_at_once(Context& c, Mask emits) {
   take_all_arrived(c);
 }
 
-// Whether a unit's course is to be renewed. A vector renews it in all lanes for the cost of one. So a series
-// that is past its middle is renewed too, which spares its lane a step of its own.
+// Whether a unit's course is to be renewed. A vector renews it in all lanes for the cost of one. So any
+// series that is not at rest is renewed, which spares its lane a step of its own.
 NUMERIC MaskOf<Number> is_ripe(const Context& c, Row<Number> own) {
-  const Number early = Flows::SERIES ? only(own[units::ENDING] == 0 && own[units::TICKS] < FAR, 0.5 * own[units::TICKS]) : 0;
-  return own[units::UNTIL] - early <= c.limit;
+  return own[units::UNTIL] <= c.limit || (Flows::SERIES > 0 && own[units::PER_TICK] > 0);
 }
 
 NUMERIC void generation(Context& c, Next<Number> next, MaskOf<Number> lanes) {

@@ -13,7 +13,8 @@ GENERIC bool precedes(const Context& c, Arrival a, Arrival b) {
   return a.pulse != b.pulse ? a.pulse < b.pulse : a.link < b.link;
 }
 
-// Takes the last of the due pulses in that order off the counts, and returns its number, or -1 if none is left.
+// Takes the last of the due pulses in that order off the counts, and returns its number, or -1 if none is
+// left.
 GENERIC int take_last(const Context& c, Due& due) {
   int last = -1;
   for (int index = 0; index < QUEUES; ++index)

@@ -45,13 +45,17 @@ INLINE Due due_unless(const Context& c, IsLate is_late) {
 #pragma unroll
   for (int index = 0; index < QUEUES; ++index) {
     const Queue ring = queue(c, index);
-    due.count[index] =
-        first_where(c.team, int(ring.tail - ring.head), [&](int k) { return is_late(ring[ring.head + k].key); });
+    due.count[index] = first_where(c.team, int(ring.tail - ring.head),
+                                   [&](int k) { return is_late(ring[ring.head + k].key); });
   }
   return due;
 }
-GENERIC Due due_until(const Context& c, Key end) { return due_unless(c, [=](Key key) { return key > end; }); }
-GENERIC Due due_before(const Context& c, Key end) { return due_unless(c, [=](Key key) { return key >= end; }); }
+GENERIC Due due_until(const Context& c, Key end) {
+  return due_unless(c, [=](Key key) { return key > end; });
+}
+GENERIC Due due_before(const Context& c, Key end) {
+  return due_unless(c, [=](Key key) { return key >= end; });
+}
 
 GENERIC double size_of(const Context& c, const Pulse& pulse, int index) {
   return (index < CHANNELS ? 1 : -1) * c.point->weight[index % CHANNELS] * (STRENGTHS ? pulse.strength : 1);
@@ -99,8 +103,8 @@ GENERIC i64 own_start(const Context& c) {
   return 0;
 }
 
-// For each arrival, `arrivals` holds its pulse and its link. In a linked list it also holds the next arrival at the
-// same unit.
+// For each arrival, `arrivals` holds its pulse and its link. In a linked list it also holds the next arrival
+// at the same unit.
 constexpr int WORDS = LONE && !RUNS_RULES ? 2 : 3;
 GENERIC Array<int> words_of(const Context& c, int k) { return c.arrivals().from(WORDS * (own_start(c) + k)); }
 GENERIC Arrival arrival_at(const Context& c, int k) { return {words_of(c, k)[0], words_of(c, k)[1]}; }

@@ -4,8 +4,8 @@
 
 namespace arrivals {
 
-// Where hits commute, few units need their arrivals in order. Two units then share a list, which leaves room in
-// shared memory for another team.
+// Where hits commute, few units need their arrivals in order. Two units then share a list, which leaves room
+// in shared memory for another team.
 GENERIC int list_of(const Context& c, int unit) {
   const int half = (c.size() + 1) / 2;
   return HITS_COMMUTE && unit >= half ? unit - half : unit;

@@ -1,6 +1,6 @@
-// The loop over windows for units that run rules. Nothing says how soon such a unit can fire again. So a window
-// is as long as the delays allow, but counts only up to the first unit that has stalled. Its later firings and
-// pulses are left for the next window. No bit of a result depends on where windows end.
+// The loop over windows for units that run rules. Nothing says how soon such a unit can fire again. So a
+// window is as long as the delays allow, but counts only up to the first unit that has stalled. Its later
+// firings and pulses are left for the next window. No bit of a result depends on where windows end.
 #pragma once
 #include "loops/stimulation.cuh"
 #include "loops/windows/sending.cuh"
@@ -27,7 +27,8 @@ GENERIC void rebase(Context& c) {
   c.team.sync();
   c.kick_key = rebased(c.kick_key), c.failure = rebased(c.failure), c.window_end = rebased(c.window_end);
   units::rebase(c, rebased);
-  for (int unit : c.units()) c.key()[unit] = rebased(c.key()[unit]), c.served()[unit] = rebased(c.served()[unit]);
+  for (int unit : c.units())
+    c.key()[unit] = rebased(c.key()[unit]), c.served()[unit] = rebased(c.served()[unit]);
   rebase_pulses(c, rebased);
   move_origin(c, rebased.time);
   c.step = FIND_INSTANT;
@@ -62,28 +63,39 @@ GENERIC i64 links_of_all(const Context& c, const arrivals::Due& due) {
   i64 count = 0;
   for (int index = 0; index < QUEUES; ++index)
     for (int k : share(c.team, due.count[index])) {
-      const network::Links links = network::links_of(c, int(arrivals::pulse_at(c, k * QUEUES + index).unit), index);
+      const network::Links links =
+          network::links_of(c, int(arrivals::pulse_at(c, k * QUEUES + index).unit), index);
       count += links.end - links.begin;
     }
   return team_sum(c.team, count);
 }
 
 // Puts each arrival at the head of its target's list. A single lane goes from the last pulse to the first, so
-// that the lists need no sorting.
-GENERIC void list_arrivals(Context& c, arrivals::Due due) {
+// that the lists need no sorting. Targets that have no event of their own before the horizon are added to
+// `busy`.
+GENERIC void list_arrivals(Context& c, arrivals::Due due, Key horizon, List& busy) {
   Count written(c.team, PULSE_COUNTER);
+  if (c.leads()) events::key_of(c, 0) = NEVER;
   const auto list = [&](int number) {
-    const network::Sender from = network::sender_of(arrivals::pulse_at(c, number));
+    const Pulse pulse = arrivals::pulse_at(c, number);
+    const network::Sender from = network::sender_of(pulse);
+    const double size = arrivals::size_of(c, pulse, number % QUEUES);
+    const bool may_be_served = pulse.key <= c.limit;  // by units that went on past the last window's end
     const auto add = [&](i64 link, int target) {
-      if (!network::arrives(c, from, link, target)) return;
+      if (!network::arrives(c, from, link, target) ||
+          (RARELY(may_be_served) && pulse.key <= c.served()[target]))
+        return;
       const int arrival = written.next() + 1;
-      arrivals::put(c, arrival, {number, int(link)});
+      if constexpr (!LONE) arrivals::put(c, arrival, {number, int(link)});
+      events::key_of(c, arrival) = pulse.key,
+                        events::size_of(c, arrival) = network::on_link(c, size, link, target);
       const int next = arrivals::next_of(c, arrival) = c.team.exchange(c.arrival_lists()[target], arrival);
-      if (LONE || !next) c.ready()[target] = LONG_AGO;
+      busy.push_if(!next & (c.ready()[target] >= horizon), target);
     };
     if constexpr (LONE) {
       const network::Links links = network::links_of(c, from.unit, number % QUEUES);
-      for (i64 link = links.end - 1; link >= links.begin; --link) add(link, network::target_of(c, from.unit, link));
+      for (i64 link = links.end - 1; link >= links.begin; --link)
+        add(link, network::target_of(c, from.unit, link));
     } else {
       network::for_own_links(c, from.unit, number % QUEUES, add);
     }
@@ -100,6 +112,7 @@ GENERIC void list_arrivals(Context& c, arrivals::Due due) {
 // Lists the units that have pulses, or events of their own before the horizon.
 GENERIC int list_busy(Context& c, Key horizon) {
   List busy(c.team, REACHED_COUNTER, front_of(c));
+  list_arrivals(c, arrivals::due_until(c, horizon + c.point->tie_ticks), horizon, busy);
   if constexpr (LONE)
     near::for_each(c.ready(), c.size(), horizon, [&](int unit) { busy.push(unit); });
   else
@@ -107,14 +120,13 @@ GENERIC int list_busy(Context& c, Key horizon) {
   return busy.close();
 }
 
-// Takes the units through their events before the horizon, and finds the firings that are then complete. Those
-// just before the horizon may still tie with later ones, unless it `is_wall`, which no tie crosses.
+// Takes the units through their events before the horizon, and finds the firings that are then complete.
+// Those just before the horizon may still tie with later ones, unless it `is_wall`, which no tie crosses.
 GENERIC void run_window(Context& c, Key start, Key horizon, bool is_wall) {
   const Key tie = c.point->tie_ticks;
   // The lists have room for one pulse on each link.
   while (RARELY(links_of_all(c, arrivals::due_until(c, horizon + tie)) > c.launch.most_arrivals))
     horizon = start + (horizon - start) / 2, is_wall = false;
-  list_arrivals(c, arrivals::due_until(c, horizon + tie));
   const int busy = list_busy(c, horizon);
   const Key before = c.clock;
   const events::Reach reach = events::take_all(c, front_of(c), busy, horizon);

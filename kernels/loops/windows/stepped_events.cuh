@@ -1,8 +1,8 @@
 // What units that run rules do within a window. Each goes from one of its own events to the next: the end of
 // its course, pulses, shots or kicks. All that tie act as one.
 //
-// A unit fires and resets at once, and its `key` then holds that firing until the loop has recorded it. A unit
-// that is due again before that stalls, and goes on in the next window.
+// A unit fires and resets at once, and its `key` then holds that firing until the loop has recorded it. A
+// unit that is due again before that stalls, and goes on in the next window.
 #pragma once
 #include "loops/windows/arrival_lists.cuh"
 #include "storage/stepped_batches.cuh"
@@ -31,20 +31,24 @@ struct Reach {
   Key stalled = NEVER, last = LONG_AGO;
 };
 
-GENERIC Key next_arrival_at(const Context& c, int unit) {
-  const int number = c.arrival_lists()[unit];
-  return number ? arrivals::key_of(c, arrivals::arrival_at(c, number)) : NEVER;
-}
-GENERIC Key next_of(const Context& c, int unit) { return smaller(c.ready()[unit], next_arrival_at(c, unit)); }
+// Each arrival has its key and its size at hand. The end of a list, arrival 0, never comes.
+GENERIC Key& key_of(const Context& c, int arrival) { return c.arrival_numbers()[2 * i64(arrival)]; }
+GENERIC double& size_of(const Context& c, int arrival) { return c.arrival_numbers()[2 * i64(arrival) + 1]; }
 
-// Takes a unit's arrivals up to a key off its list, and calls visit(size) for each.
-template <class Context, class Visit>
-INLINE void take_arrivals(Context& c, int unit, Key limit, Visit visit) {
-  for (int& number = c.arrival_lists()[unit]; next_arrival_at(c, unit) <= limit; number = arrivals::next_of(c, number)) {
-    const arrivals::Arrival arrival = arrivals::arrival_at(c, number);
-    const double size = arrivals::size_of(c, arrivals::pulse_at(c, arrival.pulse), arrival.pulse % QUEUES);
-    visit(network::on_link(c, size, arrival.link, unit));
-  }
+GENERIC Key next_of(const Context& c, int unit) {
+  return smaller(c.ready()[unit], key_of(c, c.arrival_lists()[unit]));
+}
+
+// A processor cannot predict whether an event has a pulse, so the first is taken without a branch.
+GENERIC void take_arrivals(Context& c, int unit, Key limit, Pulses<double>& pulses) {
+  int number = c.arrival_lists()[unit];
+  do {
+    const bool is_due = key_of(c, number) <= limit;
+    const double size = select(is_due, size_of(c, number), 0.0), positive = only_above(size, 0);
+    pulses.plus += positive, pulses.minus += size - positive, pulses.count += double(size != 0);
+    number = int(select(is_due, i64(arrivals::next_of(c, number)), i64(number)));
+  } while (RARELY(key_of(c, number) <= limit));
+  c.arrival_lists()[unit] = number;
 }
 
 // All that reaches a unit at an event, in grains.
@@ -55,14 +59,14 @@ GENERIC Pulses<double> take_pulses(Context& c, int unit, Key key) {
     const Array<double> kicked = c.kicked().from(3 * i64(unit));
     pulses = {kicked[0], kicked[1], kicked[2]}, kicked[0] = kicked[1] = kicked[2] = 0;
   }
-  take_arrivals(c, unit, limit, [&](double size) { pulses.add(size); });
+  take_arrivals(c, unit, limit, pulses);
   if constexpr (NOISE)
     while (c.noise().next(unit) <= limit) pulses.add(c.noise().take(c, unit));
   return pulses;
 }
 
-// Takes some units through their next events, one in each lane of a vector. Calls goes_on(unit) for those that
-// have not stalled.
+// Takes some units through their next events, one in each lane of a vector. Calls goes_on(unit) for those
+// that have not stalled.
 template <class Context, class GoesOn>
 INLINE void take_next(Context& c, int* units, int count, Reach& reach, GoesOn goes_on) {
   Wide clock, fired, strength, stalls;
@@ -71,8 +75,9 @@ INLINE void take_next(Context& c, int* units, int count, Reach& reach, GoesOn go
     const bool is_spare = lane >= count;  // Such a lane repeats the first.
     const int unit = units[lane] = units[is_spare ? 0 : lane];
     const Key key = in_lane(clock, lane) = is_spare ? in_lane(clock, 0) : next_of(c, unit);
-    const Pulses<double> own = is_spare ? Pulses<double>{in_lane(pulses.plus, 0), in_lane(pulses.minus, 0), in_lane(pulses.count, 0)}
-                                        : take_pulses(c, unit, key);
+    const Pulses<double> own =
+        is_spare ? Pulses<double>{in_lane(pulses.plus, 0), in_lane(pulses.minus, 0), in_lane(pulses.count, 0)}
+                 : take_pulses(c, unit, key);
     in_lane(pulses.plus, lane) = own.plus, in_lane(pulses.minus, lane) = own.minus;
     in_lane(pulses.count, lane) = own.count, in_lane(fired, lane) = c.key()[unit];
   }
@@ -82,7 +87,8 @@ INLINE void take_next(Context& c, int* units, int count, Reach& reach, GoesOn go
     const auto is_due = units::is_due(lanes, u), fires = is_due && fired == NEVER;
     stalls = only(is_due && !fires, Wide(1));
     if (any(fires)) strength = units::fire(lanes, u, fires, MaskOf<Wide>(true));
-    u.fault = where(stalls > 0 && clock - fired < LEAST_INTERVAL * c.point->tie_ticks, double(units::TOO_FAST), u.fault);
+    u.fault = where(stalls > 0 && clock - fired < LEAST_INTERVAL * c.point->tie_ticks,
+                    double(units::TOO_FAST), u.fault);
     fired = where(fires, clock, Wide(NEVER));
     units::keep(lanes, unit, u, MaskOf<Wide>(true));
   });
@@ -102,20 +108,19 @@ INLINE void take_next(Context& c, int* units, int count, Reach& reach, GoesOn go
 // list in rounds, so that its vectors stay full.
 GENERIC Reach take_all(Context& c, Array<int> listed, int count, Key horizon) {
   Reach reach;
-  const auto has_more = [&](int unit, bool may_go_on) {
-    const Key next = next_of(c, unit);
-    if (next < horizon && may_go_on) return true;
-    if (RARELY(next < horizon)) reach.stalled = smaller(reach.stalled, next);
-    return c.arrival_lists()[unit] = 0, false;
-  };
   const Share<int> own = share(c.team, count);
   int end = own.at;
+  const auto list_again = [&](int unit, bool may_go_on) {
+    const Key next = next_of(c, unit);
+    if (RARELY(!may_go_on) && next < horizon) reach.stalled = smaller(reach.stalled, next);
+    const bool stays = (next < horizon) & may_go_on;
+    c.arrival_lists()[unit] *= stays;
+    listed[end] = unit, end += stays * own.step;
+  };
   for (int k : own) {
     const int unit = listed[k];
     if (!LONE && c.arrival_lists()[unit]) arrivals::sort_list(c, c.arrival_lists()[unit]);
-    take_arrivals(c, unit, c.served()[unit], [](double) {});
-    units::schedule(c, unit);
-    if (has_more(unit, true)) listed[end] = unit, end += own.step;
+    list_again(unit, true);
   }
   for (int round = 1; end > own.at; ++round) {
     const int last = end;
@@ -124,9 +129,11 @@ GENERIC Reach take_all(Context& c, Array<int> listed, int count, Key horizon) {
       int units[WIDTH];
       const int lanes = smaller(WIDTH, last - k);
       for (int lane = 0; lane < lanes; ++lane) units[lane] = listed[k + lane];
-      take_next(c, units, lanes, reach, [&](int unit, bool may_go_on) {
-        if (has_more(unit, may_go_on && round < MOST_IN_A_WINDOW)) listed[end] = unit, end += own.step;
-      });
+      for (int ahead = k + 2 * WIDTH; ON_CPU && ahead < smaller(k + 3 * WIDTH, last); ++ahead)
+        for (int word = 0; word < units::RECORD_WORDS; word += 8)
+          prefetch(&units::record_of(c, listed[ahead])[word]);
+      take_next(c, units, lanes, reach,
+                [&](int unit, bool may_go_on) { list_again(unit, may_go_on && round < MOST_IN_A_WINDOW); });
     }
     if constexpr (LONE) c.budget -= last;
   }

@@ -31,7 +31,7 @@ def _given(part: Part) -> Array:
 
 
 def _sources(part: Part) -> tuple[Array, Array]:
-    """A row for each slot that has a start, with the columns of model/own_values.cuh, and the lists that they refer to."""
+    """A row for each slot that has a start, as model/own_values.cuh reads it, and the lists that the rows refer to."""
     assert part.equations
     rows, lists = [], [np.zeros(0)]
     for name in part.equations.started:
@@ -39,7 +39,9 @@ def _sources(part: Part) -> tuple[Array, Array]:
         if isinstance(value, Draws):
             lists += [] if value.values is None else [value.values]
             centre = value.centre if value.values is None else len(value.values)
-            rows.append([DISTRIBUTIONS.index(value.kind), offset, centre, value.spread, value.low, value.high, stream_of(name)])
+            rows.append(
+                [DISTRIBUTIONS.index(value.kind), offset, centre, value.spread, value.low, value.high, stream_of(name)]
+            )
         else:
             lists += [] if value is None else [value]
             rows.append([_SHARED if value is None else _LISTED, offset, 0, 0, 0, 0, 0])

@@ -187,6 +187,7 @@ stateless("loops/windows/windows.cuh", in_one_pass=lambda part, on: on.by_window
 def window_steps(own: Declarations, part: Part, on: On) -> None:
     own.settings(most_arrivals=part.links.count)
     own.array("arrivals", "int", 3 * (part.links.count + 1), saved=False, is_list=True)
+    own.array("arrival_numbers", "double", 2 * (part.links.count + 1), saved=False, is_list=True)
     own.array("arrival_lists", "int", part.size, hot=True, saved=False)
     own.array("ready", "Key", part.size, hot=True)  # the key of each unit's next event, apart from pulses
     own.array("served", "Key", part.size)  # A unit has taken the pulses up to here.

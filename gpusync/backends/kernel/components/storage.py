@@ -102,7 +102,9 @@ def lazy(own: Declarations, part: Part, on: On) -> None:
 
 stateless(
     "platform/vectors.cuh",
-    vectors=lambda part, on: on.on_cpu and (on.eager or on.in_lockstep or (on.by_windows and (on.needs_before_emissions or on.stepped))),
+    vectors=lambda part, on: (
+        on.on_cpu and (on.eager or on.in_lockstep or (on.by_windows and (on.needs_before_emissions or on.stepped)))
+    ),
 )
 
 
