@@ -8,7 +8,8 @@ from gpusync.arrays import Array
 
 NOT_RUN, CONVERGED, TIMED_OUT, RUNAWAY, SILENT = range(5)
 STATUS_NAMES = ("not_run", "converged", "max_time", "runaway", "silent")
-NOT_FINITE, TOO_STRONG, TOO_FAST = 1, 2, 3  # why a realization with formulas ran away; 0 stands for any other cause
+ENDLESS, NOT_FINITE, TOO_STRONG, TOO_FAST = range(4)  # why a realization ran away; all but the first need formulas
+CAUSE_NAMES = ("endless", "not_finite", "too_strong", "too_fast")
 
 # Streams whose length differs between realizations. An outcome says how many rows each of them has.
 RAGGED_STREAMS = ("histograms", "spikes", "events", "observed")

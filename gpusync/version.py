@@ -1,4 +1,4 @@
 __version__ = "0.2.0"
 
 # This goes up with each change to how the kernels round. Results with the same number have the same bits.
-ARITHMETIC = 4
+ARITHMETIC = 5

@@ -57,6 +57,11 @@ KINDS = {
     "dense_power": "all_to_all power absorb synchrony times large",
     "dense_tables": "all_to_all table table_response delay inhibit floor locked large",
     "dense_quadratic": "all_to_all quadratic self_links lorentzian delay refractory units large",
+    "lockstep_formulas": "pair formula steep adapts delay refractory kick step strong times",
+    "lockstep_rules": "graph small log phase_rule in_turn chance inhibit",
+    "windows_formulas": "lattice formula windows conductance moving shells both_signs refractory noise kick strong",
+    "general_formulas": "graph formula forced adapts square tail inhibit units strobe",
+    "general_formula_spectrum": "graph small formula adapts delay refractory strong lyapunov",
 }
 ONE_FOR_EACH_ENGINE = (
     *("keyed_leaky_rings", "groups_leaky", "mean_field_floor", "windows_keyed", "general_log_phase"),
@@ -318,6 +323,7 @@ def _unit(has, rng, config, size):
         "log": {"b": max(pick(-1, 1, 3), 3 if has("far") else -1)},
     }
     rises |= {"power": {"exponent": pick(0.5, 2)}, "table": {"curve": RISE_TABLE}, "quadratic": {}}
+    rises |= {"formula": {}}
     unit |= next({"rise": rise} | keys for rise, keys in rises.items() if has(rise))
     delays = [{"distribution": "exponential", "mean": 0.1}, {"distribution": "uniform", "low": 0, "high": 0.5}]
     draws = {
@@ -350,6 +356,58 @@ def _unit(has, rng, config, size):
         unit["floor"] = 0.0
 
 
+def _formulas(has, rng, config, size):
+    """x stays of the order of 1, as do its periods, so that the other words keep their meaning."""
+    unit, variables, parameters, on_firing, on_pulse = config["unit"], {}, {}, [], []
+    flow = "drive * (1 + 0.5 * x^2) - 0.3 * x" + " + 0.3 * sin(5 * t)" * has("forced")
+    flow += " + 0.1 * exp(4 * (x - 1)) / (1 + x^2)" * has("steep")
+    if has("adapts"):
+        parameters |= {"tau": float(rng.choice([0.5, 2])), "d": rng.choice([0.1, 0.2], size).tolist()}
+        start = {"distribution": "uniform", "low": 0, "high": 0.2}
+        variables["u"] = {"start": start, "flow": "(0.3 * x - u) / tau" if has("formula") else "-u * (1 + u) / tau"}
+        flow, on_firing = f"{flow} - u", ["u += d"]
+    if has("conductance"):
+        variables["g"], flow = {"flow": "-g / 0.3"}, f"{flow} + g * (2 - x)"
+        on_pulse += ["g += w_plus; x += w_minus + 0.1 * w_plus / pulses"]
+    if has("moving"):
+        variables["h"], unit["threshold"] = {"start": 1.1, "flow": "(1 - h) / 0.5"}, "h"
+        on_firing += ["h += 0.2"]
+    if has("strong") or has("sender"):
+        variables["r"] = {"start": 1, "flow": "(1 - r) / 0.7"}
+        on_firing += ["strength = r" if has("sender") else "strength = sqrt(r)", "r *= 0.6"]
+    on_pulse += ["phase += w * sin(pi * phase)^2"] * has("phase_rule")
+    if has("chance"):
+        on_firing += ["x = 0.1 * uniform() + 0.01 * min(exponential(), 3)"]
+        on_pulse += ["x += 0.02 * w * tanh(normal())" if on_pulse else "x += w * (1 + 0.1 * tanh(normal()))"]
+    unit |= ({"flow": flow} if has("formula") else {}) | ({"on_firing": "; ".join(on_firing)} if on_firing else {})
+    config["coupling"] |= {"on_pulse": "; ".join(on_pulse)} if on_pulse else {}
+    config["coupling"] |= {"in_turn": True} if has("in_turn") else {}
+    config |= {"parameters": parameters, "variables": variables}
+    if watched := config["record"].get("observables"):
+        kept = [name for name in watched if not (has("formula") and name == "order_parameter")]
+        config["record"]["observables"] = [*kept, *variables]
+
+
+def formula_kind(seed):
+    """A random kind with formulas or rules, on any network and with any other option that goes with them."""
+    rng = np.random.default_rng(seed)
+    rises = ["formula"] * 7 + ["linear", "leaky positive", "leaky", "log", "power", "table", "quadratic"]
+    rise, has_exponents = rng.choice(rises), rng.random() < 0.25
+    networks = ["pair", "graph small", "all_to_all small", "graph", "lattice", "all_to_all", "random_in"]
+    networks += ["lattice windows", "graph windows", "random_in windows two_kinds"] * (not has_exponents)
+    pulses = ["", "", "chance", "conductance" if rise == "formula" else "phase_rule" * (rise != "leaky")]
+    pulses += [rng.choice(["alpha", "exponential", "square"][: 3 - has_exponents])] * (rise[:2] in ("fo", "li", "le"))
+    words = [rise, rng.choice(networks), rng.choice(pulses), rng.choice(["", "strong", "sender", "release"])]
+    options = "adapts adapts in_turn refractory inhibit noise kick step gain units lossy strengths absorb times"
+    options += " forced steep moving" * (rise == "formula") + " delay delay many_delays" * ("windows" not in words[1])
+    if has_exponents:
+        words += ["lyapunov", "small"]
+    else:
+        options += " cap floor retain no_chain proportional repeats" + " tail" * (rise[:2] in ("fo", "li", "le"))
+        words += map(rng.choice, (["", "", "", "", "synchrony", "locked", "periodic"], [*[""] * 8, "first"]))
+    return " ".join(words + [word for word in options.split() if rng.random() < 0.22])
+
+
 def random_model(kind, seed):
     rng, has = np.random.default_rng(seed), set(kind.split()).__contains__
     config = {"network": {}, "unit": {}, "coupling": {}, "initial": {"variable": "phase" if has("phase") else "state"}}
@@ -364,6 +422,7 @@ def random_model(kind, seed):
         kick = {"distribution": "normal", "mean": 0.1, "std": 0.2} if has("drawn_kicks") else 0.25
         config["noise"] = {"rate": 3.0 if has("excitable") else 1.0, "weight": kick}
     max_time = 0.6 if has("wide") else 0.8 if has("alpha") and size > 30 else 2.5 if size > 2 else 6.0
+    max_time = 1.0 if has("formula") and size > 30 else max_time  # NumPy expands all units at each instant.
     config["run"] = {
         "realizations": 3,
         "seed": int(rng.integers(1 << 62)),
@@ -388,6 +447,7 @@ def random_model(kind, seed):
         config["record"] |= {"observables": watched, "times": [0, 0.35, 0.5, 2, 2.5, 9]}
     if has("strobe"):
         config["record"] |= {"observables": watched, "strobe": 1}
+    _formulas(has, rng, config, size)
     return config
 
 

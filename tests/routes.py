@@ -7,14 +7,17 @@ from gpusync.plan import make_plan
 from gpusync.plan.routes.route import no_needs
 from gpusync.plan.routes.table import ROUTES
 
+GENERAL_ROUTES = ("stepped", "general")  # Between them they take every model.
+
 
 def routes_of(config):
     return [part.route for part in make_plan(config).parts]
 
 
 def forced(name):
-    """Within this context, a model takes the route if that is right for it, and otherwise the general one."""
-    return patch.dict(ROUTES, {name: replace(ROUTES[name], pays=no_needs), "general": ROUTES["general"]}, clear=True)
+    """Within this context, a model takes the route if that is right for it, and otherwise a general one."""
+    general = {each: ROUTES[each] for each in GENERAL_ROUTES}
+    return patch.dict(ROUTES, {name: replace(ROUTES[name], pays=no_needs)} | general, clear=True)
 
 
 def without_engine(engine):

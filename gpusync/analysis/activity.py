@@ -155,7 +155,8 @@ def _counts(results: Reader, point: Point) -> tuple[Array, Array]:
 
 def _ends_of(name: str, results: Reader) -> tuple[int, ...]:
     """The statuses that cut a series short. Silence does not cut a rate short, since that rate is known to be 0."""
-    is_known = name == "rate" and results.config.record.times is not None
+    record = results.config.record
+    is_known = name == "rate" and name not in record.observables and record.times is not None
     return (CONVERGED, RUNAWAY) if is_known else (CONVERGED, RUNAWAY, SILENT)
 
 
@@ -188,7 +189,7 @@ class TimeAverage:
 def _series(results: Reader, name: str, point: Point) -> tuple[Array, Array, int]:
     """The values from `record.after` on and their weights, by realization and sample, and how many were NaN."""
     after = _setting(results, point, "record.after") * (1 - 1e-12)
-    if name == "rate":
+    if name == "rate" and name not in results.config.record.observables:
         times, counts = _counts(results, point)
         values, weights, times = np.diff(counts) / np.diff(times), np.diff(times), times[:, :-1]
     else:

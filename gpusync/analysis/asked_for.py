@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.analysis import activity, stability
 from gpusync.analysis.caveats import missing_exponents
 from gpusync.arrays import Array
+from gpusync.config.formulas import unit_observables
 from gpusync.store.reader import Reader, file_of
 
 _MOST_VALUES = 1 << 22  # A summary reads at most this many values for one figure.
@@ -35,7 +36,8 @@ def asked_for(results: Reader, points: int) -> Figures:
         found.notes += activity.caveats_of_rates(results)
     elif record.units:
         found.notes.append("`gpusync rates` gives the units' rates")
-    names = [name for name in dict.fromkeys(activity.averaged_names(results)) if name != "state"]
+    by_unit = unit_observables(results.config)
+    names = [name for name in dict.fromkeys(activity.averaged_names(results)) if name not in by_unit]
     if names and _is_quick(results, "observed/time", points):
         for name in names:
             mean, error, notes = activity.averages_at(results, name, range(points))

@@ -8,6 +8,7 @@ import numpy as np
 from gpusync.analysis.caveats import missing_exponents, over_sweep
 from gpusync.arrays import Array
 from gpusync.config import Config
+from gpusync.config.formulas import most_exponents
 from gpusync.config.unit import RISES
 from gpusync.errors import warn
 from gpusync.plan import make_plan
@@ -67,8 +68,10 @@ def _errors_of_the_shift(config: Config) -> Array:
         fastest = np.max([fastest, has_lags, *(numbers["incoming"] / width**power for power in (1, 2))], axis=0)
         slowest = np.where(numbers["refractory"] > 0, np.minimum(slowest, 1), slowest)
         ratio = np.clip(fastest / np.maximum(slowest, 1e-100), 1, _WIDEST_RATIO)
+        ratio = np.where(part.stepped, _WIDEST_RATIO, ratio)
         repeats = part.stimuli is not None and part.stimuli.periods.fixed.any()
         is_forced = part.noisy | repeats | (numbers["last_stimulus"] > numbers["after"])
+        is_forced |= part.equations is not None and part.equations.is_forced
         errors[part.points] = np.where(is_forced, np.nan, 1 + np.log(ratio))
     return errors
 
@@ -140,7 +143,7 @@ def unresolved(config: Config, largest: Array) -> Iterator[str]:
 def _caveats(results: Reader, found: Spectrum) -> Iterator[str]:
     yield from missing_exponents(results)
     count = results.config.record.lyapunov
-    remedy = "; a larger record.lyapunov gives more" * (count != results.config.network.units)
+    remedy = "; a larger record.lyapunov gives more" * (count != most_exponents(results.config))
     if np.isnan(found.entropy_rate[found.realizations > 0]).any():
         yield f"the entropy rate is NaN where the last of the {count} exponents is still positive{remedy}"
     if np.isnan(found.dimension[found.realizations > 0]).any():
@@ -151,7 +154,7 @@ def spectrum_of(results: Reader) -> Spectrum:
     results.read("lyapunov", slice(0, 0))  # This raises a clear error if it was not recorded.
     config = results.config
     spans, errors = _spans(config), _errors_of_the_shift(config)
-    is_whole = config.record.lyapunov == config.network.units
+    is_whole = config.record.lyapunov == most_exponents(config)
     blocks = [_of_points(found, ties, is_whole, spans[at], errors[at]) for at, found, ties in _blocks(results)]
     columns = (np.concatenate(each) for each in zip(*blocks, strict=True))
     return Spectrum(*(column.reshape(config.sweep_shape + column.shape[1:]) for column in columns))

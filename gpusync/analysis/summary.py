@@ -11,7 +11,11 @@ from gpusync.analysis.asked_for import Figures, asked_for
 from gpusync.analysis.stability import largest_exponents
 from gpusync.analysis.survival import ConvergenceTimes, convergence_times
 from gpusync.config.describe import describe_model
+from gpusync.config.formulas import has_formulas
 from gpusync.formatting import as_columns, brief, strict
+from gpusync.plan.invariants import LARGEST_STRENGTH
+from gpusync.plan.part import RUNAWAY_CAUSE
+from gpusync.rows import CAUSE_NAMES, RUNAWAY
 from gpusync.store.reader import Reader, file_of, point_blocks
 
 _SHOWN_POINTS = 24
@@ -22,11 +26,28 @@ _OUTCOMES = {
     "silent": "fell silent",
     "not_run": "not finished",
 }
+_RUNAWAYS = {
+    "endless": "A runaway has an avalanche that does not end, or ever more pulses in flight. Try smaller weights or "
+    "unit.refractory; run.runaway and run.in_flight set the limits.",
+    "not_finite": "In {:,}, a unit's state became NaN or infinite. A formula may divide by 0, take the root or the "
+    "logarithm of a negative number, or grow without bound. record.final_state shows which unit it was.",
+    "too_strong": f"In {{:,}}, unit.on_firing gave a strength that is NaN, or above {LARGEST_STRENGTH:g} in size.",
+    "too_fast": "In {:,}, a unit fired ever faster. Let unit.on_firing lower x further, or set unit.refractory.",
+}
 
 
 def _lyapunov_ties(results: Reader) -> int:
     blocks = point_blocks(results, ["lyapunov_ties"]) if results.config.record.lyapunov else ()
     return sum(int(block["lyapunov_ties"].sum()) for block in blocks)
+
+
+def _runaway_causes(results: Reader) -> dict[str, int]:
+    """How many realizations ran away for each cause."""
+    counts = np.zeros(len(CAUSE_NAMES), np.int64)
+    for block in point_blocks(results, ["status", *[RUNAWAY_CAUSE] * has_formulas(results.config)]):
+        causes = block.get(RUNAWAY_CAUSE, 0 * block["status"])
+        counts += np.bincount(causes[block["status"] == RUNAWAY], minlength=len(counts))
+    return {name: int(count) for name, count in zip(CAUSE_NAMES, counts, strict=True) if count}
 
 
 def _totals(results: Reader) -> dict[str, Any]:
@@ -75,6 +96,7 @@ def summarize(results: Reader) -> dict[str, Any]:
         "model": describe_model(results.config),
     }
     about |= {"lyapunov_ties": _lyapunov_ties(results)} if results.config.record.lyapunov else {}
+    about |= {"runaway_causes": _runaway_causes(results)} if has_formulas(results.config) else {}
     about |= {"realizations": sum(counts.values()), "converged": counts["converged"], "status": counts} | _totals(
         results
     )
@@ -153,10 +175,7 @@ def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
             f"{ties:,} instants had ties, where the Lyapunov exponents hold for one order of the firings only."
         )
     if counts["runaway"]:
-        lines.append(
-            "A runaway has an avalanche that does not end, or ever more pulses in flight. Try smaller weights or "
-            "unit.refractory; run.runaway and run.in_flight set the limits."
-        )
+        lines += [_RUNAWAYS[cause].format(count) for cause, count in _runaway_causes(results).items()]
     if counts["silent"] and run.stop != "time" and not counts["converged"]:
         lines.append(
             "A network falls silent when no unit can reach the threshold. Try a larger unit.drive, or [noise]."

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.errors import InputError
+from gpusync.plan.part import RUNAWAY_CAUSE
 from gpusync.rows import OUTCOME_COLUMNS, STATUS_NAMES
 from gpusync.store.format import Shape
 from gpusync.store.reader import Reader, file_of
@@ -20,16 +21,15 @@ def _labels(results: Reader, places: Array) -> dict[str, Array]:
     return labels | {"realization": realization + results.config.run.first_realization}
 
 
-def _by_unit(columns: dict[str, Array]) -> dict[str, Array]:
+def _by_unit(table: str, columns: dict[str, Array]) -> dict[str, Array]:
     """A row for each unit, in place of columns with a value for each."""
     wide = {name.removeprefix("units/"): columns.pop(name) for name in list(columns) if columns[name].ndim > 1}
     if not wide:
         return columns
-    first = wide.get("drive", next(iter(wide.values())))
-    row, unit = np.nonzero(~np.isnan(first) | ("lyapunov" in wide))
-    labels = {key: column[row] for key, column in columns.items()} | {
-        "exponent" if "lyapunov" in wide else "unit": unit
-    }
+    is_unit = ~np.isnan([wide["drive"]] if table == "units" else list(wide.values())).all(axis=0)
+    row, unit = np.nonzero(is_unit | (table == "lyapunov"))
+    labels = {key: column[row] for key, column in columns.items()}
+    labels["exponent" if table == "lyapunov" else "unit"] = unit
     return labels | {name: values[row, unit] for name, values in wide.items()}
 
 
@@ -37,6 +37,8 @@ def _blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     shape, file = Shape(results.config), file_of(results)
     by_realization = {"realizations": list(OUTCOME_COLUMNS), "final_state": ["final_state"]}
     by_realization["units"] = [name for name in shape.by_unit if name.startswith("units/")] or ["units/firings"]
+    by_realization["final_state"] += [name for name in shape.by_unit if name.startswith("final_variables/")]
+    by_realization["realizations"] += [name for name in shape.by_unit if name == RUNAWAY_CAUSE]
     by_realization["lyapunov"] = ["lyapunov", "lyapunov_ties"]
     if names := by_realization.get(table):
         results.read(names[0], slice(0, 0))  # This raises a clear error if it was not recorded.
@@ -57,8 +59,9 @@ def tidy_blocks(results: Reader, table: str) -> Iterator[dict[str, Array]]:
     if table not in TABLES:
         raise InputError(f"there is no table {table!r}; the tables are {', '.join(TABLES)}")
     nodes = results.config.network.nodes
-    for columns in map(_by_unit, _blocks(results, table)):
-        if "status" in columns:
+    for block in _blocks(results, table):
+        columns = _by_unit(table, block)
+        if table == "realizations":
             columns["outcome"] = np.array(STATUS_NAMES, dtype=object)[columns["status"]]
         if nodes and "unit" in columns:
             columns["node"] = np.array(nodes, dtype=object)[columns["unit"]]

@@ -12,7 +12,7 @@ from gpusync.formulas.model import Model, Texts, read_model
 from gpusync.formulas.syntax import FormulaError
 
 BUILT_IN_OBSERVABLES = get_args(Observable)
-_TAKEN_IN_FILES = ("time", "offset", "sample", "boundary", "realization", "unit", "row", "rate")
+_TAKEN_IN_FILES = ("time", "offset", "sample", "boundary", "realization", "unit", "node")
 
 
 def texts_of(config: Tables) -> Texts:
@@ -46,6 +46,12 @@ def unit_observables(config: Tables) -> list[str]:
     return [name for name in dict.fromkeys(["state", *config.variables]) if name in config.record.observables]
 
 
+def most_exponents(config: Tables) -> int:
+    """One for each value that changes: x, the variables, and those that depression and facilitation stand for."""
+    presets = (config.coupling.release is not None) + bool(config.coupling.facilitation)
+    return config.network.units * (1 + len(model_of(config).changing) + presets)
+
+
 def uses_phase(config: Tables) -> bool:
     return bool({"phase_of", "state_at"} & set(model_of(config).operations))
 
@@ -60,8 +66,9 @@ def _values(config: Tables) -> Iterator[str]:
 
 def _observables(config: Tables) -> Iterator[str]:
     built_in = [name for name in BUILT_IN_OBSERVABLES if name != "resources" or config.coupling.release is not None]
+    taken = [*built_in, *_TAKEN_IN_FILES, *["rate"] * ("firings" in config.record.observables)]
     for name in config.record.observables:
-        if name in config.variables and name in (*built_in, *_TAKEN_IN_FILES):
+        if name in config.variables and name in taken:
             yield f"record.observables: {name} means something else in results, so give the variable another name"
         elif name == "resources" and name not in (*built_in, *config.variables):
             yield "record.observables: resources has no meaning without coupling.release"

@@ -300,9 +300,9 @@ def _lyapunov(config: Tables) -> Iterator[str]:
     record, unit, coupling = config.record, config.unit, config.coupling
     if not record.lyapunov:
         return
-    units, each = config.network.units, 1 + len(formulas.model_of(config).changing)
-    if record.lyapunov > units * each:
-        there_are = f"{units} units" + f" with {each} changing values each" * (each > 1)
+    units, most = config.network.units, formulas.most_exponents(config)
+    if record.lyapunov > most:
+        there_are = f"{units} units" + f" with {most // units} changing values each" * (most > units)
         yield f"record.lyapunov: asks for {record.lyapunov} exponents, but there are only {there_are}"
     if config.run.stop != "time":
         yield 'record.lyapunov: needs run.stop = "time"'

@@ -27,6 +27,7 @@ WORKLOADS = {
     "pairs": workloads.pair_map(couplings=20),
     "rings": workloads.rings(),
     "dense": workloads.dense(),
+    "formulas": workloads.izhikevich_torus(16, 200),
 }
 _GROWTH = 8
 _LARGEST_FILE = 1e9  # bytes; an ensemble is not grown beyond this

@@ -1,1 +1,1 @@
-"""Models that users write as formulas. A text is parsed into a graph of operations, and only that graph goes further."""
+"""Models that users write as formulas. A text becomes a graph of operations, and only that goes further."""

@@ -20,7 +20,7 @@ def least_activity(part: Part) -> Activity:
     """The activity of units that run freely. Excitation can only add to it."""
     numbers = part.numbers
     is_plain = part.stop == "time" and not part.disorder and part.drives is None and part.response == "additive"
-    is_plain &= not part.stimuli
+    is_plain &= not (part.stimuli or part.stepped)
     slowest = np.minimum(numbers["drive"], numbers["drive"] - numbers["leak"])
     # A network that can run away may end at once.
     may_pause = (
@@ -65,6 +65,8 @@ def likely_activity(part: Part) -> Activity:
     if part.stop != "time":
         return least_activity(part)
     numbers, draws = part.numbers, part.disorder
+    if part.rise == "formula":
+        return Activity(1 / (numbers["time_scale"] + numbers["refractory"]), np.ones(len(part.points)))
     drive = numbers["drive"] if part.drives is None else np.full_like(numbers["drive"], part.drives.mean())
     drive = np.full_like(drive, draws["drive"].middle) if "drive" in draws else drive
     drive = drive + numbers["noise_rate"] * (draws["shot"].middle if "shot" in draws else numbers["noise_weight"])

@@ -196,6 +196,11 @@ class Equations:
         return self.texts.flow is not None or "x" in self.model.on_firing.results
 
     @property
+    def is_forced(self) -> bool:
+        """Whether its formulas read the time, or draw at random."""
+        return "t" in self.model.names or any(rule.draws for rule in self.model.rules)
+
+    @property
     def can_fall_silent(self) -> bool:
         """Only closed forms can show that a unit will never fire."""
         return not self.system.in_series
@@ -220,7 +225,7 @@ def equations_of(config: Config, rise: str, features: Collection[str]) -> Equati
 
 def stream_of(name: str) -> int:
     """Identifies a name's draws, so that they stay the same when other names are added."""
-    return zlib.crc32(name.encode())
+    return zlib.crc32(name.encode()) >> 1
 
 
 def column_of(name: str) -> str:

@@ -39,24 +39,21 @@ def raster(axes: Axes, results: Reader, realization: int, point: Point) -> None:
 
 
 def observable(axes: Axes, results: Reader, name: str, point: Point) -> None:
-    run = results.config.run
-    count = min(run.realizations, _MOST_CURVES)
+    """A curve for each of the first realizations. A variable has one for each of the first units of one realization."""
+    run, is_by_unit = results.config.run, name in results.config.variables
+    count = 1 if is_by_unit else min(run.realizations, _MOST_CURVES)
     for realization in range(run.first_realization, run.first_realization + count):
         start, stop = offsets_of(results, "observed", realization, point)
         rows = slice(start, stop, (stop - start) // 20_000 + 1)
-        axes.plot(
-            results.read("observed/time", rows),
-            results.read(f"observed/{name}", rows),
-            color=style.BLUE,
-            lw=1,
-            alpha=max(1 / count, 0.35),
-        )
+        values = results.read(f"observed/{name}", (rows, slice(0, _MOST_CURVES)) if is_by_unit else rows)
+        alpha = max(1 / (values.shape[1] if is_by_unit else count), 0.35)
+        axes.plot(results.read("observed/time", rows), values, color=style.BLUE, lw=1, alpha=alpha)
     mark_stimuli(axes, results, point)
     axes.set(xlabel="time", ylabel=name.replace("_", " "), title=f"{count} realization{'s' * (count > 1)}")
 
 
 class PhasePicture:
-    """The phases on a lattice, or on its first plane."""
+    """The phases on a lattice, or on its first plane. A formula has no phase, so it shows x."""
 
     def __init__(self, results: Reader, realization: int, point: Point) -> None:
         config = results.config.at(results.point_values(point))
@@ -66,6 +63,8 @@ class PhasePicture:
 
     def pixels(self, state: Array) -> Array:
         state = state[None, : self.part.size]
+        if self.part.rise == "formula":
+            return state.reshape(-1, *(1, *self.shape)[-2:])[0]
         with np.errstate(invalid="ignore"):
             phases = rise_of(self.part, np.zeros((1, 1), int)).phase(
                 state * ONE, drives_of(self.part, np.array([self.realization]))
@@ -74,15 +73,16 @@ class PhasePicture:
         return phases.reshape(-1, *(1, *self.shape)[-2:])[0] % 1
 
     def draw(self, axes: Axes, state: Array, time: float) -> AxesImage:
+        has_phase = self.part.rise != "formula"
         image = axes.imshow(
             self.pixels(state),
-            cmap=style.CYCLIC,
-            vmin=0,
-            vmax=1,
+            cmap=style.CYCLIC if has_phase else "viridis",
+            vmin=0 if has_phase else None,
+            vmax=1 if has_phase else None,
             aspect="equal" if len(self.shape) > 1 else "auto",
             interpolation="nearest",
         )
-        axes.figure.colorbar(image, ax=axes, label="phase")
+        axes.figure.colorbar(image, ax=axes, label="phase" if has_phase else "x")
         axes.locator_params(integer=True)
         axes.set(xlabel="column", ylabel="row", title=self.title(time))
         return image
@@ -120,6 +120,8 @@ def animate(results: Reader, realization: int, point: Point, out: Path, overwrit
 
     def show(row: int) -> list[AxesImage]:
         image.set_data(picture.pixels(results.read("observed/state", row)))
+        if picture.part.rise == "formula":
+            image.autoscale()
         axes.set_title(picture.title(results.read("observed/time", row)))
         return [image]
 

@@ -60,7 +60,7 @@ def forebodings(plan: Plan) -> Iterator[str]:
 def _exponents_lost_to_silence(plan: Plan) -> Iterator[str]:
     for part in plan.parts if plan.config.record.lyapunov else ():
         numbers = part.numbers
-        if part.noisy or (part.stimuli and part.stimuli.may_always_wake):
+        if part.stepped or part.noisy or (part.stimuli and part.stimuli.may_always_wake):
             continue
         sinks = (numbers["highest_drive"] <= numbers["leak"]) & (numbers["leak"] >= 0)
         # Pulses that take time can keep such units firing, once something has started them.
@@ -80,7 +80,7 @@ def _exponents_lost_to_silence(plan: Plan) -> Iterator[str]:
 
 
 def _endless_firing(plan: Plan) -> Iterator[str]:
-    for part in plan.parts:
+    for part in (part for part in plan.parts if not part.stepped):
         numbers = part.numbers
         delay = np.maximum(numbers["shortest_delay"], numbers["refractory"])
         excitation = numbers["excitation"] - numbers["kicks"]

@@ -22,7 +22,8 @@ def _columns(results: Reader, realization: int, point: Point, record: Record, af
     place, units = results.locate(realization, point), results.config.at(results.point_values(point)).network.units
     columns = {name: np.ravel(results.read(name, place)) for name in OUTCOME_COLUMNS}
     if record.final_state:
-        columns["final_state"] = results.read("final_state", place)[:units]
+        names = ["final_state", *(f"final_variables/{name}" for name in results.config.variables)]
+        columns |= {name: results.read(name, place)[:units] for name in names}
     for stream in ("spikes", "events"):
         if getattr(record, stream):
             rows = getattr(results, stream)(realization, point)

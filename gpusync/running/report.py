@@ -1,18 +1,22 @@
 """What `gpusync check` tells about a config."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from gpusync.backends.cpu import slot_memory
 from gpusync.config import Config
 from gpusync.config.describe import describe_graph, describe_model
-from gpusync.config.paths import flatten
+from gpusync.config.formulas import has_formulas
+from gpusync.config.paths import flatten, with_value
 from gpusync.config.stored import json_without, large_values
 from gpusync.errors import warn
+from gpusync.formulas.calculus import is_linear_in
 from gpusync.inputs.curves import interpolation_error
 from gpusync.machine import available_memory, in_bytes, usable_cores
-from gpusync.plan import Plan, make_plan, sectors
+from gpusync.plan import Part, Plan, make_plan, sectors
+from gpusync.plan.formulas import key_that_needs_steps
 from gpusync.plan.routes.table import ROUTES
 from gpusync.running import estimate
 from gpusync.running.progress import forebodings
@@ -26,6 +30,29 @@ def _routes(plan: Plan) -> dict[str, list[str]]:
             dict.fromkeys(map(str, part.obstacles))
         )
     return {route: list(each) for route, each in sentences.items()}
+
+
+def _methods(config: Config, part: Part) -> Iterator[str]:
+    """Says how a part's formulas are solved."""
+    if not (part.equations and has_formulas(config)):
+        return
+    system, is_matched = part.equations.system, config.unit.rise != part.rise and config.unit.flow
+    if is_matched:
+        yield f"unit.flow is that of the built-in {part.rise} rise, which takes its place."
+    elif config.unit.flow and is_linear_in(system.flows["x"], "x") and len(system.flows) == 1:
+        yield "A flow a - b * x takes the built-in leaky rise only with the threshold 1 and the same b for all units."
+    own = ("x", *config.variables)
+    if closed := ["x"] * part.equations.is_on_curve + [name for name in own if name in system.relaxing]:
+        yield f"Closed forms give {', '.join(closed)}."
+    if in_series := [name for name in own if name in system.in_series]:
+        yield f"Taylor series give {', '.join(in_series)}, in steps that adapt to them."
+    if part.stepped:
+        built_in = config.model_copy(update={"unit": config.unit.model_copy(update={"rise": part.rise})})
+        key = key_that_needs_steps(built_in)
+        why = key or "unit.on_firing, whose strength has no proven bound,"
+        yield f"{why} keeps it off the storages of built-in units, which take only rules that scale a sender's pulses."
+    elif config.variables or config.unit.on_firing:
+        yield "The rules only scale a sender's pulses, so the storages of built-in units take them."
 
 
 def check_report(config: Config, out: Path) -> dict[str, Any]:
@@ -42,9 +69,9 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
     large = large_values(config)
     resolved = json.loads(json_without(config, list(large)))
     for key, value in large.items():
-        resolved[key.split(".")[0]][key.split(".")[1]] = f"({len(value):,} entries)"
+        resolved = with_value(resolved, key, f"({len(value):,} entries)")
     if config.unit.drive is None and not config.disorder.drive and "unit.leak" not in config.sweep:
-        resolved["unit"]["drive"] = float(plan.parts[0].numbers["drive"][0])
+        resolved["unit"]["drive"] = 1.0 if config.unit.flow else float(plan.parts[0].numbers["drive"][0])
     return {
         "config": resolved,
         "model": describe_model(config),
@@ -55,6 +82,7 @@ def check_report(config: Config, out: Path) -> dict[str, Any]:
             dict.fromkeys(str(each) for part in plan.parts for each in part.obstacles if not each.storage)
         ),
         "routes": _routes(plan),
+        "methods": list(dict.fromkeys(sentence for part in plan.parts for sentence in _methods(config, part))),
         "kept_whole_by": list(dict.fromkeys(filter(None, map(sectors.obstacle, plan.parts)))),
         "sectors": max(split),
         "interpolation_error": {key: interpolation_error(curve) for key, curve in curves.items() if curve is not None},
@@ -87,6 +115,8 @@ def report_as_text(report: dict[str, Any]) -> str:
         "",
         *filter(None, [report["read"]]),
         f"Valid: {report['model']}; {report['realizations']:,} realization{'s' * (report['realizations'] > 1)}",
+        *["Formulas:"] * bool(report["methods"]),
+        *(f"  {sentence}" for sentence in report["methods"]),
         f"Engine: {', '.join(report['engines']).replace('field', 'mean field')}",
         *(f"  {sentence}" for sentences in report["routes"].values() for sentence in sentences),
         _splitting(report),

@@ -57,7 +57,7 @@ def departure(first: Columns, second: Columns, tolerance: float) -> Departure | 
 
 
 def _twins(config: Config, backend: str) -> Iterator[Columns]:
-    """Yields the realization itself, and then twins that start up to 2e-13 higher.
+    """Yields the realization itself, and then twins that start up to 2e-13 higher, or that share of a formula's x.
 
     Some also have a wider tie window.
     """
@@ -66,6 +66,7 @@ def _twins(config: Config, backend: str) -> Iterator[Columns]:
     start = initial_values(part, part.job_at(np.zeros(1, np.int64)))
     for twin in range(TWINS + 1):
         nudges = np.random.default_rng(twin).integers(3, size=start.shape) * (twin > 0)
+        nudges = nudges * (np.maximum(np.abs(start) / ONE, 1) if part.rise == "formula" else 1)
         numbers = part.numbers | {"tie_scale": part.numbers["tie_scale"] * (4 if twin % 2 else 1)}
         nudged = replace(
             part, initial=(start + nudges) / ONE, numbers=numbers, observables=(), sample_times=None, strobe=None

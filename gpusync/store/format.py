@@ -61,6 +61,10 @@ class Shape:
     def by_unit(self) -> dict[str, Any]:
         return {name: np.int64 if name in _COUNTS else np.float64 for name in unit_columns(self.config)}
 
+    @property
+    def sampled_by_unit(self) -> list[str]:
+        return [f"observed/{name}" for name in unit_observables(self.config)]
+
     def row_of(self, name: str) -> dict[str, int]:
         """The last axis of a dataset that has a realization's or a sample's values by unit or by exponent."""
         others = {"lyapunov": {"exponent": self.config.record.lyapunov or 0}, "lyapunov_ties": {}, RUNAWAY_CAUSE: {}}
@@ -143,7 +147,7 @@ def create_skeleton(file: h5py.File, shape: Shape, lengths: Lengths, text: str, 
     file["status"].attrs.update(
         flag_values=np.arange(len(STATUS_NAMES), dtype=np.int8), flag_meanings=" ".join(STATUS_NAMES)
     )
-    wide = [*shape.by_unit, *["state"] * bool(unit_observables(config))]
+    wide = [*shape.by_unit, *shape.sampled_by_unit]
     widths = {axis: length for name in wide for axis, length in shape.row_of(name).items()}
     last_axes = {axis: _counting_axis(file, axis, length) for axis, length in widths.items()}
     for name, dtype in shape.by_unit.items():
@@ -152,7 +156,7 @@ def create_skeleton(file: h5py.File, shape: Shape, lengths: Lengths, text: str, 
         group = file.create_group(stream)
         _allocate_on(group, "offset", np.int64, [_bare_axis(group, "boundary", shape.total + 1)])
         for name, dtype in columns.items():
-            row = [shape.units] * (stream == "observed" and name in unit_observables(config))
+            row = [shape.units] * (f"{stream}/{name}" in shape.sampled_by_unit)
             _allocate_column(group, name, dtype, [lengths.rows[stream], *row], lengths.are_final)
     for name, array in inputs.items():
         group, name = file.require_group("inputs"), name.removeprefix("inputs/")

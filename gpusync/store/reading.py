@@ -107,7 +107,9 @@ class ResultsFile:
 
         A block has the realizations, the first row of each, their counts of rows, and the columns.
         """
-        step = max(1, BLOCK_VALUES // (Shape(self.config).units if "state" in names else 1))
+        shape = Shape(self.config)
+        wide = sum(f"{stream}/{name}" in shape.sampled_by_unit for name in names)
+        step = max(1, BLOCK_VALUES // max(shape.units * wide, 1))
         for first in range(start, stop, BLOCK_VALUES):
             offset = self.read(f"{stream}/offset", slice(first, min(first + BLOCK_VALUES, stop) + 1))
             for low in range(offset[0], offset[-1], step):

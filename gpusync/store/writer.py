@@ -111,7 +111,7 @@ class Writer:
         self._flush()
         self._datasets, self.arrays = filled_datasets(self._hdf5), dict[str, SummedArray]()
         for name, dataset in self._datasets.items():
-            row = tuple(shape.row_of(name).values()) if name in (*shape.by_unit, "observed/state") else ()
+            row = tuple(shape.row_of(name).values()) if name in (*shape.by_unit, *shape.sampled_by_unit) else ()
             place = dataset.id.get_offset() or 0
             if dataset.chunks:
                 place = Chunks(math.prod(dataset.chunks) * dataset.dtype.itemsize, [])

@@ -63,6 +63,7 @@ GENERIC void hold_back(Context&, int) {}
 GENERIC double fire_by_rule(Context& c, int unit, bool sends, List& reached) {
   Unit<double> u = brought_up(c, unit);
   const double strength = fire(c, u, true, sends);
+  if constexpr (SPECTRUM && REFRACTORY) c.awaits_release()[unit] = 1;
   if constexpr (DRAWN_THRESHOLDS) c.drawn_thresholds().renew(c, unit);
   if constexpr (REDRAWS) renew_own_numbers(c, unit, u.values);
   keep(c, unit, u, true);

@@ -172,7 +172,6 @@ GENERIC void fire_in_one_lane(Context& c, int unit, bool emits, i64 place, i64 c
     if (RULE_SETS_STRENGTH && emits) lags[VECTORS_KEPT + 1 + k] = strength != 0 ? change / strength : 0;
   });
   c.lifted_by()[unit] = emits ? place : cause == ITSELF ? A_KICK : cause;  // in case it fires again at once
-  if constexpr (REFRACTORY) c.awaits_release()[unit] = 1;
   if constexpr (HEAP) c.last_lags()[unit] = place;
 }
 

@@ -185,4 +185,7 @@ def lively(part: Part, firings: int) -> Part:
     spread = np.arange(part.size) * _GOLDEN % 1
     is_due = (np.arange(part.size) % 4 == 0) | (np.arange(part.size) == part.strobe)
     starts = np.stack([np.where(is_due, 1, spread), 1 - spread / 16, np.ones(part.size)])
+    if part.rise == "formula":  # Its x has a range of its own.
+        lowest = numbers["low"][0] if part.initial is None else part.initial.min()
+        starts = lowest + starts * (numbers["threshold"][0] - lowest)
     return until(replace(part, numbers=numbers, realizations=len(starts), initial=starts), max_time)

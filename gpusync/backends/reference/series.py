@@ -19,6 +19,7 @@ from gpusync.formulas.system import System, tangent_of
 ORDER = 18
 _ORDERS = np.arange(ORDER + 1.0)[:, None]
 _LAST_TERM, _FALL_PER_ORDER = 1e-14, 12.0  # the sizes that the higher terms may have, relative to the value
+_SIXTEENTHS = np.linspace(0, 1, 17)[:, None]
 _AT_REST = 2.0**-42
 _LONGEST = 2.0**40
 _ARITHMETIC = ("+", "-", "neg", "nonzero", "*", "/", "where")
@@ -110,22 +111,29 @@ def _accurate_step(coefficients: Array, scale: Array) -> Array:
     return np.minimum(h, _reach(shares * (1e8 * change + NEARLY_ZERO), coefficients, first))
 
 
-def _first_root(gap: Array, h: float) -> float:
-    """The first place within the step at which a polynomial reaches 0 from below, or infinity."""
-    if gap[0] > 0 or (gap[0] == 0 and gap[1] > 0):
-        return 0.0
-    scaled = np.polynomial.Polynomial(gap * h ** _ORDERS[:, 0])
-    # It is highest at an end of the step or at a turning point. Spurious turning points do no harm.
-    turns = scaled.deriv().trim(1e-17 * np.abs(scaled.coef).max()).roots().real
-    places = np.sort(np.append(turns[(turns > 0) & (turns < 1)], 1))
-    if not (reached := places[scaled(places) >= 0]).size:
-        return np.inf
-    low, high = 0.0, reached[0]
-    for _ in range(12):
-        grid = np.linspace(low, high, 33)
-        above = max(int(np.argmax(np.append(scaled(grid[:-1]), 0) >= 0)), 1)
-        low, high = grid[above - 1 : above + 1]
-    return high * h
+def _first_peak_above_0(coefficients: Array) -> float:
+    """The first turning point between 0 and 1 at which a polynomial has reached 0, or else 1."""
+    polynomial = np.polynomial.Polynomial(coefficients)
+    turns = polynomial.deriv().trim(1e-17 * np.abs(coefficients).max()).roots().real  # Spurious ones do no harm.
+    turns = turns[(turns > 0) & (turns < 1)]
+    return float(turns[polynomial(turns) >= 0].min(initial=1))
+
+
+def _first_roots(gaps: Array, h: Array) -> Array:
+    """The first place within its step at which each series reaches 0 from below, or infinity."""
+    scaled, high = gaps * h**_ORDERS, np.ones(len(h))
+    for k in np.flatnonzero(scaled[1] + (_ORDERS * np.minimum(scaled, 0))[2:].sum(axis=0) < 0):  # These may fall.
+        high[k] = _first_peak_above_0(scaled[:, k])
+    reaches = scaled[0] + _change(scaled, high) >= 0
+    low, each = 0 * high, np.arange(len(h))
+    for _ in range(15):
+        grid = low + (high - low) * _SIXTEENTHS
+        is_above = np.polynomial.polynomial.polyval(grid, scaled, tensor=False) >= 0
+        is_above[-1] = True
+        above = is_above[1:].argmax(axis=0) + 1
+        low, high = grid[above - 1, each], grid[above, each]
+    is_there = (gaps[0] > 0) | ((gaps[0] == 0) & (gaps[1] > 0))
+    return np.where(is_there, 0, np.where(reaches, high * h, np.inf))
 
 
 @dataclass
@@ -184,7 +192,7 @@ def take_step(system: System, threshold: Node | None, given: Mapping[str, Array]
     if threshold:
         gap = series[named("x")] - series[threshold]
         h = np.where(~rests & (gap[0] < 0) & (gap[1] * h > -8 * gap[0]), -8 * gap[0] / gap[1], h)
-        for k in np.flatnonzero(is_free & ~rests & ~fails & (gap[0] + _change(np.maximum(gap, 0), h) >= 0)):
-            crossing[k] = _first_root(gap[:, k], h[k]) * pace[k]
+        if (near := is_free & ~rests & ~fails & (gap[0] + _change(np.maximum(gap, 0), h) >= 0)).any():
+            crossing[near] = _first_roots(gap[:, near], h[near]) * pace[near]
     time = np.minimum(np.where(rests, np.inf, h * pace), _longest_growth(system, given))
     return Step(system, given, series, ~rests / pace, np.where(fails, np.nan, time), crossing)

@@ -136,6 +136,7 @@ GENERIC void run_window(Context& c, Key start, Key horizon, bool is_wall) {
   c.window_end = is_wall && end == horizon ? end : end - tie * 15 / 16;
   firings::find(c, smaller(start, c.window_end - tie), end, c.window_end);
   firings::for_each(c, c.window_end, [&](int unit, Key key) {
+    units::set_clock(c, key);
     hooks::on_firing(c, true, unit, time_for_hooks(c, key));
     c.key()[unit] = NEVER;
   });

@@ -27,7 +27,7 @@ def _given(part: Part) -> Array:
     assert part.equations
     nodes = code_for(part.equations, bool(part.exponents)).given
     columns = [value_of(node, {name: part.numbers[column_of(name)] for name in node.names}) for node in nodes]
-    return np.column_stack(columns)
+    return np.column_stack(columns or [np.zeros(len(part.points))])
 
 
 def _sources(part: Part) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ def formulas(own: Declarations, part: Part, on: On) -> None:
     code, names = code_for(part.equations, on.spectrum), part.equations.started
     own.header("dynamics/generated.cuh", code.text)
     own.constants(ORDER=ORDER, COURSE_WORDS=COURSE_WORDS, LARGEST_STRENGTH=int(LARGEST_STRENGTH))
-    own.parameter("given", lambda: _given(part), each_of=len(code.given))
+    own.parameter("given", lambda: _given(part), each_of=max(len(code.given), 1))
     starts = [part.shared_start(name) for name in (*names, "")]  # An array cannot be empty.
     own.parameter("starts", lambda: np.column_stack(starts), each_of=len(starts))
     own.table("sources", "double", lambda: _sources(part)[0])
