@@ -6,7 +6,19 @@ from typing import Annotated
 import typer
 
 import gpusync
-from benchmarks import additions, against_peers, engines, files, gpu_host, on_a_gpu, options, speed, vectors, windows
+from benchmarks import (
+    additions,
+    against_peers,
+    engines,
+    files,
+    formulas,
+    gpu_host,
+    on_a_gpu,
+    options,
+    speed,
+    vectors,
+    windows,
+)
 from benchmarks.harness import HERE, Bench
 from gpusync.backends.compiler import processor
 from gpusync.machine import usable_cores
@@ -17,6 +29,7 @@ SECTIONS = {
         *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
         *(vectors.vectors, vectors.host, engines.drawn, against_peers.brunel, files.networks, files.analyses),
         *(windows.windows, windows.sectors, additions.additions, additions.stimuli, additions.spectra),
+        *(formulas.formulas, formulas.formula_costs, formulas.formula_peers),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
         *(gpu_host.ceiling, gpu_host.first_use, on_a_gpu.mappings, on_a_gpu.gpu_peer),
     )

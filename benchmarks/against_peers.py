@@ -21,7 +21,7 @@ PEERS = {"Brian2 at dt 1e-4": ("brian2", 1e-4), "NEST at its largest step": ("ne
 FIRINGS = 70  # Errors are taken over this many firings of each unit.
 
 
-def _python() -> str:
+def peers_python() -> str:
     """The peers are no dependency of ours, and need an older NumPy."""
     if not (ENVIRONMENT / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
@@ -82,7 +82,7 @@ def peers(bench: Bench) -> Iterator[Row]:
 
     def peer_rate(name: str, step: float) -> float:
         call = [
-            _python(),
+            peers_python(),
             HERE / "peers" / "w1.py",
             name,
             str(step),
@@ -113,7 +113,7 @@ def brunel(bench: Bench) -> Iterator[Row]:
     hertz = {}
 
     def peer_rate(name: str, seconds: float) -> float:
-        call = [_python(), HERE / "peers" / "w8.py", name, str(seconds)]
+        call = [peers_python(), HERE / "peers" / "w8.py", name, str(seconds)]
         taken, firings = subprocess.run(call, check=True, capture_output=True, cwd=bench.folder).stdout.split()[-2:]
         hertz[name] = int(firings) / seconds / 12_500
         return int(firings) / float(taken)

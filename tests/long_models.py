@@ -44,6 +44,9 @@ ROUTES = {
     "general 5": "ring quadratic kick drive",
     "general 6": "ring resting short_delay refractory kick drive",
     "general 7": "ring leaky noise drawn_delays refractory kick drive",
+    "stepped_lockstep": "ring small formula delay refractory kick drive gain",
+    "stepped_windows": "ring formula windows refractory kick drive gain",
+    "stepped": "ring formula noise short_delay refractory kick drive",
     "groups": "all_to_all leaky absorb",
 }
 
@@ -81,6 +84,7 @@ def _unit(has, rng, period):
     rises = {word: {"rise": "leaky", "leak": value / period} for word, value in leak.items()}
     rises |= {"linear": {"rise": "linear"}, "log": {"rise": "log", "b": 1}, "quadratic": {"rise": "quadratic"}}
     rises |= {"power": {"rise": "power", "exponent": 0.8, "floor": 0}}
+    rises |= {"formula": {"rise": "formula", "flow": "drive * (0.8 + 0.6 * x^2)"}}
     unit = next(keys for word, keys in rises.items() if has(word))
     lost = unit.get("leak", 0) * period
     drive = lost / 2 if has("excitable") or has("resting") else lost / -np.expm1(-lost) if lost else 1

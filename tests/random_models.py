@@ -405,6 +405,8 @@ def formula_kind(seed):
     else:
         options += " cap floor retain no_chain proportional repeats" + " tail" * (rise[:2] in ("fo", "li", "le"))
         words += map(rng.choice, (["", "", "", "", "synchrony", "locked", "periodic"], [*[""] * 8, "first"]))
+    options = options.replace(" repeats", "") if {"locked", "periodic"} & set(words) else options
+    options = options.replace(" cap", "") if words[2] in ("alpha", "exponential", "square") else options
     return " ".join(words + [word for word in options.split() if rng.random() < 0.22])
 
 

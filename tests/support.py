@@ -161,10 +161,11 @@ def _before_runaways(results):
     }
 
 
-def assert_agree(first, second, tolerance=1e-9):
+def assert_agree(first, second, tolerance=1e-9, ignoring=()):
     """The same events and spikes, at times within the tolerance. Only a runaway's last instant is not compared."""
     np.testing.assert_array_equal(first.status, second.status)
     ours, theirs = _before_runaways(first), _before_runaways(second)
+    ours = {name: values for name, values in ours.items() if name not in ignoring}
     assert ours.keys() == theirs.keys()
     for name, values in ours.items():
         assert np.shape(values) == np.shape(theirs[name]), name

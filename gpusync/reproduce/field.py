@@ -7,7 +7,7 @@ import numpy as np
 import gpusync
 from gpusync import analysis
 from gpusync.reproduce import field_theory as theory
-from gpusync.reproduce import perturbations
+from gpusync.reproduce import formulas, perturbations
 from gpusync.reproduce.lab import (
     BLUE,
     GREY,
@@ -189,7 +189,16 @@ def clusters(lab: Lab) -> Iterator[Claim]:
         )
 
 
-EXACT = (quadratic_pair, single_units, forced_unit, kicks, lost_pulses, avalanche_law, *perturbations.EXACT)
+EXACT = (
+    quadratic_pair,
+    single_units,
+    forced_unit,
+    kicks,
+    lost_pulses,
+    avalanche_law,
+    *perturbations.EXACT,
+    *formulas.EXACT,
+)
 STATISTICAL = (
     splay_state,
     partial_synchrony,
@@ -200,4 +209,5 @@ STATISTICAL = (
     clusters,
     brunel,
     *perturbations.STATISTICAL,
+    *formulas.STATISTICAL,
 )

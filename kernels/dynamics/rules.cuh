@@ -56,7 +56,7 @@ INLINE Inputs<Rule, Number> inputs(const Context& c, const Values<Number>& v, Pu
   Inputs<Rule, Number> input = {{pulses.plus + pulses.minus, pulses.plus, pulses.minus, pulses.count, sends}};
   if constexpr (Rule::DRAWS > 0)
     for_slots(c, lanes, [&](auto& own, int lane) {
-      const Purpose purpose = __is_same(Rule, OnFiring) ? DRAW_ON_FIRING : DRAW_ON_PULSE;
+      const Purpose purpose = Rule::IS_ON_FIRING ? DRAW_ON_FIRING : DRAW_ON_PULSE;
       const u64 runs = u64(in_lane(v.at[Rule::RUNS], lane)),
                 unit = u64(in_lane(v.at[UnitOfFormulas::UNIT], lane));
       Rule::for_draws([&](int place, int kind) {

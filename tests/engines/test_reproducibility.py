@@ -108,6 +108,8 @@ TWO_KINDS = EQUAL | {
 }
 RING = EQUAL | {"network": {"kind": "small_world", "size": 50, "neighbours": 2}}
 NOISY = {"noise": {"rate": 1, "weight": 0.1}, "unit.refractory": 0.05}
+FORMULA = {"parameters.a": 1, "variables.r.flow": "1 - r"}
+FORMULA["unit"] = {"rise": "formula", "flow": "2 - a * x", "on_firing": "strength = r; r *= a"}
 LOCKED = PAIR | {"run.stop": "locked", "coupling.weight": -0.1, "run.max_time": 200}
 # For each key: what it needs beside it, and values on both sides of whatever it switches on.
 AXES = {
@@ -126,6 +128,9 @@ AXES = {
     "unit.leak": ({}, [-0.5, 0, 1]),
     "unit.b": (MEAN_FIELD | {"unit": {"rise": "log"}}, [-1, 0, 6]),
     "unit.exponent": ({"unit": {"rise": "power"}}, [0.5, 1, 2]),
+    "unit.threshold": ({"unit": {"rise": "formula", "flow": "2 - x"}}, [0.5, 1]),
+    "parameters.a": (FORMULA, [0, 1, 1.5]),
+    "variables.r.start": (FORMULA, [-1, 1, 5]),
     "unit.retain": ({}, [0, 0.5]),
     "unit.floor": (MEAN_FIELD | {"coupling.weight": -0.02}, [-0.1, 0.1]),
     "unit.refractory": ({}, [0, 0.05]),

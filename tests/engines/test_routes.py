@@ -16,7 +16,7 @@ from gpusync.plan.features import FEATURES, Feature
 from gpusync.plan.routes.table import ROUTES
 from tests import random_models
 from tests.random_models import KINDS, kind_for, random_model, window_kind
-from tests.routes import forced, is_right, routes_of
+from tests.routes import GENERAL_ROUTES, forced, is_right, routes_of
 from tests.support import all_to_all, assert_agree, engines_of, lattice, model, mostly_proof, while_predictable
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")  # random options may have no effect
@@ -39,8 +39,8 @@ def assert_agrees_on_the_routes_that_it_does_not_take(config, reference):
 @pytest.mark.parametrize("kind", mostly_proof([kind for kind in KINDS if "general" not in kind], ["lockstep_pair"]))
 def test_every_kind_is_right_on_every_route_that_claims_it(kind):
     config = model(random_model(KINDS[kind], 0))
-    assert is_right("general", config)
-    assert routes_of(config) != ["general"]
+    assert any(is_right(name, config) for name in GENERAL_ROUTES)
+    assert not set(routes_of(config)) & set(GENERAL_ROUTES)
     assert_agrees_on_the_routes_that_it_does_not_take(config, "numpy")
 
 
@@ -109,6 +109,8 @@ CROWD = model(all_to_all(9, 0.2, 1), {"coupling.delay": 0.1})
 MODELS = dict.fromkeys(ROUTES, DELAYED) | dict.fromkeys(("lockstep", "mean_field", "dense"), CROWD)
 MODELS["groups"] = CROWD.replace({"coupling.delay": 0, "coupling.absorb": True})
 MODELS["excitable_windows"], MODELS["conserved_windows"] = DELAYED.replace(NOISY | RESTING), DELAYED.replace(ALPHA)
+RULED = {"coupling.on_pulse": "x += w"}
+MODELS |= {name: (CROWD if "lockstep" in name else DELAYED).replace(RULED) for name in ROUTES if "stepped" in name}
 
 # It asks for one call of `on_time`, before all else.
 COUNTER = """

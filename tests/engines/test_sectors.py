@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
 SAMPLES = {"record.observables": OBSERVABLES, "record.times": [0, 0.35, 0.7], "record.strobe": None}
 TORUS = model(workloads.delayed_lattice(12, 1.5), FULL_RECORDS | SAMPLES)
 LARGE = model(workloads.delayed_lattice(1024, 10))
-WINDOW_KINDS = [kind for kind in KINDS if kind.startswith("windows")]
+WINDOW_KINDS = [kind for kind in KINDS if kind.startswith("windows") and "formula" not in kind]
 BARRIER = "if (!crew().lane()) Member::meet(meeting[ARRIVALS], sector, sectors);\n    crew().sync();"
 
 

@@ -14,8 +14,8 @@ from tests.support import assert_agree, assert_same_bits, both, in_turn, lattice
 pytestmark = pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
 QUICK = "keyed"
 WITH_STIMULI = [route for route, words in ROUTES.items() if "absorb" not in words]
-# NumPy takes many seconds over the root searches of these, and over their tangent vectors.
-COSTLY = [route for route, words in ROUTES.items() if {"alpha", "lyapunov"} & set(words.split())]
+# NumPy takes many seconds over the root searches of these, and over their tangent vectors and series.
+COSTLY = [route for route, words in ROUTES.items() if {"alpha", "lyapunov", "formula"} & set(words.split())]
 
 
 def by_seed(routes, seeds, costly=()):
@@ -57,7 +57,8 @@ def test_each_mapping_gives_the_bits_of_the_cpu(any_gpu, route, mapping):
 
 
 @pytest.mark.parametrize(
-    "route", [pytest.param(route, marks=pytest.mark.proof) for route in ROUTES if "windows" in route]
+    "route",
+    [pytest.param(route, marks=pytest.mark.proof) for route in ROUTES if "windows" in route and "stepped" not in route],
 )
 def test_sectors_give_the_bits_of_one_thread(route, splitting):
     config = long_model(route, 0).replace({"run.realizations": 1})

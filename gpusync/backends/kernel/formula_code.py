@@ -197,7 +197,8 @@ class _Printer:
         body.lines += [f"set({self.slots[target]}, r{k});" for k, target in enumerate(values)]
         body.lines.append(f"return {strength};")
         kinds = ((k, DRAWS.index(kind)) for k, kind in enumerate(rule.draws))
-        text = _constants(DRAWS=len(rule.draws), RUNS=self.slots.get(f"{name}.runs", 0)) + _visitor("for_draws", kinds)
+        text = _constants(DRAWS=len(rule.draws), RUNS=self.slots.get(f"{name}.runs", 0))
+        text += _constants(IS_ON_FIRING=name == "on_firing") + _visitor("for_draws", kinds)
         parameters = ", const Context& c, const Number* input"
         text += body.function("Number", "apply", f"{parameters}, Set set", ", class Context, class Set")
         if self.has_tangents:

@@ -11,7 +11,7 @@ from gpusync.plan.grains import ONE, TIE
 
 def _steady_drive(batch: Batch) -> Array:
     drive = batch.drive + batch["current"] if batch.part.pulse == "square" else batch.drive
-    if not batch.number("reset_tail").any():
+    if batch.part.stepped or not batch.number("reset_tail").any():  # Formulas have their tails as a variable.
         return drive
     return drive - batch["tails"] * (batch.number("reset_tail") / batch.number("reset_width"))[:, None]
 

@@ -76,6 +76,7 @@ IN_WINDOWS = replace(
     windows.ROUTE,
     storage="stepped",
     summary="Every pulse is delayed, so units take their steps side by side, in windows shorter than the delays.",
+    hooks=tuple(hook for hook in windows.ROUTE.hooks if hook not in ("after_first_unit", "after_replayed")),
     features=(*_COMMON_FEATURES, "noise", "losses"),
     is_for=lambda model: _has_rules(model) and windows.ROUTE.is_for(model),
     requires=_requires_in_windows,

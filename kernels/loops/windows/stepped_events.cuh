@@ -11,6 +11,8 @@ namespace units {
 
 GENERIC bool is_kicked(const Context& c, int unit) { return KICKS && c.kicked()[3 * i64(unit) + 2] > 0; }
 
+GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
+
 GENERIC void schedule(Context& c, int unit) {
   const Row<double> own = record_of(c, unit);
   Key key = is_kicked(c, unit) ? smaller(own[UNTIL], c.kick_key) : own[UNTIL];
