@@ -1,6 +1,7 @@
 """The experiments of the wider field whose models are written as formulas."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,9 @@ def izhikevich(lab: Lab) -> Iterator[Claim]:
     """Regular spiking, intrinsic bursting, chattering and low-threshold spiking."""
     changes = {"network.shape": [4], "coupling.weight": 0, "initial": {"values": -65}, "run.max_time": 200}
     ours = np.concatenate(firing_times(lab.run("izhikevich", changes | {"parameters": _CELLS}).spikes()))
-    known = np.concatenate([theory.izhikevich_spikes(*cell, end=200) for cell in zip(*_CELLS.values(), strict=True)])
+    known = np.concatenate(
+        [theory.izhikevich_spikes(a, b, c, d, 200) for a, b, c, d in zip(*_CELLS.values(), strict=True)]
+    )
     yield exact(f"Izhikevich's neurons: the {len(known)} spikes of four types of cell, in ms", known, ours)
 
 
@@ -44,7 +47,7 @@ def resonate_and_fire(lab: Lab) -> Iterator[Claim]:
 
 
 def ermentrout(lab: Lab) -> Iterator[Claim]:
-    changes = {"network.size": 2, "coupling.total": 0, "parameters.natural": 1}
+    changes: dict[str, Any] = {"network.size": 2, "coupling.total": 0, "parameters.natural": 1}
     changes |= {"stimulus": [{"times": [0], "period": 0.95, "kick": 1}], "initial.values": 0.9, "run.realizations": 1}
     results = lab.run("ermentrout", changes | {"run.max_time": 0.95 * 5000, "record": {"final_state": True}})
     statement = "Ermentrout's firefly follows flashes that are 5% faster, with a lag of phase of"
@@ -54,8 +57,8 @@ def ermentrout(lab: Lab) -> Iterator[Claim]:
 def reachback(lab: Lab) -> Iterator[Claim]:
     changes = {"network.size": 2, "initial.values": [1, 0.6], "run": {"max_time": 30}, "record.spikes": True}
     ours = np.column_stack([times[:15] for times in firing_times(lab.run("reachback", changes).spikes())])
-    yield exact("Reachback: the first 15 flashes of two nodes", theory.reachback_flashes(0.4, 0.05, 15), ours)
-    yield all_converge("Two nodes synchronize", lab.run("reachback", {"network.size": 2}))
+    yield exact("Reachback: the first 15 flashes of two nodes", theory.reachback_flashes(0.4, 0.01, 15), ours)
+    yield all_converge("Ten nodes come to flash within 0.001", lab.run("reachback"))
 
 
 def random_rate(lab: Lab) -> Iterator[Claim]:

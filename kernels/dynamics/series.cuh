@@ -18,6 +18,10 @@ struct Order {
   INLINE constexpr operator int() const { return VALUE; }
 };
 
+// Where a loop works on vectors, single numbers are rare, and not worth the time to compile them unrolled.
+template <class Number>
+constexpr bool IS_HOT = BY_INSTANTS || sizeof(Number) == sizeof(Wide);
+
 // Calls visit(k) for the orders from 1 on. If UNROLLS is set, each k is a constant.
 template <bool UNROLLS, int K = 1, class Visit>
 INLINE void for_orders(Visit visit) {
@@ -196,8 +200,8 @@ OF_NUMBERS MaskOf<Number> ends_at_crossing(const Number* gap, Number& h, MaskOf<
   MaskOf<Number> is_near = wanted && highest(gap, h) >= 0;
   if (!any(is_near)) return false;
   const auto is_there = is_near && (gap[0] > 0 || (gap[0] == 0 && gap[1] > 0));
-  h = where(is_near && gap[1] * h > -4 * gap[0], -4 * gap[0] / gap[1],
-            h);  // A polynomial's step has no other bound.
+  // Where x is a polynomial in time, the step has no other bound than this.
+  h = where(is_near && gap[1] * h > -4 * gap[0], -4 * gap[0] / gap[1], h);
   h = only(!is_there, h), is_near = is_near && !is_there;
   for (int round = 0; round < 100; ++round) {
     is_near = is_near && highest(gap, h) > 0;

@@ -88,7 +88,7 @@ def test_a_unit_cannot_fire_until_its_refractory_period_ends(route):
 def test_draws_have_their_distributions_and_depend_on_nothing_but_their_places():
     rule = "a = uniform(); b = normal(); c = exponential(); d = uniform()"
     config = model(
-        units(None, np.full(2000, 0.5), 2, rise="linear", on_firing=rule), variables=dict.fromkeys("abcd", {})
+        units(None, np.full(2000, 0.5), 2, rise="linear", on_firing=rule), variables={name: {} for name in "abcd"}
     )
     results = gpusync.run(config, backend="cpu")
     drawn = np.array([results[f"final_variables/{name}"][0] for name in "abcd"])

@@ -66,7 +66,9 @@ def test_large_delayed_networks_compile_for_the_whole_device(name, architecture)
 
 @pytest.mark.parametrize(("name", "architecture"), in_turn(shipped_configs(), TARGETS, every=3))
 def test_shipped_configs_do_not_spill(cli, name, architecture):
-    assert {row["spill_bytes"] for row in json.loads(cli("compile", name, "--arch", architecture, "--json").out)} == {0}
+    """Only Taylor series may, since they can have more coefficients than a thread has registers."""
+    spills = [row["spill_bytes"] for row in json.loads(cli("compile", name, "--arch", architecture, "--json").out)]
+    assert max(spills) <= (2048 if model(name).unit.flow else 0)
 
 
 @pytest.mark.parametrize(("kind", "mapping", "architecture"), in_turn(KERNELS, TARGETS, every=8))

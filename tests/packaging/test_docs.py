@@ -30,12 +30,17 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
 
 
+def run_commands(name, folder):
+    options = {"cwd": folder, "capture_output": True, "text": True}
+    options["env"] = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    shell = subprocess.run(["sh", "-e", "-c", "".join(blocks(name, "sh"))], **options)
+    assert shell.returncode == 0, shell.stderr
+    return options
+
+
 @pytest.mark.proof
 def test_the_tutorial_runs(tmp_path):
-    options = {"cwd": tmp_path, "capture_output": True, "text": True}
-    options["env"] = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    shell = subprocess.run(["sh", "-e", "-c", "".join(blocks("tutorial.md", "sh"))], **options)
-    assert shell.returncode == 0, shell.stderr
+    options = run_commands("tutorial.md", tmp_path)
     script = subprocess.run(
         [sys.executable, "-c", "".join(blocks("tutorial.md", "python") + blocks("format.md", "python"))], **options
     )
@@ -114,9 +119,20 @@ def test_the_slurm_recipe_makes_a_job_for_one_gpu():
     assert "--lifetime 230m" in script
 
 
-def test_the_readmes_config_is_a_shipped_one():
-    (text,) = re.findall(r"```toml\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
-    assert gpusync.load_config(tomllib.loads(text)) == gpusync.load_config("mirollo_strogatz")
+def test_the_readmes_configs_are_shipped_ones():
+    whole, formulas = map(tomllib.loads, blocks("../README.md", "toml"))
+    assert gpusync.load_config(whole) == gpusync.load_config("mirollo_strogatz")
+    assert gpusync.load_config("izhikevich", formulas) == gpusync.load_config("izhikevich")
+
+
+@pytest.mark.proof
+def test_the_examples_of_formulas_run(tmp_path):
+    whole, *parts = blocks("formulas.md", "toml")
+    (tmp_path / "neurons.toml").write_text(whole)
+    run_commands("formulas.md", tmp_path)
+    assert len(set(gpusync.load(tmp_path / "sweep.h5").n_firings.ravel())) == 3
+    for part in parts:
+        assert gpusync.run(lattice() | tomllib.loads(part), backend="numpy").n_firings > 0
 
 
 def test_the_example_of_the_model_does_what_its_text_says():

@@ -273,3 +273,10 @@ def test_workers_that_end_before_the_table_is_drawn_end_the_run_with_that_cause(
     future = SimpleNamespace(result=lambda: report, release=lambda: None)
     with pytest.raises(gpusync.GpusyncError, match="before they have drawn the network"):
         [cluster._report_of(future, 0, Work(0, 1)) for _ in range(10)]
+
+
+@pytest.mark.proof
+def test_formulas_reach_the_workers(client, start_worker):
+    start_worker()
+    config = model("random_rate", {"run.realizations": 4, "run.max_time": 30, "record.final_state": True})
+    assert_same_bits(gpusync.run(config, scheduler=client.scheduler.address), gpusync.run(config, backend="cpu"))

@@ -156,7 +156,12 @@ class _Printer:
             else:
                 each_order.append(f"s[{k}][k] = {total(sums[0])};")
         is_unrolled = str(len(convolutions) <= MOST_UNROLLED).lower()
-        body.lines += [f"series::for_orders<{is_unrolled}>([&](auto k) {{", *each_order, *next_order, "});"]
+        body.lines += [
+            f"series::for_orders<{is_unrolled} && series::IS_HOT<Number>>([&](auto k) {{",
+            *each_order,
+            *next_order,
+            "});",
+        ]
         return body.function("void", "expand", ", Number pace, Number pace_of_x, Coefficients<Number>* s")
 
     def system(self, name: str, system: System, threshold: Node | None) -> str:

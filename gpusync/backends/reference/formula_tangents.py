@@ -60,17 +60,16 @@ def flow(batch: Batch, wait: Array, later: Array) -> None:
     batch["lifted_by"][wait > 0] = ITSELF
     if equations.is_on_curve:
         free, points = wait[:, None] * has_moved, batch.points[:, None]
-        tangent[:, :, 0] *= derivatives.of_flow_in_states(batch.part, points, batch["x"], later, batch.drive, free)[
-            ..., None
-        ]
+        slope = derivatives.of_flow_in_states(batch.part, points, batch["x"], later, batch.drive, free)
+        tangent[:, :, 0] *= slope[..., None]
 
 
 def release(batch: Batch) -> None:
     """A unit that is released later has risen that much less. A release always ends a step."""
-    at = np.nonzero(batch["awaits_release"] & (batch["held_for"] <= TIE * batch.number("tie_scale")[:, None]))
-    given = Given(batch, (at[0], at[1]))
-    velocity = _velocities(given, True)[0] * batch.number("time_scale")[at[0]]
-    batch["tangent"][*at, 0] -= velocity[:, None] * batch["tangent"][*at, -1]
+    rows, units = np.nonzero(batch["awaits_release"] & (batch["held_for"] <= TIE * batch.number("tie_scale")[:, None]))
+    given = Given(batch, at := (rows, units))
+    velocity = _velocities(given, True)[0] * batch.number("time_scale")[rows]
+    batch["tangent"][rows, units, 0] -= velocity[:, None] * batch["tangent"][rows, units, -1]
     batch["awaits_release"][at] = False
     batch["lifted_by"][at] = np.where(given.is_at_threshold(), ITS_RELEASE, ITSELF)
 

@@ -43,6 +43,8 @@ class Choice:
         """The first thing that keeps the point off each faster engine, and off each faster storage of its own."""
         own = ROUTES[self.route_of(point)]
         faster = [name for name in list(ROUTES)[: self.places[point]] if name in self.needs]
+        # No route of built-in units is open to stepped ones, and the report on their formulas says why.
+        faster = [name for name in faster if (ROUTES[name].storage == "stepped") == (own.storage == "stepped")]
         most_general = {ROUTES[name].engine: name for name in faster}
         for name in faster:
             route = ROUTES[name]

@@ -12,6 +12,7 @@ from gpusync.plan.routes.survey import Survey
 from gpusync.plan.stimuli import stimuli_per_time
 
 MOST_UNITS_IN_LOCKSTEP = 8  # A common step serves only the few units of a realization that are due.
+_FEW_UNITS = f"at most {MOST_UNITS_IN_LOCKSTEP} units where there are formulas"
 FEWEST_EVENTS = 2  # in a window, by a rough count
 
 
@@ -26,14 +27,13 @@ def _requires(model: Survey) -> list[Need]:
 def _requires_in_lockstep(model: Survey) -> list[Need]:
     return [
         *_requires(model),
-        Need("network", f"at most {lockstep.MOST_UNITS} units", model.links.size <= lockstep.MOST_UNITS),
+        Need("network", _FEW_UNITS, model.links.size <= lockstep.MOST_UNITS),
         Need("network.kind", "the same links in every realization", not model.links.recipe),
     ]
 
 
 def _pays_in_lockstep(model: Survey) -> list[Need]:
-    what = f"at most {MOST_UNITS_IN_LOCKSTEP} units where there are formulas"
-    return [Need("network", what, model.links.size <= MOST_UNITS_IN_LOCKSTEP)]
+    return [Need("network", _FEW_UNITS, model.links.size <= MOST_UNITS_IN_LOCKSTEP)]
 
 
 def _requires_in_windows(model: Survey) -> list[Need]:
