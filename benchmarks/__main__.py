@@ -27,8 +27,23 @@ SECTIONS = {
     each.__name__: each
     for each in (
         *(speed.yardsticks, engines.lattices, engines.sparse, engines.all_to_all, against_peers.peers, engines.earlier),
-        *(vectors.vectors, vectors.host, engines.drawn, against_peers.brunel, files.networks, files.analyses),
-        *(windows.windows, windows.sectors, additions.additions, additions.stimuli, additions.spectra),
+        *(
+            vectors.vectors,
+            vectors.host,
+            engines.drawn,
+            against_peers.brunel,
+            files.networks,
+            files.analyses,
+            files.from_spikes,
+        ),
+        *(
+            windows.windows,
+            windows.sectors,
+            additions.additions,
+            additions.noises,
+            additions.stimuli,
+            additions.spectra,
+        ),
         *(formulas.formulas, formulas.formula_costs, formulas.formula_peers),
         *(speed.threads, speed.recording, speed.growth, engines.all_to_all_growth, speed.commands, options.options),
         *(gpu_host.ceiling, gpu_host.first_use, on_a_gpu.mappings, on_a_gpu.gpu_peer),

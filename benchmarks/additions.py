@@ -47,6 +47,18 @@ def additions(bench: Bench) -> Iterator[Row]:
             yield Row(f"{model}: {name}", _cost(bench, *configs))
 
 
+def noises(bench: Bench) -> Iterator[Row]:
+    single = load_config("brunel", {"run.max_time": 0.5})
+    half, times = dict(single.noise) | {"rate": single.noise.rate / 2}, [0.05 * k for k in range(10)]
+    changes = {
+        "its input split into two sources": {"noise": [half, half]},
+        "a rate for each unit": {"noise.rate": [single.noise.rate] * single.network.units},
+        "ten steps of the rate": {"stimulus": [{"times": times, "noise": [1.001, 1] * 5}]},
+    }
+    for name, keys in changes.items():
+        yield Row(f"W8 with {name}", _cost(bench, single, single.replace(keys)))
+
+
 def _one_kick_each(tables: int) -> list[dict[str, object]]:
     return [{"times": [0.01 + 9 * unit / tables], "kick": 1e-5, "units": [unit]} for unit in range(tables)]
 

@@ -69,3 +69,18 @@ def analyses(bench: Bench) -> Iterator[Row]:
     for what, name, file in (("1,000", "scaling", "line.h5"), ("a million", "times", "map.h5")):
         (seconds,) = bench.in_turn(partial(_seconds, bench, name, bench.folder / file))
         yield Row(f"`{name}` on {what} sweep points", f"{median(seconds):.1f} s")
+
+
+def from_spikes(bench: Bench) -> Iterator[Row]:
+    """Whole commands, on files of 3 and 30 million spikes."""
+    paths = [bench.folder / f"spikes_{max_time}.h5" for max_time in (3000, 300)]
+    for path, max_time in zip(paths, (3000, 300), strict=True):
+        changes = {"record.spikes": True, "coupling.weight": -0.05}
+        gpusync.run(
+            gpusync.load_config(workloads.delayed_lattice(64, max_time, 2), changes), path, backend="cpu"
+        ).close()
+    for command, *options in (("avalanches", "--bin", 1e-4), ("order",), ("rates", "--units", "0-99")):
+        costs = [[bench.command(command, path, *options) for path in paths] for _ in range(bench.repeats)]
+        (seconds, peak), (few_seconds, few_peak) = (zip(*side, strict=True) for side in zip(*costs, strict=True))
+        measured = f"{ratio(seconds, few_seconds)} the time, {ratio(peak, few_peak)} the memory; {min(seconds):.1f} s"
+        yield Row(f"`{command}` on 10 x the spikes", measured)

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from gpusync.analysis.histograms import pooled
+from gpusync.analysis.histograms import Cut, pooled
 from gpusync.analysis.summary import as_html, as_text, summarize
 from gpusync.analysis.tidy import tidy_blocks
+from gpusync.analysis.trains import neo_trains
 from gpusync.arrays import Array
 from gpusync.store.reader import Point, Reader, file_of
 from gpusync.store.reading import unpacked
@@ -21,12 +22,14 @@ class Results(Reader):
     The arrays have the axes of the sweep, if there is one, and then one for the realizations.
     """
 
-    def histogram(self, of: str = "size", point: Point = None) -> tuple[Array, Array]:
+    def histogram(
+        self, of: str = "size", point: Point = None, bin: float | None = None, gap: float | None = None
+    ) -> tuple[Array, Array]:
         """The sizes of the events at one sweep point, and how often each occurred.
 
-        With "sweeps", their numbers of generations.
+        With "sweeps", their numbers of generations. `bin` or `gap` cuts avalanches from the spikes instead.
         """
-        return pooled(self, of, point)
+        return pooled(self, of, point, Cut(bin, gap))
 
     def edges(self, realization: int | None = None, point: Point = None) -> Array:
         """The links that one realization ran on, with the fields `source`, `target`, `weight` and `delay`."""
@@ -51,6 +54,10 @@ class Results(Reader):
         import pandas
 
         return pandas.concat(map(pandas.DataFrame, tidy_blocks(self, table)), ignore_index=True)
+
+    def to_neo(self, realization: int | None = None, point: Point = None, time_unit: str = "s") -> list[Any]:
+        """One realization's spikes as Neo spike trains, one for each unit. `time_unit` is that of the config."""
+        return neo_trains(self, realization, point, time_unit)
 
     def close(self) -> None:
         """Closes the file, and removes it if it is temporary. Leaving a `with` block does the same."""

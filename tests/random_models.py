@@ -60,6 +60,9 @@ KINDS = {
     "lockstep_formulas": "pair formula steep adapts delay refractory kick step strong times",
     "lockstep_rules": "graph small log phase_rule in_turn chance inhibit",
     "windows_formulas": "lattice formula windows conductance moving shells both_signs refractory noise kick strong",
+    "lockstep_rounds": "all_to_all leaky positive absorb spread rounds observed strobe",
+    "windows_sources": "lattice leaky positive windows excitable noise refractory sources own_rates noise_steps times",
+    "general_sources": "geometric connected log delay noise sources drawn_source noise_steps repeats observed times",
     "general_formulas": "graph formula forced adapts square tail inhibit units strobe",
     "general_formula_spectrum": "graph small formula adapts delay refractory strong lyapunov",
 }
@@ -388,6 +391,45 @@ def _formulas(has, rng, config, size):
         config["record"]["observables"] = [*kept, *variables]
 
 
+def _further_noise(has, rng, config, size):
+    if has("own_rates"):
+        config["noise"]["rate"] = (config["noise"]["rate"] * rng.choice([0, 0.5, 1, 2], size)).tolist()
+    if has("sources"):
+        drawn = (
+            {"distribution": "exponential", "mean": 0.02}
+            if has("excitable")
+            else {"distribution": "choice", "values": [-0.2, -0.1]}
+        )
+        second = {"rate": 2.0, "weight": drawn if has("drawn_source") else 0.125 if has("excitable") else -0.125}
+        config["noise"] = [config["noise"], second | ({"units": [0, size - 1]} if has("own_rates") else {})]
+    if has("noise_steps"):
+        end = config["run"]["max_time"]
+        config["stimulus"].append(
+            {"times": [0.2 * end, 0.4 * end, 0.7 * end], "noise": rng.choice([0, 0, 0.5, 3], 3).tolist()}
+        )
+        some = {"times": [0.1, 0.25], "noise": [0, 2], "units": list(range(0, size, 2))}
+        config["stimulus"].append(some | ({"period": 0.45} if has("repeats") else {}))
+
+
+def noise_kind(seed):
+    """A random kind with several sources of noise, rates for each unit, or steps of the rates."""
+    rng = np.random.default_rng(seed)
+    words = [field_kind, window_kind, formula_kind, tangent_kind][seed % 4](seed).split()
+    words += ["refractory", "excitable"] * ("positive" in words and rng.random() < 0.6)
+    options = "sources sources drawn_source own_rates noise_steps noise_steps observed"
+    return " ".join([*words, "noise", *(word for word in options.split() if rng.random() < 0.5)])
+
+
+def measured_kind(seed):
+    """A random kind with rounds of synchrony, observables as formulas, or a network that must be connected."""
+    rng = np.random.default_rng(seed)
+    fast = kind_for(rng.choice(["lockstep", "mean_field", "keyed", "dense", "windows"]), seed)
+    words = [fast, field_kind(seed), formula_kind(seed), "all_to_all leaky positive absorb"][seed % 4].split()
+    words += ["connected"] * bool({"random_in", "random_chance", "rewired", "geometric"} & set(words))
+    words += ["rounds", rng.choice(["", "spread"])] * ("lyapunov" not in words and rng.random() < 0.6)
+    return " ".join([*words, "observed", "times" * ("strobe" not in words)])
+
+
 def formula_kind(seed):
     """A random kind with formulas or rules, on any network and with any other option that goes with them."""
     rng = np.random.default_rng(seed)
@@ -450,6 +492,17 @@ def random_model(kind, seed):
     if has("strobe"):
         config["record"] |= {"observables": watched, "strobe": 1}
     _formulas(has, rng, config, size)
+    _further_noise(has, rng, config, size)
+    config["run"] |= {"rounds": 2, "stop": "synchrony"} if has("rounds") else {}
+    config["network"] |= {"connected": True} if has("connected") else {}
+    if has("observed") and "observables" in config["record"]:
+        config["parameters"] |= {"mass": {"distribution": "uniform", "low": 1, "high": 2}, "power": 2}
+        config["observables"] = {
+            "centre": "sum(mass * x^power) / sum(mass) + t",
+            "range": "max(x - mean(x)) - min(drive)",
+        }
+        config["observables"] |= {f"mean_{name}": f"mean({name})" for name in config["variables"]}
+        config["observables"] |= {} if has("formula") else {"second": "mean(cos(4 * pi * phase))"}
     return config
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gpusync.analysis.scaling import fit_scaling
     from gpusync.analysis.stability import lyapunov
     from gpusync.analysis.survival import convergence_times, survival_curve
+    from gpusync.analysis.trains import spike_order
 
     plot: Any
 
@@ -20,6 +21,7 @@ HOMES = {
     "fit_avalanches": "analysis.avalanches",
     "fit_power_law": "analysis.avalanches",
     "lyapunov": "analysis.stability",
+    "spike_order": "analysis.trains",
     "census": "analysis.attractors",
     **dict.fromkeys(("unit_rates", "population_rate", "time_average"), "analysis.activity"),
 }
@@ -33,6 +35,7 @@ __all__ = [
     "lyapunov",
     "plot",
     "population_rate",
+    "spike_order",
     "survival_curve",
     "time_average",
     "unit_rates",

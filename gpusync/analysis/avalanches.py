@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from gpusync.analysis.histograms import bins, pooled
+from gpusync.analysis.histograms import Cut, bins, pooled
+from gpusync.analysis.points import setting
 from gpusync.arrays import Array, exprel
-from gpusync.errors import InputError
+from gpusync.errors import InputError, warn
 from gpusync.store.reader import Point, Reader
 
 RESAMPLES = 200
@@ -108,27 +109,56 @@ def fit_power_law(
     return min((_fit_range(sizes, counts, int(sizes[place]), end) for place in places), key=lambda fit: fit.ks_distance)
 
 
-def _sums_by_group(results: Reader, of: str, point: Point, fit: PowerLawFit) -> Array:
+def _sums_by_group(results: Reader, of: str, point: Point, cut: Cut, fit: PowerLawFit) -> Array:
     """For each group of realizations: its events in range, and their sums of ln(s / smallest) and s - smallest."""
     groups = min(results.config.run.realizations, _MOST_GROUPS)
     sums = np.zeros((groups, 3))
-    for realization, sizes, counts in bins(results, of, point):
+    for realization, sizes, counts in bins(results, of, point, cut):
         weights = counts * ((sizes >= fit.smallest) & (sizes <= fit.largest))
         for column, values in enumerate((1.0, np.log(sizes / fit.smallest), sizes - float(fit.smallest))):
             sums[:, column] += np.bincount(realization % groups, weights * values, groups)
     return sums[sums[:, 0] > 0]
 
 
+def _splits_avalanches(results: Reader, point: Point) -> str | None:
+    """Says so if pulses take time."""
+    config = results.config
+    swept = {key: value for key, value in results.point_values(point).items() if key.startswith("coupling.delay")}
+    delay = config.at(swept).coupling.delay if swept else config.coupling.delay
+    has_own = config.network.edges is not None and (config.network.edges[:, 3] > 0).any()
+    has_currents = setting(results, point, "coupling.width") > 0
+    if not (has_currents or has_own or np.any(delay) or config.disorder.delay):
+        return None
+    return (
+        f"{'currents' if has_currents else 'delays'} split an avalanche into many events, since an event takes no "
+        "time; `bin` or `gap` (--bin, --gap) cuts avalanches from record.spikes instead"
+    )
+
+
 def fit_avalanches(
-    results: Reader, point: Point = None, smallest: int | None = None, largest: int | None = None, of: str = "size"
+    results: Reader,
+    point: Point = None,
+    smallest: int | None = None,
+    largest: int | None = None,
+    of: str = "size",
+    bin: float | None = None,
+    gap: float | None = None,
 ) -> PowerLawFit:
     """Fits the event sizes, or "sweeps", at one sweep point.
+
+    With `bin`, an avalanche is a run of time bins that have spikes. With `gap`, any longer gap between spikes ends one.
 
     Events within a realization are correlated, so the error and the p-value come from resampling whole
     realizations. They are NaN if there is only one.
     """
-    fit = fit_power_law(*pooled(results, of, point), smallest, largest)
-    sums = _sums_by_group(results, of, point, fit)
+    cut = Cut(bin, gap)
+    histogram, caveat = pooled(results, of, point, cut), None if cut else _splits_avalanches(results, point)
+    if caveat:
+        warn(caveat)
+        if len(histogram[0]) < 2:
+            raise InputError(f"a fit needs events of at least two sizes, and {caveat}")
+    fit = fit_power_law(*histogram, smallest, largest)
+    sums = _sums_by_group(results, of, point, cut, fit)
     if len(sums) < 2:
         return fit
     rng, exponents, ratios = np.random.default_rng(0), [], []

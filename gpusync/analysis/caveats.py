@@ -66,7 +66,8 @@ def left_out_samples(name: str, missing: int, total: int) -> Iterator[str]:
     if not total:
         yield f"{name} has no average, since no sample was taken from record.after on"
     elif missing:
-        yield f"{name} is NaN in {missing:,} of {total:,} samples, which its average leaves out: {WHY_NAN[name]}"
+        why = WHY_NAN.get(name, "its formula had no value, or needed the phase of a unit that has none")
+        yield f"{name} is NaN in {missing:,} of {total:,} samples, which its average leaves out: {why}"
 
 
 def missing_exponents(results: Reader) -> Iterator[str]:

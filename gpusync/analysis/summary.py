@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.analysis.asked_for import Figures, asked_for
+from gpusync.analysis.edges import disconnected_failures
 from gpusync.analysis.stability import largest_exponents
 from gpusync.analysis.survival import ConvergenceTimes, convergence_times
 from gpusync.config.describe import describe_model
@@ -160,8 +161,14 @@ def _table(results: Reader, times: ConvergenceTimes) -> list[list[str]]:
 
 def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
     run, counts = results.config.run, {name: int(count.sum()) for name, count in times.counts.items()}
-    lines = []
-    if counts["max_time"] and run.stop != "time" and not counts["converged"]:
+    lines, (disconnected, failures) = [], disconnected_failures(results)
+    if disconnected:
+        first = "first " * (failures < counts["max_time"] + counts["silent"])
+        lines.append(
+            f"In {disconnected:,} of the {first}{failures:,} realizations that did not converge, the network was not "
+            "connected, so its pieces could not reach one another. network.connected = true draws only connected ones."
+        )
+    if counts["max_time"] and run.stop != "time" and not counts["converged"] and disconnected < max(failures, 1):
         others = {
             "synchrony": 'run.spread if the units fire close together but not at once, or run.stop = "periodic"',
             "locked": "a larger run.tolerance",

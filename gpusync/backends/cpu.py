@@ -128,7 +128,7 @@ class CpuBackend:
 
     def prepare(self, part: Part) -> None:
         """Compiles one part of each kind. If another needs a kernel of its own, that is compiled when it runs."""
-        if (kind := (part.route, part.features, part.traits, part.equations)) not in self._prepared:
+        if (kind := (part.route, part.features, part.traits, part.equations, part.observed)) not in self._prepared:
             self._kernel_for(self.variant(self._split(part, part.jobs)).source())
             self._prepared.add(kind)
 

@@ -12,15 +12,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpusync.cli.common import (
+    Bin,
+    Gap,
     Json,
     Overwrite,
     PointValues,
     ResultsPath,
     ResultsPaths,
+    Units,
     opened,
     point_of,
     print_rows,
     say,
+    units_of,
 )
 from gpusync.errors import InputError
 from gpusync.formatting import as_json, brief, new_file, write_csv
@@ -135,6 +139,8 @@ def avalanches(
     of: Annotated[str, typer.Option(metavar="size|sweeps", help="What is fitted.")] = "size",
     point: PointValues = None,
     json: Json = False,
+    bin: Bin = None,
+    gap: Gap = None,
 ) -> None:
     """Fit the exponent of the event sizes by maximum likelihood, and set it against an exponential.
 
@@ -147,7 +153,7 @@ def avalanches(
     chosen, rows = list(_chosen_points(paths, point)), []
     for results, place, row in chosen:
         try:
-            rows.append(row | asdict(fit_avalanches(results, place, smallest, largest, of)))
+            rows.append(row | asdict(fit_avalanches(results, place, smallest, largest, of, bin, gap)))
         except InputError as error:
             if len(chosen) == 1:
                 raise
@@ -155,7 +161,7 @@ def avalanches(
     print_rows(rows, json)
 
 
-def rates(paths: ResultsPaths, point: PointValues = None, json: Json = False) -> None:
+def rates(paths: ResultsPaths, point: PointValues = None, json: Json = False, units: Units = None) -> None:
     """Tabulate the units' mean firing rate and CV, from record.units or record.spikes.
 
     \b
@@ -166,10 +172,34 @@ def rates(paths: ResultsPaths, point: PointValues = None, json: Json = False) ->
 
     rows = []
     for results, place, row in _chosen_points(paths, point):
-        found = unit_rates(results, place)
+        found = unit_rates(results, place, units_of(units, results))
         rows.append(
             row | {name: getattr(found, name) for name in ("mean_rate", "rate_error", "mean_cv", "cv_error", "silent")}
         )
+    print_rows(rows, json)
+
+
+def order(
+    paths: ResultsPaths,
+    harmonic: Annotated[int, typer.Option(help="2 gives the order parameter of two clusters.")] = 1,
+    steps: Annotated[int, typer.Option(min=1, max=10**6, help="From record.after to run.max_time.")] = 20,
+    point: PointValues = None,
+    json: Json = False,
+) -> None:
+    """Tabulate the order parameter against time, from phases that rise evenly between a unit's spikes.
+
+    \b
+    Example:
+      gpusync order runs/izhikevich.h5 --steps 50
+    """
+    from gpusync.analysis.activity import mean_and_error, recorded_span
+    from gpusync.analysis.trains import spike_order
+
+    rows = []
+    for results, place, row in _chosen_points(paths, point):
+        times = recorded_span(results, place, steps)
+        columns = zip(times, *mean_and_error(spike_order(results, times, place, harmonic)), strict=True)
+        rows += [row | {"time": time, "order": mean, "error": error} for time, mean, error in columns]
     print_rows(rows, json)
 
 
@@ -287,7 +317,7 @@ def plot(
     kind: Annotated[
         list[str] | None,
         typer.Option(
-            help="survival, sizes, sweep, raster, phases, observables, rates, averages or lyapunov. "
+            help="survival, sizes, sweep, raster, phases, observables, rates, averages, lyapunov, population or order. "
             "[default: all that suit]"
         ),
     ] = None,
@@ -296,6 +326,10 @@ def plot(
         int | None, typer.Option(metavar="K", help="For a raster or phases. [default: the first]")
     ] = None,
     overwrite: Overwrite = False,
+    units: Units = None,
+    bin: Bin = None,
+    gap: Gap = None,
+    harmonic: Annotated[int | None, typer.Option(help="Draw this order parameter, from the spikes.")] = None,
 ) -> None:
     """Draw the plots that suit the results. Several files are drawn together.
 
@@ -307,7 +341,9 @@ def plot(
     from gpusync import plots
 
     out = out or paths[0].with_suffix(".png")
-    plots.plot(sources, out, kind, point_of(point), realization, overwrite)
+    plots.plot(
+        sources, out, kind, point_of(point), realization, overwrite, units_of(units, sources[0]), bin, gap, harmonic
+    )
     print(f"Wrote {out}")
 
 
@@ -340,4 +376,4 @@ def export(
     say(f"Wrote {out}")
 
 
-COMMANDS = (summary, times, scaling, avalanches, rates, average, lyapunov, attractors, plot, export)
+COMMANDS = (summary, times, scaling, avalanches, rates, order, average, lyapunov, attractors, plot, export)

@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -28,6 +29,12 @@ MappingName = Annotated[
     str | None,
     typer.Option(metavar="thread|warp|block", help="What runs one realization on a GPU: a thread, a warp or a block."),
 ]
+Units = Annotated[
+    str | None,
+    typer.Option(help="Only these units: numbers from 0 or names, as in 0-79,95, or a list in brackets, or a file."),
+]
+Bin = Annotated[float | None, typer.Option(help="Cut avalanches from the spikes, as runs of occupied bins this long.")]
+Gap = Annotated[float | None, typer.Option(help="Cut avalanches from the spikes, at gaps longer than this.")]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 
@@ -58,6 +65,24 @@ def point_of(settings: list[str] | None) -> dict[str, float] | None:
         return {key: int(value) if value.isdecimal() else float(value) for key, value in pairs} or None
     except ValueError:
         raise InputError("--point takes KEY=VALUE with a number, such as coupling.weight=0.1") from None
+
+
+def units_of(text: str | None, results: "Results") -> Any:
+    """What --units names, in the form that Python would give it."""
+    from gpusync.config.load import parse_setting
+    from gpusync.store.format import Shape
+
+    if text is None or Path(text).is_file():
+        return text
+    if text.lstrip().startswith("["):
+        return parse_setting(f"units={text}")[1]
+    units: list[int | str] = []
+    for item in map(str.strip, text.split(",")):
+        ends = None if item in (results.config.network.nodes or ()) else re.fullmatch(r"(\d+)-(\d+)", item)
+        if ends and not int(ends[1]) <= int(ends[2]) < Shape(results.config).units:
+            raise InputError(f"--units: {item} is no range of the {Shape(results.config).units} units, counted from 0")
+        units += range(int(ends[1]), int(ends[2]) + 1) if ends else [int(item) if item.isdecimal() else item]
+    return units
 
 
 def print_rows(rows: Sequence[Mapping[str, Any]], json: bool) -> None:

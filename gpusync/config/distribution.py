@@ -63,8 +63,10 @@ class Distribution(Section):
                 raise ValueError(f"{key}: has no meaning for the {self.distribution} distribution")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("low: is above high")
-        if self.distribution in ("lognormal", "exponential") and not (self.mean or 0) > 0:
+        if self.distribution == "lognormal" and not (self.mean or 0) > 0:
             raise ValueError("mean: must be positive")
+        if self.distribution == "exponential" and not self.mean:
+            raise ValueError("mean: must be positive, or negative for draws below 0")
         if (
             self.distribution not in ("uniform", "choice")
             and self._below(self.high, 1) - self._below(self.low, 0) < 0.01
@@ -86,6 +88,8 @@ class Distribution(Section):
             return otherwise
         if self.distribution == "lorentzian":
             return 0.5 + math.atan((value - centre) / spread) / math.pi
+        if self.distribution == "exponential" and centre < 0:
+            return math.exp(-min(value, 0) / centre)
         if self.distribution != "normal" and value <= 0:
             return 0.0
         if self.distribution == "exponential":
@@ -102,7 +106,7 @@ class Distribution(Section):
             "uniform": (-math.inf, math.inf),
             "normal": (centre - 13 * spread, centre + 13 * spread),
             "lognormal": (0.0, float(portable.exp(min(centre + 13 * spread, 100)))),
-            "exponential": (0.0, 37 * centre),
+            "exponential": (min(37 * centre, 0.0), max(37 * centre, 0.0)),
             "lorentzian": (-LARGEST, LARGEST),
         }[self.distribution]
         return max(low, -math.inf if self.low is None else self.low), min(

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusync.config.fields import Section
-from gpusync.config.formulas import model_of
+from gpusync.config.formulas import model_of, names_in_use
+from gpusync.config.noise import sources_of
 from gpusync.config.paths import canonical
 from gpusync.config.schema import Config
 from gpusync.config.unit import RISES
@@ -25,7 +26,8 @@ def _idle_keys(config: Config) -> Iterator[str]:
         return bool(holds) and not any(name.startswith(key) for name in config.sweep)
 
     has_currents = always("coupling.width", coupling.width)
-    has_kicks = config.noise.rate is not None or any(table.kind == "kick" for table in config.stimulus)
+    has_noise = bool(sources_of(config.noise))
+    has_kicks = has_noise or any(table.kind == "kick" for table in config.stimulus)
     is_delayed = np.all(coupling.delay) and not network.edges_with_own("delay")
     reasons = {
         "coupling.weight": network.all_edges_have_own("weight")
@@ -33,27 +35,29 @@ def _idle_keys(config: Config) -> Iterator[str]:
         "coupling.delay": network.all_edges_have_own("delay") and "every edge has its own delay",
         "coupling.absorb": (has_currents or always("coupling.delay", is_delayed))
         and "it applies only to instantaneous pulses without a delay",
-        "unit.floor": has_currents and config.noise.rate is None and "it concerns instantaneous pulses",
+        "unit.floor": has_currents and not has_noise and "it concerns instantaneous pulses",
         "unit.reset_width": always("unit.reset_tail", not unit.reset_tail) and "unit.reset_tail is 0",
     }
     for name in ("tolerance", "window", "longest_cycle"):
         has_use = run.stop == "locked" or (run.stop == "periodic" and name != "longest_cycle")
         hint = "; run.spread lets firings lie apart" * ((run.stop, name) == ("synchrony", "tolerance"))
         reasons[f"run.{name}"] = not has_use and f'run.stop is "{run.stop}"{hint}'
-    reasons["run.spread"] = run.stop != "synchrony" and f'run.stop is "{run.stop}"'
+    reasons["run.spread"] = reasons["run.rounds"] = run.stop != "synchrony" and f'run.stop is "{run.stop}"'
     for key in ("unit.retain", "coupling.transfer"):
         reasons[key] = RISES[unit.rise].states[1] == 1 and f"a {unit.rise} unit never passes the threshold"
     reasons["coupling.in_turn"] = has_currents and not has_kicks and "it concerns instantaneous pulses"
     for key, reason in reasons.items():
         if reason and _is_set(config, key):
             yield f"{key}: has no effect, since {reason}"
+    for place in (place for place, table in enumerate(config.stimulus) if table.kind == "noise" and not has_noise):
+        yield f"stimulus.{place}.noise: has no effect, since it is a factor on the rates of [noise], and there is none"
 
 
 def _idle_beside_formulas(config: Config) -> Iterator[str]:
-    model, unit = model_of(config), config.unit
-    for name in (name for name in config.parameters if name not in model.names):
+    model, unit, used = model_of(config), config.unit, names_in_use(config)
+    for name in (name for name in config.parameters if name not in used):
         yield f"parameters.{name}: has no effect, since no formula uses it"
-    if unit.rise == "formula" and "drive" not in model.names:
+    if unit.rise == "formula" and "drive" not in used:
         steps = any(table.kind == "drive" for table in config.stimulus)
         keys = {"unit.drive": unit.drive is not None, "disorder.drive": config.disorder.drive, "stimulus.drive": steps}
         yield from (f"{key}: has no effect, since no formula uses drive" for key, is_set in keys.items() if is_set)
@@ -88,7 +92,11 @@ def _rounded_shares(config: Config) -> Iterator[str]:
 
 
 def _cycles_by_chance(config: Config) -> Iterator[str]:
-    is_noisy = any(_values(config, "noise.rate")) and (config.noise.draws or any(_values(config, "noise.weight")))
+    is_noisy = any(
+        np.any(config.sweep.get(f"{key}.rate", source.rate))
+        and (source.draws or np.any(config.sweep.get(f"{key}.weight", source.weight)))
+        for key, source in sources_of(config.noise).items()
+    )
     is_lossy = any(0 < chance < 1 for chance in _values(config, "coupling.probability"))
     if config.run.stop in ("locked", "periodic") and (is_noisy or is_lossy):
         cause, events = ("noise", "kicks") if is_noisy else ("lost pulses", "losses")

@@ -9,6 +9,7 @@ from gpusync.config.sections import Observable, Tables
 from gpusync.config.unit import RISES
 from gpusync.formulas.language import nearest
 from gpusync.formulas.model import Model, Texts, read_model
+from gpusync.formulas.observables import PRESETS, Observables
 from gpusync.formulas.syntax import FormulaError
 
 BUILT_IN_OBSERVABLES = get_args(Observable)
@@ -41,6 +42,27 @@ def quantities(config: Tables) -> dict[str, Any]:
     return {f"parameters.{name}": value for name, value in config.parameters.items()} | starts
 
 
+def sampled_names(config: Tables) -> list[str]:
+    """All observables, whether they are built in, variables or formulas."""
+    return list(dict.fromkeys([*config.record.observables, *config.observables]))
+
+
+def observables_of(config: Tables) -> Observables:
+    """Those that are formulas, or presets of them."""
+    presets = [name for name in PRESETS if name in config.record.observables and name not in config.variables]
+    if not config.observables:
+        return Observables(presets=tuple(presets))
+    shared = [name for name, value in config.parameters.items() if isinstance(value, float)]
+    by_unit = ["x", "drive", *["phase"] * (config.unit.flow is None), *config.variables]
+    by_unit += [name for name in config.parameters if name not in shared]
+    presets = [name for name in presets if name not in config.observables]
+    return Observables(tuple(config.observables.items()), tuple(presets), ("t", *shared), tuple(by_unit))
+
+
+def names_in_use(config: Tables) -> frozenset[str]:
+    return model_of(config).names | observables_of(config).names
+
+
 def unit_observables(config: Tables) -> list[str]:
     """The sampled observables that have a value for each unit: the state, and then the variables."""
     return [name for name in dict.fromkeys(["state", *config.variables]) if name in config.record.observables]
@@ -67,12 +89,14 @@ def _values(config: Tables) -> Iterator[str]:
 def _observables(config: Tables) -> Iterator[str]:
     built_in = [name for name in BUILT_IN_OBSERVABLES if name != "resources" or config.coupling.release is not None]
     taken = [*built_in, *_TAKEN_IN_FILES, *["rate"] * ("firings" in config.record.observables)]
+    for name in config.observables.keys() & {*taken, *config.variables}:
+        yield f"observables.{name}: means something else in results, so give it another name"
     for name in config.record.observables:
         if name in config.variables and name in taken:
             yield f"record.observables: {name} means something else in results, so give the variable another name"
-        elif name == "resources" and name not in (*built_in, *config.variables):
+        elif name == "resources" and name not in (*built_in, *config.variables, *config.observables):
             yield "record.observables: resources has no meaning without coupling.release"
-        elif name not in (known := [*built_in, *config.variables]):
+        elif name not in (known := [*built_in, *config.variables, *config.observables]):
             hint = nearest(name, known) or f"; there are {', '.join(known)}"
             yield f"record.observables: {name!r:.80} is no observable and no variable{hint}"
 
@@ -127,6 +151,7 @@ def problems(config: Tables) -> Iterator[str]:
         yield from rule(config)
     try:
         model = model_of(config)
+        names_in_use(config)  # This reads the observables too.
     except FormulaError as error:
         yield str(error)
         return

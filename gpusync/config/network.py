@@ -76,6 +76,7 @@ class Network(Section):
     shortcuts: Annotated[Number, Field(ge=0, le=MOST_UNITS)] | None = None
     radius: Annotated[Number, Field(ge=0, le=2)] | None = None
     redraw: StrictBool | None = None
+    connected: StrictBool | None = None
     inhibitory: Share | None = None
 
     @field_validator("columns")

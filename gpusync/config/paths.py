@@ -54,6 +54,8 @@ def with_value(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
                 isinstance(network, dict) and network.get("kind") == "pair"
             )
             data = _replaced(data, parts[:2], [current] * (2 if is_pair else np.size(coupling.get("weight", 0))), key)
+    if parts[0] == "noise" and parts[1:] and not parts[1].isdecimal() and isinstance(data.get("noise"), list | tuple):
+        raise ValueError(f"{key}: noise is a list of sources, so name one, as in noise.0.{'.'.join(parts[1:])}")
     return _replaced(data, parts, value, key)
 
 
@@ -61,7 +63,8 @@ def flatten(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
+        is_list_of_tables = not prefix and key in ("stimulus", "noise") and isinstance(value, list | tuple)
         value = table_of(value) if isinstance(value, Section) else value
-        value = {str(place): table for place, table in enumerate(value)} if key == "stimulus" else value
+        value = {str(place): table for place, table in enumerate(value)} if is_list_of_tables else value
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
     return flat

@@ -51,6 +51,14 @@ def check_names(table: Any, most: int, example: str) -> None:
             raise ValueError(f"{name}: has a meaning of its own in formulas{remedy}")
 
 
+def read_for_each_unit(key: str, value: Any, network: Network, info: ValidationInfo) -> Any:
+    """A list, a table or a file with a value for each unit."""
+    values = by_unit(key, read_values(value, folder_of(info), network.units), network.nodes or ()).values
+    if (largest := abs(values).max(initial=0)) >= 1e100:
+        raise ValueError(f"must be below 1e100 in size, not {largest:g}")
+    return values.ravel() if values.ndim else float(values)
+
+
 def read_quantity(key: str, value: Any, network: Network | None, info: ValidationInfo) -> Any:
     """A number, an array with a value for each unit, or a distribution. The key is that within its table."""
     if isinstance(value, Distribution) or (isinstance(value, Mapping) and isinstance(value.get("distribution"), str)):
@@ -60,8 +68,4 @@ def read_quantity(key: str, value: Any, network: Network | None, info: Validatio
             return number(value)
         if network is None:  # its own fault is reported
             return 0.0
-        found = read_values(value, folder_of(info), network.units)
-        values = by_unit(f"{info.field_name}.{key}", found, network.nodes or ()).values
-        if (largest := abs(values).max(initial=0)) >= 1e100:
-            raise ValueError(f"must be below 1e100 in size, not {largest:g}")
-        return values.ravel() if values.ndim else float(values)
+        return read_for_each_unit(f"{info.field_name}.{key}", value, network, info)

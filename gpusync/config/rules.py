@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.config import formulas
+from gpusync.config import formulas, noise
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import LARGEST
 from gpusync.config.mistaken_keys import RESCALE
@@ -16,14 +16,15 @@ from gpusync.config.unit import RISES
 MOST_SHELLS = 16
 LOWEST_START, HIGHEST_START = -1e6, 100
 LOWEST_THRESHOLD = 1e-6
+_OF_ALL_DRAWN = ("redraw", "connected", "inhibitory")
 _NETWORK_KEYS = {
     "lattice": (("shape", "boundary"), ("size",)),
     "all_to_all": (("size",), ("self_links",)),
     "pair": ((), ("size",)),
     "graph": (("edges",), ("size", "nodes", "first_node", "directed")),
-    "random": (("size",), ("in_degree", "out_degree", "probability", "directed", "redraw", "inhibitory")),
-    "small_world": (("size", "neighbours"), ("rewiring", "shortcuts", "redraw", "inhibitory")),
-    "geometric": (("size", "radius"), ("boundary", "redraw", "inhibitory")),
+    "random": (("size",), ("in_degree", "out_degree", "probability", "directed", *_OF_ALL_DRAWN)),
+    "small_world": (("size", "neighbours"), ("rewiring", "shortcuts", *_OF_ALL_DRAWN)),
+    "geometric": (("size", "radius"), ("boundary", *_OF_ALL_DRAWN)),
 }
 _RISE_KEYS = {name: curve.key for name, curve in RISES.items() if curve.key}
 _TAKE_CURRENTS = ("linear", "leaky", "formula")
@@ -155,7 +156,7 @@ def _can_inhibit(config: Tables) -> bool:
     coupling, edges = config.coupling, config.network.edges
     values = [coupling.weight, coupling.inhibitory_weight, coupling.total, None if edges is None else edges[:, 2]]
     values.append(config.disorder.strength.bounds() if config.disorder.strength else None)
-    values.append(config.noise.draws.bounds() if config.noise.draws else config.noise.weight)
+    values += [each.draws.bounds() if each.draws else each.weight for each in noise.sources_of(config.noise).values()]
     values += [table.kick for table in config.stimulus]
     return any(value is not None and bool((np.asarray(value) < 0).any()) for value in values)
 
@@ -276,17 +277,15 @@ def _stimuli(config: Tables) -> Iterator[str]:
 
 
 def _noise(config: Tables) -> Iterator[str]:
-    noise = config.noise
-    if (noise.rate is None) != (noise.weight is None):
-        yield "noise.rate: and noise.weight need each other"
+    return noise.problems(config.noise, config.network.units)
 
 
 def _record(config: Tables) -> Iterator[str]:
     record = config.record
     moments = (record.times is not None) + (record.strobe is not None)
-    if record.observables and moments != 1:
-        yield "record.observables: needs either record.times or record.strobe"
-    if moments and not record.observables:
+    if formulas.sampled_names(config) and moments != 1:
+        yield f"{'record.' * bool(record.observables)}observables: needs either record.times or record.strobe"
+    if moments and not formulas.sampled_names(config):
         yield f"record.{'times' if record.strobe is None else 'strobe'}: has no meaning without record.observables"
     if record.strobe is not None and record.strobe >= config.network.units:
         yield f"record.strobe: there is no unit {record.strobe} among {config.network.units}, counted from 0"

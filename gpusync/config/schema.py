@@ -11,13 +11,12 @@ from pydantic import ValidationError, ValidationInfo, model_validator
 from gpusync.config import rules
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import suggestion, table_of
-from gpusync.config.formulas import model_of
+from gpusync.config.formulas import names_in_use
 from gpusync.config.mistaken_keys import may_mean, remedy_for
 from gpusync.config.network import Network
 from gpusync.config.paths import with_value
 from gpusync.config.quantities import Variable
 from gpusync.config.sections import SECTIONS, Tables
-from gpusync.config.stimulus import Stimulus
 from gpusync.config.sweep import flatten_axes, read_axes
 from gpusync.errors import InputError
 from gpusync.formatting import brief
@@ -49,7 +48,7 @@ class Config(Tables):
             if f"coupling.{what}" in self.sweep and self.network.all_edges_have_own(what):
                 raise ValueError(f'sweep."coupling.{what}": has no effect, since every edge has its own value')
         for key in (key for key in self.sweep if key.startswith("parameters.")):
-            if key.split(".")[1] not in (used := model_of(self).names):
+            if key.split(".")[1] not in (used := names_in_use(self)):
                 hint = suggestion(key.split(".")[1], used & self.parameters.keys())
                 raise ValueError(f'sweep."{key}": has no effect, since no formula uses that parameter{hint}')
         for values in self._telling_points():
@@ -135,8 +134,8 @@ def all_keys() -> list[str]:
 def _unknown_key(place: list[str]) -> str:
     key, table = ".".join(place), ".".join(place[:-1])
     section: Any = Config if not table else Distribution if len(place) > 2 else SECTIONS[place[0]]
-    if len(place) == 3:
-        section = {"stimulus": Stimulus, "variables": Variable}.get(place[0], section)
+    if len(place) == 3 and (place[0] == "variables" or place[1].isdecimal()):
+        section = SECTIONS.get(place[0], Variable)
     if remedy := remedy_for(place):
         return f"{key}: unknown key; {remedy}"
     hint = suggestion(place[-1], section.model_fields).replace("mean ", f"mean {table}." if table else "mean ", 1)
@@ -156,7 +155,7 @@ def _describe(error: Any) -> str:
     if error["type"] == "value_error":
         own_key = message.split(": ")[0].removesuffix(".start")
         names_its_key = ": " in message and own_key.isidentifier() and isinstance(error["input"], dict)
-        names_its_key |= key == "stimulus" and message.split(".")[0].isdecimal()
+        names_its_key |= key in ("stimulus", "noise") and message.split(".")[0].isdecimal()
         return message if not key else f"{key}.{message}" if names_its_key else f"{key}: {message}"
     if error["type"] == "model_type":
         return f"{key}: must be a table" + ", with the keys start and flow" * (place[:1] == ["variables"])

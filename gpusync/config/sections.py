@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool, TypeAdapter, ValidationInfo, field_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
 from gpusync.arrays import Array, as_numbers
 from gpusync.config.by_unit import by_unit
@@ -22,18 +22,18 @@ from gpusync.config.fields import (
     Share,
     Times,
     folder_of,
-    given,
     number,
 )
 from gpusync.config.network import Network
+from gpusync.config.noise import Noise, read_noise
 from gpusync.config.quantities import Formula, Variable, check_names, read_quantity
-from gpusync.config.stimulus import MOST_STIMULI, Stimulus, with_lists_read
+from gpusync.config.stimulus import MOST_STIMULI, Stimulus, unit_names, with_lists_read
 from gpusync.config.unit import Unit
 from gpusync.errors import warn
 from gpusync.formulas.model import MOST_PARAMETERS, MOST_VARIABLES
+from gpusync.formulas.observables import MOST_OBSERVABLES
 from gpusync.inputs.curves import STATE_NAMES, is_phase, read_phase_response, read_response_curve
 from gpusync.inputs.grids import Grid
-from gpusync.inputs.unit_names import UnitNames
 from gpusync.inputs.values import read_values
 
 MOST_REALIZATIONS = 10_000_000_000
@@ -92,21 +92,6 @@ class Coupling(Section):
         return self.shape != "square"
 
 
-class Noise(Section):
-    rate: Duration | None = None
-    weight: float | Distribution | None = None
-
-    @field_validator("weight", mode="before")
-    @classmethod
-    def _number_or_distribution(cls, value: Any, info: ValidationInfo) -> float | Distribution:
-        kind: Any = Distribution if isinstance(value, dict | Distribution) else Bounded
-        return TypeAdapter(kind).validate_python(value, context=info.context)
-
-    @property
-    def draws(self) -> Distribution | None:
-        return self.weight if isinstance(self.weight, Distribution) else None
-
-
 class Initial(Section):
     low: Bounded = 0.0
     high: Bounded = 1.0
@@ -146,6 +131,7 @@ class Run(Section):
     max_time: Annotated[Number, Field(gt=0, le=LONGEST_RUN)]
     stop: Literal["synchrony", "locked", "periodic", "time"] = "time"
     spread: Duration = 0.0
+    rounds: Annotated[Count, Field(ge=1, le=1_000_000)] = 1
     tolerance: Annotated[Number, Field(gt=0, le=LARGEST)] = 1e-9
     window: Duration = 0.0
     longest_cycle: Annotated[Count, Field(ge=1, le=100)] | None = None
@@ -184,12 +170,13 @@ class Tables(Section):
     variables: dict[str, Variable] = Field(default_factory=dict)
     unit: Unit
     coupling: Coupling = Field(default_factory=Coupling)
-    noise: Noise = Field(default_factory=Noise)
+    noise: Noise | tuple[Noise, ...] = Field(default_factory=Noise)
     initial: Initial = Field(default_factory=Initial)
     disorder: Disorder = Field(default_factory=Disorder)
     stimulus: tuple[Stimulus, ...] = ()
     run: Run
     record: Record = Field(default_factory=Record)
+    observables: dict[str, Formula] = Field(default_factory=dict)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
 
     @field_validator("parameters", mode="before")
@@ -209,6 +196,14 @@ class Tables(Section):
                 start = read_quantity(f"{name}.start", table["start"], info.data.get("network"), info)
                 found[name] = table | {"start": start}
         return found
+
+    @field_validator("observables", mode="before")
+    @classmethod
+    def _read_observables(cls, table: Any) -> dict[str, Any]:
+        if isinstance(table, list | tuple):
+            raise ValueError("is a table of formulas; record.observables is the list of built-in ones")
+        check_names(table, MOST_OBSERVABLES, '[observables] with highest = "max(x)"')
+        return {name: text for name, text in table.items() if text is not None}
 
     @field_validator("unit", "initial", mode="before")
     @classmethod
@@ -233,6 +228,11 @@ class Tables(Section):
             is_unnamed = isinstance(table[name], str | Path) and Path(table[name]).name not in str(error)
             raise ValueError(f"{name}: {f'{table[name]}: ' if is_unnamed else ''}{error}") from None
 
+    @field_validator("noise", mode="before")
+    @classmethod
+    def _read_noise(cls, tables: Any, info: ValidationInfo) -> Any:
+        return read_noise(tables, info)
+
     @field_validator("stimulus", mode="before")
     @classmethod
     def _read_stimuli(cls, tables: Any, info: ValidationInfo) -> Any:
@@ -243,16 +243,13 @@ class Tables(Section):
             )
         if (network := info.data.get("network")) is None or not tables:  # its own fault is reported
             return ()
-        # A results file holds the units' places, whatever their nodes are called.
-        first_unit = 0 if (info.context or {}).get("is_stored") else None
-        counts_from_1 = given(info, "network.first_node") == 1
-        names = UnitNames(network.units, network.nodes or (), network.shape or (), counts_from_1)
+        names, first_unit = unit_names(network, info)
         return [with_lists_read(table, place, folder_of(info), names, first_unit) for place, table in enumerate(tables)]
 
 
-# The keys of each table that has fixed ones. `stimulus` is a list of such tables.
+# The keys of each table that has fixed ones. `stimulus` is a list of such tables, and `noise` may be one.
 SECTIONS: dict[str, Any] = {
-    name: Stimulus if name == "stimulus" else field.annotation
+    name: {"stimulus": Stimulus, "noise": Noise}.get(name, field.annotation)
     for name, field in Tables.model_fields.items()
-    if name not in ("parameters", "variables", "sweep")
+    if name not in ("parameters", "variables", "observables", "sweep")
 }

@@ -13,6 +13,7 @@ from gpusync.config.fields import (
     Data,
     Number,
     Section,
+    given,
     increasing,
     known_picks,
     list_or_range,
@@ -20,11 +21,12 @@ from gpusync.config.fields import (
     number,
     under,
 )
+from gpusync.config.network import Network
 from gpusync.inputs.list_columns import Wanted
 from gpusync.inputs.lists import read_list, read_units
 from gpusync.inputs.unit_names import UnitNames, each_once
 
-KINDS = ("kick", "drive", "gain")
+KINDS = ("kick", "drive", "gain", "noise")
 MOST_STIMULI = 1000
 _LISTS = ("times", "units", "targets", *KINDS)
 
@@ -39,6 +41,7 @@ class Stimulus(Section):
     kick: Data = None
     drive: Data = None
     gain: Data = None
+    noise: Data = None
     columns: Any = None
     first_unit: Any = None
 
@@ -48,7 +51,7 @@ class Stimulus(Section):
     @field_validator(*KINDS)
     @classmethod
     def _check_range(cls, value: Any, info: ValidationInfo) -> Any:
-        lowest = 0 if info.field_name == "gain" else -LARGEST
+        lowest = 0 if info.field_name in ("gain", "noise") else -LARGEST
         for extreme in (value.min(), value.max()) if isinstance(value, np.ndarray) else (value,):
             if not lowest <= extreme <= LARGEST:
                 raise ValueError(f"must be from {lowest:g} to {LARGEST:g}, not {extreme:g}")
@@ -57,7 +60,7 @@ class Stimulus(Section):
     @model_validator(mode="after")
     def _check(self) -> "Stimulus":
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
-            raise ValueError("needs just one of kick, drive and gain")
+            raise ValueError("needs just one of kick, drive, gain and noise")
         for key, values in ((self.kind, self.values), ("targets", self.targets)):
             if isinstance(values, np.ndarray) and len(values) != len(self.times):
                 raise ValueError(f"{key}: has {len(values)} values for {len(self.times)} times")
@@ -71,11 +74,11 @@ class Stimulus(Section):
 
     @property
     def kind(self) -> str:
-        return "kick" if self.kick is not None else "drive" if self.drive is not None else "gain"
+        return next(kind for kind in KINDS if getattr(self, kind) is not None)
 
     @property
     def values(self) -> Any:
-        """The table's kick, drive or gain: one value for all times, or one for each."""
+        """The table's kick, drive, gain or factor on the noise: one value for all times, or one for each."""
         return getattr(self, self.kind)
 
 
@@ -111,11 +114,23 @@ def _read_list(source: Any, folder: Path, wanted: Wanted, names: UnitNames, firs
     return {role: numbers} | ({"targets": names.of_column(targets, wanted, first_unit)} if targets else {})
 
 
-def _read_lists(table: dict[str, Any], key: str, folder: Path, names: UnitNames, first_unit: Any) -> dict[str, Any]:
-    sources, picks = {role: table[role] for role in _LISTS if table.get(role) is not None}, {}
+def unit_names(network: Network, info: ValidationInfo) -> tuple[UnitNames, int | None]:
+    """How lists may name the units, and the number of the first if that is known."""
+    counts_from_1 = given(info, "network.first_node") == 1
+    names = UnitNames(network.units, network.nodes or (), network.shape or (), counts_from_1)
+    # A results file holds the units' places, whatever their nodes are called.
+    return names, 0 if (info.context or {}).get("is_stored") else None
+
+
+def read_lists(
+    table: dict[str, Any], roles: tuple[str, ...], key: str, folder: Path, names: UnitNames, first_unit: Any
+) -> dict[str, Any]:
+    """A table's lists with their files read in, and their units as places from 0."""
+    first_unit = first_unit if table.get("first_unit") is None else table["first_unit"]
+    sources, picks = {role: table[role] for role in roles if table.get(role) is not None}, {}
     if table.get("columns") is not None:
         with under("columns"):
-            picks = known_picks(table["columns"], _LISTS, may_be_false=["targets"])
+            picks = known_picks(table["columns"], roles, may_be_false=["targets"])
     if unused := [role for role in picks if role not in sources and role != "targets"]:
         raise ValueError(f"columns: picks a column for {unused[0]}, which names no file")
     if first_unit is not None and (type(first_unit) is not int or first_unit not in (0, 1)):
@@ -126,21 +141,23 @@ def _read_lists(table: dict[str, Any], key: str, folder: Path, names: UnitNames,
             found |= _read_list(source, folder, _wanted(role, key, sources, picks, names), names, first_unit)
         except ValueError as error:
             raise ValueError(f"{role}: {error}") from None
-    return found
+    return found | {"columns": None, "first_unit": None}
+
+
+def require_units_within(table: Section, roles: tuple[str, ...], names: UnitNames) -> None:
+    """A table that has been read may come from a config whose network had more units."""
+    for role in roles:
+        if (units := getattr(table, role)) is not None and units.max() >= names.size:
+            raise ValueError(f"{role}: {names.no_such_unit(units.max(), 0)}")
 
 
 def with_lists_read(table: Any, place: int, folder: Path, names: UnitNames, first_unit: int | None) -> Any:
-    """The table at a place in the config, with its files read in, and its units as their places from 0."""
+    """The table at a place in the config, with its lists read."""
     try:
-        if isinstance(table, Stimulus):  # It may come from a config whose network had more units.
-            for role in ("units", "targets"):
-                if (units := getattr(table, role)) is not None and units.max() >= names.size:
-                    raise ValueError(f"{role}: {names.no_such_unit(units.max(), 0)}")
-            return table
-        if not isinstance(table, dict):
-            return table
-        first_unit = first_unit if table.get("first_unit") is None else table["first_unit"]
-        lists = _read_lists(table, f"stimulus.{place}", folder, names, first_unit)
+        if isinstance(table, Stimulus):
+            require_units_within(table, ("units", "targets"), names)
+        elif isinstance(table, dict):
+            return table | read_lists(table, _LISTS, f"stimulus.{place}", folder, names, first_unit)
     except ValueError as error:
         raise ValueError(f"{place}.{error}") from None
-    return table | lists | {"columns": None, "first_unit": None}
+    return table

@@ -20,6 +20,7 @@ LARGEST_INLINE = 4096  # rows of edges, names or numbers
 # The first readers of format 2 refuse these keys, so a file has them only if they differ from these defaults.
 _LATER_KEYS: dict[str, Any] = {"stimulus": (), "parameters": {}, "variables": {}, "coupling.facilitation": 0}
 _LATER_KEYS |= {"coupling.in_turn": False, "disorder.redraw": (), "record.histograms": True}
+_LATER_KEYS |= {"run.rounds": 1, "observables": {}}
 
 
 def large_values(config: Config) -> dict[str, Any]:

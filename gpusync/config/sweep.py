@@ -9,11 +9,19 @@ from gpusync.config.fields import MOST_POINTS, list_or_range, suggestion, table_
 from gpusync.config.sections import SECTIONS
 
 _RANGE_KEYS = {"start", "stop", "num", "scale"}
-_LISTS = ("network.edges", "initial.values", "network.shape", "unit.drive", "coupling.weight", "coupling.delay")
+_LISTS = (
+    "network.edges",
+    "initial.values",
+    "network.shape",
+    "unit.drive",
+    "coupling.weight",
+    "coupling.delay",
+    "noise.rate",
+)
 _FIXED = ("run.realizations", "run.first_realization", "network.first_node", "record.lyapunov")
 _DRAWN = ("disorder.drive", "disorder.strength", "disorder.delay", "disorder.threshold", "noise.weight")
 _QUANTITY = re.compile(r"(parameters\.\w+|variables\.\w+\.start)(\.(\d+|low|high|mean|std|centre|half_width))?")
-_OF_A_STIMULUS = re.compile(r"stimulus\.\d+\.(period|(kick|drive|gain)(\.\d+)?|times\.\d+)")
+_OF_A_STIMULUS = re.compile(r"stimulus\.\d+\.(period|(kick|drive|gain|noise)(\.\d+)?|times\.\d+)")
 
 
 def _holds(annotation: Any, kind: type) -> bool:
@@ -40,6 +48,7 @@ _NUMERIC = (
     "unit.drive",
     "coupling.weight",
     "coupling.delay",
+    "noise.rate",
     "noise.weight",
     "initial.values",
 )
@@ -58,9 +67,10 @@ def flatten_axes(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _check_key(key: str, others: list[str]) -> None:
-    stem, indices = ".".join(key.split(".")[:2]), key.split(".")[2:]
+    plain = re.sub(r"^noise\.\d+\.", "noise.", key)  # One of several sources has the keys of a single one.
+    stem, indices = ".".join(plain.split(".")[:2]), plain.split(".")[2:]
     is_entry = stem in _LISTS and indices and all(index.isdecimal() for index in indices)
-    if key not in _NUMERIC and not is_entry and not (_OF_A_STIMULUS.fullmatch(key) or _QUANTITY.fullmatch(key)):
+    if plain not in _NUMERIC and not is_entry and not (_OF_A_STIMULUS.fullmatch(key) or _QUANTITY.fullmatch(key)):
         hint = (
             "; try stimulus.0.kick or stimulus.0.times.0" if key.startswith("stimulus") else suggestion(key, _NUMERIC)
         )

@@ -6,12 +6,14 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 from gpusync.formulas.nodes import ONE, Node, apply, named, number
 from gpusync.formulas.operations import OPERATIONS
 from gpusync.formulas.syntax import Source
 
 DRAWS = ("uniform", "normal", "exponential")
+REDUCTIONS = ("mean", "sum", "min", "max")
 MOST_DRAWS = 16  # in one rule
 PULSE_NAMES = ("w", "w_plus", "w_minus", "pulses")
 FUNCTIONS = {
@@ -26,7 +28,7 @@ _MIRRORED = {ast.Gt: "<", ast.GtE: "<="}
 _KNOWN_ELSEWHERE = {
     **dict.fromkeys(PULSE_NAMES, "is known only in coupling.on_pulse"),
     "strength": "is known only in unit.on_firing",
-    "phase": "is known only in rules, beside a built-in rise",
+    "phase": "is known only in rules and observables, beside a built-in rise",
     "dt": "does not exist, since there is no time step",
     "xi": "does not exist; [noise] gives random input",
 }
@@ -46,6 +48,11 @@ class Rule:
     @property
     def names(self) -> frozenset[str]:
         return frozenset().union(*(node.names for node in self.results.values()))
+
+
+class Reduction(NamedTuple):
+    kind: str  # one of REDUCTIONS
+    term: Node
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -111,6 +118,10 @@ class _Reader:
         if not isinstance(tree.func, ast.Name):
             self.source.fail(tree.args[0] if tree.args else tree, "an operator is missing here; a product needs its *")
         name = self.source.name_of(tree.func)
+        if name in REDUCTIONS and len(tree.args) == 1 and not tree.keywords:
+            return self._reduction(tree, name)
+        if name in ("mean", "sum"):
+            self.source.fail(tree, f"{name} takes 1 argument, and goes over the units")
         if name not in FUNCTIONS:
             hint = (
                 "; a product needs its *"
@@ -130,6 +141,10 @@ class _Reader:
         if name in ("min", "max"):
             return reduce(lambda first, second: self._smooth(tree, name, name, first, second), args)
         return self._smooth(tree, name, name, *args)
+
+    def _reduction(self, tree: ast.Call, name: str) -> Node:
+        more = f"; give {name} two arguments or more" * (name in FUNCTIONS)
+        return self.source.fail(tree, f"{name} of one argument goes over the units, which only [observables] can{more}")
 
     def _draw(self, tree: ast.Call, name: str) -> Node:
         if not self.source.is_rule:
@@ -202,6 +217,36 @@ def read_expression(key: str, text: str, names: Iterable[str], flowing: Collecti
     source = Source(key, text, is_rule=False)
     assert isinstance(source.tree, ast.Expression)
     return _Reader(source, names, flowing).expression(source.tree.body)
+
+
+class _ObservableReader(_Reader):
+    def __init__(
+        self, source: Source, shared: Collection[str], by_unit: Collection[str], found: list[Reduction]
+    ) -> None:
+        super().__init__(source, [*shared, *by_unit])
+        self.by_unit, self.reductions, self.depth = by_unit, found, 0
+
+    def _name(self, tree: ast.Name) -> Node:
+        if (node := super()._name(tree)).name in self.by_unit and not self.depth:
+            self.source.fail(tree, f"{node.name} has a value for each unit, so it must stand in mean, sum, min or max")
+        return node
+
+    def _reduction(self, tree: ast.Call, name: str) -> Node:
+        self.depth += 1
+        reduction = Reduction(name, self.expression(tree.args[0]))
+        self.depth -= 1
+        if reduction not in self.reductions:
+            self.reductions.append(reduction)
+        return named(f"reduction {self.reductions.index(reduction)}")
+
+
+def read_observable(
+    key: str, text: str, shared: Collection[str], by_unit: Collection[str], reductions: list[Reduction]
+) -> Node:
+    """Adds the formula's reductions to the list, unless they are in it."""
+    source = Source(key, text, is_rule=False)
+    assert isinstance(source.tree, ast.Expression)
+    return _ObservableReader(source, shared, by_unit, reductions).expression(source.tree.body)
 
 
 def read_rule(key: str, text: str, settable: Collection[str], fixed: Collection[str]) -> Rule:

@@ -16,6 +16,7 @@ _HEADINGS = {
     "kick": r"kicks?|amplitudes?|sizes?",
     "drive": r"drives?",
     "gain": r"gains?",
+    "noise": r"noise|factors?",
     "values": r"values?",
 }
 

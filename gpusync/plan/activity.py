@@ -24,7 +24,7 @@ def least_activity(part: Part) -> Activity:
     slowest = np.minimum(numbers["drive"], numbers["drive"] - numbers["leak"])
     # A network that can run away may end at once.
     may_pause = (
-        (numbers["inhibition"] > 0) | (numbers["noise_weight"] < 0) | ((numbers["incoming"] >= 1) & (not part.absorb))
+        (numbers["inhibition"] > 0) | (numbers["least_shot"] < 0) | ((numbers["incoming"] >= 1) & (not part.absorb))
     )
     is_sure = (slowest > 0) & ~may_pause & (is_plain and part.rise != "quadratic")
     period = 1 / np.where(is_sure, slowest, 1) + numbers["refractory"]
@@ -69,7 +69,7 @@ def likely_activity(part: Part) -> Activity:
         return Activity(1 / (numbers["time_scale"] + numbers["refractory"]), np.ones(len(part.points)))
     drive = numbers["drive"] if part.drives is None else np.full_like(numbers["drive"], part.drives.mean())
     drive = np.full_like(drive, draws["drive"].middle) if "drive" in draws else drive
-    drive = drive + numbers["noise_rate"] * (draws["shot"].middle if "shot" in draws else numbers["noise_weight"])
+    drive = drive + numbers["noise_drift"]
     feedback = _mean_input(part) * (draws["strength"].middle if "strength" in draws else 1)
     feedback = np.minimum(feedback, 0.3 if part.absorb else 0.99)
     low, high = 0 * drive, 200 * np.maximum(np.abs(drive), 1 / numbers["time_scale"])

@@ -8,19 +8,21 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.distribution import Distribution
-from gpusync.config.formulas import quantities
+from gpusync.config.formulas import observables_of, quantities, sampled_names
 from gpusync.config.network import DRAWN_KINDS
 from gpusync.config.paths import canonical
 from gpusync.errors import InputError
 from gpusync.plan import links
+from gpusync.plan.draws import draws_from
 from gpusync.plan.equations import equations_of
 from gpusync.plan.extremes import NO_LIMIT
 from gpusync.plan.features import FEATURES
 from gpusync.plan.formulas import with_built_in_rise
 from gpusync.plan.lattice import lattice
 from gpusync.plan.links import Links
+from gpusync.plan.noise import noise_sources
 from gpusync.plan.numbers import channel_weights, is_column, point_numbers
-from gpusync.plan.part import TRAITS, Draws, Part, Plan, unit_columns
+from gpusync.plan.part import TRAITS, Part, Plan, unit_columns
 from gpusync.plan.recipes import drawn
 from gpusync.plan.routes import excitable_windows, needs
 from gpusync.plan.routes.choice import Choice
@@ -125,10 +127,6 @@ def _with_outer_pieces(curve: Array | None) -> Array | None:
     )
 
 
-def _draws_from(draws: Distribution) -> Draws:
-    return Draws(draws.distribution, *draws.centre_and_spread(), *draws.bounds(), draws.values)
-
-
 def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterator[Part]:
     """The parts of points that share a network."""
     config, swept = with_built_in_rise(config, swept, len(points))
@@ -153,10 +151,10 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
         codes = codes * (int(column.max()) + 1) + column if column.min() < column.max() else codes
     if (numbers["probability"] < 1).any():
         network = links.with_twins(network)
-    distributions = config.disorder.distributions | {"shot": config.noise.draws}
-    disorder = {name: _draws_from(each) for name, each in distributions.items() if each}
+    disorder = {name: draws_from(each) for name, each in config.disorder.distributions.items()}
+    noise = noise_sources(config)
     own_values = {
-        key.split(".")[1]: _draws_from(value) if isinstance(value, Distribution) else value
+        key.split(".")[1]: draws_from(value) if isinstance(value, Distribution) else value
         for key, value in quantities(config).items()
         if key not in numbers
     }
@@ -194,12 +192,14 @@ def _parts(config: Config, points: Array, swept: Mapping[str, Array]) -> Iterato
             rise_curve=config.unit.curve,
             response_curve=_with_outer_pieces(coupling.response_curve),
             disorder=disorder,
+            noise=noise,
             stimuli=schedules,
             spikes=record.spikes,
             events=record.events,
             histograms=record.histograms,
             unit_columns=unit_columns(config),
-            observables=tuple(dict.fromkeys(record.observables)),
+            observables=tuple(sampled_names(config)),
+            observed=observables_of(config),
             sample_times=record.times,
             strobe=record.strobe,
             exponents=record.lyapunov or 0,

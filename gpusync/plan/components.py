@@ -4,13 +4,14 @@ This is the only list of their state: the structs, their NumPy types, the offset
 from it. docs/architecture.md describes the hooks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gpusync.arrays import Array
+from gpusync.plan.draws import DISTRIBUTIONS, Draws, origin_rows
 from gpusync.plan.grains import grains
 from gpusync.plan.part import Part
 
@@ -22,7 +23,6 @@ HOOKS = (
 )
 # The first argument of these hooks is a mask of the lanes that they concern.
 STEP_HOOKS = ("on_firing", "on_emission", "after_first_unit", "after_instant")
-DISTRIBUTIONS = ("uniform", "normal", "lognormal", "exponential", "lorentzian", "choice")
 FAR = 1e300
 
 Place = Literal[
@@ -135,6 +135,11 @@ class Declarations:
         )
         self._add("launch", "Distribution", name, numbers)
         self.table(f"{name}_values", "double", lambda: draws.values if draws else None)
+
+    def origins(self, name: str, origins: Sequence[Draws | Array | None], streams: Sequence[int]) -> None:
+        """The tables NAME_origins and NAME_lists, which say where each of several values comes from."""
+        self.table(f"{name}_origins", "double", lambda: origin_rows(origins, streams)[0])
+        self.table(f"{name}_lists", "double", lambda: origin_rows(origins, streams)[1])
 
     def table(self, name: str, kind: str, values: Callable[[], Array | None]) -> None:
         """An array that all slots read, or a null pointer."""

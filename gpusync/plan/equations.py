@@ -15,10 +15,11 @@ from gpusync.formulas.calculus import chosen
 from gpusync.formulas.language import Rule
 from gpusync.formulas.model import Model, Texts, read_model
 from gpusync.formulas.nodes import ZERO, Node, apply, named, substituted
+from gpusync.formulas.observables import RESOURCES
 from gpusync.formulas.system import System
 
 X, W, DRIVE = named("x"), named("w"), named("drive")
-RESOURCES, USE = "release.resources", "release.use"
+USE = "release.use"
 CURRENT, GROWTH, TAILS = "current.value", "current.growth", "reset.tails"
 OWN_THRESHOLD = "disorder.threshold"
 UNIT = "draws.unit"  # the number of the unit, which its draws depend on

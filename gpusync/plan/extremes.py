@@ -34,7 +34,7 @@ class Extremes:
         self.has_equal_drives = not has_own_drives and "drive" not in self.stimuli
         lowest, highest = self._drives() if has_own_drives else (numbers["drive"],) * 2
         self.lowest_drive, self.highest_drive = lowest + numbers["least_added"], highest + numbers["most_added"]
-        self.is_noisy = (numbers["noise_rate"] > 0) & ((numbers["noise_weight"] != 0) | bool(config.noise.draws))
+        self.is_noisy = numbers["noise_rate"] > 0
         # The shortest interval between two firings is no longer than this span.
         self.kicks = self.kicks_within(np.maximum(1 / self.top_speed, numbers["refractory"]))
         # The most that a unit gets of each sign when each of its senders fires once, with the kicks of stimuli.
@@ -124,8 +124,7 @@ class Extremes:
             return np.zeros(len(b), dtype=bool)
         if self.is_stepped.any() and "state_at" in model_of(config).operations:
             return np.zeros(len(b), dtype=bool)
-        kicks = config.noise.draws.bounds() if config.noise.draws else (numbers["noise_weight"],) * 2
-        down, up = self.inhibition - np.minimum(kicks[0], 0), self.excitation + np.maximum(kicks[1], 0)
+        down, up = self.inhibition - numbers["least_shot"], self.excitation + numbers["most_shot"]
         if config.coupling.response_curve is not None:
             rates = config.coupling.response_curve[:, 1]
             rising, falling = max(rates.max(), 0), max(-rates.min(), 0)

@@ -13,6 +13,7 @@ import numpy as np
 from gpusync.arrays import Array, starts_of
 from gpusync.config.formulas import has_formulas
 from gpusync.config.sections import Coupling
+from gpusync.config.stimulus import KINDS
 from gpusync.config.unit import RISES
 from gpusync.plan.components import Component, Declarations, Declare, On
 from gpusync.plan.extremes import Extremes
@@ -125,17 +126,27 @@ def feature(key: str, without: str, when: Callable[[Extremes], Any], header: str
     "units without noise",
     lambda m: m.is_noisy,
     "model/noise.cuh",
-    columns={"noise.rate": 0.0, "noise.weight": 0.0},
 )
 def noise(own: Declarations, part: Part, on: On) -> None:
-    own.constants(SHOTS_AHEAD=SHOTS_AHEAD)
-    own.parameter("mean_gap", lambda: np.minimum(ONE / part.numbers["noise_rate"], 1e100))
-    own.in_grains(size="noise_weight")
-    own.distribution("sizes", of="shot")
+    count, profiles = len(part.noise), [source.profile for source in part.noise]
+    filled = [np.ones(part.size) if each is None else each for each in profiles] if on.unequal_rates else []
+    own.constants(SHOTS_AHEAD=SHOTS_AHEAD, SOURCES=count)
+    own.parameter("shortest_gap", lambda: np.minimum(ONE / part.numbers["noise_rate"], 1e100))
+    own.parameter("rates", lambda: part.numbers["noise_rates"], each_of=count)
+    own.parameter("weights", lambda: grains(part.numbers["noise_weights"]), each_of=count)
+    own.table("profiles", "double", lambda: np.array(filled).T.copy())
+    own.origins("size", [source.sizes for source in part.noise], [0] * count)
+    own.array("sources", "u8", SHOTS_AHEAD * part.size * (count > 1))
+    own.array("steps", "double", 3 * part.size * on.noise_steps)
     own.array("next_keys", "Key", part.size, hot=True)
     own.array("batches", "Key", SHOTS_AHEAD * part.size)
     own.array("times", "double", 2 * part.size)
     own.array("counts", "i64", part.size)
+
+
+FEATURES["noise_steps"] = Feature(
+    "stimulus.noise", "noise at steady rates", lambda m: m.is_noisy & ("noise" in m.stimuli)
+)
 
 
 @feature(
@@ -186,7 +197,7 @@ def stimuli(own: Declarations, part: Part, on: On) -> None:
     own.in_grains("last_stimulus")
     own.array("progress", "double", 6 * count)
     own.array("order", "int", count)
-    own.array("common", "double", 3)  # what all units get of each kind
+    own.array("common", "double", len(KINDS))  # what all units get of each kind
     own.array("taken", "int", count, saved=False)
     named_units = part.size * bool(len(schedules.members))
     own.array("own_kicks", "double", named_units, saved=False)
@@ -223,7 +234,7 @@ def _has_variables(model: Extremes) -> bool:
     "units without variables, rules or coupling.release",
     _has_variables,
     "observers/variables.cuh",
-    hooks=("for_each_variable", "write_sample"),
+    hooks=("for_each_variable",),
     by_hooks_alone=True,
     columns={"coupling.release": 1.0, "coupling.recovery": 1.0, "coupling.facilitation": 0.0},
     compared=lambda part: len(part.equations.variables),
@@ -233,9 +244,6 @@ def variables(own: Declarations, part: Part, on: On) -> None:
     names, columns = part.equations.model.variables, [*part.unit_columns, ""]
     own.as_they_are("time_scale")
     own.settings("int", sampled=sum(1 << k for k, name in enumerate(names) if name in part.observables))
-    own.array(
-        "resources", "double", part.size * (on.reduces and "coupling.release" in part.equations.keys), saved=False
-    )
     own.settings("int", first_sampled="state" in part.observables)
     for name, prefix in {"first_column": "final_variables/", "cause_column": RUNAWAY_CAUSE}.items():
         own.settings("int", **{name: next((k for k, each in enumerate(columns) if each.startswith(prefix)), -1)})
@@ -344,8 +352,13 @@ def spectrum(own: Declarations, part: Part, on: On) -> None:
     own.stored("i64", "turns", "ties", "first_lags", "end_of_lags")
 
 
+def _has_rounds(model: Extremes) -> Array:
+    return (model.numbers["rounds"] > 1) & (model.config.run.stop == "synchrony")
+
+
 def _has_spread(model: Extremes) -> Array:
-    return (model.numbers["spread"] > 0) & (model.config.run.stop == "synchrony")
+    """Rounds of exact synchrony count as having a spread of 0."""
+    return (model.numbers["spread"] > 0) & (model.config.run.stop == "synchrony") | _has_rounds(model)
 
 
 @feature(
@@ -390,17 +403,22 @@ def periodic(own: Declarations, part: Part, on: On) -> None:
 
 @feature(
     "run.spread",
-    "exact synchrony, without a spread",
+    "one round of exact synchrony, without a spread",
     _has_spread,
     "observers/spread.cuh",
     hooks=("start", "time", "after_instant"),
     by_hooks_alone=True,
     is_lanewise=True,
-    columns={"run.spread": 0.0},
+    columns={"run.spread": 0.0, "run.rounds": 1.0},
 )
 def spread(own: Declarations, part: Part, on: On) -> None:
     own.in_grains(span="spread")
-    own.stored("int", "watched")
+    own.as_they_are(wanted="rounds")
+    own.stored("int", "watched", "held")  # `held` counts the rounds in a row.
+    own.stored("double", "first_held", "opened")  # when the first of those ended, and when the next one began
+
+
+FEATURES["rounds"] = Feature("run.rounds", "one round of synchrony", _has_rounds, by_hooks_alone=True)
 
 
 def history_depth(part: Part) -> int:

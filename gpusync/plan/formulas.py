@@ -13,7 +13,7 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.distribution import Distribution
 from gpusync.config.fields import LARGEST
-from gpusync.config.formulas import model_of, quantities
+from gpusync.config.formulas import model_of, observables_of, quantities
 from gpusync.errors import InputError
 from gpusync.formulas.calculus import at_zero, derivative, is_linear_in, value_of
 from gpusync.formulas.nodes import ZERO, Node, named
@@ -48,6 +48,7 @@ def leaky_form(config: Config) -> Relaxation | None:
     # The rise's drive is then not the config's. So that must be one number, which no other formula reads.
     varies = np.ndim(unit.drive) or config.disorder.drive or any(table.kind == "drive" for table in config.stimulus)
     is_read = any("drive" in node.names for node in model.roots() if node is not flow)
+    is_read |= "drive" in observables_of(config).names
     return form if form.gain.names <= {*shared, "drive"} and not (varies or is_read) else None
 
 

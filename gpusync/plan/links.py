@@ -22,6 +22,7 @@ class Recipe:
     most_links: int
     most_targets: int  # the most links that one sender can have
     redraw: bool
+    connected: bool
     first_inhibitory: int  # the senders from here on use channel 1
     normalized: bool  # a link's factor is 1 over the number of links onto its target
     degree: int = 0  # the fixed degree, or the lowest degree that `chances` covers

@@ -14,6 +14,7 @@ from gpusync.plan.features import FEATURES
 from gpusync.plan.formulas import formula_rate, key_that_needs_steps, leaky_form, quantity_columns
 from gpusync.plan.invariants import most_strength
 from gpusync.plan.links import Links
+from gpusync.plan.noise import is_noise_column, noise_numbers
 from gpusync.plan.schedules import Schedules, is_stimulus_column
 from gpusync.plan.stimuli import stimulus_numbers
 
@@ -46,6 +47,8 @@ def is_column(key: str, config: Config) -> bool:
     """Whether sweeping the key leaves the arrays of the network and of the start as they are."""
     if key.startswith("stimulus."):
         return is_stimulus_column(key, config)
+    if key.startswith("noise."):
+        return is_noise_column(key)
     if key.startswith(("parameters.", "variables.")):
         return key in quantities(config)
     if key == "unit.threshold":  # Whether it is 1 decides whether a built-in rise can take the flow's place.
@@ -98,7 +101,7 @@ def _scalars(config: Config, swept: Mapping[str, Array], count: int) -> dict[str
         return swept[key] if key in swept else np.full(count, base, np.uint64 if name == "seed" else float)
 
     curve = RISES[config.unit.rise]
-    numbers = {key.replace("noise.", "noise_").split(".")[-1]: column(key, none) for key, none in COLUMNS.items()}
+    numbers = {key.split(".")[-1]: column(key, none) for key, none in COLUMNS.items()}
     numbers["shape"] = column(f"unit.{curve.key}", 0.0)
     numbers["drive"] = np.where(np.isnan(numbers["drive"]), curve.usual_drive(numbers["shape"]), numbers["drive"])
     del numbers["total"]
@@ -133,6 +136,7 @@ def point_numbers(
 ) -> dict[str, Array]:
     """The config's numbers for `count` points, and those that follow from them."""
     numbers = _scalars(config, swept, count) | stimulus_numbers(schedules, swept, count)
+    numbers |= noise_numbers(config, swept, count, numbers.pop("most_noise"))
     facilitates = numbers["facilitation"] > 0
     numbers["most_gain"] = numbers["most_gain"] / np.where(facilitates, numbers["release"], 1)
     numbers |= quantity_columns(config, swept, count) | {key: swept[key] for key in swept.keys() & {"given_drive"}}
@@ -157,7 +161,7 @@ def point_numbers(
     numbers["lock_window"] = np.maximum(longest_delay + pulse_length + numbers["reset_width"], numbers.pop("window"))
     # An irrational-looking share, so that the comparison ties with no instant of a model in round numbers.
     numbers["comparison_delay"] = 0.618034 * np.minimum(1024 * numbers["tolerance"], numbers["time_scale"] / 1024)
-    kick = np.abs(config.noise.draws.bounds()).max() if config.noise.draws else np.abs(numbers["noise_weight"])
+    kick = np.maximum(numbers["most_shot"], -numbers["least_shot"])
     threshold = config.disorder.threshold.bounds()[1] if config.disorder.threshold else 1
     kick = np.maximum(np.maximum(kick, numbers["largest_kick"]), threshold)
     numbers["state_limit"] = (

@@ -1,6 +1,5 @@
 """What a back end is asked to run."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -10,8 +9,11 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.formulas import has_formulas
+from gpusync.formulas.observables import Observables
+from gpusync.plan.draws import Draws
 from gpusync.plan.equations import Equations
 from gpusync.plan.links import Links
+from gpusync.plan.noise import Source
 from gpusync.plan.schedules import Schedules
 
 Engine = Literal["groups", "lockstep", "mean_field", "windows", "keyed", "dense", "general"]
@@ -51,27 +53,6 @@ def unit_columns(config: Config) -> tuple[str, ...]:
     variables = tuple(f"final_variables/{name}" for name in config.variables) * config.record.final_state
     last = (RUNAWAY_CAUSE,) * has_formulas(config) + SPECTRUM_COLUMNS * bool(config.record.lyapunov)
     return ("final_state",) * config.record.final_state + figures + variables + last
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """A distribution, cut off at `low` and `high`."""
-
-    kind: str
-    centre: float
-    spread: float
-    low: float
-    high: float
-    values: Array | None  # the values of a choice
-
-    @property
-    def middle(self) -> float:
-        """A value near the mean. It is defined even where the distribution has no mean."""
-        if self.values is not None:
-            return float(self.values.mean())
-        if self.kind == "uniform":
-            return (self.low + self.high) / 2
-        return min(max(math.exp(self.centre) if self.kind == "lognormal" else self.centre, self.low), self.high)
 
 
 class Obstacle(NamedTuple):
@@ -118,13 +99,15 @@ class Part:
     initial_is_phase: bool
     rise_curve: Array | None
     response_curve: Array | None
-    disorder: dict[str, Draws]  # It also has the sizes of the noise's shots, under "shot".
+    disorder: dict[str, Draws]
+    noise: tuple[Source, ...]
     stimuli: Schedules | None
     spikes: bool
     events: bool
     histograms: bool
     unit_columns: tuple[str, ...]
     observables: tuple[str, ...]
+    observed: Observables  # those that are formulas
     sample_times: Array | None
     strobe: int | None
     exponents: int  # the number of Lyapunov exponents

@@ -10,6 +10,19 @@ from gpusync.config.network import Network
 from gpusync.plan.links import Links, Recipe
 
 SIDE = 2**31  # The side of the unit square. Its points have integer coordinates.
+MOST_DRAWS = 20_000  # in a search for a connected network
+MOST_EXTRA_PIECES = 8  # in a draw, on average; about one in e^8 is then connected
+HOPELESS = (
+    "network.connected: these networks fall apart almost always, so a connected one will not be drawn in any "
+    "reasonable time. Give them more links: a random network needs about ln(N) at each unit, and a geometric one more."
+)
+
+
+def is_hopeless(draws: int, extra_pieces: int) -> bool:
+    """After so many failed draws. The number of pieces beyond the first has about a Poisson distribution."""
+    return draws >= MOST_DRAWS or extra_pieces - 4 * math.sqrt(extra_pieces) > MOST_EXTRA_PIECES * draws
+
+
 _SURPRISE = 50  # a count passes its bound with a chance below e^-50
 
 
@@ -94,6 +107,7 @@ def drawn(network: Network, normalized: bool) -> Links:
         most_links=links,
         most_targets=targets,
         redraw=network.redraw is not False,
+        connected=bool(network.connected),
         first_inhibitory=size - network.inhibitory_units,
         normalized=normalized and kind != "incoming",
     )

@@ -12,8 +12,9 @@ from gpusync.arrays import Array
 from gpusync.config import Config
 from gpusync.config.stimulus import KINDS, Stimulus
 
-KICK, DRIVE, GAIN = range(len(KINDS))
-_COLUMN = re.compile(r"stimulus\.(?P<table>\d+)\.(kick|drive|gain|period|times\.(?P<time>\d+))")
+KICK, DRIVE, GAIN, NOISE = range(len(KINDS))
+FACTORS = (GAIN, NOISE)  # These start at 1, and those of several schedules multiply.
+_COLUMN = re.compile(r"stimulus\.(?P<table>\d+)\.(kick|drive|gain|noise|period|times\.(?P<time>\d+))")
 _MOST_SWEPT_TIMES = 1 << 25  # points times entries, which the bounds on the kicks hold in memory at once
 
 
@@ -67,7 +68,7 @@ class Schedules:
 
     @property
     def may_always_wake(self) -> bool:
-        """Whether kicks or steps of a drive repeat. A gain does nothing to a network that sends no pulses."""
+        """Whether a schedule other than a gain repeats. A gain does nothing to a network that sends no pulses."""
         return bool(self.periods.fixed[self.kinds != GAIN].any())
 
     def most_on_a_unit(self, kind: int) -> int:
@@ -76,7 +77,7 @@ class Schedules:
         return int(for_all + np.bincount(self.members[self.kinds[self.member_owners] == kind]).max(initial=0))
 
     def steps_by_unit(self, size: int) -> tuple[Array, Array]:
-        """Lists the schedules of drives and gains: first those for all units, then those of each unit.
+        """Lists the schedules of steps: first those for all units, then those of each unit.
 
         Also gives the lists' starts.
         """

@@ -9,7 +9,7 @@ from gpusync.config import Config
 from gpusync.config.fields import LARGEST
 from gpusync.config.paths import canonical
 from gpusync.plan.part import Part
-from gpusync.plan.schedules import DRIVE, GAIN, KICK, Schedules, Sweepable, swept_keys
+from gpusync.plan.schedules import DRIVE, GAIN, KICK, NOISE, Schedules, Sweepable, swept_keys
 
 SMALL_KICK = 0.25
 FEW_KICKS = 3  # Up to this many, each kick counts as at least SMALL_KICK in the bound on a unit's input.
@@ -73,7 +73,7 @@ def stimulus_numbers(schedules: Schedules | None, swept: Mapping[str, Array], co
         ("least_added", "most_added", "largest_kick", "last_stimulus"), 0.0
     )
     if not schedules:
-        return {name: np.full(count, value) for name, value in (bounds | {"most_gain": 1.0}).items()}
+        return {name: np.full(count, value) for name, value in (bounds | {"most_gain": 1.0, "most_noise": 1.0}).items()}
     columns = np.array([swept[key] for key in swept_keys(list(swept))]).reshape(-1, count).T
     lowest, highest = (_extremes(schedules, columns, DRIVE, end) for end in (np.minimum, np.maximum))
     bounds["least_added"] = 0 - _most_together(schedules, DRIVE, np.maximum(-lowest, 0), np.add)
@@ -81,6 +81,8 @@ def stimulus_numbers(schedules: Schedules | None, swept: Mapping[str, Array], co
     gains = np.maximum(_extremes(schedules, columns, GAIN, np.maximum), 1)
     # Gains that can multiply to more have been refused.
     bounds["most_gain"] = np.minimum(_most_together(schedules, GAIN, gains, np.multiply), LARGEST)
+    factors = np.maximum(_extremes(schedules, columns, NOISE, np.maximum), 1)
+    bounds["most_noise"] = np.minimum(_most_together(schedules, NOISE, factors, np.multiply), LARGEST)
     bounds["largest_kick"] = rounded_up(_largest_kick(schedules, columns)) * (KICK in schedules.kinds)
     last_entries = (np.cumsum(schedules.lengths) - 1)[schedules.periods.fixed == 0]
     bounds["last_stimulus"] = schedules.times[last_entries].at(columns).max(axis=1, initial=0)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpusync.analysis.activity import time_average
-from gpusync.analysis.histograms import pooled
+from gpusync.analysis.histograms import Cut, pooled
 from gpusync.analysis.stability import spectrum_of
 from gpusync.analysis.survival import convergence_times, survival_curve
 from gpusync.arrays import Array
@@ -60,12 +60,14 @@ def log_binned(values: Array, counts: Array) -> tuple[Array, Array]:
     return np.sqrt(edges[:-1] * (edges[1:] - 1))[density > 0], density[density > 0]
 
 
-def sizes(axes: Axes, series: Sequence[Series]) -> None:
+def sizes(axes: Axes, series: Sequence[Series], cut: Cut) -> None:
     for each, colour in zip(series, style.colours(len(series)), strict=True):
-        values, counts = pooled(each.results, "size", each.point)
+        values, counts = pooled(each.results, "size", each.point, cut)
         if len(values):
             axes.plot(*log_binned(values, counts), "o", ms=3.5, color=colour, label=each.label)
-    axes.set(xscale="log", yscale="log", xlabel="event size (firings)", ylabel="probability", title="Event sizes")
+    how = f"in bins of {cut.bin:g}" if cut.bin else f"between gaps of {cut.gap or 0:g}"
+    what, title = ("avalanche", f"Avalanches {how}") if cut else ("event", "Event sizes")
+    axes.set(xscale="log", yscale="log", xlabel=f"{what} size (firings)", ylabel="probability", title=title)
     legend(axes, len(series))
 
 
@@ -84,7 +86,8 @@ def spectrum(axes: Axes, series: Sequence[Series]) -> None:
 
 def mark_stimuli(axes: Axes, results: Reader, point: Point) -> None:
     """A line at each time that the plot spans, unless there are too many to tell apart."""
-    (start, end), colours = axes.get_xlim(), {"kick": style.RED, "drive": style.GREEN, "gain": style.PURPLE}
+    start, end = axes.get_xlim()
+    colours = {"kick": style.RED, "drive": style.GREEN, "gain": style.PURPLE, "noise": style.ORANGE}
     for table in results.config.at(results.point_values(point)).stimulus if results.config.stimulus else ():
         cycles = (
             max(start - table.times.max(), 0) // table.period + np.arange(_MOST_MARKS + 2)

@@ -4,19 +4,42 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusync.analysis.activity import averaged_names
+from gpusync.analysis.histograms import Cut
+from gpusync.config.formulas import sampled_names
 from gpusync.errors import InputError
 from gpusync.formatting import brief
 from gpusync.plots import activity, ensembles, realizations, style
 from gpusync.store.reader import Point, Reader, point_blocks
 
-KINDS = ("survival", "sizes", "sweep", "raster", "phases", "observables", "rates", "averages", "lyapunov")
+KINDS = (
+    "survival",
+    "sizes",
+    "sweep",
+    "raster",
+    "phases",
+    "observables",
+    "rates",
+    "averages",
+    "lyapunov",
+    "population",
+    "order",
+)
 _MOST_SERIES = 7
+
+
+class Measures(NamedTuple):
+    """How the plots measure, where they have a choice."""
+
+    units: Any
+    cut: Cut
+    harmonic: int | None
 
 
 def _series(sources: Sequence[Reader], point: Point) -> list[ensembles.Series]:
@@ -53,7 +76,7 @@ def _have_unequal_drives(sources: Sequence[Reader]) -> bool:
     return any(each.config.disorder.drive or np.ndim(each.config.unit.drive) for each in sources)
 
 
-def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
+def suitable_kinds(sources: Sequence[Reader], point: Point, measures: Measures) -> list[str]:
     config, alone = sources[0].config, len(sources) == 1
     one_point = alone and (point is not None or config.points == 1)
     same_sweep = len({tuple(results.config.sweep) for results in sources}) == 1
@@ -67,24 +90,39 @@ def suitable_kinds(sources: Sequence[Reader], point: Point) -> list[str]:
         "phases": one_point
         and config.network.shape
         and (config.record.final_state or "state" in config.record.observables),
-        "observables": one_point and set(config.record.observables) - {"state"},
+        "observables": one_point and set(sampled_names(config)) - {"state"},
         "rates": all(results.config.record.units for results in sources),
     }
     suits["lyapunov"] = all(results.config.record.lyapunov for results in sources)
     suits["averages"] = bool(suits["sweep"] and _averaged(sources))
+    suits["sizes"] = suits["sizes"] or bool(measures.cut)
+    suits["rates"] = suits["rates"] or measures.units is not None
+    suits["population"] = measures.units is not None and all(results.config.record.spikes for results in sources)
+    suits["order"] = measures.harmonic is not None
     return [kind for kind in KINDS if suits[kind]] or ["sizes"]
 
 
-def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Point) -> list[Callable[[Axes], None]]:
+def _drawers(
+    kind: str, sources: Sequence[Reader], realization: int, point: Point, measures: Measures
+) -> list[Callable[[Axes], None]]:
     if kind not in KINDS:
         raise InputError(f"there is no plot {kind!r}; the kinds are {', '.join(KINDS)}")
     if kind == "sweep":
         return [partial(ensembles.sweep, sources=sources)]
-    if kind in ("survival", "sizes"):
-        return [partial(getattr(ensembles, kind), series=_series(sources, point))]
+    by_series: dict[str, Callable[..., None]] = {
+        "survival": ensembles.survival,
+        "sizes": partial(ensembles.sizes, cut=measures.cut),
+        "population": partial(activity.population, units=measures.units),
+        "order": partial(activity.order, harmonic=1 if measures.harmonic is None else measures.harmonic),
+    }
+    if kind in by_series:
+        return [partial(by_series[kind], series=_series(sources, point))]
     if kind == "rates":
         plots = [activity.distribution, *[activity.against_drive] * _have_unequal_drives(sources)]
-        return [partial(draw, series=_series(sources, point), name=name) for draw in plots for name in ("rate", "cv")]
+        series = _series(sources, point)
+        return [
+            partial(draw, series=series, name=name, units=measures.units) for draw in plots for name in ("rate", "cv")
+        ]
     if kind == "lyapunov":
         largest = [partial(ensembles.sweep, sources=sources, averaged="lyapunov")] * _is_swept(sources, point)
         return [partial(ensembles.spectrum, series=_series(sources, point)), *largest]
@@ -96,7 +134,7 @@ def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Poin
         return [
             partial(getattr(realizations, kind), results=each, realization=realization, point=point) for each in sources
         ]
-    named = [(each, name) for each in sources for name in each.config.record.observables if name != "state"]
+    named = [(each, name) for each in sources for name in sampled_names(each.config) if name != "state"]
     if not named:
         raise InputError(f"{sources[0].path} has no observables to plot; record.observables asks for them")
     curves = [
@@ -105,7 +143,7 @@ def _drawers(kind: str, sources: Sequence[Reader], realization: int, point: Poin
         if name != "firings"
     ]
     counting = [each for each, name in named if name == "firings"]
-    return [*curves, *([partial(activity.population, series=_series(counting, point))] if counting else [])]
+    return [*curves, *([partial(activity.population, series=_series(counting, point), units=None)] if counting else [])]
 
 
 def plot(
@@ -115,9 +153,14 @@ def plot(
     point: Point = None,
     realization: int | None = None,
     overwrite: bool = False,
+    units: Any = None,
+    bin: float | None = None,
+    gap: float | None = None,
+    harmonic: int | None = None,
 ) -> Figure | None:
     """A figure with the plots that suit the results, or those in `kinds`. It is also written to `out`, if given.
 
+    `units` picks units for the rates, `bin` or `gap` cuts the avalanches, and `harmonic` picks an order parameter.
     An `out` that ends in .gif gets an animation of a lattice's phases instead, and nothing is returned.
     """
     sources = [results] if isinstance(results, Reader) else list(results)
@@ -125,8 +168,9 @@ def plot(
     if out is not None and Path(out).suffix.lower() == ".gif":
         realizations.animate(sources[0], realization, point, Path(out), overwrite)
         return None
-    kinds = [kinds] if isinstance(kinds, str) else kinds or suitable_kinds(sources, point)
-    drawers = [drawer for kind in kinds for drawer in _drawers(kind, sources, realization, point)]
+    measures = Measures(units, Cut(bin, gap), harmonic)
+    kinds = [kinds] if isinstance(kinds, str) else kinds or suitable_kinds(sources, point, measures)
+    drawers = [drawer for kind in kinds for drawer in _drawers(kind, sources, realization, point, measures)]
     figure, all_axes = style.panels(len(drawers), 3 if len(drawers) in (3, 5, 6) else 2)
     for draw, axes in zip(drawers, all_axes, strict=True):
         draw(axes)

@@ -7,7 +7,7 @@ import numpy as np
 import gpusync
 from gpusync import analysis
 from gpusync.reproduce import field_theory as theory
-from gpusync.reproduce import formulas, perturbations
+from gpusync.reproduce import formulas, measures, perturbations
 from gpusync.reproduce.lab import (
     BLUE,
     GREY,
@@ -198,6 +198,7 @@ EXACT = (
     avalanche_law,
     *perturbations.EXACT,
     *formulas.EXACT,
+    *measures.EXACT,
 )
 STATISTICAL = (
     splay_state,
@@ -210,4 +211,5 @@ STATISTICAL = (
     brunel,
     *perturbations.STATISTICAL,
     *formulas.STATISTICAL,
+    *measures.STATISTICAL,
 )

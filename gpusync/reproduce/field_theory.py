@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, optimize, special
 
 
 def splay_period(size: int | None, drive: float = 1.3, total: float = 0.4, width: float = 1 / 3) -> float:
@@ -44,11 +44,20 @@ def speed_limit(
     return delay + math.log((left + total) / (drive - 1)) / leak, own + (1 - own) * math.sqrt(1 / degree - 1 / size)
 
 
-def shot_noise_rate(rate: float, mean: float) -> float:
+def shot_noise_rate(rate: float, mean: float, inhibitory_rate: float = 0, inhibitory_mean: float = 0) -> float:
+    """The rate of x' = -x under exponentially distributed shots, after Richardson and Swarbrick (2010)."""
+
     def integrand(s: float) -> float:
-        return (1 - mean * s) ** rate * (math.exp(s) / (1 - mean * s) - 1) / s
+        weight = (1 - mean * s) ** rate * (1 - inhibitory_mean * s) ** inhibitory_rate
+        return weight * (math.exp(s) / (1 - mean * s) - 1) / s
 
     return 1 / integrate.quad(integrand, 0, 1 / mean)[0]
+
+
+def borel_law(offspring: float, largest: int) -> np.ndarray:
+    """The shares of the sizes from 1 on, where each spike causes a Poisson number of others."""
+    sizes = np.arange(1, largest + 1)
+    return np.exp((sizes - 1) * np.log(sizes * offspring) - sizes * offspring - special.gammaln(sizes + 1))
 
 
 def cascade_sizes(size: int, chance: float) -> np.ndarray:

@@ -60,7 +60,7 @@ class Lab:
     backend: str = "auto"
     figures: dict[str, Figure] = field(default_factory=dict)
 
-    def run(self, config: str, changes: Mapping[str, Any] | None = None) -> gpusync.Results:
+    def run(self, config: str | dict[str, Any], changes: Mapping[str, Any] | None = None) -> gpusync.Results:
         return gpusync.run(gpusync.load_config(config, changes), backend=self.backend)
 
     def pick(self, quick: Choice, full: Choice) -> Choice:

@@ -14,6 +14,7 @@ from gpusync.backends.base import Control, Work, in_order
 from gpusync.backends.choose import Options, choose_backend
 from gpusync.backends.reference.draws import initial_values
 from gpusync.config import Config
+from gpusync.formulas.observables import Observables
 from gpusync.plan import make_plan
 from gpusync.plan.grains import ONE
 from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS
@@ -68,9 +69,8 @@ def _twins(config: Config, backend: str) -> Iterator[Columns]:
         nudges = np.random.default_rng(twin).integers(3, size=start.shape) * (twin > 0)
         nudges = nudges * (np.maximum(np.abs(start) / ONE, 1) if part.rise == "formula" else 1)
         numbers = part.numbers | {"tie_scale": part.numbers["tie_scale"] * (4 if twin % 2 else 1)}
-        nudged = replace(
-            part, initial=(start + nudges) / ONE, numbers=numbers, observables=(), sample_times=None, strobe=None
-        )
+        unsampled = replace(part, observables=(), observed=Observables(), sample_times=None, strobe=None)
+        nudged = replace(unsampled, initial=(start + nudges) / ONE, numbers=numbers)
         rows = in_order(runner.run(nudged, Work(0, 1), Control()))
         columns = {name: rows[f"outcome/{name}"] for name in OUTCOME_COLUMNS}
         columns["final_state"] = rows["final_state/final_state"][0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.config import Config
-from gpusync.config.formulas import unit_observables
+from gpusync.config.formulas import sampled_names, unit_observables
 from gpusync.errors import InputError
 from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, RUNAWAY_CAUSE, unit_columns
 from gpusync.rows import OUTCOME_COLUMNS, RECORD_COLUMNS, STATUS_NAMES
@@ -53,9 +53,8 @@ class Shape:
         streams: dict[str, dict[str, Any]] = {
             name: columns for name, columns in RECORD_COLUMNS.items() if getattr(record, name)
         }
-        return streams | (
-            {"observed": dict.fromkeys(("time", *record.observables), np.float64)} if record.observables else {}
-        )
+        names = sampled_names(self.config)
+        return streams | ({"observed": dict.fromkeys(("time", *names), np.float64)} if names else {})
 
     @property
     def by_unit(self) -> dict[str, Any]:

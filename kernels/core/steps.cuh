@@ -7,6 +7,7 @@ enum Step {
   IDLE,
   // The start, which goes through a large network piece by piece.
   START,
+  CONNECT,
   DRAW_DISORDER,
   DRAW_UNITS,
   SPAN_BUCKETS,

@@ -1,6 +1,7 @@
 // A slot's share of a launch: take a realization, run it, write its results, and take the next.
 #pragma once
 #include "model/chosen.cuh"
+#include "network/connecting.cuh"
 #include "network/wiring.cuh"
 #include "observers/chosen.cuh"
 #include "observers/observables.cuh"
@@ -58,6 +59,7 @@ GENERIC bool take_job(Context& c) {
 }
 
 constexpr bool HAS_DISORDER = FINDS_DRIVES || DRAWN_DELAYS;
+constexpr Step FIRST_DRAW = HAS_DISORDER ? DRAW_DISORDER : DRAW_UNITS;
 
 GENERIC void start_realization(Context& c) {
   const bool replaying = is_replaying(c);
@@ -70,9 +72,10 @@ GENERIC void start_realization(Context& c) {
   once(c.team, [&]() {
     c.stored.origin = {};
     hooks::start(c);
+    if constexpr (CONNECTED) connecting::start(c);
     localize_deadlines(c);
   });
-  c.step = HAS_DISORDER ? DRAW_DISORDER : DRAW_UNITS;
+  c.step = CONNECTED ? CONNECT : FIRST_DRAW;
   c.budget -= 8;
 }
 
@@ -129,6 +132,8 @@ GENERIC bool write_states(Context& c) {
   const auto time = [&]() { return c.step == SAMPLE_AT_TIME ? next_sample_time(c) / ONE : absolute_now(c); };
   if constexpr (REDUCES)
     if (is_sample) observables::write(c, row + 1, time());
+  if constexpr (OBSERVED_FORMULAS)
+    if (is_sample) observables::write_formulas(c, row + c.launch.sample_words, time());
   once(c.team, [&]() {
     if (!is_sample) return output::keep(c, FINAL_STATES, 1);
     row[0] = bits_of(time());
@@ -189,6 +194,11 @@ GENERIC bool take_step(Context& c) {
     c.step = IDLE;
   }
   if (c.step == IDLE && !take_job(c)) return false;
+  if constexpr (CONNECTED)
+    if (c.step == CONNECT) {
+      if (!connecting::try_a_draw(c)) return false;
+      if (c.stored.is_connected) c.step = FIRST_DRAW;
+    }
   if (c.step < FIND_INSTANT) go_on_starting(c);
   return true;
 }

@@ -29,7 +29,7 @@ GENERIC bool is_over(const Context& c) {
 }
 
 struct Due {
-  bool kicks, steps_drives;
+  bool kicks, steps_drives, steps_rates;
 };
 
 // Takes the stimuli that are due, and applies the steps of gains.
@@ -42,19 +42,23 @@ GENERIC Due take(Context& c) {
           c, [&](int unit) { c.gains().factors[unit] = stimuli.total(stimuli.GAIN, unit); });
     c.team.sync();
   }
-  return {KICKS && stimuli.has_taken(stimuli.KICK), DRIVE_STEPS && stimuli.has_taken(stimuli.DRIVE)};
+  return {KICKS && stimuli.has_taken(stimuli.KICK), DRIVE_STEPS && stimuli.has_taken(stimuli.DRIVE),
+          NOISE_STEPS && stimuli.has_taken(stimuli.RATE)};
 }
 
-// Applies the steps of drives, and those kicks that do not join a sum of pulses.
+// Applies the steps of drives and of rates, and those kicks that do not join a sum of pulses.
 GENERIC void restate(Context& c, Due due) {
   const bool kicks = due.kicks && !SUMS_KICKS;
-  if constexpr (DRIVE_STEPS || (KICKS && !SUMS_KICKS)) {
-    if (!kicks && !due.steps_drives) return;
+  if constexpr (DRIVE_STEPS || NOISE_STEPS || (KICKS && !SUMS_KICKS)) {
+    if (!kicks && !due.steps_drives && !due.steps_rates) return;
+    const double time = NOISE_STEPS ? local_now(c) : 0;
     if constexpr (AT_ONE_TIME) units::catch_up(c);
     c.team.sync();
     c.stimuli().for_each_reached(c, [&](int unit) {
       units::stimulate(c, unit, [&]() {
         if (due.steps_drives) renew_drive(c, unit);
+        if constexpr (NOISE_STEPS)
+          c.noise().step_rate(c, unit, time, c.stimuli().total(c.stimuli().RATE, unit));
         return kicks ? c.stimuli().take_kick(unit) : 0;
       });
     });

@@ -1,9 +1,10 @@
 // Noise: each unit gets shots from a Poisson process of its own. A batch of shots is drawn at a time, so that
-// the work can be vectorized.
+// the work can be vectorized. The process has the sum of the sources' rates, and each shot draws its source.
 //
 // `times` holds the local times at which a unit's batch begins and ends, and `batches` holds its keys.
 #pragma once
 #include "core/keys.cuh"
+#include "model/origins.cuh"
 
 namespace poisson {
 
@@ -17,23 +18,45 @@ INLINE double gap_of(u64 half) {
   return -maths::corrected_log((2 - 0x1p-33) - from_bits(bits_of(1.0) | i64(half << 20)));
 }
 
-// Draws the keys of one batch, and returns the time of its last shot. Each step is a loop of its own, so that
-// it is vectorized.
-OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double mean_gap, double leak_rate,
-                             double ticks_per_tempo, Array<Key> keys) {
-  u32 halves[SHOTS_AHEAD];
+INLINE void draw_halves(Seed seed, Purpose purpose, u64 batch, int unit, u32* halves) {
 #pragma GCC unroll 2
   for (int first = 0; first < SHOTS_AHEAD; first += 8) {
-    const Words block = philox_in_line(seed, DRAW_SHOT_TIME, (batch * SHOTS_AHEAD + first) / 8, unit);
+    const Words block = philox_in_line(seed, purpose, (batch * SHOTS_AHEAD + first) / 8, unit);
     const u64 words[4] = {block.a, block.b, block.c, block.d};
 #pragma GCC unroll 4
     for (int k = 0; k < 4; ++k)
       halves[first + 2 * k] = u32(words[k]), halves[first + 2 * k + 1] = u32(words[k] >> 32);
   }
+}
+
+// The rates of a unit's sources, each added to those before it.
+struct SummedRates {
+  double up_to[SOURCES];
+  INLINE double total() const { return up_to[SOURCES - 1]; }
+};
+
+OUT_OF_LINE void draw_sources(Seed seed, u64 batch, int unit, SummedRates rates, Array<u8> sources) {
+  u32 halves[SHOTS_AHEAD];
+  draw_halves(seed, DRAW_SHOT_SOURCE, batch, unit, halves);
+  for (int k = 0; k < SHOTS_AHEAD; ++k) {
+    const double place = (double(int(halves[k] ^ 1u << 31)) + (0x1p31 + 0.5)) * 0x1p-32 * rates.total();
+    int source = 0;
+    UNROLLED for (int passed = 0; passed < SOURCES - 1; ++passed) source += rates.up_to[passed] <= place;
+    sources[k] = u8(source);
+  }
+}
+
+// Draws the keys of one batch, and returns the time of its last shot. So many mean gaps of it were `spent`
+// before it began at its present rate. Each step is a loop of its own, so that it is vectorized.
+OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double spent, double mean_gap,
+                             double leak_rate, double ticks_per_tempo, Array<Key> keys) {
+  u32 halves[SHOTS_AHEAD];
+  draw_halves(seed, DRAW_SHOT_TIME, batch, unit, halves);
   for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] = mean_gap * gap_of(halves[k]);
-  double length = 0;
+  double length = NOISE_STEPS ? -spent * mean_gap : 0;
 #pragma GCC unroll 16
-  for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] = length += keys[k];
+  for (int k = 0; k < SHOTS_AHEAD; ++k)
+    length += keys[k], keys[k] = NOISE_STEPS ? larger(length, 0.0) : length;
   const auto tempo = maths::split_exponential(leak_rate * begin);
   if constexpr (!WARPED) {
     for (int k = 0; k < SHOTS_AHEAD; ++k) keys[k] += begin;
@@ -58,24 +81,63 @@ struct Noise : NoiseState {
   };
 
   INLINE Key next(int unit) const { return next_keys[unit]; }
-  INLINE double in_a_span(double ticks) const { return ticks / mean_gap; }
+  INLINE double in_a_span(double ticks) const { return ticks / shortest_gap; }
   INLINE Array<Key> keys_of(int unit) const { return batches.from(SHOTS_AHEAD * i64(unit)); }
   INLINE Mark mark_of(int unit) const { return {counts[unit], times[2 * i64(unit)]}; }
+
+  // The factor on a unit's rates, and how many mean gaps of which batch it had spent when that was set.
+  enum { FACTOR, SPENT, SPENT_IN };
+  INLINE double& of_step(int unit, int what) const { return steps[3 * i64(unit) + what]; }
+  INLINE double spent(int unit) const {
+    return NOISE_STEPS && of_step(unit, SPENT_IN) == double(counts[unit] / SHOTS_AHEAD) ? of_step(unit, SPENT)
+                                                                                        : 0;
+  }
+
+  INLINE poisson::SummedRates rates_of(int unit) const {
+    poisson::SummedRates summed;
+    UNROLLED for (int k = 0; k < SOURCES; ++k) {
+      const double own = UNEQUAL_RATES ? rates[k] * profiles[SOURCES * i64(unit) + k] : rates[k];
+      summed.up_to[k] = k ? summed.up_to[k - 1] + own : own;
+    }
+    return summed;
+  }
+  INLINE double rate_of(int unit) const {
+    return rates_of(unit).total() * (NOISE_STEPS ? of_step(unit, FACTOR) : 1);
+  }
 
   // Draws the batch that holds a unit's next shot.
   GENERIC void draw_batch(const Context& c, int unit, double begin) const {
     const u64 count = counts[unit];
+    const double rate = rate_of(unit);
     times[2 * i64(unit)] = begin;
-    times[2 * i64(unit) + 1] =
-        poisson::draw_keys(c.seed(), count / SHOTS_AHEAD, unit, begin, mean_gap, c.point->leak * GRAIN,
-                           c.point->ticks_per_tempo, keys_of(unit));
+    if ((UNEQUAL_RATES || NOISE_STEPS) && rate == 0) {
+      for (int k = 0; k < SHOTS_AHEAD; ++k) keys_of(unit)[k] = NEVER;
+    } else {
+      times[2 * i64(unit) + 1] = poisson::draw_keys(c.seed(), count / SHOTS_AHEAD, unit, begin, spent(unit),
+                                                    smaller(ONE / rate, 1e100), c.point->leak * GRAIN,
+                                                    c.point->ticks_per_tempo, keys_of(unit));
+      if constexpr (SOURCES > 1)
+        poisson::draw_sources(c.seed(), count / SHOTS_AHEAD, unit, rates_of(unit),
+                              sources.from(SHOTS_AHEAD * i64(unit)));
+    }
     next_keys[unit] = keys_of(unit)[count % SHOTS_AHEAD];
   }
 
   GENERIC void go_to(const Context& c, int unit, Mark mark) const {
     counts[unit] = mark.count, draw_batch(c, unit, mark.begin);
   }
-  GENERIC void begin(const Context& c, int unit) const { go_to(c, unit, {0, 0}); }
+  GENERIC void begin(const Context& c, int unit) const {
+    if constexpr (NOISE_STEPS) of_step(unit, FACTOR) = 1, of_step(unit, SPENT) = of_step(unit, SPENT_IN) = 0;
+    if constexpr (UNEQUAL_RATES) times[2 * i64(unit) + 1] = 0;
+    go_to(c, unit, {0, 0});
+  }
+  // What is left of the unit's gap passes at its new rate.
+  GENERIC void step_rate(const Context& c, int unit, double time, double factor) const {
+    if (factor == of_step(unit, FACTOR)) return;
+    of_step(unit, SPENT) = spent(unit) + (time - times[2 * i64(unit)]) * (rate_of(unit) * GRAIN);
+    of_step(unit, SPENT_IN) = double(counts[unit] / SHOTS_AHEAD), of_step(unit, FACTOR) = factor;
+    draw_batch(c, unit, time);
+  }
   GENERIC void shift(const Context& c, int unit, double by) const {
     draw_batch(c, unit, times[2 * i64(unit)] - by);
   }
@@ -83,19 +145,25 @@ struct Noise : NoiseState {
     draw_batch(c, unit, times[2 * i64(unit) + 1]);
   }
 
-  GENERIC double size_of(const Context& c, int unit, u64 number) const {
-    return DRAWN_SHOTS ? ONE * draw(sizes, sizes_values, c.seed(), DRAW_SHOT_SIZE, number << 30 | unit)
-                       : size;
+  GENERIC double size_of(const Context& c, int unit, u64 first, i64 place) const {
+    const int source = SOURCES > 1 ? sources[SHOTS_AHEAD * i64(unit) + place] : 0;
+    if constexpr (DRAWN_SHOTS)
+      if (const Origin& origin = Origin::in(size_origins, source); origin.kind != Origin::SHARED)
+        return ONE * origin.drawn(size_lists, c.seed(), DRAW_SHOT_SIZE, (first + place) << 30 | unit);
+    double size = weights[0];
+    UNROLLED for (int k = 1; k < SOURCES; ++k) size = source == k ? weights[k] : size;
+    return size;
   }
 
   // Returns the size of a unit's next shot, and goes on to the one after.
   GENERIC double take(const Context& c, int unit) const {
     const u64 number = counts[unit]++;
+    const double size = size_of(c, unit, number - number % SHOTS_AHEAD, number % SHOTS_AHEAD);
     if ((number + 1) % SHOTS_AHEAD)
       next_keys[unit] = keys_of(unit)[(number + 1) % SHOTS_AHEAD];
     else
       draw_next_batch(c, unit);
-    return size_of(c, unit, number);
+    return size;
   }
 
   // Takes all shots before a key, and returns the sum of amount(key, size) over them.
@@ -108,7 +176,7 @@ struct Noise : NoiseState {
       for (i64 k = 0; k < SHOTS_AHEAD; ++k) {  // A loop over the whole batch can be vectorized.
         const i64 is_due = keys[k] < until, is_wanted = is_due & (k >= taken);
         due += is_wanted;
-        sum += -is_wanted & amount(keys[k], DRAWN_SHOTS && !is_wanted ? 0 : size_of(c, unit, batch + k));
+        sum += -is_wanted & amount(keys[k], DRAWN_SHOTS && !is_wanted ? 0 : size_of(c, unit, batch, k));
       }
       counts[unit] += due;
       if (taken + due < SHOTS_AHEAD) return next_keys[unit] = keys[taken + due], sum;

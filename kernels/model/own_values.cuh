@@ -1,20 +1,14 @@
 // The first values of a unit's variables, and its own parameters.
 #pragma once
 #include "dynamics/rules.cuh"
+#include "model/origins.cuh"
 
 namespace own_values {
 
-// A row of `sources` says where one value comes from. KIND is that of a distribution, or one of these two.
-constexpr int SHARED = -1, LISTED = -2;
-enum { KIND, OFFSET, CENTRE, SPREAD, LOW, HIGH, STREAM, COLUMNS };
-
 GENERIC double first(const Context& c, int unit, int which) {
-  const double* source = c.launch.sources + which * COLUMNS;
-  if (source[KIND] == SHARED) return c.point->starts[which];
-  const double* listed = c.launch.listed + i64(source[OFFSET]);
-  if (source[KIND] == LISTED) return listed[unit];
-  const Distribution from = {i64(source[KIND]), source[CENTRE], source[SPREAD], source[LOW], source[HIGH]};
-  return draw(from, listed, c.seed(), DRAW_OWN_VALUE, u64(source[STREAM]) << 32 | unit);
+  const Origin& origin = Origin::in(c.launch.own_origins, which);
+  return origin.kind == Origin::SHARED ? c.point->starts[which]
+                                       : origin.of_unit(c.launch.own_lists, c.seed(), unit);
 }
 
 GENERIC Values<double> start(const Context& c, int unit) {

@@ -1,10 +1,11 @@
 // The schedules of the stimuli, and how far a realization has come through each. A schedule is a list of
-// times at which the same units get a kick, a new drive or a new gain. Engines treat those times as instants.
+// times at which the same units get a kick, or a new drive, gain or rate of noise. Engines treat those times
+// as instants.
 #pragma once
 #include "core/clock.cuh"
 
 struct Stimuli : StimuliState {
-  enum Kind { KICK, DRIVE, GAIN };
+  enum Kind { KICK, DRIVE, GAIN, RATE };
   // The columns of `schedules`. One that acts on all units lists no members.
   enum { KIND, FIRST_ENTRY, ENTRIES, FIRST_MEMBER, MEMBERS, COLUMNS };
   INLINE i64 about(int schedule, int column) const { return schedules[COLUMNS * i64(schedule) + column]; }
@@ -67,14 +68,14 @@ struct Stimuli : StimuliState {
     for (int schedule = count - 1; schedule >= 0; --schedule) {
       const Progress own = progress_of(schedule);
       own.next = own.cycle = own.cycle_error = own.is_listed = 0;
-      own.time = time_of(c, about(schedule, FIRST_ENTRY)), own.value = about(schedule, KIND) == GAIN;
+      own.time = time_of(c, about(schedule, FIRST_ENTRY)), own.value = about(schedule, KIND) >= GAIN;
       unfinished += period_of(c, schedule) == 0;
       order[schedule] = schedule, sink(schedule);
     }
-    common[KICK] = common[DRIVE] = 0, common[GAIN] = 1;
+    common[KICK] = common[DRIVE] = 0, common[GAIN] = common[RATE] = 1;
   }
 
-  // Kicks or steps of a drive that repeat may wake the network after `max_time`, so one always lies ahead.
+  // Stimuli other than gains that repeat may wake the network after `max_time`, so one always lies ahead.
   GENERIC void rebase(const Context& c) const {
     due = key_of(c, order[0]);
     if (may_always_wake) due = smaller(due, far_key(c));
@@ -104,12 +105,12 @@ struct Stimuli : StimuliState {
     own.time = time_of(c, about(schedule, FIRST_ENTRY) + i64(own.next));
   }
 
-  // Row 0 of `steps` lists the schedules of drives and gains for all units, and row 1 + k those that name k.
+  // Row 0 of `steps` lists the schedules of steps for all units, and row 1 + k those that name k.
   INLINE double with_steps(double total, Kind kind, i64 row) const {
     for (i64 k = step_starts[row]; k < step_starts[row + 1]; ++k) {
       if (about(steps[k], KIND) != kind) continue;
       const double value = progress_of(steps[k]).value;
-      total = kind == GAIN ? total * value : total + value;
+      total = kind >= GAIN ? total * value : total + value;
     }
     return total;
   }
@@ -125,6 +126,7 @@ struct Stimuli : StimuliState {
       if (about(taken[k], KIND) == KICK) common[KICK] += own.value;
     }
     if (reaches_all) common[DRIVE] = with_steps(0, DRIVE, 0), common[GAIN] = with_steps(1, GAIN, 0);
+    if (NOISE_STEPS && reaches_all) common[RATE] = with_steps(1, RATE, 0);
   }
 
   template <class Context, class Visit>

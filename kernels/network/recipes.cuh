@@ -6,8 +6,11 @@
 
 namespace recipes {
 
+// The bits above a realization's number count the draws that were not connected.
 GENERIC Seed seed(const Context& c) {
-  return {c.point->seed, c.launch.recipe.redraw ? c.seed().realization : 0};
+  u64 owner = c.launch.recipe.redraw ? c.seed().realization : 0;
+  if constexpr (CONNECTED) owner |= u64(c.stored.failed_draws) << REALIZATION_BITS;
+  return {c.point->seed, owner};
 }
 GENERIC Words words(const Context& c, int round, int unit) {
   return philox(seed(c), DRAW_LINKS, round, unit);

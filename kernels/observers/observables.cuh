@@ -6,7 +6,8 @@
 
 namespace observables {
 
-// A sample's row has its time, then the observables, and then the states if they are wanted.
+// A sample's row has its time, the built-in observables, the states and variables that are wanted, and the
+// formulas.
 GENERIC bool wants(const Context& c, int which) { return c.launch.observables >> which & 1; }
 
 // Units are added up in runs of a fixed length, so that the bits do not depend on the number of lanes.
@@ -26,17 +27,19 @@ INLINE double sum_over_units(Context& c, Term term) {
   return total.total();
 }
 
-// Units that never fire by themselves have no phase, and are left out. A unit that has sunk too low to
-// recover counts as phase 0.
+// A unit that has sunk too low to recover counts as phase 0.
+GENERIC double phase_of(const Context& c, int unit) {
+  const double turns =
+      rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / threshold_of(c, unit);
+  return magnitude(turns) < 1e14 ? turns : 0.0;
+}
+
+// Units that never fire by themselves have no phase, and are left out.
 GENERIC double order_parameter(Context& c) {
   const auto has_phase = [&](int unit) { return rise::has_phase(c, drive_of(c, unit)); };
   const auto sum_of_cosines = [&](int lag) {
-    return sum_over_units(c, [&](int unit) {
-      if (!has_phase(unit)) return 0.0;
-      const double turns =
-          rise::phase_of(c, rise::level_of(c, c.sampled()[unit]), drive_of(c, unit)) / threshold_of(c, unit);
-      return maths::cosine(magnitude(turns) < 1e14 ? turns : 0.0, lag);
-    });
+    return sum_over_units(
+        c, [&](int unit) { return has_phase(unit) ? maths::cosine(phase_of(c, unit), lag) : 0.0; });
   };
   const double x = sum_of_cosines(0), y = sum_of_cosines(1);
   const double count = sum_over_units(c, [&](int unit) { return double(has_phase(unit)); });
@@ -96,8 +99,6 @@ GENERIC void write(Context& c, i64* values, double time) {
   const Sample<Context> sample = {c, values, time};
   const auto put = [&](int which, double value) { sample.put(which, value); };
   c.team.sync();
-  if (wants(c, TOTAL_STRESS))
-    put(TOTAL_STRESS, sum_over_units(c, [&](int unit) { return c.sampled()[unit]; }) / ONE);
   if (wants(c, ORDER_PARAMETER)) put(ORDER_PARAMETER, order_parameter(c));
   hooks::write_sample(c, sample);
   if (wants(c, FIRINGS)) put(FIRINGS, double(record::firings_so_far(c)));
@@ -106,5 +107,7 @@ GENERIC void write(Context& c, i64* values, double time) {
     put(GROUPS, found.count), put(LARGEST_GROUP, found.largest);
   }
 }
+
+GENERIC void write_formulas(Context& c, i64* row_end, double time);
 
 }  // namespace observables

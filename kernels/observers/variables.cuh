@@ -35,16 +35,11 @@ struct Variables : VariablesState {
     UNROLLED for (int k = 0; k < UnitOfFormulas::OWN_VARIABLES; ++k) {
       if (is_sample ? sampled >> k & 1 : first_column >= 0) put(v.at[FIRST + k]);
     }
-    if constexpr (UnitOfFormulas::RESOURCES >= 0 && REDUCES)
-      resources[unit] = v.at[UnitOfFormulas::RESOURCES];
+    if constexpr (OBSERVED_FORMULAS)
+      for (int k = 0; k < UnitOfFormulas::VARIABLES; ++k)
+        c.sampled_variables()[k * i64(c.size()) + unit] = v.at[FIRST + k];
     double fault = 0;
     if constexpr (RULES) fault = units::fault_of(c, unit);
     if (!is_sample && (column = cause_column) >= 0) put(fault);
-  }
-
-  template <class Context, class Sample>
-  INLINE void write_sample(const Context& c, const Sample& sample) const {
-    if constexpr (UnitOfFormulas::RESOURCES >= 0)
-      sample.put(MEAN_RESOURCES, sample.sum([&](int unit) { return resources[unit]; }) / c.size());
   }
 };

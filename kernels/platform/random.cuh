@@ -18,7 +18,8 @@ enum Purpose {
   DRAW_TANGENT,
   DRAW_OWN_VALUE,
   DRAW_ON_FIRING,
-  DRAW_ON_PULSE
+  DRAW_ON_PULSE,
+  DRAW_SHOT_SOURCE,
 };
 
 struct Seed {

@@ -48,7 +48,7 @@ GENERIC Key next_arrival(const Context& c) {
 
 // A sender without links gets an entry like any other. That entry is no pulse, so it must not delay the time
 // at which a network falls silent.
-constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !ALWAYS_FIRES && !NOISE;
+constexpr bool DROPS_LINKLESS = RINGS && !ALL_TO_ALL && !ALWAYS_FIRES && (!NOISE || NOISE_STEPS);
 
 GENERIC bool has_no_links(const Context& c, int index, i64 position) {
   if constexpr (DROPS_LINKLESS)

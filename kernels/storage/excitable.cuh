@@ -54,6 +54,7 @@ GENERIC void reset(Context& c, int unit, bool&) {
 }
 
 GENERIC bool fires_before(Context& c, int unit, Key key) { return c.key()[unit] < key; }
+GENERIC bool will_fire(Context& c, int unit) { return fires_before(c, unit, NEVER); }
 GENERIC bool may_fire_before(Context& c, int unit, Key key) { return fires_before(c, unit, key); }
 
 GENERIC void hit(Context& c, int unit, double size, double shot = 0) {

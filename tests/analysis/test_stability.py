@@ -125,7 +125,7 @@ def test_a_file_without_exponents_says_which_key_records_them():
         ({"unit.retain": 1}, "unit.retain"),
         ({"coupling.cap": 1}, "coupling.cap"),
         ({"coupling.transfer": "proportional"}, "coupling.transfer"),
-        ({"coupling.release": 0.5, "coupling.recovery": 1}, "coupling.on_pulse"),
+        ({"coupling.release": 0.5, "coupling.recovery": 1, "unit": {"rise": "quadratic"}}, "coupling.on_pulse"),
         ({"unit": {"rise": "linear"}, "coupling.width": 0.1}, "coupling.shape"),
     ],
 )

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusync
-from tests.random_models import field_kind, formula_kind, random_kind, random_model
+from tests.random_models import field_kind, formula_kind, measured_kind, noise_kind, random_kind, random_model
 from tests.support import assert_agree, both, changed_in_place, intervals, lattice, model, while_predictable
 
 seeds = st.integers(0, 2**32)
@@ -28,9 +28,10 @@ def test_back_ends_agree_on_random_kinds_of_the_wider_field(kind):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gpusync.errors.InputWarning")
-@pytest.mark.parametrize("kind", range(150))
-def test_back_ends_agree_on_random_kinds_with_formulas(kind):
-    assert_agree(*both(random_model(formula_kind(kind), kind)))
+@pytest.mark.parametrize("kind", range(120))
+@pytest.mark.parametrize("maker", [formula_kind, noise_kind, measured_kind])
+def test_back_ends_agree_on_random_kinds_with_formulas_noises_and_measures(maker, kind):
+    assert_agree(*both(random_model(maker(kind), kind)))
 
 
 def test_a_runaway_does_not_hide_a_difference_elsewhere(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpusync
 from gpusync import analysis
-from tests.support import assert_agree, both, graph, model
+from tests.support import all_to_all, assert_agree, both, graph, model
 
 PAIR = {"network": {"kind": "pair"}, "unit": {"rise": "leaky", "leak": 1, "drive": [2, 1.2]}}
 
@@ -51,3 +51,48 @@ def test_an_alternating_approach_is_not_taken_for_a_double_cycle():
 def test_synchrony_within_a_spread(backend, spread, end):
     config = model(graph(3, [], [0.8, 0.5, 0.6], 5), {"run.stop": "synchrony", "run.spread": spread})
     assert gpusync.run(config, backend=backend).convergence_time[0] == pytest.approx(end, nan_ok=True)
+
+
+def first_of_rounds(spikes, size, spread, rounds):
+    """The end of the first and of the last of so many rounds in a row, straight from the definition."""
+    instants = [(time, set(spikes["unit"][spikes["time"] == time])) for time in np.unique(spikes["time"])]
+
+    def end_of_round(start):
+        fired = set()
+        for place in range(start, len(instants)):
+            if instants[place][0] > instants[start][0] + spread + 1e-12:
+                break
+            if len(fired := fired | instants[place][1]) == size:
+                return place
+        return None
+
+    for start in range(len(instants)):
+        ends = [end_of_round(start)]
+        while ends[-1] is not None and len(ends) < rounds:
+            ends.append(end_of_round(ends[-1] + 1))
+        if ends[-1] is not None:
+            return instants[ends[0]][0], instants[ends[-1]][0]
+    return np.nan, np.nan
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 5])
+def test_synchrony_must_last_for_its_rounds(backend, rounds):
+    """These units only drift past one another."""
+    changes = {"unit.drive": [1, 1.03, 1.07], "run.realizations": 30, "run.max_time": 40}
+    config = model(all_to_all(3, 0, 1), changes)
+    free = gpusync.run(config, backend=backend)
+    stopped = gpusync.run(
+        config.replace({"run.stop": "synchrony", "run.spread": 0.2, "run.rounds": rounds}), backend=backend
+    )
+    first, last = np.array([first_of_rounds(free.spikes(k), 3, 0.2, rounds) for k in range(30)]).T
+    assert 0 < np.isfinite(first).sum() < 30
+    assert stopped.convergence_time == pytest.approx(first, abs=1e-10, nan_ok=True)
+    assert stopped.end_time == pytest.approx(np.nan_to_num(last, nan=40), abs=1e-10)
+
+
+@pytest.mark.parametrize(("drive", "converges"), [(1, True), (2, False)])
+def test_another_firing_between_two_rounds_of_exact_synchrony_starts_the_count_again(backend, drive, converges):
+    changes = {"unit.drive": [1, drive], "initial.values": 0, "run.stop": "synchrony", "run.rounds": 3}
+    results = gpusync.run(model(all_to_all(2, 0, 10), changes), backend=backend)
+    expected = [1, 3] if converges else [np.nan, 10]
+    assert [results.convergence_time[0], results.end_time[0]] == pytest.approx(expected, nan_ok=True)

@@ -132,7 +132,7 @@ def test_the_examples_of_formulas_run(tmp_path):
     run_commands("formulas.md", tmp_path)
     assert len(set(gpusync.load(tmp_path / "sweep.h5").n_firings.ravel())) == 3
     for part in parts:
-        assert gpusync.run(lattice() | tomllib.loads(part), backend="numpy").n_firings > 0
+        assert gpusync.run(lattice() | tomllib.loads(part), backend="numpy").status == 2
 
 
 def test_the_example_of_the_model_does_what_its_text_says():

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusync.arrays import Array, starts_of
 from gpusync.plan import Part
+from gpusync.plan.draws import Draws
 from gpusync.plan.links import Links, Recipe
-from gpusync.plan.part import Draws
 from gpusync.plan.recipes import SIDE
 from gpusync.plan.schedules import Schedules, Sweepable
 
@@ -22,7 +22,10 @@ def mechanisms(part: Part) -> str:
     records = part.spikes, part.events, part.unit_columns, part.observables, part.strobe is None
     if stimuli := part.stimuli:
         in_use += ["periods"] * bool(stimuli.periods.fixed.any()) + ["members"] * bool(len(stimuli.members))
-    return repr((in_use, part.numbers["weight"].any(axis=0), records, part.stop, part.trigger, list(part.disorder)))
+    drawn = [bool(source.sizes) for source in part.noise]
+    return repr(
+        (in_use, part.numbers["weight"].any(axis=0), records, part.stop, part.trigger, list(part.disorder), drawn)
+    )
 
 
 def _at_telling_points(part: Part) -> Part:
@@ -113,6 +116,9 @@ def excerpt(part: Part, size: int) -> Part:
         part,
         links=links,
         stimuli=part.stimuli and _acting_on(part.stimuli, units),
+        noise=tuple(
+            each if each.profile is None else each._replace(profile=each.profile[units]) for each in part.noise
+        ),
         drives=drives,
         initial=initial,
         own_values={name: each if isinstance(each, Draws) else each[units] for name, each in part.own_values.items()},
@@ -176,7 +182,11 @@ def lively(part: Part, firings: int) -> Part:
     numbers["tolerance"] = np.maximum(numbers["tolerance"], 0.3 * numbers["time_scale"])
     numbers["lock_window"] = np.minimum(numbers["lock_window"], pulse_lifetime(part))
     if part.noisy:
-        numbers["noise_rate"] = np.maximum(numbers["noise_rate"], 1 / numbers["time_scale"])
+        faster = np.maximum(1 / (numbers["time_scale"] * numbers["noise_rate"]), 1)
+        numbers |= {
+            "noise_rate": numbers["noise_rate"] * faster,
+            "noise_rates": numbers["noise_rates"] * faster[:, None],
+        }
     if part.lossy:
         numbers["probability"] = np.clip(numbers["probability"], 0.3, 0.7)
     if part.stimuli:

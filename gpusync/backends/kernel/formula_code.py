@@ -12,9 +12,10 @@ from gpusync.backends.kernel.taylor import Convolution, Recurrences, Sum
 from gpusync.formulas.calculus import change_of, derivative, times
 from gpusync.formulas.language import DRAWS, PULSE_NAMES, Rule
 from gpusync.formulas.nodes import ONE, ZERO, Node, apply, named, walk
+from gpusync.formulas.observables import Observables
 from gpusync.formulas.operations import OPERATIONS
 from gpusync.formulas.system import System, tangent_of
-from gpusync.plan.equations import DRIVE, OWN_THRESHOLD, RESOURCES, SENDS, UNIT, Equations, W, X
+from gpusync.plan.equations import DRIVE, OWN_THRESHOLD, SENDS, UNIT, Equations, W, X
 
 MOST_UNROLLED = 3  # With more convolutions than this, unrolling the orders would make compiling slow.
 _INPUTS = (*PULSE_NAMES, SENDS)  # in the order of the kernels' enum; the draws follow
@@ -234,7 +235,6 @@ class _Printer:
             VARIABLES=len(equations.variables),
             OWN_VARIABLES=len(equations.model.variables),
             TANGENTS=len(equations.changing),
-            RESOURCES=self.slots.get(RESOURCES, -1),
             UNIT=self.slots.get(UNIT, -1),
             OWN_THRESHOLD=self.slots.get(OWN_THRESHOLD, -1),
             IS_ON_CURVE=equations.is_on_curve,
@@ -254,3 +254,20 @@ def code_for(equations: Equations, has_tangents: bool) -> Code:
         structs.append(printer.system("Variations", equations.variations, None))
     structs += [printer.rule(name, rule) for name, rule in equations.rules.items()]
     return Code("".join(structs), tuple(printer.given))
+
+
+@lru_cache(maxsize=64)
+def code_for_observables(observed: Observables, variables: tuple[str, ...], parameters: tuple[str, ...]) -> Code:
+    """kernels/observers/observed_formulas.cuh says what `units` offers. The parameters differ between units."""
+    places = {name: f"units.{name}(unit)" for name in ("x", "drive", "phase")} | {"t": "units.time"}
+    places |= {name: f"units.variable({k}, unit)" for k, name in enumerate(variables)}
+    places |= {name: f"units.parameter({k}, unit)" for k, name in enumerate(parameters)}
+    places |= {f"reduction {k}": f"r{k}" for k in range(len(observed.reductions))}
+    whole = _Body(places, {}, ["using Number = double;"])
+    for k, (kind, term) in enumerate(observed.reductions):
+        value = (each := _Body(places, whole.given)).value(term)
+        whole.lines += [f"const Number r{k} = units.{kind}([&](int unit) {{", *each.lines, f"return {value};", "});"]
+    for k, node in enumerate(observed.formulas.values()):
+        whole.lines.append(f"put({len(observed.formulas) - k}, {whole.value(node)});")
+    head = "template <class Units, class Put>\nINLINE void write_formulas(Units units, const double* g, Put put) {"
+    return Code("\n".join([head, *whole.lines, "}"]), tuple(whole.given))

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from gpusync.backends.kernel.pool import OBSERVABLES, SAMPLE_HEAD
 from gpusync.backends.kernel.structs import RECORDS, as_cpp, as_struct, members_in, members_of_record
-from gpusync.plan.components import DISTRIBUTIONS, HOOKS, STEP_HOOKS, Component, Field
+from gpusync.plan.components import HOOKS, STEP_HOOKS, Component, Field
+from gpusync.plan.draws import DISTRIBUTIONS
 from gpusync.plan.grains import ONE, TIE
 from gpusync.plan.part import REALIZATION_BITS
 
@@ -12,7 +13,7 @@ _FOLDERS = ("platform", "queues", "dynamics", "model", "observers", "storage", "
 _ENUMS = {
     "Status": ("not_run", "converged", "timed_out", "runaway", "silent"),
     "Stream": ("outcomes", "final_states", "histograms", "spikes", "events", "samples", "streams", "packed_bins"),
-    "Observable": [name.replace("resources", "mean_resources") for name in OBSERVABLES],
+    "Observable": OBSERVABLES,
     "DistributionKind": [f"distribution_{name}" for name in DISTRIBUTIONS],
 }
 _STRUCTS = {"Scalars": "scalars", "Stored": "stored", "Unsaved": "unsaved", "TeamScratch": "scratch", "Pulse": "pulse"}
@@ -41,6 +42,8 @@ def _view(field: Field) -> tuple[str, str]:
     if field.place == "array":
         return f"Array<{kind}>", f"array<{kind}>({'hot' if field.is_hot else 'cold'}, launch.{name}_at)"
     holder = {"point": "point->", "launch": "launch.", "table": "launch.", "stored": "stored."}[field.place]
+    if field.place == "point" and field.fixed:
+        return f"const {kind}*", holder + name
     return f"{kind}&" if field.place == "stored" else f"{kind} const&", holder + name
 
 

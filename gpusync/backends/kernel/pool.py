@@ -13,17 +13,8 @@ from gpusync.rows import OUTCOME_COLUMNS, RAGGED_STREAMS, RECORD_COLUMNS, Table
 
 STREAMS = ("outcome", "final_state", *RAGGED_STREAMS)  # in the order of the kernels' enum
 _PACKED_BINS = len(STREAMS) + 1  # rows of the histograms, in one word each
-OBSERVABLES = (
-    "total_stress",
-    "order_parameter",
-    "groups",
-    "longest_interval",
-    "firings",
-    "largest_group",
-    "resources",
-    "state",
-)
-SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the other observables
+OBSERVABLES = ("order_parameter", "groups", "longest_interval", "firings", "largest_group", "state")
+SAMPLE_HEAD = len(OBSERVABLES)  # words of a sample before its states: the time, and the built-in observables
 FEWEST_BINS, MOST_BINS = 4, 4096
 _WORDS_AT_A_TIME = 1 << 16
 _MOST_ROWS_UNSORTED = 4  # Pieces with more rows than this, on average, are worth sorting.
@@ -46,7 +37,7 @@ def bins_of(part: Part) -> int:
 
 
 def sample_words(part: Part) -> int:
-    return SAMPLE_HEAD + part.size * len(part.unit_observables)
+    return SAMPLE_HEAD + part.size * len(part.unit_observables) + len(part.observed.formulas)
 
 
 def pool_size(part: Part, slots: int) -> PoolSize:
@@ -116,10 +107,9 @@ def _unpacked_bins(words: Array, starts: Array, rows: Array) -> dict[str, Array]
 
 
 def _observed(part: Part, rows: Array) -> dict[str, Array]:
-    wide = {
-        name: rows[:, SAMPLE_HEAD + k * part.size :][:, : part.size] for k, name in enumerate(part.unit_observables)
-    }
-    columns = {name: wide[name] if name in wide else rows[:, 1 + OBSERVABLES.index(name)] for name in part.observables}
+    own = {name: rows[:, SAMPLE_HEAD + k * part.size :][:, : part.size] for k, name in enumerate(part.unit_observables)}
+    own |= {name: rows[:, k] for k, name in enumerate(part.observed.formulas, -len(part.observed.formulas))}
+    columns = {name: own[name] if name in own else rows[:, 1 + OBSERVABLES.index(name)] for name in part.observables}
     return {"time": rows[:, 0]} | columns
 
 

@@ -18,8 +18,10 @@ from gpusync.backends.kernel.layout import FIRST_QUEUE_CAPACITY, Layout
 from gpusync.backends.kernel.pace import Pace
 from gpusync.backends.kernel.pool import pool_size, tables_of
 from gpusync.backends.kernel.structs import dtype_of
+from gpusync.errors import InputError
 from gpusync.plan import Part
 from gpusync.plan.part import REALIZATION_BITS
+from gpusync.plan.recipes import HOPELESS
 from gpusync.rows import Snapshot
 from gpusync.threads import helpers
 
@@ -240,6 +242,8 @@ class Runner:
                 self._restore()
             takes_new_jobs = not self.jobs.suspended
             counters, seconds = self._launch(takes_new_jobs)
+            if counters["hopeless"]:
+                raise InputError(HOPELESS)
             harvest = Harvest(self.device.name, kernel_seconds=seconds)
             idle, stopping = not counters["busy"], control.stop.is_set()
             harvest.under_way[id(self)] = 0 if idle else self._progress()

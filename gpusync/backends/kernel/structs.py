@@ -19,8 +19,10 @@ RECORDS = {
     "Segment": dict.fromkeys(("job", "stream", "first_row", "rows", "word"), "i64"),
     "Page": dict.fromkeys(("segment", "word", "room"), "i64"),
     # What a launch reports: how much of the pool it took, how many slots are in each state, and how many pulses
-    # their queues lack room for.
-    "Counters": dict.fromkeys(("words", "segments", "busy", "out_of_budget", "lacking_room", "wiring"), "i64"),
+    # their queues lack room for. A slot is `hopeless` if it has given up its search for a connected network.
+    "Counters": dict.fromkeys(
+        ("words", "segments", "busy", "out_of_budget", "lacking_room", "wiring", "hopeless"), "i64"
+    ),
     # A thread that may wait for the others of its team: its lock, and the host's functions for that.
     "Sleeper": {"is_asleep": "i64", "most_spins": "i64"} | dict.fromkeys(("lock", "acquire", "release"), "void*"),
     # Under alpha currents: the lapse from the origin of time to now, and what a pulse of size 1 adds to a unit's

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusync.arrays import Array
 from gpusync.backends.base import Control, Harvest, Timer, Work
-from gpusync.backends.reference import dynamics, formulas, locking, periodic, stimuli, tangents
+from gpusync.backends.reference import dynamics, formulas, locking, noise, periodic, stimuli, tangents
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan import Part
 from gpusync.rows import CONVERGED, NOT_RUN, Snapshot
@@ -26,6 +26,8 @@ def _own_values(part: Part) -> int:
 
 def _started(part: Part, jobs: Array) -> Batch:
     batch = Batch.start(part, jobs)
+    if part.noisy:
+        noise.start(batch)
     if part.stimuli:
         stimuli.start(batch)
     if part.equations:

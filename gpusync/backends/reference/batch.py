@@ -55,9 +55,6 @@ class Batch:
         if part.drawn_delays:
             state["drawn_delay"] = ONE * draws.disorder(part, jobs, "delay", part.drawn_delays)
         state |= {name: np.zeros(shape) for name in ("held_for", "current", "growth", "tails", "added_drive")}
-        if part.noisy:
-            state["kicks"], (rows, units) = np.zeros(shape, np.int64), np.indices(shape).reshape(2, -1)
-            state["kick_wait"] = draws.shot_gaps(part, jobs[rows], units, 0 * units).reshape(shape)
         state["sent"] = np.zeros(shape, np.int64)  # the count of firings
         if part.counts_units:
             state |= {f"interval_{name}": np.zeros(shape) for name in ("firings", "last", "mean", "squares")}

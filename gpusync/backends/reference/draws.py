@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from gpusync import portable
 from gpusync.arrays import Array
 from gpusync.plan import Part
+from gpusync.plan.draws import Draws
 from gpusync.plan.grains import ONE, grains
-from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK, Draws
+from gpusync.plan.part import REALIZATION_BITS, REALIZATION_MASK
 
 # Every use of randomness has its own stream. This order must never change, or a seed would give other draws.
 PURPOSES = (
@@ -29,12 +30,14 @@ PURPOSES = (
     "own_value",
     "on_firing",
     "on_pulse",
+    "shot_source",
 )
 
 
-def words(part: Part, job: int, purpose: str, round_number: int, blocks: int) -> Array:
-    """Blocks of four random 64-bit words."""
-    key = np.array([part.numbers["seed"][job >> REALIZATION_BITS], job & REALIZATION_MASK], dtype=np.uint64)
+def words(part: Part, job: int, purpose: str, round_number: int, blocks: int, attempt: int = 0) -> Array:
+    """Blocks of four random 64-bit words. Each attempt at a connected network has a key of its own."""
+    owner = attempt << REALIZATION_BITS | job & REALIZATION_MASK
+    key = np.array([part.numbers["seed"][job >> REALIZATION_BITS], owner], dtype=np.uint64)
     counter = np.array([0, round_number, PURPOSES.index(purpose), 0], dtype=np.uint64)
     return np.random.Philox(key=key, counter=counter).random_raw(4 * blocks).reshape(blocks, 4)
 
@@ -129,19 +132,6 @@ def after_firings(part: Part, jobs: ArrayLike, purpose: str, index: Array, firin
 def delays_between(part: Part, jobs: ArrayLike, source: Array, target: Array, firings: Array | int = 0) -> Array:
     """The drawn delays of a drawn network, where a link is identified by its two ends."""
     return after_firings(part, jobs, "delay", source * np.int64(part.size) + target, firings)
-
-
-def shot_gaps(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
-    """The time from a unit's previous shot to the one of this number, in grains."""
-    word = words_at(part, jobs, "shot_time", numbers // 8, units)[np.arange(len(units)), numbers % 8 // 2]
-    half = np.where(numbers % 2, word >> 32, word & 0xFFFFFFFF)
-    return -ONE * np.log1p(-(half + 0.5) * 2.0**-32) / part.numbers["noise_rate"][jobs >> REALIZATION_BITS]
-
-
-def shot_sizes(part: Part, jobs: Array, units: Array, numbers: Array) -> Array:
-    if "shot" not in part.disorder:
-        return grains(part.numbers["noise_weight"][jobs >> REALIZATION_BITS])
-    return ONE * values(part.disorder["shot"], partial(words_at, part, jobs, "shot_size", index=numbers << 30 | units))
 
 
 def arrives(part: Part, jobs: Array, source: Array, target: Array, twin: Array, firing: Array) -> Array:

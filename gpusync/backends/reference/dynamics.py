@@ -26,7 +26,7 @@ def step(batch: Batch) -> None:
     wait = time_to_fire.min(axis=1)
     np.minimum.at(wait, batch["pulse_row"], batch["pulse_wait"])
     if batch.part.noisy:
-        wait = np.minimum(wait, batch["kick_wait"].min(axis=1))
+        wait = np.minimum(wait, batch["shot_wait"].min(axis=1))
     if batch.part.stimuli:
         wait = np.minimum(wait, stimuli.waits(batch).min(axis=1))
 
@@ -81,9 +81,10 @@ def _apply_stop_rule(batch: Batch, fired: Array) -> None:
     if batch.part.strobe is not None:
         sampling.sample_now(batch, running & fired[:, batch.part.strobe] & sampling.after_transient(batch))
     running &= stimuli.are_over(batch)
-    if batch.part.stop == "synchrony":
-        together = locking.have_all_fired(batch) if batch.number("spread").any() else fired.all(axis=1)
-        together &= running & fired.any(axis=1)
+    if "spread" in batch.part.features:
+        locking.count_rounds(batch, running & fired.any(axis=1))
+    elif batch.part.stop == "synchrony":
+        together = running & fired.all(axis=1)
         batch["status"][together], batch["convergence_time"][together] = CONVERGED, batch.now()[together]
     if batch.part.stop == "locked":
         locking.check(batch, np.flatnonzero(running & fired[:, 0]))

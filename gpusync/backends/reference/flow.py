@@ -98,7 +98,7 @@ def advance(batch: Batch, wait: Array) -> None:
     state["held_for"] = np.maximum(state["held_for"] - wait[:, None], 0)
     state["pulse_wait"] = state["pulse_wait"] - wait[state["pulse_row"]]
     if batch.part.noisy:
-        state["kick_wait"] = state["kick_wait"] - wait[:, None]
+        state["shot_wait"] = state["shot_wait"] - wait[:, None]
     if batch.part.pulse == "alpha":
         passed = (wait / batch.number("width", in_grains=True))[:, None]
         state["current"], state["growth"] = alpha.decayed(state["current"], state["growth"], passed)

@@ -14,9 +14,9 @@ from gpusync.backends.reference.response import respond
 from gpusync.backends.reference.rise import rise_of
 from gpusync.formulas.calculus import values_of
 from gpusync.formulas.nodes import Node
+from gpusync.plan.draws import Draws
 from gpusync.plan.equations import OWN_THRESHOLD, SENDS, Equations, column_of, stream_of
 from gpusync.plan.grains import ONE, TIE
-from gpusync.plan.part import Draws
 
 At = tuple[Array, Array]  # rows and units
 LARGEST_VALUE = 1e250
@@ -44,18 +44,20 @@ def all_units(batch: Batch) -> At:
     return np.divmod(np.arange(batch["x"].size), batch.part.size)
 
 
-def start(batch: Batch) -> None:
+def first_values(batch: Batch, name: str) -> Array:
+    """A variable's start or a parameter, by realization and unit."""
     part, (rows, units) = batch.part, all_units(batch)
-    for name in equations_of(batch).started:
-        own = part.own_values.get(name)
-        if isinstance(own, Draws):
-            blocks = partial(
-                draws.words_at, part, batch["jobs"][rows], "own_value", index=stream_of(name) << 32 | units
-            )
-            values = draws.values(own, blocks)
-        else:
-            values = part.shared_start(name)[batch.points[rows]] if own is None else own[units]
-        batch.state[f"own {name}"] = values.reshape(batch["x"].shape).astype(float)
+    own = part.own_values.get(name)
+    if isinstance(own, Draws):
+        index = stream_of(name) << 32 | units
+        values = draws.values(own, partial(draws.words_at, part, batch["jobs"][rows], "own_value", index=index))
+    else:
+        values = part.shared_start(name)[batch.points[rows]] if own is None else own[units]
+    return values.reshape(batch["x"].shape).astype(float)
+
+
+def start(batch: Batch) -> None:
+    batch.state |= {f"own {name}": first_values(batch, name) for name in equations_of(batch).started}
     batch.state["may_fire"] = np.ones(batch["x"].shape, dtype=bool)  # Something has happened to the unit.
     batch.state["fault"] = np.zeros(len(batch), np.int64)
 

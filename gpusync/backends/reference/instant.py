@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import draws, formulas, locking, pulses, sampling, stimuli, tangents
+from gpusync.backends.reference import draws, formulas, locking, noise, pulses, sampling, stimuli, tangents
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.pulses import Pulses
 from gpusync.backends.reference.response import respond
@@ -29,7 +29,7 @@ class Instant:
 
     def _open(self, window: Array, is_stimulated: Array) -> None:
         kicks = stimuli.take_due(self.batch, window) if self.part.stimuli else np.zeros(self.x.shape)
-        for at, sizes in pulses.each_shot(self.batch, window):
+        for at, sizes in noise.each_shot(self.batch, window):
             kicks[at] += sizes
         due, ended_tails = pulses.take_due(self.batch, window)
         if self.part.exponents:

@@ -16,6 +16,7 @@ def start(batch: Batch) -> None:
     count, part = len(batch), batch.part
     batch.state["fired_at"] = np.zeros((count, part.size, part.longest_cycle if part.stop == "periodic" else 4))
     batch.state["fired"] = np.zeros((count, part.size), np.int64)
+    batch.state |= {name: np.zeros(count) for name in ("rounds_held", "round_opened", "first_round")}
     for name in ("streak_since", "streak_shortest", "streak_longest", "streak_previous"):
         batch.state[name] = np.full((count, part.longest_cycle), 1e300)
 
@@ -45,12 +46,19 @@ def span(batch: Batch, rows: Array, cycle: int, back: int = 0) -> Array:
     return np.where(earlier < 0, 1e300, firing(batch, rows, back) - earlier)
 
 
-def have_all_fired(batch: Batch) -> Array:
-    """Whether all units have fired within the last `spread` of time."""
+def count_rounds(batch: Batch, has_fired: Array) -> None:
+    """A round holds once all units have fired within `spread`. The next begins with the first firing after it."""
     now, slack = batch.now(), TIE / ONE * batch.number("tie_scale")
-    return firing(batch, np.arange(len(batch)), 0).min(axis=1) >= now - (
-        batch.number("spread") + slack + now * 2.0**-51
-    )
+    earliest = now - (batch.number("spread") + slack + now * 2.0**-51)
+    held, opened, first = batch["rounds_held"], batch["round_opened"], batch["first_round"]
+    np.minimum(opened, now, out=opened, where=has_fired)
+    held[opened < earliest] = 0
+    latest = firing(batch, np.arange(len(batch)), 0).min(axis=1)
+    holds = has_fired & (latest >= np.where(held > 0, opened, earliest))
+    np.copyto(first, now, where=holds & (held == 0))
+    held[holds], opened[holds] = held[holds] + 1, np.inf
+    done = holds & (held >= batch.number("rounds"))
+    batch["status"][done], batch["convergence_time"][done] = CONVERGED, first[done]
 
 
 def resolvable(tolerance: Array, time: Array) -> Array:

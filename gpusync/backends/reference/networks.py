@@ -1,15 +1,17 @@
 """The links that a realization draws."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from gpusync.arrays import Array, ranges
 from gpusync.backends.reference.draws import unit_interval, words
+from gpusync.errors import InputError
 from gpusync.plan import Part
 from gpusync.plan.links import Links, Recipe, from_edges
 from gpusync.plan.part import REALIZATION_MASK
-from gpusync.plan.recipes import SIDE
+from gpusync.plan.recipes import HOPELESS, MOST_DRAWS, SIDE, is_hopeless
 
 Blocks = Callable[[int], Array]  # a round's random words, four for each unit
 Ends = tuple[Array, Array]
@@ -127,14 +129,35 @@ _KINDS = {
 }
 
 
+def count_pieces(size: int, ends: Ends) -> int:
+    """Into how many pieces a network falls, whatever its links' directions."""
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(ends[0]), bool), ends), (size, size))
+    return csgraph.connected_components(links, directed=False, return_labels=False)
+
+
+def drawn_ends(part: Part, job: int) -> Ends:
+    """The sources and the targets of one realization's links."""
+    recipe, size, extra_pieces = part.links.recipe, part.size, 0
+    assert recipe
+    owner = job if recipe.redraw else job & ~REALIZATION_MASK
+    for attempt in range(MOST_DRAWS):
+        ends = _KINDS[recipe.kind](recipe, size, partial(words, part, owner, "links", blocks=size, attempt=attempt))
+        if not (recipe.connected and (extra := count_pieces(size, ends) - 1)):
+            return ends
+        if is_hopeless(attempt + 1, extra_pieces := extra_pieces + extra):
+            break
+    raise InputError(HOPELESS)
+
+
 def links_of(part: Part, jobs: Array) -> Links:
     """The networks of these realizations side by side, as one graph."""
     recipe, size = part.links.recipe, part.size
     assert recipe
 
     def ends_of(row: int, job: int) -> Ends:
-        owner = job if recipe.redraw else job & ~REALIZATION_MASK
-        source, target = _KINDS[recipe.kind](recipe, size, lambda k: words(part, owner, "links", k, size))
+        source, target = drawn_ends(part, job)
         return row * size + source, row * size + target
 
     source, target = _joined(*(ends_of(row, job) for row, job in enumerate(jobs.tolist())))

@@ -1,6 +1,5 @@
 """Pulses: who sends what to whom, the queue of those in flight, and their sums."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,15 +63,6 @@ def emitted(batch: Batch, rows: Array, senders: Array, strength: Array, numbers:
         source, twin = senders[firing], 0 * link if links.twin is None else links.twin[link]
         carried *= draws.arrives(batch.part, batch["jobs"][row], source, unit, twin, batch["sent"][row, source])
     return Pulses(row, unit, carried, numbers[firing])[size != 0], delay[size != 0]
-
-
-def each_shot(batch: Batch, window: Array) -> Iterator[tuple[tuple[Array, Array], Array]]:
-    """Takes the shots of noise within each realization's tie window, at most one for each unit at a time."""
-    while batch.part.noisy and (at := np.nonzero(batch["kick_wait"] <= window[:, None]))[0].size:
-        jobs, numbers = batch["jobs"][at[0]], batch["kicks"][at]
-        yield (at[0], at[1]), draws.shot_sizes(batch.part, jobs, at[1], numbers)
-        batch["kicks"][at] += 1
-        batch["kick_wait"][at] += draws.shot_gaps(batch.part, jobs, at[1], numbers + 1)
 
 
 def flooded_rows(batch: Batch) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusync.arrays import Array
-from gpusync.backends.reference import formula_tangents, formulas, pulses, stimuli
+from gpusync.backends.reference import formula_tangents, formulas, noise, pulses, stimuli
 from gpusync.backends.reference.formulas import At, Given, Sums
 from gpusync.backends.reference.instant import Instant
 from gpusync.backends.reference.pulses import Pulses
@@ -35,7 +35,7 @@ class RuledInstant(Instant):
             if self.part.exponents:
                 formula_tangents.note_stimuli(self.batch, is_lifted.reshape(self.x.shape))
             yield from (pulses.without_senders(*each) for each in stimuli.each_kick(self.batch))
-        yield from (pulses.without_senders(*at, sizes) for at, sizes in pulses.each_shot(self.batch, window))
+        yield from (pulses.without_senders(*at, sizes) for at, sizes in noise.each_shot(self.batch, window))
 
     def _open(self, window: Array, is_stimulated: Array) -> None:
         batch, kicks = self.batch, list(self._kicks(window))

@@ -5,9 +5,8 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.reference import flow, formulas, locking
 from gpusync.backends.reference.batch import Batch
-from gpusync.backends.reference.observables import OBSERVABLES, Samples
+from gpusync.backends.reference.observables import OBSERVABLES, Samples, of_formulas
 from gpusync.backends.reference.rise import rise_of
-from gpusync.plan.equations import RESOURCES
 from gpusync.plan.grains import ONE, TIE, grains
 
 
@@ -25,14 +24,15 @@ def _record(batch: Batch, rows: Array, time: Array, x: Array, variables: dict[st
     longest = locking.span(batch, rows, 1).max(axis=1) if "fired" in batch.state else np.full(len(rows), np.inf)
     longest = np.where(longest < 1e300, longest, np.nan)
     rise = rise_of(batch.part, batch.points[rows, None])
-    left = variables[RESOURCES][rows] if RESOURCES in variables else np.ones((len(rows), 1))
-    samples = Samples(
-        x[rows], batch.drive[rows], rise, longest, batch["n_firings"][rows], batch["threshold"][rows], left
-    )
-    values = {
-        name: variables[name][rows] if name in variables else OBSERVABLES[name](samples)
-        for name in batch.part.observables
-    }
+    samples = Samples(x[rows], batch.drive[rows], rise, longest, batch["n_firings"][rows], batch["threshold"][rows])
+    part, own = batch.part, {name: each[rows] for name, each in variables.items()}
+    given = {"t": time[rows, None]} | own
+    for name in (part.observed.names - own.keys()) & part.own_values.keys():
+        given[name] = formulas.first_values(batch, name)[rows]
+    for name in part.observed.names & {*part.observed.shared} - {"t"}:
+        given[name] = batch.number(f"parameters.{name}")[rows, None]
+    own |= of_formulas(part.observed, samples, given)
+    values = {name: own[name] if name in own else OBSERVABLES[name](samples) for name in part.observables}
     batch.record("observed", rows, time=time[rows], **values)
     batch["observed"][rows] += 1
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusync.arrays import Array, starts_of
-from gpusync.backends.reference import sampling
+from gpusync.backends.reference import noise, sampling
 from gpusync.backends.reference.batch import Batch
 from gpusync.plan.grains import grains
-from gpusync.plan.schedules import DRIVE, GAIN, KICK, Schedules, Sweepable
+from gpusync.plan.schedules import DRIVE, FACTORS, GAIN, KICK, NOISE, Schedules, Sweepable
 
 
 def _schedules(batch: Batch) -> Schedules:
@@ -18,7 +18,7 @@ def _schedules(batch: Batch) -> Schedules:
 
 def start(batch: Batch) -> None:
     """A schedule's value is that of its last step, or its kick at this instant."""
-    values = (_schedules(batch).kinds == GAIN).astype(float)
+    values = np.isin(_schedules(batch).kinds, FACTORS).astype(float)
     batch.state["stimulus_value"] = np.tile(values, (len(batch), 1))
     batch.state["stimuli_taken"] = np.zeros((len(batch), len(values)), np.int64)
 
@@ -55,7 +55,7 @@ def are_over(batch: Batch) -> Array:
 def _total(batch: Batch, kind: int) -> Array:
     """What the schedules of a kind do to each unit together."""
     schedules, values = _schedules(batch), batch["stimulus_value"]
-    combine = np.multiply if kind == GAIN else np.add
+    combine = np.multiply if kind in FACTORS else np.add
     for_all = combine.reduce(values[:, (schedules.kinds == kind) & (schedules.member_counts == 0)], axis=1)
     total = np.repeat(for_all[:, None], batch.part.size, axis=1)
     is_of_kind = schedules.kinds[schedules.member_owners] == kind
@@ -84,4 +84,6 @@ def take_due(batch: Batch, window: Array) -> Array:
         batch["stimuli_taken"][due] += 1
         batch.state |= {"added_drive": _total(batch, DRIVE), "gain": _total(batch, GAIN)}
         kicks = _total(batch, KICK)
+        if "noise_steps" in batch.part.features:
+            noise.step_rates(batch, _total(batch, NOISE))
     return kicks

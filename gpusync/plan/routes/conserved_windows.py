@@ -30,7 +30,7 @@ ROUTE = replace(
     summary=f"{windows.SUMMARY} Their currents decay, so all pulses that arrive together share their exponentials.",
     features=(
         *("unequal_drives", "drawn_drives", "retains", "refractory", "alpha", "exponential", "inhibition", "losses"),
-        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "noise", "stimuli", "kicks"),
+        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "noise", "noise_steps", "stimuli", "kicks"),
     ),
     is_for=lambda model: windows.ROUTE.is_for(model) and model.config.coupling.decays,
     pays=_pays,

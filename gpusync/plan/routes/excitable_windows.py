@@ -19,12 +19,11 @@ def longest_window(numbers: Mapping[str, Array]) -> Array:
 
 
 def _requires(model: Survey) -> list[Need]:
-    numbers, draws = model.numbers, model.config.noise.draws
-    smallest, largest = draws.bounds() if draws else (numbers["noise_weight"],) * 2
+    numbers = model.numbers
     return [
         *windows.ROUTE.requires(model),
         Need("noise.rate", "noise", model.is_noisy),
-        Need("noise.weight", "shots of sizes from 0 to 1", (smallest >= 0) & (largest <= 1)),
+        Need("noise.weight", "shots of sizes from 0 to 1", (numbers["least_shot"] >= 0) & (numbers["most_shot"] <= 1)),
         Need("unit.leak", "a leak of at least 0", numbers["leak"] >= 0),
         Need(model.drive_key, "a drive too weak to reach the threshold", model.highest_drive <= numbers["leak"]),
         Need("unit.floor", "units without a floor", np.isinf(numbers["floor"])),
@@ -38,7 +37,7 @@ ROUTE = replace(
     summary=f"{windows.SUMMARY} Only pulses and noise can make a unit fire, so each unit is one integer.",
     features=(
         *("refractory", "inhibition", "losses", "delays", "link_delays", "drawn_delays"),
-        *("absorb", "unchained", "noise", "stimuli", "kicks"),
+        *("absorb", "unchained", "noise", "noise_steps", "stimuli", "kicks"),
     ),
     is_for=lambda model: windows.ROUTE.is_for(model) and "noise" in model.features,
     requires=_requires,

@@ -76,6 +76,8 @@ class Survey(Extremes):
         """The key by which this config turns a feature on."""
         if feature == "rules":
             return key_that_needs_steps(self.config) or "unit.on_firing"
+        if feature in ("spread", "history") and self.config.run.rounds > 1:
+            return "run.rounds"
         key = FEATURES[feature].key
         keys = {"coupling.weight": self.weight_key, "coupling.delay": self.delay_key, "unit.drive": self.drive_key}
         return keys.get(key, key)

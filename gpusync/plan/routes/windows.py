@@ -92,7 +92,7 @@ ROUTE = Route(
     features=(
         *("log_rise", "power_rise", "table_rise", *DRIVES, "retains", "refractory", "floor"),
         *("square", "alpha", "exponential", "inhibition", "losses"),
-        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "noise", "stimuli", "kicks"),
+        *("delays", "link_delays", "drawn_delays", "absorb", "unchained", "noise", "noise_steps", "stimuli", "kicks"),
     ),
     is_for=lambda model: not model.is_all_to_all and bool(model.delays[1].any()),
     requires=_requires,

@@ -44,12 +44,16 @@ GENERIC Key full_end(const Context& c, Key start) {
   return start + Key(keys::tempo_at(c, start) * c.point->window_ticks);
 }
 
-// Whether any unit will fire if no pulse comes. A finite key does not prove that where keys are bounds.
+// Whether any unit will fire if no pulse comes, or has a shot to come. A finite key does not prove that where
+// keys are bounds.
 GENERIC bool any_will_fire(Context& c) {
   bool found = false;
+  if constexpr (NOISE)
+    for (int unit : c.units())
+      if ((found = c.noise().next(unit) < NEVER)) break;
   if constexpr (SEARCHES)
     for (int unit : c.units())
-      if ((found = Dynamics::surely_fires(c, drive_of(c, unit)))) break;
+      if (found || (found = Dynamics::surely_fires(c, drive_of(c, unit)))) break;
   for (int unit : c.units())
     if (found || (found = units::will_fire(c, unit))) break;
   return c.team.any_after_sync(found);
@@ -61,7 +65,7 @@ GENERIC Key next_start(Context& c) {
   drop_linkless(c);
   Key first = smaller(next_arrival(c), stimulation::next_key(c));
   if (first <= full_end(c, c.window_end)) return c.window_end;
-  if constexpr (!NOISE)
+  if constexpr (!NOISE || NOISE_STEPS)
     if (first == NEVER && !any_will_fire(c)) return NEVER;
   if (c.empty_windows < 4) return c.window_end;
   for (int unit : c.units()) {

@@ -16,7 +16,8 @@ PIECE_GRID = 2048  # cells from 0 to 1
 
 stateless(
     absorbs=lambda part, on: on.absorb and on.by_instants and on.instantaneous,
-    drawn_shots=lambda part, on: on.noise and "shot" in part.disorder,
+    drawn_shots=lambda part, on: on.noise and any(source.sizes for source in part.noise),
+    unequal_rates=lambda part, on: on.noise and any(source.profile is not None for source in part.noise),
 )
 
 

@@ -10,6 +10,7 @@ from gpusync.errors import InputError
 from gpusync.plan import Part
 from gpusync.plan.components import Declarations, On
 from gpusync.plan.grains import grains
+from gpusync.plan.recipes import MOST_DRAWS, MOST_EXTRA_PIECES
 
 LARGEST_WILLING_TABLE = 1 << 21  # links
 _PREFETCH_FROM = 1 << 15  # With fewer units, the keys stay in a core's own caches.
@@ -106,6 +107,14 @@ def drawn(own: Declarations, part: Part, on: On) -> None:
     own.settings("Recipe", recipe=tuple(getattr(recipe, name) for name in RECORDS["Recipe"]))
     own.settings(chance_count=0 if recipe.chances is None else len(recipe.chances))
     own.table("degree_chances", "double", lambda: recipe.chances)
+
+
+@component(lambda part, on: part.links.recipe and part.links.recipe.connected)
+def connected(own: Declarations, part: Part, on: On) -> None:
+    own.settings("int", most_draws=MOST_DRAWS, most_extra_pieces=MOST_EXTRA_PIECES)
+    own.array("parents", "int", part.size, saved=False)
+    own.stored("u64", "searched_seed", "searched_for")  # The realization is counted from 1, so that 0 means none yet.
+    own.stored("i64", "failed_draws", "extra_pieces", "is_connected")
 
 
 @component(_is_tabulated)
