@@ -415,7 +415,8 @@ def noise_kind(seed):
     """A random kind with several sources of noise, rates for each unit, or steps of the rates."""
     rng = np.random.default_rng(seed)
     words = [field_kind, window_kind, formula_kind, tangent_kind][seed % 4](seed).split()
-    words += ["refractory", "excitable"] * ("positive" in words and rng.random() < 0.6)
+    may_rest = "positive" in words and not {"phase_response", "phase_rule"} & set(words)
+    words += ["refractory", "excitable"] * (may_rest and rng.random() < 0.6)
     options = "sources sources drawn_source own_rates noise_steps noise_steps observed"
     return " ".join([*words, "noise", *(word for word in options.split() if rng.random() < 0.5)])
 

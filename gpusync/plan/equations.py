@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 from gpusync.config import Config
 from gpusync.config.formulas import texts_of
@@ -210,7 +211,10 @@ class Equations:
         return _equations, (self.texts, self.own_parameters, self.rise, self.response, self.keys, self.features)
 
 
-_equations = lru_cache(maxsize=256)(Equations)  # The parts of a sweep then share what has been worked out.
+@lru_cache(maxsize=256)
+def _equations(*fields: Any) -> Equations:
+    """The parts of a sweep share what has been worked out."""
+    return Equations(*fields)
 
 
 def equations_of(config: Config, rise: str, features: Collection[str]) -> Equations:

@@ -134,6 +134,9 @@ struct Noise : NoiseState {
   // What is left of the unit's gap passes at its new rate.
   GENERIC void step_rate(const Context& c, int unit, double time, double factor) const {
     if (factor == of_step(unit, FACTOR)) return;
+    // A unit that has fired in the last window still has the shots that it has missed since.
+    if constexpr (BY_WINDOWS && !RUNS_RULES)
+      while (next(unit) < c.window_end) take(c, unit);
     of_step(unit, SPENT) = spent(unit) + (time - times[2 * i64(unit)]) * (rate_of(unit) * GRAIN);
     of_step(unit, SPENT_IN) = double(counts[unit] / SHOTS_AHEAD), of_step(unit, FACTOR) = factor;
     draw_batch(c, unit, time);

@@ -89,10 +89,6 @@ struct Sample {
   INLINE void put(int which, double value) const {
     if (c.leads()) values[which] = bits_of(value);
   }
-  template <class Term>
-  INLINE double sum(Term term) const {
-    return sum_over_units(c, term);
-  }
 };
 
 GENERIC void write(Context& c, i64* values, double time) {

@@ -9,7 +9,7 @@ from gpusync import InputError
 from gpusync.errors import InputWarning
 from gpusync.reproduce.lab import firing_times
 from tests.routes import routes_of
-from tests.support import all_to_all, assert_same_bits, lattice, model
+from tests.support import all_to_all, assert_agree, assert_same_bits, both, lattice, model
 
 UNLIKELY = 1e-3
 # Each shot of the size 1 fires its unit.
@@ -65,6 +65,15 @@ def test_a_network_falls_silent_once_its_noise_has_stopped_for_good(backend, del
     results = gpusync.run(config.replace({"stimulus": [{"times": [2], "noise": 0}]}), backend=backend)
     assert (results.status[0], results.end_time[0]) == (4, pytest.approx(2, abs=0.3))
     assert results.n_firings[0] > 10
+
+
+@pytest.mark.proof
+def test_shots_that_a_refractory_unit_has_missed_do_not_outlast_a_step_of_the_rate():
+    changes = {"unit.refractory": 0.2, "coupling.delay": 0.7, "noise": {"rate": 20, "weight": 0.1}}
+    stimulus = {"times": [0.3, 0.6], "period": 0.6, "noise": [0, 1]}
+    config = model(lattice((10, 10), weight=0.01), changes | {"stimulus": [stimulus]})
+    assert routes_of(config) == ["windows"]
+    assert_agree(*both(config))
 
 
 def test_an_exponential_distribution_with_a_negative_mean_gives_draws_below_0(backend):

@@ -279,4 +279,5 @@ def test_workers_that_end_before_the_table_is_drawn_end_the_run_with_that_cause(
 def test_formulas_reach_the_workers(client, start_worker):
     start_worker()
     config = model("random_rate", {"run.realizations": 4, "run.max_time": 30, "record.final_state": True})
+    config = config.replace({"observables.highest": "max(excitation)", "record.times": [10]})
     assert_same_bits(gpusync.run(config, scheduler=client.scheduler.address), gpusync.run(config, backend="cpu"))
