@@ -136,7 +136,7 @@ def noise(own: Declarations, part: Part, on: On) -> None:
     own.parameter("weights", lambda: grains(part.numbers["noise_weights"]), each_of=count)
     own.table("profiles", "double", lambda: np.array(filled).T.copy())
     own.origins("size", [source.sizes for source in part.noise], [0] * count)
-    own.array("sources", "u8", SHOTS_AHEAD * part.size * (count > 1))
+    own.array("picks", "double", SHOTS_AHEAD * part.size * (count > 1))
     own.array("steps", "double", 3 * part.size * on.noise_steps)
     own.array("next_keys", "Key", part.size, hot=True)
     own.array("batches", "Key", SHOTS_AHEAD * part.size)

@@ -35,14 +35,20 @@ struct SummedRates {
   INLINE double total() const { return up_to[SOURCES - 1]; }
 };
 
-OUT_OF_LINE void draw_sources(Seed seed, u64 batch, int unit, SummedRates rates, Array<u8> sources) {
+// Gives each shot of a batch the number of its source if sizes are drawn, and otherwise that source's weight.
+OUT_OF_LINE void pick_sources(Seed seed, u64 batch, int unit, SummedRates rates, const double* weights,
+                              Array<double> picks) {
   u32 halves[SHOTS_AHEAD];
   draw_halves(seed, DRAW_SHOT_SOURCE, batch, unit, halves);
+  double of_source[SOURCES];
+  UNROLLED for (int source = 0; source < SOURCES; ++source) of_source[source] =
+      DRAWN_SHOTS ? source : weights[source];
   for (int k = 0; k < SHOTS_AHEAD; ++k) {
-    const double place = (double(int(halves[k] ^ 1u << 31)) + (0x1p31 + 0.5)) * 0x1p-32 * rates.total();
-    int source = 0;
-    UNROLLED for (int passed = 0; passed < SOURCES - 1; ++passed) source += rates.up_to[passed] <= place;
-    sources[k] = u8(source);
+    const double place = (from_bits(bits_of(1.0) | i64(halves[k]) << 20) - (1 - 0x1p-33)) * rates.total();
+    double pick = of_source[0];
+    UNROLLED for (int next = 1; next < SOURCES; ++next) pick =
+        rates.up_to[next - 1] <= place ? of_source[next] : pick;
+    picks[k] = pick;
   }
 }
 
@@ -83,6 +89,7 @@ struct Noise : NoiseState {
   INLINE Key next(int unit) const { return next_keys[unit]; }
   INLINE double in_a_span(double ticks) const { return ticks / shortest_gap; }
   INLINE Array<Key> keys_of(int unit) const { return batches.from(SHOTS_AHEAD * i64(unit)); }
+  INLINE Array<double> picks_of(int unit) const { return picks.from(SHOTS_AHEAD * i64(unit)); }
   INLINE Mark mark_of(int unit) const { return {counts[unit], times[2 * i64(unit)]}; }
 
   // The factor on a unit's rates, and how many mean gaps of which batch it had spent when that was set.
@@ -117,8 +124,7 @@ struct Noise : NoiseState {
                                                     smaller(ONE / rate, 1e100), c.point->leak * GRAIN,
                                                     c.point->ticks_per_tempo, keys_of(unit));
       if constexpr (SOURCES > 1)
-        poisson::draw_sources(c.seed(), count / SHOTS_AHEAD, unit, rates_of(unit),
-                              sources.from(SHOTS_AHEAD * i64(unit)));
+        poisson::pick_sources(c.seed(), count / SHOTS_AHEAD, unit, rates_of(unit), weights, picks_of(unit));
     }
     next_keys[unit] = keys_of(unit)[count % SHOTS_AHEAD];
   }
@@ -149,13 +155,11 @@ struct Noise : NoiseState {
   }
 
   GENERIC double size_of(const Context& c, int unit, u64 first, i64 place) const {
-    const int source = SOURCES > 1 ? sources[SHOTS_AHEAD * i64(unit) + place] : 0;
-    if constexpr (DRAWN_SHOTS)
-      if (const Origin& origin = Origin::in(size_origins, source); origin.kind != Origin::SHARED)
-        return ONE * origin.drawn(size_lists, c.seed(), DRAW_SHOT_SIZE, (first + place) << 30 | unit);
-    double size = weights[0];
-    UNROLLED for (int k = 1; k < SOURCES; ++k) size = source == k ? weights[k] : size;
-    return size;
+    if constexpr (!DRAWN_SHOTS) return SOURCES > 1 ? picks_of(unit)[place] : weights[0];
+    const int source = SOURCES > 1 ? int(picks_of(unit)[place]) : 0;
+    const Origin& origin = Origin::in(size_origins, source);
+    if (origin.kind == Origin::SHARED) return weights[source];
+    return ONE * origin.drawn(size_lists, c.seed(), DRAW_SHOT_SIZE, (first + place) << 30 | unit);
   }
 
   // Returns the size of a unit's next shot, and goes on to the one after.
