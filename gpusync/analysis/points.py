@@ -29,12 +29,14 @@ def units_at(results: Reader, point: Point) -> int:
 
 
 def chosen_units(results: Reader, point: Point, units: Any) -> Array:
-    """The places of some units, which are given as for a stimulus or as a slice. None stands for all."""
+    """The places of some units, which are given as for a stimulus or as a slice or a mask. None stands for all."""
     network = _network_at(results, point)
     if units is None:
         return np.arange(network.units)
     names = UnitNames(network.units, network.nodes or (), network.shape or (), False)
-    listed = range(network.units)[units] if isinstance(units, slice) else units
+    listed = units
+    if isinstance(units, slice) or (isinstance(units, np.ndarray) and units.dtype == bool and units.size == network.units):
+        listed = np.arange(network.units)[units if isinstance(units, slice) else units.ravel()]
     try:
         places = read_units(listed, Path(), Wanted("units", "units", {}, [], False, names.places), names, 0)
         each_once(places, names)

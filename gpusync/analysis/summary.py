@@ -30,10 +30,10 @@ _OUTCOMES = {
 _RUNAWAYS = {
     "endless": "A runaway has an avalanche that does not end, or ever more pulses in flight. Try smaller weights or "
     "unit.refractory; run.runaway and run.in_flight set the limits.",
-    "not_finite": "In {:,}, a unit's state became NaN or infinite. A formula may divide by 0, take the root or the "
-    "logarithm of a negative number, or grow without bound. record.final_state shows which unit it was.",
-    "too_strong": f"In {{:,}}, unit.on_firing gave a strength that is NaN, or above {LARGEST_STRENGTH:g} in size.",
-    "too_fast": "In {:,}, a unit fired ever faster. Let unit.on_firing lower x further, or set unit.refractory.",
+    "not_finite": "In {}, a unit's state or its flow became NaN or infinite. A formula may divide by 0, take the root "
+    "or the logarithm of a negative number, or grow without bound. `gpusync replay` records the last states.",
+    "too_strong": f"In {{}}, unit.on_firing gave a strength that is NaN, or above {LARGEST_STRENGTH:g} in size.",
+    "too_fast": "In {}, a unit fired ever faster. Let unit.on_firing lower x further, or set unit.refractory.",
 }
 
 
@@ -182,7 +182,8 @@ def _advice(results: Reader, times: ConvergenceTimes) -> list[str]:
             f"{ties:,} instants had ties, where the Lyapunov exponents hold for one order of the firings only."
         )
     if counts["runaway"]:
-        lines += [_RUNAWAYS[cause].format(count) for cause, count in _runaway_causes(results).items()]
+        for cause, count in _runaway_causes(results).items():
+            lines.append(_RUNAWAYS[cause].format(f"{count:,} realization{'s' * (count > 1)}"))
     if counts["silent"] and run.stop != "time" and not counts["converged"]:
         lines.append(
             "A network falls silent when no unit can reach the threshold. Try a larger unit.drive, or [noise]."

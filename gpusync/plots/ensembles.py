@@ -16,6 +16,7 @@ from gpusync.plots import style
 from gpusync.store.reader import Point, Reader, point_blocks
 
 _MOST_STEPS, _MOST_MARKS = 2000, 300
+LARGEST_EXPONENT = "largest Lyapunov exponent"  # No observable can have this name.
 
 
 @dataclass
@@ -109,10 +110,10 @@ def _scale_of(axis: Array) -> str:
 
 def _over_sweep(results: Reader, averaged: str | None) -> tuple[str, Array, Array, Array]:
     """What a sweep plot shows, and its interval."""
-    if averaged == "lyapunov":
+    if averaged == LARGEST_EXPONENT:
         spectra = spectrum_of(results)
         largest, error = spectra.exponents[..., 0], spectra.errors[..., 0]
-        return "largest Lyapunov exponent", largest, largest - 2 * error, largest + 2 * error
+        return LARGEST_EXPONENT, largest, largest - 2 * error, largest + 2 * error
     if averaged:
         found = time_average(results, averaged)
         return (

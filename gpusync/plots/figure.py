@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from gpusync.analysis.activity import averaged_names
 from gpusync.analysis.histograms import Cut
+from gpusync.config import Config
 from gpusync.config.formulas import sampled_names
 from gpusync.errors import InputError
 from gpusync.formatting import brief
@@ -72,6 +73,11 @@ def _averaged(sources: Sequence[Reader]) -> list[str]:
     return [name for name in averaged_names(sources[0]) if all(name in averaged_names(each) for each in sources)]
 
 
+def _drawn_against_time(config: Config) -> list[str]:
+    """The states of built-in units are left to the picture of their phases."""
+    return [name for name in sampled_names(config) if name != "state" or config.unit.flow]
+
+
 def _have_unequal_drives(sources: Sequence[Reader]) -> bool:
     return any(each.config.disorder.drive or np.ndim(each.config.unit.drive) for each in sources)
 
@@ -90,7 +96,7 @@ def suitable_kinds(sources: Sequence[Reader], point: Point, measures: Measures) 
         "phases": one_point
         and config.network.shape
         and (config.record.final_state or "state" in config.record.observables),
-        "observables": one_point and set(sampled_names(config)) - {"state"},
+        "observables": one_point and _drawn_against_time(config),
         "rates": all(results.config.record.units for results in sources),
     }
     suits["lyapunov"] = all(results.config.record.lyapunov for results in sources)
@@ -124,8 +130,8 @@ def _drawers(
             partial(draw, series=series, name=name, units=measures.units) for draw in plots for name in ("rate", "cv")
         ]
     if kind == "lyapunov":
-        largest = [partial(ensembles.sweep, sources=sources, averaged="lyapunov")] * _is_swept(sources, point)
-        return [partial(ensembles.spectrum, series=_series(sources, point)), *largest]
+        largest = partial(ensembles.sweep, sources=sources, averaged=ensembles.LARGEST_EXPONENT)
+        return [partial(ensembles.spectrum, series=_series(sources, point)), *[largest] * _is_swept(sources, point)]
     if kind == "averages":
         return [
             partial(ensembles.sweep, sources=sources, averaged=name) for name in _averaged(sources) or ["observables"]
@@ -134,7 +140,7 @@ def _drawers(
         return [
             partial(getattr(realizations, kind), results=each, realization=realization, point=point) for each in sources
         ]
-    named = [(each, name) for each in sources for name in sampled_names(each.config) if name != "state"]
+    named = [(each, name) for each in sources for name in _drawn_against_time(each.config)]
     if not named:
         raise InputError(f"{sources[0].path} has no observables to plot; record.observables asks for them")
     curves = [

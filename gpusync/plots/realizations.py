@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 from gpusync.arrays import Array
 from gpusync.backends.reference.draws import drives_of
 from gpusync.backends.reference.rise import rise_of
+from gpusync.config.formulas import unit_observables
 from gpusync.errors import InputError
 from gpusync.formatting import new_file
 from gpusync.plan import make_plan
@@ -39,8 +40,8 @@ def raster(axes: Axes, results: Reader, realization: int, point: Point) -> None:
 
 
 def observable(axes: Axes, results: Reader, name: str, point: Point) -> None:
-    """A curve for each of the first realizations. A variable has one for each of the first units of one realization."""
-    run, is_by_unit = results.config.run, name in results.config.variables
+    """A curve for each of the first realizations. Or, if units have values of their own, for the first units."""
+    run, is_by_unit = results.config.run, name in unit_observables(results.config)
     count = 1 if is_by_unit else min(run.realizations, _MOST_CURVES)
     for realization in range(run.first_realization, run.first_realization + count):
         start, stop = offsets_of(results, "observed", realization, point)
@@ -49,7 +50,8 @@ def observable(axes: Axes, results: Reader, name: str, point: Point) -> None:
         alpha = max(1 / (values.shape[1] if is_by_unit else count), 0.35)
         axes.plot(results.read("observed/time", rows), values, color=style.BLUE, lw=1, alpha=alpha)
     mark_stimuli(axes, results, point)
-    axes.set(xlabel="time", ylabel=name.replace("_", " "), title=f"{count} realization{'s' * (count > 1)}")
+    title = f"Units of realization {run.first_realization}" if is_by_unit else f"{count} realization{'s' * (count > 1)}"
+    axes.set(xlabel="time", ylabel="x" if name == "state" else name.replace("_", " "), title=title)
 
 
 class PhasePicture:

@@ -50,9 +50,9 @@ def _methods(config: Config, part: Part) -> Iterator[str]:
         built_in = config.model_copy(update={"unit": config.unit.model_copy(update={"rise": part.rise})})
         key = key_that_needs_steps(built_in)
         why = key or "unit.on_firing, whose strength has no proven bound,"
-        yield f"{why} keeps it off the storages of built-in units, which take only rules that scale a sender's pulses."
+        yield f"{why} keeps it off the faster methods for built-in units, whose rules may only scale a sender's pulses."
     elif config.variables or config.unit.on_firing:
-        yield "The rules only scale a sender's pulses, so the storages of built-in units take them."
+        yield "The rules only scale a sender's pulses, so it keeps the methods for built-in units."
 
 
 def check_report(config: Config, out: Path) -> dict[str, Any]:

@@ -174,8 +174,13 @@ def _execute(request: Request, out: Path) -> None:
                 backlog = open_backlog(out, config, request.resume, request.say)
                 if backlog is None:
                     return request.say(f"{out} is complete already.")
-                with contextlib.closing(backlog.journal):
-                    _complete(request, out, plan, executor, backlog)
+                try:
+                    with contextlib.closing(backlog.journal):
+                        _complete(request, out, plan, executor, backlog)
+                except InputError:  # An empty journal would only be in the way of the mended config.
+                    if not (request.resume or backlog.journal.contents.backends):
+                        discard(folder_of(out))
+                    raise
             discard(folder_of(out))
     except MemoryError:
         raise Unfinished(

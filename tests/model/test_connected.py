@@ -50,9 +50,10 @@ def test_a_hopeless_search_ends_soon(network, backend):
         gpusync.run(fireflies({"kind": "geometric", "connected": True} | network), backend=backend)
 
 
-def test_a_search_among_few_units_ends_too():
+def test_a_search_among_few_units_ends_too_and_leaves_nothing_in_the_way(tmp_path):
     with pytest.raises(InputError, match="fall apart"):
-        gpusync.run(fireflies({"kind": "geometric", "connected": True, "size": 2, "radius": 0}), backend="cpu")
+        gpusync.run(fireflies({"kind": "geometric", "connected": True, "size": 2, "radius": 0}), tmp_path / "out.h5")
+    assert not list(tmp_path.glob("*.partial"))
 
 
 def test_the_summary_says_when_disconnected_networks_explain_failures():
