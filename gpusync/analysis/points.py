@@ -35,7 +35,9 @@ def chosen_units(results: Reader, point: Point, units: Any) -> Array:
         return np.arange(network.units)
     names = UnitNames(network.units, network.nodes or (), network.shape or (), False)
     listed = units
-    if isinstance(units, slice) or (isinstance(units, np.ndarray) and units.dtype == bool and units.size == network.units):
+    if isinstance(units, slice) or (
+        isinstance(units, np.ndarray) and units.dtype == bool and units.size == network.units
+    ):
         listed = np.arange(network.units)[units if isinstance(units, slice) else units.ravel()]
     try:
         places = read_units(listed, Path(), Wanted("units", "units", {}, [], False, names.places), names, 0)

@@ -79,7 +79,9 @@ def test_the_order_parameter_is_that_of_phases_interpolated_between_spikes(noisy
         assert row == pytest.approx(expected.filled(np.nan), abs=1e-12, nan_ok=True)
 
 
-@pytest.mark.parametrize("units", [[3, 1, 2], range(1, 4), slice(1, 4), np.isin(range(16), [1, 2, 3]), [[0, 1], [0, 2], [0, 3]]])
+@pytest.mark.parametrize(
+    "units", [[3, 1, 2], range(1, 4), slice(1, 4), np.isin(range(16), [1, 2, 3]), [[0, 1], [0, 2], [0, 3]]]
+)
 def test_the_rates_of_some_units(noisy, any_blocks, units):
     own = [spikes["time"][np.isin(spikes["unit"], [1, 2, 3])] for spikes in all_spikes(noisy)]
     assert analysis.unit_rates(noisy, 1, units).mean_rate == pytest.approx(sum(map(len, own)) / 9 / 10)
