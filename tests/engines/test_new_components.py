@@ -117,6 +117,7 @@ def test_every_key_of_the_model_has_a_feature_or_a_place_in_all_engines():
     in_all_engines = {"unit.leak", "coupling.inhibitory_weight", "coupling.total"}
     beside_a_claimed_key = {"unit.b", "unit.exponent", "unit.curve", "unit.reset_width", "coupling.shape"}
     beside_a_claimed_key |= {"unit.flow", "unit.threshold", "coupling.on_pulse", "coupling.in_turn"}  # the "rules"
+    beside_a_claimed_key |= {"noise.weight", "noise.units", "noise.columns", "noise.first_unit"}  # "noise.rate"
     beside_a_claimed_key |= {f"coupling.response_{name}" for name in ("leak", "exponent", "curve")}
     assert keys - claimed == in_all_engines | beside_a_claimed_key
 
