@@ -31,7 +31,7 @@ FAULTS = {
     "rare noise": (
         RANDOM,
         {"noise": {"rate": 1e-6, "weight": 0.1}},
-        r"(double size_of\(.*u64 number\) const \{)",
+        r"(double size_of\(.*i64 place\) const \{)",
         r"\1 return 0;",
     ),
     "square currents": (LATTICE, {"coupling.width": 0.05}, r"\+ input\.steps\)", "+ 0)"),
