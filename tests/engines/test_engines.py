@@ -140,7 +140,7 @@ def with_windows_of(monkeypatch, length):
         {},
         {"unit.drive": [1, 2] * 84},
         {"network": TIED_LINKS, "coupling": {}},
-        {"coupling.width": 0.2, "coupling.shape": "alpha"},
+        pytest.param({"coupling.width": 0.2, "coupling.shape": "alpha"}, marks=pytest.mark.proof),  # slow on numpy
         {"unit.drive": [1, 2] * 84, "network": CROWDED_LINKS, "coupling": {"delay": 0.05}},
     ],
     ids=["keys", "levels", "delays by link", "currents", "summed ties"],
