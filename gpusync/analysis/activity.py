@@ -148,15 +148,13 @@ def recorded_span(results: Reader, point: Point, steps: int = STEPS) -> Array:
 
 
 def _counts_of_spikes(results: Reader, point: Point, units: Any) -> tuple[Array, Array]:
-    """The same for some of the units, at the times of the samples or else at evenly spaced ones."""
+    """Like `_counts`, but from the spikes of some units, at the times of the samples or else at evenly spaced ones."""
     require_spikes(results, "the rate of some of the units is counted from them")
     run, index, chosen = results.config.run, results.point_index(point), chosen_units(results, point, units)
     even, sampled = recorded_span(results, point), results.config.record.times
     times = even if sampled is None or (sampled <= even[-1]).sum() < 2 else sampled[sampled <= even[-1]]
-    is_chosen, counts = (
-        np.isin(np.arange(units_at(results, point)), chosen),
-        np.zeros((run.realizations, len(times) + 1)),
-    )
+    is_chosen = np.isin(np.arange(units_at(results, point)), chosen)
+    counts = np.zeros((run.realizations, len(times) + 1))
     for realization, spikes in results.blocks("spikes", ["time", "unit"], point):
         places = np.searchsorted(times + tie_at(times), spikes["time"])  # A sample comes after the firings of its time.
         np.add.at(counts, (realization - run.first_realization, places), is_chosen[spikes["unit"]] * 1.0)
@@ -191,11 +189,13 @@ class PopulationRate:
 def population_rate(results: Reader, point: Point = None, units: Any = None) -> PopulationRate:
     """With `units`, it is worked out from their spikes, and is NaN before `record.after`."""
     is_sampled = "firings" in results.config.record.observables or not results.config.record.spikes
-    times, counts = (
-        _counts(results, point) if units is None and is_sampled else _counts_of_spikes(results, point, units)
-    )
+    if units is None and is_sampled:
+        times, counts = _counts(results, point)
+        ends = _ends_of("rate", results)
+    else:
+        times, counts = _counts_of_spikes(results, point, units)
+        ends = (CONVERGED, RUNAWAY)
     until = last_samples(results.config)
-    ends = _ends_of("rate", results) if units is None and is_sampled else (CONVERGED, RUNAWAY)
     _warn_of(cut_short(results, "the population's rate", ends, until, _place(results, point)))
     return PopulationRate(
         _mean((times[:, 1:] + times[:, :-1]) / 2, 0), *mean_and_error(np.diff(counts) / np.diff(times))

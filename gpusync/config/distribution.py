@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from gpusync import portable
 from gpusync.config.fields import LARGEST, Bounded, Data, Section, folder_of, known_picks, under
@@ -43,15 +43,6 @@ class Distribution(Section):
             if (largest := abs(values).max()) > LARGEST:
                 raise ValueError(f"must be at most {LARGEST:g} in size, not {largest:g}")
         return data | {"values": values, "columns": None}
-
-    @classmethod
-    def under_key(cls, key: str, data: Any, info: ValidationInfo) -> "Distribution":
-        """Validates one within a table of free names, so that its faults are reported under its key."""
-        try:
-            return cls.model_validate(data, context=info.context)
-        except ValidationError as error:
-            faults: Any = [each | {"loc": (*key.split("."), *each["loc"])} for each in error.errors()]
-            raise ValidationError.from_exception_data(cls.__name__, faults) from None
 
     @model_validator(mode="after")
     def _check_parameters(self) -> "Distribution":

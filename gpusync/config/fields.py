@@ -11,7 +11,16 @@ from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from gpusync.arrays import Array, as_numbers
 
@@ -171,6 +180,15 @@ def under(key: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
+
+
+def validated_under(place: Sequence[str | int], section: type[BaseModel], data: Any, info: ValidationInfo) -> Any:
+    """Validates a table that lies in a list or under a free name, so that its faults are reported under that."""
+    try:
+        return section.model_validate(data, context=info.context)
+    except ValidationError as error:
+        faults: Any = [each | {"loc": (*place, *each["loc"])} for each in error.errors()]
+        raise ValidationError.from_exception_data(section.__name__, faults) from None
 
 
 def not_before_0(times: Array) -> Array:

@@ -126,13 +126,15 @@ def _variables_that_follow_x(config: Tables, model: Model) -> Iterator[str]:
     rise, drive, draws = config.unit.rise, config.unit.drive, config.disorder.drive
     lowest = draws.bounds()[0] if draws else np.min(1 if drive is None else drive)
     lowest += sum(min(np.min(table.drive), 0) for table in config.stimulus if table.kind == "drive")
-    kink = "under a negative drive" if rise == "log" and lowest < 0 else "" if RISES[rise].is_smooth else None
+    can_stall = rise == "log" and lowest < 0
+    if RISES[rise].is_smooth and not can_stall:
+        return
+    when = " under a negative drive" * bool(can_stall)
     for name in (name for name in config.variables if name in model.flows and "x" in model.flows[name].names):
-        if kink != "":
-            yield (
-                f"variables.{name}.flow: must be smooth between events, and x on a {rise} rise is not"
-                f'{f" {kink}" if kink else ""}; write the rise with rise = "formula"'
-            )
+        yield (
+            f"variables.{name}.flow: must be smooth between events, and x on a {rise} rise is not{when}; "
+            'write the rise with rise = "formula"'
+        )
 
 
 def _tangents(config: Tables, model: Model) -> Iterator[str]:

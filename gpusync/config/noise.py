@@ -5,10 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError, ValidationInfo, field_validator
+from pydantic import TypeAdapter, ValidationInfo, field_validator
 
 from gpusync.config.distribution import Distribution
-from gpusync.config.fields import LARGEST, Bounded, Data, Duration, Section, folder_of, under
+from gpusync.config.fields import LARGEST, Bounded, Data, Duration, Section, folder_of, under, validated_under
 from gpusync.config.network import Network
 from gpusync.config.quantities import read_for_each_unit
 from gpusync.config.stimulus import read_lists, require_units_within, unit_names
@@ -66,11 +66,7 @@ def _read_source(table: Any, place: tuple[int, ...], network: Network, info: Val
             table = _with_lists_read(table, ".".join(["noise", *map(str, place)]), network, info)
     except ValueError as error:
         raise ValueError(".".join([*map(str, place), str(error)])) from None
-    try:
-        return Noise.model_validate(table, context=info.context)
-    except ValidationError as error:
-        faults: Any = [each | {"loc": (*place, *each["loc"])} for each in error.errors()]
-        raise ValidationError.from_exception_data(Noise.__name__, faults) from None
+    return validated_under(place, Noise, table, info)
 
 
 def read_noise(tables: Any, info: ValidationInfo) -> Noise | tuple[Noise, ...]:

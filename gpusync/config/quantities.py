@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ValidationInfo
 
 from gpusync.config.by_unit import by_unit
 from gpusync.config.distribution import Distribution
-from gpusync.config.fields import Data, Section, folder_of, number, under
+from gpusync.config.fields import Data, Section, folder_of, number, under, validated_under
 from gpusync.config.network import Network
 from gpusync.formulas.model import RESERVED
 from gpusync.formulas.syntax import WORDS
@@ -62,7 +62,7 @@ def read_for_each_unit(key: str, value: Any, network: Network, info: ValidationI
 def read_quantity(key: str, value: Any, network: Network | None, info: ValidationInfo) -> Any:
     """A number, an array with a value for each unit, or a distribution. The key is that within its table."""
     if isinstance(value, Distribution) or (isinstance(value, Mapping) and isinstance(value.get("distribution"), str)):
-        return Distribution.under_key(key, value, info)
+        return validated_under(key.split("."), Distribution, value, info)
     with under(key):
         if isinstance(value, Real | bool):
             return number(value)

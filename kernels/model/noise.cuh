@@ -52,8 +52,9 @@ OUT_OF_LINE void pick_sources(Seed seed, u64 batch, int unit, SummedRates rates,
   }
 }
 
-// Draws the keys of one batch, and returns the time of its last shot. So many mean gaps of it were `spent`
-// before it began at its present rate. Each step is a loop of its own, so that it is vectorized.
+// Draws the keys of one batch, and returns the time of its last shot. If the rate has stepped within the
+// batch, `spent` is how much of it had passed by then, in mean gaps. Each step is a loop of its own, so that
+// it is vectorized.
 OUT_OF_LINE double draw_keys(Seed seed, u64 batch, int unit, double begin, double spent, double mean_gap,
                              double leak_rate, double ticks_per_tempo, Array<Key> keys) {
   u32 halves[SHOTS_AHEAD];

@@ -17,11 +17,8 @@ def step(batch: Batch) -> None:
     time_to_fire, horizon = flow.outlook(batch)
     fails = running & np.isnan(horizon)
     if fails.any():
-        batch["status"][fails], batch["fault"][fails], batch["end_time"][fails] = (
-            RUNAWAY,
-            NOT_FINITE,
-            batch.now()[fails],
-        )
+        batch["status"][fails], batch["fault"][fails] = RUNAWAY, NOT_FINITE
+        batch["end_time"][fails] = batch.now()[fails]
         running &= ~fails
     wait = time_to_fire.min(axis=1)
     np.minimum.at(wait, batch["pulse_row"], batch["pulse_wait"])

@@ -10,13 +10,12 @@ from gpusync.backends.reference import derivatives, formulas, series
 from gpusync.backends.reference.batch import Batch
 from gpusync.backends.reference.formulas import Given, Sums, equations_of
 from gpusync.backends.reference.pulses import Pulses, by_target
-from gpusync.backends.reference.tangents import A_KICK, ITSELF, close_instant, lags_of, open_instant
+from gpusync.backends.reference.tangents import A_KICK, ITSELF, lags_of
 from gpusync.formulas.calculus import change_of, derivative
 from gpusync.formulas.nodes import ZERO, Node, named
 from gpusync.formulas.system import tangent_of
 from gpusync.plan.grains import ONE, TIE
 
-__all__ = ["close_instant", "fire", "flow", "note_stimuli", "open_instant", "receive"]
 ITS_RELEASE = -3
 
 
@@ -151,13 +150,12 @@ def fire(batch: Batch, rows: Array, units: Array, firings: Array, emits: bool) -
     for row, unit, firing in zip(rows.tolist(), units.tolist(), firings.tolist(), strict=True):
         given, cause = Given(batch, (np.array([row]), np.array([unit]))), int(batch["lifted_by"][row, unit])
         release_lag, is_held = batch["tangent"][row, unit, -1], batch.number("refractory")[row] > 0
-        lag = (
-            _own_lag(given)
-            if cause == ITSELF
-            else release_lag.copy()
-            if cause == ITS_RELEASE
-            else lags_of(batch, row, cause)
-        )
+        if cause == ITSELF:
+            lag = _own_lag(given)
+        elif cause == ITS_RELEASE:
+            lag = release_lag.copy()
+        else:
+            lag = lags_of(batch, row, cause)
         given.add_inputs("on_firing", None, emits)
         strength, change = _event(given, "on_firing", lag, 0 * lag, True, not is_held)
         release_lag[:], batch["awaits_release"][row, unit] = lag * is_held, is_held

@@ -8,9 +8,8 @@ import numpy as np
 from gpusync.arrays import Array
 from gpusync.backends.reference import draws
 from gpusync.backends.reference.batch import Batch
+from gpusync.backends.reference.formulas import At, all_units
 from gpusync.plan.grains import ONE, grains
-
-At = tuple[Array, Array]  # rows and units
 
 
 def _uniform(batch: Batch, purpose: str, at: At) -> Array:
@@ -45,8 +44,7 @@ def _next_gap(batch: Batch, at: At) -> Array:
 def start(batch: Batch) -> None:
     shape = batch["x"].shape
     batch.state |= {"shots": np.zeros(shape, np.int64), "noise_factor": np.ones(shape), "saved_gap": np.zeros(shape)}
-    rows, units = np.indices(shape).reshape(2, -1)
-    batch.state["shot_wait"] = _next_gap(batch, (rows, units)).reshape(shape)
+    batch.state["shot_wait"] = _next_gap(batch, all_units(batch)).reshape(shape)
 
 
 def step_rates(batch: Batch, factors: Array) -> None:

@@ -9,6 +9,7 @@ from gpusync.backends.reference import formula_tangents, formulas, noise, pulses
 from gpusync.backends.reference.formulas import At, Given, Sums
 from gpusync.backends.reference.instant import Instant
 from gpusync.backends.reference.pulses import Pulses
+from gpusync.backends.reference.tangents import open_instant
 from gpusync.plan.grains import ONE, TIE
 from gpusync.plan.invariants import LARGEST_STRENGTH
 from gpusync.rows import NOT_FINITE, TOO_STRONG
@@ -41,7 +42,7 @@ class RuledInstant(Instant):
         batch, kicks = self.batch, list(self._kicks(window))
         due, ended_tails = pulses.take_due(batch, window)
         if self.part.exponents:
-            self.tangents.open_instant(batch, due, is_stimulated)
+            open_instant(batch, due, is_stimulated)
             formula_tangents.receive(batch, due, kicks)
         hits = pulses.by_target(batch, due)
         self._take([hits] * (self.part.pulse == "instant") + kicks)
